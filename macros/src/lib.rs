@@ -1,0 +1,65 @@
+//! The derives of Rowsmith. Each parses, checks and expands; the logic that runs lives in `rowsmith`.
+
+mod attr;
+mod case;
+mod column;
+mod mistakes;
+mod source;
+
+use proc_macro::TokenStream;
+use syn::{DeriveInput, parse_macro_input};
+
+/// Makes a struct the definition of a table.
+///
+/// It implements the trait `Source`, and adds a constant for each field (`User::EMAIL`), a finder for each
+/// unique key, index and reference (`get_by_email`, `find_by_user_id`), and `NewUser` where some fields are
+/// filled in on insert.
+///
+/// # On the struct
+///
+/// | `#[source(..)]` | meaning |
+/// |---|---|
+/// | `table = "users"` | the table's name; by default the struct's in snake_case |
+/// | `rename_all = "camelCase"` | how fields become column names |
+/// | `index(a, b)`, `unique(a, b)` | an index over several fields; may be repeated |
+/// | `read_only` | no writes |
+/// | `ops(insert, update, delete)` | only these writes |
+/// | `crate = path` | where `rowsmith` is, if it was renamed or re-exported |
+///
+/// # On a field
+///
+/// | `#[source(..)]` | meaning |
+/// |---|---|
+/// | `key` | the primary key; several make a composite key |
+/// | `auto` | the database numbers this integer key |
+/// | `col = "name"` | the column's name |
+/// | `size = 120` | the most characters or bytes; unlimited by default, and 255 in a key or an index |
+/// | `precision = 10`, `scale = 2` | the digits of a decimal in all, and after the point |
+/// | `default = 0` | the column's default: a literal, an enum's variant, or `now` |
+/// | `unique`, `index` | an index on this field |
+/// | `nocase` | compare and sort without case |
+/// | `references = User` | a foreign key to that source's key |
+/// | `on_delete = cascade` | or `set_null`, or `restrict`, which is the default |
+/// | `created_at`, `updated_at` | set to the present on insert, or on every write |
+/// | `version` | optimistic locking: an integer that every update checks and raises |
+/// | `json` | store any type through serde |
+/// | `sql_type = "CHAR(2)"` | the SQL type; also `sql_type(mysql = "..", mariadb = "..", sqlite = "..", postgres = "..")` |
+/// | `skip` | no column; read as `Default::default()` |
+#[proc_macro_derive(Source, attributes(source))]
+pub fn derive_source(input: TokenStream) -> TokenStream {
+    source::derive(&parse_macro_input!(input as DeriveInput)).into()
+}
+
+/// Makes a newtype or a fieldless enum a column type.
+///
+/// A newtype is stored as what it wraps. An enum is stored as the name of its variant, and sorts by that name.
+///
+/// | `#[column(..)]` | on | meaning |
+/// |---|---|---|
+/// | `rename_all = "snake_case"` | an enum | how variants become stored names |
+/// | `rename = "name"` | a variant | its stored name |
+/// | `crate = path` | the type | where `rowsmith` is, if it was renamed or re-exported |
+#[proc_macro_derive(Column, attributes(column))]
+pub fn derive_column(input: TokenStream) -> TokenStream {
+    column::derive(&parse_macro_input!(input as DeriveInput)).into()
+}

@@ -1,0 +1,65 @@
+//! The constant of a field.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{format_ident, quote, quote_spanned};
+use syn::Ident;
+use syn::spanned::Spanned;
+
+use crate::source::model::{Field, Source};
+
+pub fn constant(source: &Source, position: usize) -> TokenStream {
+    let field @ Field { name, constant, ty, .. } = &source.fields[position];
+    let visibility = &source.visibility;
+    let doc = format!("The field `{name}`, for queries.");
+    let spec = spec(source, field, position);
+    let (storage, function, more) = match field.settings.json {
+        Some(_) => {
+            (quote!(Json), quote_spanned!(ty.span()=> __p::json_field::<_, #ty>), quote!(__p::Probe::<#ty>::IS_OPTION))
+        }
+        None => (quote!(Plain), quote_spanned!(ty.span()=> __p::column_field::<_, #ty>), quote!()),
+    };
+    quote! {
+        #[doc = #doc]
+        #visibility const #constant: __rowsmith::Field<Self, #ty, __rowsmith::bounds::#storage> = #function(&#spec, #more);
+    }
+}
+
+/// Leaves out what is as usual, which keeps the expansion small.
+fn spec(source: &Source, field: &Field, position: usize) -> TokenStream {
+    let (settings, some) = (&field.settings, quote!(::core::option::Option::Some));
+    let (owner, name, col) = (&source.name, &field.name, &field.col.text);
+    let mut members = quote!(source: #owner, position: #position, name: #name, col: #col,);
+    for (member, number) in [("size", settings.size), ("precision", settings.precision), ("scale", settings.scale)] {
+        let (member, number) =
+            (format_ident!("{member}"), number.map(|(number, _)| proc_macro2::Literal::u32_unsuffixed(number)));
+        members.extend(number.map(|number| quote!(#member: #some(#number),)));
+    }
+    members
+        .extend(settings.role.map(|(role, _)| format_ident!("{role:?}")).map(|role| quote!(role: __p::Role::#role,)));
+    members.extend(settings.nocase.map(|_| quote!(nocase: true,)));
+    members.extend(
+        settings
+            .default
+            .as_ref()
+            .map(|default| &default.literal)
+            .map(|literal| quote!(default: #some(__p::Literal::#literal),)),
+    );
+    if settings.key.is_some() || source.indexes.iter().any(|index| index.fields.contains(&position)) {
+        members.extend(quote!(indexed: true,));
+    }
+    if settings.sql_type.iter().any(Option::is_some) {
+        let types = settings
+            .sql_type
+            .iter()
+            .map(|name| name.as_ref().map_or(quote!(::core::option::Option::None), |name| quote!(#some(#name))));
+        members.extend(quote!(sql_type: [#(#types),*],));
+    }
+    if let Some((target, _)) = &settings.references {
+        let on_delete = Ident::new(settings.on_delete.map_or("Restrict", |(action, _)| action), Span::call_site());
+        let ty = &field.ty;
+        let target = quote_spanned!(target.span()=> __p::target::<#target, #ty>());
+        members.extend(quote!(references: #target, on_delete: __p::OnDelete::#on_delete,));
+        return quote!(const { __p::FieldSpec { #members ..__p::FieldSpec::PLAIN } });
+    }
+    quote!(__p::FieldSpec { #members ..__p::FieldSpec::PLAIN })
+}

@@ -1,0 +1,172 @@
+//! The generated code: a definition as data, one decoder and one encoder.
+//!
+//! A field's constant is the only place that asks anything of its type. All else goes through the constant,
+//! so a wrong type is one error.
+
+mod constants;
+mod finders;
+mod new;
+mod rules;
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+use syn::spanned::Spanned;
+
+use super::model::{Field, Source};
+
+pub fn expand(source: &Source) -> TokenStream {
+    let Source { ident, krate, .. } = source;
+    let constants = (0..source.fields.len()).map(|position| constants::constant(source, position));
+    let (finders, rules) = (finders::finders(source), rules::rules(source));
+    let implementation = implementation(source);
+    let (new_struct, new_impls) = new::new(source).unzip();
+    quote! {
+        #new_struct
+
+        #[allow(dead_code, deprecated, non_snake_case, private_interfaces, private_bounds, unused_imports, unused_qualifications)]
+        #[allow(clippy::all, clippy::pedantic, clippy::nursery)]
+        const _: () = {
+            use #krate as __rowsmith;
+            use __rowsmith::__private::{self as __p, NotOption as _};
+
+            impl #ident {
+                #(#constants)*
+                #finders
+            }
+
+            #implementation
+            #rules
+            #new_impls
+        };
+    }
+}
+
+fn read(field: &Field) -> TokenStream {
+    let constant = &field.constant;
+    quote!(__row.read(Self::#constant.__decode)?)
+}
+
+/// The statement that writes a field of `self`.
+fn write(source: &Source, field: &Field) -> TokenStream {
+    let (owner, constant, ident) = (&source.ident, &field.constant, &field.ident);
+    quote!(__out.put((#owner::#constant.__encode)(&self.#ident));)
+}
+
+/// One item as it is, and any other number as a tuple.
+fn one_or_tuple(items: Vec<TokenStream>) -> TokenStream {
+    match items.as_slice() {
+        [only] => only.clone(),
+        _ => quote!((#(#items),*)),
+    }
+}
+
+fn implementation(source: &Source) -> TokenStream {
+    let (ident, table, fields) = (&source.ident, &source.table.text, &source.fields);
+    let (names, cols) = (fields.iter().map(|field| &field.name), fields.iter().map(|field| &field.col.text));
+    let (idents, reads) = (fields.iter().map(|field| &field.ident), fields.iter().map(read));
+    let writes = fields.iter().map(|field| write(source, field));
+    let skipped = source.skipped.iter().map(|(ident, ty)| {
+        let default = quote_spanned!(ty.span()=> ::core::default::Default::default());
+        quote!(#ident: #default)
+    });
+    let key = || fields.iter().filter(|field| field.settings.key.is_some());
+    let key_type = one_or_tuple(key().map(|Field { ty, .. }| quote!(#ty)).collect());
+    let sole_key = sole_key(source);
+    let read_key = one_or_tuple(key().map(read).collect());
+    let (definition, capacity, abilities) = (definition(source), ddl_capacity(source), abilities(source));
+    quote! {
+        #[automatically_derived]
+        impl __rowsmith::Source for #ident {
+            type Key = #key_type;
+            type __Abilities = #abilities;
+            type __Ddl = __p::Capacity<#capacity>;
+
+            const TABLE: &'static ::core::primitive::str = #table;
+            const FIELDS: &'static [&'static ::core::primitive::str] = &[#(#names),*];
+            const COLS: &'static [&'static ::core::primitive::str] = &[#(#cols),*];
+            const __DEF: &'static __p::TableDef<'static> = &#definition;
+            #sole_key
+
+            #[inline]
+            fn __id() -> &'static __p::SourceId {
+                static __ID: __p::SourceId = __p::SourceId::new(<#ident as __rowsmith::Source>::__DEF);
+                &__ID
+            }
+
+            fn __write<'__v>(&'__v self, __out: &mut __p::Writer<'_, '__v>) {
+                #(#writes)*
+            }
+
+            fn __read_key(__row: &mut __p::Reader<'_>) -> __rowsmith::Result<Self::Key> {
+                ::core::result::Result::Ok(#read_key)
+            }
+        }
+
+        #[automatically_derived]
+        impl __rowsmith::FromRow for #ident {
+            fn __shape() -> __p::Shape {
+                __p::Shape::Source(<Self as __rowsmith::Source>::__id())
+            }
+
+            fn __read(__row: &mut __p::Reader<'_>) -> __rowsmith::Result<Self> {
+                ::core::result::Result::Ok(Self { #(#idents: #reads,)* #(#skipped,)* })
+            }
+        }
+    }
+}
+
+fn definition(source: &Source) -> TokenStream {
+    let (name, table, key) = (&source.name, &source.table.text, source.key());
+    let constants = source.fields.iter().map(|field| &field.constant);
+    let indexes = source.stored_indexes().into_iter().map(|index| {
+        let (fields, unique) = (&index.fields, index.unique);
+        quote!(__p::IndexDef { fields: &[#(#fields),*], unique: #unique })
+    });
+    let finders = source.indexes.iter().map(|index| &index.fields).map(|fields| quote!(&[#(#fields),*]));
+    let read_only = !(source.writes.insert || source.writes.update || source.writes.delete);
+    quote! {
+        __p::TableDef {
+            source: #name,
+            name: __p::TableName { database: ::core::option::Option::None, table: #table },
+            fields: &[#(Self::#constants.__def()),*],
+            key: &[#(#key),*],
+            indexes: &[#(#indexes),*],
+            finders: &[#(#finders),*],
+            read_only: #read_only,
+        }
+    }
+}
+
+/// An upper bound of the bytes in the DDL of any dialect. Quoting at most doubles a name.
+fn ddl_capacity(source: &Source) -> usize {
+    const TABLE: usize = 300;
+    const COLUMN: usize = 160;
+    const INDEX: usize = 200;
+    /// The target's names, the constraint's, and an SQL type taken from the target.
+    const REFERENCE: usize = 2048;
+    let (table, col) = (2 * source.table.text.len(), |position: usize| 2 * source.fields[position].col.text.len() + 4);
+    let columns = source.fields.iter().enumerate().map(|(position, Field { settings, .. })| {
+        let sql_type = settings.sql_type.iter().flatten().map(String::len).max().unwrap_or(0);
+        let default = settings.default.as_ref().map_or(0, |default| default.room);
+        COLUMN + 3 * col(position) + sql_type + default + settings.references.as_ref().map_or(0, |_| REFERENCE)
+    });
+    let indexes =
+        source.indexes.iter().map(|index| INDEX + table + index.fields.iter().copied().map(col).sum::<usize>());
+    TABLE + table + columns.chain(indexes).sum::<usize>()
+}
+
+/// What the runtime's `Keyed` and `Can..` traits go by.
+fn abilities(source: &Source) -> TokenStream {
+    let writes = source.writes;
+    let [key, insert, update, delete] = [!source.key().is_empty(), writes.insert, writes.update, writes.delete];
+    quote!(__p::Abilities<#key, #insert, #update, #delete>)
+}
+
+fn sole_key(source: &Source) -> Option<TokenStream> {
+    let [position] = source.key()[..] else { return None };
+    let constant = &source.fields[position].constant;
+    Some(quote! {
+        const __SOLE_KEY: ::core::option::Option<&'static __p::FieldDef<'static>> =
+            ::core::option::Option::Some(&Self::#constant.__def());
+    })
+}

@@ -1,0 +1,86 @@
+//! `NewX`: the struct without the fields that are filled in on insert.
+
+use proc_macro2::TokenStream;
+use quote::{ToTokens, format_ident, quote, quote_spanned};
+use syn::Ident;
+
+use crate::source::model::{Field, Source};
+
+/// The struct, and its impls.
+pub fn new(source: &Source) -> Option<(TokenStream, TokenStream)> {
+    let given: Vec<&Field> = source.fields.iter().filter(|field| field.settings.role.is_none()).collect();
+    if given.len() == source.fields.len() {
+        return None;
+    }
+    let (owner, visibility, new) = (&source.ident, &source.visibility, format_ident!("New{}", source.ident));
+    let doc = format!("A `{}` to insert, without the fields that are filled in then.", source.name);
+    let members = given.iter().map(|Field { docs, visibility, ident, name, ty, .. }| {
+        let doc = docs.is_empty().then(|| format!("The value for `{name}`.")).into_iter();
+        quote!(#(#docs)* #(#[doc = #doc])* #visibility #ident: #ty)
+    });
+    let definition = quote! {
+        #[doc = #doc]
+        #[allow(dead_code, non_snake_case, private_interfaces, clippy::all, clippy::pedantic, clippy::nursery)]
+        #visibility struct #new { #(#members),* }
+    };
+    let writes = source.fields.iter().map(|field| match field.settings.role {
+        Some(_) => quote!(__out.generated();),
+        None => super::write(source, field),
+    });
+    let usual = usual_traits(&new, &given);
+    let body = quote! {
+        #[inline]
+        fn __is_new(&self) -> ::core::primitive::bool {
+            true
+        }
+
+        fn __write_row<'__v>(&'__v self, __out: &mut __p::Writer<'_, '__v>) {
+            #(#writes)*
+        }
+    };
+    // An error that mentions this impl then points at the struct's name.
+    let insertable = quote_spanned!(owner.span()=> impl __rowsmith::bounds::Insertable<#owner> for #new { #body });
+    let impls = quote!(#[automatically_derived] #insertable #usual);
+    Some((definition, impls))
+}
+
+/// `Clone`, `Debug` and `PartialEq`, each where all fields have it. A derive cannot see the struct's other
+/// derives, and a bound under `for` that does not hold is no error.
+fn usual_traits(new: &Ident, fields: &[&Field]) -> TokenStream {
+    let mut types: Vec<_> = fields.iter().map(|field| (field.ty.to_token_stream().to_string(), &field.ty)).collect();
+    types.sort_by(|left, right| left.0.cmp(&right.0));
+    types.dedup_by(|left, right| left.0 == right.0);
+    let header = |name: TokenStream| {
+        let types = types.iter().map(|(_, ty)| ty);
+        quote!(#[automatically_derived] impl #name for #new where #(for<'__a> #types: #name),*)
+    };
+    let (clone, debug, equal) = (
+        header(quote!(::core::clone::Clone)),
+        header(quote!(::core::fmt::Debug)),
+        header(quote!(::core::cmp::PartialEq)),
+    );
+    let (idents, names): (Vec<_>, Vec<_>) = fields.iter().map(|field| (&field.ident, &field.name)).unzip();
+    let name = new.to_string();
+    quote! {
+        #clone {
+            #[inline]
+            fn clone(&self) -> Self {
+                Self { #(#idents: ::core::clone::Clone::clone(&self.#idents)),* }
+            }
+        }
+
+        #debug {
+            #[inline]
+            fn fmt(&self, __f: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
+                __f.debug_struct(#name)#(.field(#names, &self.#idents))*.finish()
+            }
+        }
+
+        #equal {
+            #[inline]
+            fn eq(&self, __other: &Self) -> ::core::primitive::bool {
+                true #(&& self.#idents == __other.#idents)*
+            }
+        }
+    }
+}

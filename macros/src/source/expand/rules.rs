@@ -1,0 +1,47 @@
+//! The checks that depend on a field's type, each as a constant that fails at its attribute.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{quote, quote_spanned};
+
+use crate::source::model::{Field, Role, Source};
+
+pub fn rules(source: &Source) -> TokenStream {
+    let owner = &source.ident;
+    let def = |Field { constant, .. }: &Field| quote!(#owner::#constant.__def());
+    let mut checks: Vec<(Span, TokenStream)> = Vec::new();
+    for field in &source.fields {
+        let (settings, def) = (&field.settings, def(field));
+        checks.extend(settings.key.map(|span| (span, quote!(key(&#def)))));
+        checks.extend(settings.role.map(|(role, span)| match (role, role.attribute()) {
+            (Role::Auto, _) => (span, quote!(auto(&#def))),
+            (Role::Version, _) => (span, quote!(version(&#def))),
+            (_, attribute) => (span, quote!(timestamp(&#def, #attribute))),
+        }));
+        checks.extend(settings.size.map(|(_, span)| (span, quote!(size(&#def)))));
+        let digits =
+            settings.precision.map(|(_, span)| (span, "precision")).or(settings.scale.map(|(_, span)| (span, "scale")));
+        checks.extend(digits.map(|(span, attribute)| (span, quote!(digits(&#def, #attribute)))));
+        checks.extend(settings.nocase.map(|span| (span, quote!(nocase(&#def)))));
+        checks.extend(settings.default.as_ref().map(|default| (default.span, quote!(default(&#def)))));
+        checks.extend(
+            settings
+                .on_delete
+                .filter(|(action, _)| *action == "SetNull")
+                .map(|(_, span)| (span, quote!(set_null(&#def)))),
+        );
+    }
+    let key = source.key();
+    let key_span = source.fields.iter().rev().find_map(|field| field.settings.key);
+    let indexes = source.stored_indexes().into_iter().map(|index| (index.span, &index.fields));
+    for (span, positions) in key_span.map(|span| (span, &key)).into_iter().chain(indexes) {
+        let defs = positions.iter().map(|&position| def(&source.fields[position]));
+        checks.push((span, quote!(index(&[#(#defs),*]))));
+    }
+    checks.into_iter().map(|(span, rule)| check(span, &rule)).collect()
+}
+
+fn check(span: Span, rule: &TokenStream) -> TokenStream {
+    let mistake = quote!(__mistake);
+    let panic = quote_spanned!(span=> ::core::panic!("{}", #mistake.as_str()));
+    quote!(const _: () = if let ::core::option::Option::Some(#mistake) = __p::rules::#rule { #panic };)
+}

@@ -1,0 +1,162 @@
+//! The one way by which a statement gets its connection and its names, and is tried again.
+
+use std::sync::Arc;
+
+use super::conn::outcome_unknown;
+use super::names::Names;
+use super::pool::Lease;
+use super::{Conn, Db, Flow, Table, Tx, tx};
+use crate::def::SourceId;
+use crate::dialect::{Isolation, Sql};
+use crate::error::{Detail, Error, ErrorKind, Result};
+use crate::value::Value;
+
+/// Decides whether a statement may be repeated after its connection was lost.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Access {
+    Read,
+    Write,
+}
+
+/// A `Db` or a `Tx`.
+#[derive(Clone, Copy)]
+pub struct Handle<'h> {
+    pub(crate) db: &'h Db,
+    tx: Option<&'h Tx>,
+}
+
+impl<'h> Handle<'h> {
+    #[inline]
+    pub(crate) fn of_db(db: &'h Db) -> Self {
+        Self { db, tx: None }
+    }
+
+    #[inline]
+    pub(crate) fn of_tx(tx: &'h Tx) -> Self {
+        Self { db: &tx.db, tx: Some(tx) }
+    }
+
+    pub(crate) fn is_transaction(self) -> bool {
+        self.tx.is_some()
+    }
+
+    /// The current names, for work that needs no connection.
+    pub(crate) fn names(self) -> Arc<Names> {
+        self.db.registry.names.load_full()
+    }
+
+    /// Runs `work` with a connection and one consistent set of names. It may be run again, so it starts afresh.
+    pub(crate) fn run(self, access: Access, work: &mut dyn FnMut(&mut Conn, &Names) -> Result<()>) -> Result<()> {
+        let mut work = |conn: &mut Conn| work(conn, &self.db.registry.names.load());
+        match self.tx {
+            Some(tx) => tx.with_conn(&mut work),
+            None => self.lease_and(access, &mut work).map(drop),
+        }
+    }
+
+    /// As `run`, for work on one table, to whose fields an error is then related.
+    pub(crate) fn on_table(
+        self,
+        source: &'static SourceId,
+        access: Access,
+        work: &mut dyn FnMut(&mut Conn, &Table) -> Result<()>,
+    ) -> Result<()> {
+        let done = self.run(access, &mut |conn, names| {
+            let table = names.table(source);
+            work(conn, table).map_err(|error| table.explain(Some(conn), error))
+        });
+        done.map_err(|error| error.about(source.def.source, &[]))
+    }
+
+    fn lease(self, access: Access) -> Result<Lease> {
+        let pool = &self.db.pool;
+        let exclusive = pool.limits.connections == 1 || access == Access::Write && pool.syntax.has_one_writer();
+        if exclusive && tx::is_open_on_this_thread(pool) {
+            let problem =
+                "this call would wait for a transaction that its own thread has open; pass it the `Tx`, not the `Db`";
+            return Err(Error::new(ErrorKind::InvalidQuery, problem));
+        }
+        pool.lease()
+    }
+
+    /// Runs `work` on a connection of the pool, and on a new one if the first is lost and a repeat is safe.
+    fn lease_and(self, access: Access, work: &mut dyn FnMut(&mut Conn) -> Result<()>) -> Result<Lease> {
+        let mut repeated = false;
+        loop {
+            let mut lease = self.lease(access)?;
+            match work(&mut lease) {
+                Ok(()) => return Ok(lease),
+                Err(error) if !lease.broken || error.kind() != ErrorKind::Connection => return Err(error),
+                Err(error) if access == Access::Write && *error.detail() != Detail::NotSent => {
+                    return Err(outcome_unknown(&error));
+                }
+                Err(error) if repeated => return Err(error),
+                Err(_) => repeated = true,
+            }
+        }
+    }
+
+    pub(crate) fn transaction<T, E: From<Error>>(
+        self,
+        isolation: Option<Isolation>,
+        work: impl FnOnce(&Tx) -> Result<T, E>,
+    ) -> Result<T, E> {
+        match self.tx {
+            Some(tx) => tx.nest(work),
+            None => Tx::run(self.db, self.lease_and(Access::Write, &mut |conn| conn.begin(isolation))?, work),
+        }
+    }
+
+    /// Starts the query that `statement` writes, and waits for its first rows.
+    pub(crate) fn stream(self, statement: &dyn Fn(&Names) -> Result<Sql<'static>>) -> Result<Arc<Flow>> {
+        let start = || {
+            let sql = statement(&self.names())?;
+            let flow = self.spawn(sql.text, sql.params)?;
+            flow.started().map(|()| flow)
+        };
+        match start() {
+            Err(error) if error.kind() == ErrorKind::Connection && self.tx.is_none() => start(),
+            started => started,
+        }
+    }
+
+    fn spawn(self, sql: String, params: Vec<Value<'static>>) -> Result<Arc<Flow>> {
+        let flow = Arc::new(Flow::default());
+        let lease = match self.tx {
+            Some(tx) => tx.lend(&flow)?,
+            None => self.lease(Access::Read).inspect(|_| self.db.pool.streaming(&flow))?,
+        };
+        let mut producer = Producer { flow: Arc::clone(&flow), lease: Some(lease), lent: self.tx.is_some(), end: None };
+        // Without a thread the producer is dropped here, and reports that.
+        let _ = std::thread::Builder::new().name("rowsmith-stream".to_owned()).spawn({
+            let subscriber = tracing::dispatcher::get_default(Clone::clone);
+            let span = tracing::Span::current();
+            move || tracing::dispatcher::with_default(&subscriber, || span.in_scope(|| producer.run(&sql, &params)))
+        });
+        Ok(flow)
+    }
+}
+
+/// Ends its flow when it is dropped, however that comes about.
+struct Producer {
+    flow: Arc<Flow>,
+    lease: Option<Lease>,
+    lent: bool,
+    end: Option<Result<()>>,
+}
+
+impl Producer {
+    fn run(&mut self, sql: &str, params: &[Value<'_>]) {
+        self.end = self.lease.as_mut().map(|conn| self.flow.produce(conn, sql, params));
+    }
+}
+
+impl Drop for Producer {
+    fn drop(&mut self) {
+        let end = self
+            .end
+            .take()
+            .unwrap_or_else(|| Err(Error::new(ErrorKind::Database, "the stream's thread could not run")));
+        self.flow.finish(end, self.lease.take().filter(|_| self.lent));
+    }
+}

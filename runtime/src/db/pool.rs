@@ -1,0 +1,215 @@
+//! A bounded pool that serves its callers in the order of their arrival.
+
+use std::collections::VecDeque;
+use std::ops::{Deref, DerefMut};
+use std::sync::{Arc, Mutex, Weak, mpsc};
+use std::thread::{self, Thread};
+use std::time::{Duration, Instant};
+
+use super::{Conn, Flow, lock};
+use crate::dialect::Syntax;
+use crate::driver::{Connector, Place};
+use crate::error::{Error, ErrorKind, Result};
+
+/// A connection that sat idle for longer is checked before use. A busy one costs no extra round trip.
+const TRUSTED_FOR: Duration = Duration::from_secs(1);
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Limits {
+    pub connections: usize,
+    pub checkout_timeout: Duration,
+}
+
+pub(super) struct Pool {
+    pub connector: Arc<dyn Connector>,
+    pub syntax: &'static dyn Syntax,
+    pub limits: Limits,
+    connect_timeout: Duration,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    /// The most recently used last, each with the time until which it is trusted.
+    idle: Vec<(Box<Conn>, Option<Instant>)>,
+    leased: usize,
+    waiting: VecDeque<Thread>,
+    closed: bool,
+    /// The stream that holds the only connection, if one does.
+    stream: Weak<Flow>,
+}
+
+impl Pool {
+    pub fn open(connector: Arc<dyn Connector>, mut limits: Limits, connect_timeout: Duration) -> Result<Self> {
+        if connector.place() == Place::Memory {
+            limits.connections = 1;
+        }
+        let first = connect(&connector, connect_timeout)?;
+        let syntax = first.syntax;
+        let state = State { idle: vec![(first, Some(Instant::now() + TRUSTED_FOR))], ..State::default() };
+        Ok(Self { connector, syntax, limits, connect_timeout, state: Mutex::new(state) })
+    }
+
+    pub fn lease(self: &Arc<Self>) -> Result<Lease> {
+        let idle = self.take_turn()?;
+        // From here the lease holds the place, and gives it back if connecting fails.
+        let mut lease = Lease { pool: Arc::clone(self), conn: None };
+        lease.conn = idle.and_then(|(conn, trusted)| self.checked(conn, trusted));
+        if lease.conn.is_none() {
+            lease.conn = Some(connect(&self.connector, self.connect_timeout)?);
+        }
+        Ok(lease)
+    }
+
+    /// Waits for a place among the leased connections, and takes an idle one if there is any.
+    fn take_turn(&self) -> Result<Option<(Box<Conn>, Option<Instant>)>> {
+        let mut state = lock(&self.state);
+        if !state.closed && (state.leased == self.limits.connections || !state.waiting.is_empty()) {
+            let (me, deadline) = (thread::current(), Instant::now() + self.limits.checkout_timeout);
+            state.waiting.push_back(me.clone());
+            let served = loop {
+                let first = state.waiting.front().is_some_and(|first| first.id() == me.id());
+                if state.closed || first && state.leased < self.limits.connections {
+                    break true;
+                }
+                let Some(left) = deadline.checked_duration_since(Instant::now()) else { break false };
+                state.stream.upgrade().inspect(|stream| stream.spill());
+                drop(state);
+                thread::park_timeout(left);
+                state = lock(&self.state);
+            };
+            state.waiting.retain(|waiter| waiter.id() != me.id());
+            state.waiting.front().inspect(|next| next.unpark());
+            if !served {
+                return Err(self.exhausted());
+            }
+        }
+        if state.closed {
+            return Err(Error::new(ErrorKind::Connection, "the database was closed; open it again"));
+        }
+        state.leased += 1;
+        Ok(state.idle.pop())
+    }
+
+    #[cold]
+    fn exhausted(&self) -> Error {
+        let Limits { connections, checkout_timeout } = self.limits;
+        let problem = format!("all {connections} connections stayed in use for {checkout_timeout:?}");
+        Error::new(
+            ErrorKind::Timeout,
+            problem + "; end transactions and streams sooner, or raise `max_connections` or `checkout_timeout`",
+        )
+    }
+
+    fn checked(&self, mut conn: Box<Conn>, trusted: Option<Instant>) -> Option<Box<Conn>> {
+        if self.connector.place() != Place::Server || trusted.is_some_and(|until| Instant::now() < until) {
+            return Some(conn);
+        }
+        within(self.connect_timeout, move || conn.ping().then_some(conn)).ok().flatten()
+    }
+
+    /// Says that a stream has taken a connection. If it is the only one, the next caller makes it let go.
+    pub fn streaming(&self, flow: &Arc<Flow>) {
+        if self.limits.connections == 1 {
+            let mut state = lock(&self.state);
+            state.stream = Arc::downgrade(flow);
+            state.waiting.front().inspect(|first| first.unpark());
+        }
+    }
+
+    fn give_back(&self, conn: Option<Box<Conn>>) {
+        let lost = conn.as_ref().is_some_and(|conn| conn.broken);
+        let conn = conn.and_then(|mut conn| conn.recycle().then_some(conn));
+        let trusted = (self.connector.place() == Place::Server).then(|| Instant::now() + TRUSTED_FOR);
+        let mut state = lock(&self.state);
+        if lost {
+            // What killed one connection has often killed the others.
+            state.idle.iter_mut().for_each(|(_, trusted)| *trusted = None);
+        }
+        state.idle.extend(conn.map(|conn| (conn, trusted)));
+        if state.closed {
+            state.idle.clear();
+        }
+        state.leased -= 1;
+        state.waiting.front().inspect(|first| first.unpark());
+    }
+
+    pub fn close(&self) -> Result<()> {
+        let deadline = Instant::now() + self.limits.checkout_timeout;
+        loop {
+            let mut state = lock(&self.state);
+            state.closed = true;
+            state.idle.clear();
+            state.waiting.iter().for_each(Thread::unpark);
+            state.stream.upgrade().inspect(|stream| stream.spill());
+            if state.leased == 0 {
+                return Ok(());
+            }
+            if Instant::now() > deadline {
+                let problem = "a transaction, stream or statement is still running; its connection closes when it ends";
+                return Err(Error::new(ErrorKind::Timeout, problem));
+            }
+            drop(state);
+            thread::sleep(Duration::from_millis(1));
+        }
+    }
+}
+
+fn connect(connector: &Arc<dyn Connector>, timeout: Duration) -> Result<Box<Conn>> {
+    let driver = if connector.place() == Place::Server {
+        let shared = Arc::clone(connector);
+        within(timeout, move || shared.connect()).map_err(|failure| {
+            let (kind, reason) = match failure {
+                mpsc::RecvTimeoutError::Timeout => {
+                    (ErrorKind::Timeout, format!("no answer within the `connect_timeout` of {timeout:?}"))
+                }
+                mpsc::RecvTimeoutError::Disconnected => (
+                    ErrorKind::Connection,
+                    "the login failed in the driver; does the account use an unusual authentication plugin?".to_owned(),
+                ),
+            };
+            Error::new(kind, format!("cannot connect to {}: {reason}", connector.describe()))
+        })?
+    } else {
+        connector.connect()
+    };
+    Ok(Box::new(Conn::new(driver?)))
+}
+
+/// Runs `work` on a thread of its own, which is left behind if it takes too long: no driver bounds a login or a ping.
+fn within<T: Send + 'static>(
+    timeout: Duration,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, mpsc::RecvTimeoutError> {
+    let (sender, receiver) = mpsc::channel();
+    // Without a thread the sender is dropped, which ends the wait.
+    let _ = thread::Builder::new().name("rowsmith-connect".to_owned()).spawn(move || sender.send(work()).is_ok());
+    receiver.recv_timeout(timeout)
+}
+
+/// A connection that goes back to its pool when this is dropped.
+pub(super) struct Lease {
+    pool: Arc<Pool>,
+    /// `None` only while the pool fills the lease, and while it is dropped.
+    conn: Option<Box<Conn>>,
+}
+
+impl Deref for Lease {
+    type Target = Conn;
+
+    fn deref(&self) -> &Conn {
+        self.conn.as_ref().expect("a lease leaves the pool with a connection")
+    }
+}
+
+impl DerefMut for Lease {
+    fn deref_mut(&mut self) -> &mut Conn {
+        self.conn.as_mut().expect("a lease leaves the pool with a connection")
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        self.pool.give_back(self.conn.take());
+    }
+}

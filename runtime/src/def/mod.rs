@@ -1,0 +1,162 @@
+//! Table definitions: what the derive knows of a struct, as data.
+
+pub(crate) mod defaults;
+mod fit;
+pub mod rules;
+mod spec;
+pub(crate) mod text;
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+pub use defaults::Literal;
+pub use spec::{FieldSpec, Target};
+
+use crate::error::{Error, ErrorKind};
+use crate::value::Kind;
+
+/// A table. The derive makes one with the declared names; the registry makes copies with the current ones.
+#[derive(Debug, Clone, Copy)]
+pub struct TableDef<'a> {
+    /// The name of the struct.
+    pub source: &'static str,
+    pub name: TableName<'a>,
+    pub fields: &'a [FieldDef<'a>],
+    /// Positions in `fields`, here and in the lists below.
+    pub key: &'static [usize],
+    pub indexes: &'static [IndexDef],
+    pub finders: &'static [&'static [usize]],
+    pub read_only: bool,
+}
+
+/// The name of a table, with its database if that is not the connection's own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct TableName<'a> {
+    pub database: Option<&'a str>,
+    pub table: &'a str,
+}
+
+impl TableName<'_> {
+    /// Some engines ignore case in table names, so two that differ in nothing else count as one everywhere.
+    pub(crate) fn is_same(self, other: TableName<'_>) -> bool {
+        self.database == other.database && self.table.eq_ignore_ascii_case(other.table)
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct IndexDef {
+    pub fields: &'static [usize],
+    pub unique: bool,
+}
+
+/// A field with its type and its attributes resolved.
+#[derive(Debug, Clone, Copy)]
+pub struct FieldDef<'a> {
+    pub(crate) source: &'static str,
+    pub(crate) position: usize,
+    pub(crate) name: &'static str,
+    pub(crate) col: &'a str,
+    pub(crate) kind: Kind,
+    pub(crate) nullable: bool,
+    pub(crate) variants: &'static [(&'static str, &'static str)],
+    /// The most characters of text, or the most bytes.
+    pub(crate) size: Option<u32>,
+    /// Precision and scale, if either was declared.
+    pub(crate) digits: Option<(u8, u8)>,
+    pub(crate) role: Role,
+    /// Part of the key or of an index.
+    pub(crate) indexed: bool,
+    pub(crate) nocase: bool,
+    pub(crate) default: Option<Literal>,
+    /// One entry for each dialect, in the order of `Dialect`.
+    pub(crate) sql_type: [Option<&'static str>; 4],
+    pub(crate) reference: Option<Reference<'a>>,
+}
+
+/// Who gives a field its value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Plain,
+    Auto,
+    CreatedAt,
+    UpdatedAt,
+    Version,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum OnDelete {
+    Restrict,
+    Cascade,
+    SetNull,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Reference<'a> {
+    /// A function, since constants cannot refer to each other in a cycle and tables can.
+    pub target: fn() -> &'static SourceId,
+    pub table: TableName<'a>,
+    pub col: &'a str,
+    pub on_delete: OnDelete,
+}
+
+impl FieldDef<'_> {
+    /// Precision and scale. Undeclared, they are wide enough for every `Decimal`.
+    pub(crate) const fn precision_and_scale(&self) -> (u8, u8) {
+        match self.digits {
+            Some(digits) => digits,
+            None => (spec::WHOLE_DIGITS + 28, 28),
+        }
+    }
+
+    #[cold]
+    pub(crate) fn error(&self, kind: ErrorKind, reason: impl ToString) -> Error {
+        Error::new(kind, reason.to_string()).about(self.source, &[self.name])
+    }
+}
+
+impl<'a> TableDef<'a> {
+    pub(crate) fn key_fields(&self) -> impl Iterator<Item = &'a FieldDef<'a>> + Clone + use<'a> {
+        let fields = self.fields;
+        self.key.iter().map(move |&position| &fields[position])
+    }
+
+    /// The fields that are references, each with the source that it refers to.
+    pub(crate) fn targets(&self) -> impl Iterator<Item = (&'a FieldDef<'a>, &'static SourceId)> + use<'a> {
+        self.fields.iter().filter_map(|field| Some((field, (field.reference?.target)())))
+    }
+
+    pub(crate) fn field_with(&self, role: Role) -> Option<&'a FieldDef<'a>> {
+        self.fields.iter().find(|field| field.role == role)
+    }
+
+    #[cold]
+    pub(crate) fn error(&self, kind: ErrorKind, message: impl Into<String>) -> Error {
+        Error::new(kind, message).about(self.source, &[])
+    }
+}
+
+/// The identity of a source within this process: one static for each derive.
+#[derive(Debug)]
+pub struct SourceId {
+    pub(crate) def: &'static TableDef<'static>,
+    slot: OnceLock<usize>,
+}
+
+impl PartialEq for SourceId {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+    }
+}
+
+impl SourceId {
+    pub const fn new(def: &'static TableDef<'static>) -> Self {
+        Self { def, slot: OnceLock::new() }
+    }
+
+    /// A small number of its own, so that caches can be arrays.
+    #[inline]
+    pub(crate) fn slot(&self) -> usize {
+        static NEXT: AtomicUsize = AtomicUsize::new(0);
+        *self.slot.get_or_init(|| NEXT.fetch_add(1, Ordering::Relaxed))
+    }
+}

@@ -1,0 +1,164 @@
+//! The derive's checks that depend on a field's type. Each runs in a constant of its own, placed at the
+//! attribute that it checks, so that the compiler reports all of a struct's mistakes at once.
+
+use super::FieldDef;
+use super::defaults::Unfit;
+use super::spec::INDEXED_SIZE;
+use super::text::{FixedText, Out};
+use crate::value::Kind;
+
+/// The most bytes in a key or an index on MySQL.
+const INDEX_BYTES: u32 = 3072;
+
+pub type Mistake = Option<FixedText<1024>>;
+
+/// Joins text and `(numbers)` into a mistake.
+macro_rules! mistake {
+    (@ $out:ident ($number:expr)) => { $out.number($number as i128) };
+    (@ $out:ident [$text:expr]) => { $out.push($text) };
+    (@ $out:ident $text:literal) => { $out.push($text) };
+    ($($part:tt)*) => {{
+        let mut text = FixedText::EMPTY;
+        let mut out = Out::new(&mut text.bytes);
+        $(mistake!(@ out $part);)*
+        text.len = out.len();
+        Some(text)
+    }};
+}
+
+const fn needs(field: &FieldDef<'_>, fits: bool, attribute: &str, wanted: &str, cure: &str) -> Mistake {
+    if fits {
+        return None;
+    }
+    mistake!("`" [attribute] "` needs " [wanted] ", but `" [field.name] "` is " [field.kind.describe()] "; " [cure])
+}
+
+const fn not_null(field: &FieldDef<'_>, attribute: &str) -> Mistake {
+    if !field.nullable {
+        return None;
+    }
+    mistake!("a `" [attribute] "` field cannot be NULL, but `" [field.name] "` is an `Option`; remove the `Option`")
+}
+
+pub const fn key(field: &FieldDef<'_>) -> Mistake {
+    not_null(field, "key")
+}
+
+pub const fn auto(field: &FieldDef<'_>) -> Mistake {
+    needs(field, field.kind.range().is_some(), "auto", "an integer", "make it an `i64`, or remove `auto`")
+}
+
+pub const fn version(field: &FieldDef<'_>) -> Mistake {
+    match needs(field, field.kind.range().is_some(), "version", "an integer", "make it an `i64`") {
+        None => not_null(field, "version"),
+        mistake => mistake,
+    }
+}
+
+pub const fn timestamp(field: &FieldDef<'_>, attribute: &str) -> Mistake {
+    let fits = matches!(field.kind, Kind::Instant | Kind::DateTime);
+    needs(field, fits, attribute, "a date and time", "make it a `DateTime<Utc>`")
+}
+
+pub const fn size(field: &FieldDef<'static>) -> Mistake {
+    match field.size {
+        Some(size) if size < field.longest_variant() => {
+            mistake!("a variant of `" [field.name] "` has " (field.longest_variant()) " characters; raise `size` to that, or remove it")
+        }
+        _ => needs(field, matches!(field.kind, Kind::Text | Kind::Bytes), "size", "text or bytes", "remove `size`"),
+    }
+}
+
+pub const fn digits(field: &FieldDef<'_>, attribute: &str) -> Mistake {
+    needs(
+        field,
+        matches!(field.kind, Kind::Decimal),
+        attribute,
+        "a decimal",
+        "make it a `Decimal`, or remove the attribute",
+    )
+}
+
+pub const fn nocase(field: &FieldDef<'_>) -> Mistake {
+    needs(field, matches!(field.kind, Kind::Text), "nocase", "text", "remove `nocase`")
+}
+
+pub const fn set_null(field: &FieldDef<'_>) -> Mistake {
+    if field.nullable {
+        return None;
+    }
+    mistake!("`set_null` needs a field that can be NULL; make `" [field.name] "` an `Option`, or write `cascade` or `restrict`")
+}
+
+pub const fn default(field: &FieldDef<'_>) -> Mistake {
+    let Some(literal) = field.default else { return None };
+    let Err(unfit) = field.interpret(literal) else { return None };
+    match (unfit, field.kind.range()) {
+        (Unfit::Write(example), _) => {
+            mistake!("`" [field.name] "` is " [field.kind.describe()] ", and this default is not; write it like `default = " [example] "`")
+        }
+        (Unfit::OutOfRange, Some((lowest, highest))) => {
+            mistake!("this default is out of range for `" [field.name] "`; write a number from " (lowest) " to " (highest))
+        }
+        (Unfit::OutOfRange, None) => {
+            mistake!("this default is out of range for `" [field.name] "`; write a smaller number")
+        }
+        (Unfit::TooManyDigits, _) => {
+            let (precision, scale) = field.precision_and_scale();
+            mistake!("`" [field.name] "` holds " (precision - scale) " digits before the point and " (scale) " after it; shorten this default, or raise `precision` and `scale`")
+        }
+        (Unfit::TooLong(length), _) => {
+            mistake!("this default is longer than the size of `" [field.name] "`; shorten it, or write `size = " (length) "`")
+        }
+        (Unfit::NoSuchVariant, _) => {
+            mistake!("this default is no variant of the enum in `" [field.name] "`; write one, such as `default = \"" [field.variants[0].1] "\"`")
+        }
+    }
+}
+
+/// Checks a key or an index.
+pub const fn index(fields: &[FieldDef<'_>]) -> Mistake {
+    let (mut total, mut widest, mut at) = (0, 0, 0);
+    while at < fields.len() {
+        if matches!(fields[at].kind, Kind::Json) {
+            return mistake!("`" [fields[at].name] "` is JSON, which cannot be in a key or an index; index a field of its own");
+        }
+        total += index_bytes(&fields[at]);
+        if index_bytes(&fields[at]) > index_bytes(&fields[widest]) {
+            widest = at;
+        }
+        at += 1;
+    }
+    if total <= INDEX_BYTES as u64 {
+        return None;
+    }
+    mistake!(
+        "this index takes " (total) " bytes, and MySQL allows " (INDEX_BYTES) "; give `" [fields[widest].name]
+        "` a smaller `size` (a character counts as 4 bytes, and indexed text without a `size` has " (INDEXED_SIZE) ")"
+    )
+}
+
+const fn index_bytes(field: &FieldDef<'_>) -> u64 {
+    const fn packed(digits: u8) -> u64 {
+        (digits as u64 / 9) * 4 + (digits as u64 % 9).div_ceil(2)
+    }
+    let size = match field.size {
+        Some(size) => size as u64,
+        None => 0,
+    };
+    match field.kind {
+        Kind::Text => size * 4,
+        Kind::Bytes | Kind::Json => size,
+        Kind::Bool => 1,
+        Kind::Int { bits, .. } => bits as u64 / 8,
+        Kind::Date => 3,
+        Kind::F32 => 4,
+        Kind::Time => 6,
+        Kind::F64 | Kind::DateTime | Kind::Instant => 8,
+        Kind::Uuid => 16,
+        Kind::Decimal => {
+            let (precision, scale) = field.precision_and_scale();
+            packed(precision - scale) + packed(scale)
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! Just enough reading of SQL to tell words from names, literals and comments.
+
+use super::Dialect;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Class {
+    /// White space or a comment.
+    Blank,
+    Word,
+    /// A quoted name.
+    Name,
+    /// A text literal.
+    Text,
+    Symbol,
+}
+
+/// Splits `sql` into pieces that join up to it again.
+pub(crate) fn tokens(dialect: Dialect, mut sql: &str) -> impl Iterator<Item = (Class, &str)> {
+    std::iter::from_fn(move || {
+        let (class, length) = next(dialect, sql)?;
+        let (token, rest) = sql.split_at(length);
+        sql = rest;
+        Some((class, token))
+    })
+}
+
+fn next(dialect: Dialect, sql: &str) -> Option<(Class, usize)> {
+    let through = |from: usize, end: &str| sql[from..].find(end).map_or(sql.len(), |at| from + at + end.len());
+    let run = |within: fn(u8) -> bool| sql.bytes().position(|byte| !within(byte)).unwrap_or(sql.len());
+    let mysql = dialect.is_mysql();
+    Some(match sql.as_bytes() {
+        [] => return None,
+        // MySQL runs what is in such a comment, so only its opening and its version are passed over.
+        [b'/', b'*', b'!', rest @ ..] | [b'/', b'*', b'M', b'!', rest @ ..] if mysql => {
+            (Class::Blank, sql.len() - rest.len() + rest.iter().take_while(|byte| byte.is_ascii_digit()).count())
+        }
+        [b'/', b'*', ..] => (Class::Blank, through(2, "*/")),
+        [b'-', b'-', next, ..] if mysql && !next.is_ascii_whitespace() => (Class::Symbol, 1),
+        [b'-', b'-', ..] => (Class::Blank, through(2, "\n")),
+        [b'#', ..] if mysql => (Class::Blank, through(1, "\n")),
+        [b'"', ..] if mysql => (Class::Text, quoted(sql.as_bytes(), true)),
+        [b'\'', ..] => (Class::Text, quoted(sql.as_bytes(), mysql)),
+        [b'"' | b'`', ..] => (Class::Name, quoted(sql.as_bytes(), false)),
+        [b'[', ..] if dialect == Dialect::Sqlite => (Class::Name, through(1, "]")),
+        [first, ..] if first.is_ascii_whitespace() => (Class::Blank, run(|byte| byte.is_ascii_whitespace())),
+        [first, ..] if is_word(*first) => (Class::Word, run(is_word)),
+        _ => (Class::Symbol, 1),
+    })
+}
+
+fn is_word(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'$' | 0x80..)
+}
+
+/// The length of the quoted piece that `sql` starts with.
+fn quoted(sql: &[u8], backslash_escapes: bool) -> usize {
+    let mut at = 1;
+    while let Some(&byte) = sql.get(at) {
+        at += match byte {
+            b'\\' if backslash_escapes => 2,
+            _ if byte != sql[0] => 1,
+            _ if sql.get(at + 1) == Some(&byte) => 2,
+            _ => return at + 1,
+        };
+    }
+    sql.len()
+}
+
+/// The statement with `'?'` for each text literal, since one may be a password.
+pub(crate) fn without_literals(dialect: Dialect, sql: &str) -> String {
+    tokens(dialect, sql).map(|(class, token)| if class == Class::Text { "'?'" } else { token }).collect()
+}
+
+pub(crate) const ONE_STATEMENT: &str = "the SQL holds several statements; send one a call, or use `execute_script`";
+
+/// Whether anything follows a semicolon. Only a definition, such as a trigger's, may hold one.
+pub(crate) fn has_several_statements(dialect: Dialect, sql: &str) -> bool {
+    let mut rest = tokens(dialect, sql).skip_while(|(_, token)| *token != ";");
+    rest.any(|(class, token)| class != Class::Blank && token != ";")
+}
+
+/// What a statement that a user wrote may do to the connection that runs it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Effect {
+    Nothing,
+    Reads,
+    Writes,
+    /// Changes the schema or the like, which commits a transaction on some engines.
+    Defines,
+    /// Begins or ends a transaction.
+    Transaction,
+    /// Anything else. It may leave settings, locks or temporary tables behind.
+    Session,
+}
+
+pub(crate) fn effect(dialect: Dialect, sql: &str) -> Effect {
+    let words = || tokens(dialect, sql).filter(|(class, _)| *class == Class::Word).map(|(_, word)| word);
+    let among = |word: &str, list: &str| list.split(' ').any(|known| known.eq_ignore_ascii_case(word));
+    let mentions = |list: &str| words().any(|word| among(word, list));
+    let mut leading = words();
+    let Some(first) = leading.next() else {
+        let empty = tokens(dialect, sql).all(|(class, token)| class == Class::Blank || token == ";");
+        return if empty { Effect::Nothing } else { Effect::Session };
+    };
+    let second = leading.next().unwrap_or("");
+    if among(first, "SELECT VALUES SHOW DESCRIBE DESC EXPLAIN") {
+        Effect::Reads
+    } else if among(first, "WITH") {
+        if mentions("INSERT UPDATE DELETE REPLACE MERGE") { Effect::Writes } else { Effect::Reads }
+    } else if among(first, "INSERT UPDATE DELETE REPLACE MERGE") {
+        Effect::Writes
+    } else if among(second, "TEMP TEMPORARY") && among(first, "CREATE DROP") || among(second, "NOT") {
+        Effect::Session
+    } else if among(first, "CREATE ALTER DROP RENAME TRUNCATE GRANT REVOKE ANALYZE OPTIMIZE REPAIR CHECK FLUSH LOCK") {
+        Effect::Defines
+    } else if among(first, "BEGIN COMMIT END ROLLBACK ABORT SAVEPOINT RELEASE XA")
+        || among(first, "START") && among(second, "TRANSACTION")
+        || among(first, "SET") && mentions("AUTOCOMMIT")
+    {
+        Effect::Transaction
+    } else {
+        Effect::Session
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn statements_are_told_by_their_first_words() {
+        for (sql, expected) in [
+            (" -- x\n /* commit */ (select 1)", Effect::Reads),
+            ("# x\nCommit", Effect::Transaction),
+            ("/*!40101 COMMIT */", Effect::Transaction),
+            ("SET @@session.autocommit = 0", Effect::Transaction),
+            ("SET time_zone = 'autocommit'", Effect::Session),
+            ("WITH a AS (SELECT 'delete') SELECT * FROM a", Effect::Reads),
+            ("WITH a AS (SELECT 1) DELETE FROM t", Effect::Writes),
+            ("CREATE TEMPORARY TABLE t (a INT)", Effect::Session),
+            ("BEGIN NOT ATOMIC SELECT 1; END", Effect::Session),
+            ("drop table t", Effect::Defines),
+            (" ; /* open", Effect::Nothing),
+        ] {
+            assert_eq!(effect(Dialect::MariaDb, sql), expected, "{sql}");
+        }
+    }
+
+    #[test]
+    fn literals_are_hidden_by_the_rules_of_the_dialect() {
+        assert_eq!(without_literals(Dialect::MariaDb, r#"a 'b\'é''' `c'` "d" 'e\"#), "a '?' `c'` '?' '?'");
+        assert_eq!(without_literals(Dialect::Sqlite, r#"a 'b\' ['] "d""#), r#"a '?' ['] "d""#);
+    }
+}

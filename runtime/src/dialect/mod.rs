@@ -1,0 +1,87 @@
+//! SQL text. Everything that an engine spells in its own way is here, and nowhere above.
+
+pub(crate) mod ddl;
+pub(crate) mod lex;
+#[cfg(feature = "mysql")]
+pub(crate) mod mysql;
+mod sql;
+#[cfg(feature = "sqlite")]
+pub(crate) mod sqlite;
+mod syntax;
+pub(crate) mod types;
+
+pub use ddl::Ddl;
+pub(crate) use sql::Sql;
+pub(crate) use syntax::{Catalog, Pattern, Record, Referrer, Runner, Step, Syntax, Upsert};
+
+use crate::def::text::Out;
+use crate::def::{FieldDef, TableName};
+use crate::value::Value;
+
+/// A flavour of SQL.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Dialect {
+    /// Oracle's MySQL, from 8.0.19.
+    MySql,
+    /// MariaDB, from 10.11.
+    MariaDb,
+    /// SQLite.
+    Sqlite,
+    /// PostgreSQL.
+    Postgres,
+}
+
+/// How much a transaction sees of those that run beside it. An engine may give a stricter level than was
+/// asked for: on SQLite every transaction is serialisable.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Isolation {
+    /// May see changes that are not committed yet.
+    ReadUncommitted,
+    /// Each statement sees what was committed before it.
+    ReadCommitted,
+    /// All reads see one snapshot.
+    RepeatableRead,
+    /// As if transactions ran one after another.
+    Serializable,
+}
+
+impl Dialect {
+    pub(crate) const fn is_mysql(self) -> bool {
+        matches!(self, Self::MySql | Self::MariaDb)
+    }
+
+    const fn quote(self) -> u8 {
+        if self.is_mysql() { b'`' } else { b'"' }
+    }
+
+    pub(crate) const fn name(self, out: &mut Out<'_>, name: &str) {
+        out.quoted(name, self.quote(), self.quote());
+    }
+
+    pub(crate) const fn table(self, out: &mut Out<'_>, name: TableName<'_>) {
+        if let Some(database) = name.database {
+            self.name(out, database);
+            out.byte(b'.');
+        }
+        self.name(out, name.table);
+    }
+
+    /// A text literal, for DDL only: everywhere else values are bound.
+    pub(crate) const fn text(self, out: &mut Out<'_>, text: &str) {
+        out.quoted(text, b'\'', if self.is_mysql() { b'\\' } else { b'\'' });
+    }
+
+    /// Gives a value the form that its column has, where `sql_type` chose another than the usual one.
+    #[inline]
+    pub(crate) fn adapt(self, field: &FieldDef<'_>, value: &mut Value<'_>) {
+        if matches!(value, Value::Uuid(_)) && types::holds_uuid_as_text(self, field) {
+            let mut text = value.to_text().into_owned();
+            for at in [20, 16, 12, 8] {
+                text.insert(at, '-');
+            }
+            *value = Value::Text(text.into());
+        }
+    }
+}

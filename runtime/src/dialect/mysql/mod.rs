@@ -1,0 +1,157 @@
+//! MySQL and MariaDB.
+
+mod tables;
+
+use std::time::Duration;
+
+use super::syntax::json_array;
+use super::{Dialect, Isolation, Pattern, Sql, Syntax, Upsert, types};
+use crate::def::FieldDef;
+use crate::value::{Kind, Value};
+
+pub(crate) struct MySql(Dialect);
+
+pub(crate) static MYSQL: MySql = MySql(Dialect::MySql);
+pub(crate) static MARIADB: MySql = MySql(Dialect::MariaDb);
+
+// A statement cannot raise an error, but it can overflow. The message quotes the expression, so the
+// driver can tell these two from each other and from a real overflow.
+pub(crate) const OTHER_UNIQUE_MARK: &str = "18446744073709551615";
+pub(crate) const STALE_VERSION_MARK: &str = "18446744073709551614";
+
+/// Gives the server's version and its largest packet.
+pub(crate) const ABOUT_SERVER: &str = "SELECT VERSION(), @@max_allowed_packet";
+
+/// Gives 1 in a transaction. Only MariaDB can tell.
+pub(crate) const IN_TRANSACTION: &str = "SELECT 0 /*M! + @@in_transaction */";
+
+/// Makes a session strict, UTC and utf8mb4, whatever the server's defaults are.
+pub(crate) fn session(lock_timeout: Duration) -> String {
+    const A_YEAR: u128 = 31_536_000;
+    let seconds = lock_timeout.as_millis().div_ceil(1000).clamp(1, A_YEAR);
+    // The server gives up on a client that does not read for `net_write_timeout`, as a slow stream does.
+    format!(
+        "SET NAMES utf8mb4, time_zone = '+00:00', autocommit = 1, completion_type = 0, foreign_key_checks = 1, \
+         sql_safe_updates = 0, sql_auto_is_null = 0, sql_select_limit = 18446744073709551615, \
+         innodb_lock_wait_timeout = {seconds}, lock_wait_timeout = {seconds}, net_write_timeout = 86400, \
+         sql_mode = 'STRICT_ALL_TABLES,NO_ZERO_DATE,NO_ZERO_IN_DATE,ERROR_FOR_DIVISION_BY_ZERO,\
+         NO_AUTO_VALUE_ON_ZERO,NO_ENGINE_SUBSTITUTION'"
+    )
+}
+
+impl MySql {
+    /// Writes a column of the row that an upsert brings.
+    fn incoming<'s, 'v>(&self, sql: &'s mut Sql<'v>, field: &FieldDef<'_>) -> &'s mut Sql<'v> {
+        match self.0 {
+            Dialect::MariaDb => sql.push("VALUES(").name(field.col).push(")"),
+            _ => sql.push("rowsmith_new.").name(field.col),
+        }
+    }
+
+    /// Writes a condition that is true if the incoming row agrees with the stored one in `fields`, and
+    /// otherwise overflows `mark`.
+    fn agrees_or_fails(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>, mark: &str, fields: &[FieldDef<'_>]) {
+        sql.push(mark).push(" + 2 * (").list(fields, " OR ", |sql, field| {
+            self.incoming(sql.table(upsert.table).push(".").name(field.col).push(" <> "), field)
+        });
+        sql.push(") > 0");
+    }
+}
+
+impl Syntax for MySql {
+    fn dialect(&self) -> Dialect {
+        self.0
+    }
+
+    fn max_params(&self) -> usize {
+        65_535
+    }
+
+    fn rows_per_insert(&self) -> usize {
+        1000
+    }
+
+    fn has_one_writer(&self) -> bool {
+        false
+    }
+
+    // Sent as text, a decimal would be compared and added as a float.
+    fn around_operand(&self, kind: Kind) -> (&'static str, &'static str) {
+        if kind == Kind::Decimal { ("CAST(", " AS DECIMAL(65,30))") } else { ("", "") }
+    }
+
+    fn no_columns(&self) -> &'static str {
+        " () VALUES ()"
+    }
+
+    fn begin(&self, isolation: Option<Isolation>) -> Vec<&'static str> {
+        let level = isolation.map(|level| match level {
+            Isolation::ReadUncommitted => "SET TRANSACTION ISOLATION LEVEL READ UNCOMMITTED",
+            Isolation::ReadCommitted => "SET TRANSACTION ISOLATION LEVEL READ COMMITTED",
+            Isolation::RepeatableRead => "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ",
+            Isolation::Serializable => "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE",
+        });
+        level.into_iter().chain(["START TRANSACTION"]).collect()
+    }
+
+    fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern) {
+        sql.name(field.col).push(" LIKE ").bind(Value::Text(pattern.like.clone().into())).push(r" ESCAPE '\\'");
+    }
+
+    fn is_in_packed(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, values: &[Value<'_>]) {
+        let binary = matches!(values, [Value::Bytes(_) | Value::Uuid(_), ..]);
+        let column_type = match field.kind {
+            Kind::Bool | Kind::Int { signed: true, .. } => "BIGINT".to_owned(),
+            Kind::Int { .. } => "BIGINT UNSIGNED".to_owned(),
+            Kind::F32 | Kind::F64 => "DOUBLE".to_owned(),
+            Kind::Decimal => "DECIMAL(65,30)".to_owned(),
+            Kind::Date => "DATE".to_owned(),
+            Kind::Time => "TIME(6)".to_owned(),
+            Kind::DateTime | Kind::Instant => "DATETIME(6)".to_owned(),
+            Kind::Text | Kind::Bytes | Kind::Uuid | Kind::Json => {
+                let longest = values.iter().map(|value| value.to_text().chars().count()).fold(1, usize::max);
+                let name = if longest < 0x4000 { format!("VARCHAR({longest})") } else { "LONGTEXT".to_owned() };
+                format!("{name} CHARACTER SET utf8mb4 COLLATE {}", types::mysql_collation(self.0, field.nocase))
+            }
+        };
+        // DISTINCT makes it a table with an index. Otherwise DELETE and UPDATE read the JSON again for each row.
+        sql.name(field.col).push(" IN (SELECT v FROM (SELECT DISTINCT ");
+        sql.push(if binary { "UNHEX(v) AS v" } else { "v" }).push(" FROM JSON_TABLE(");
+        sql.bind(json_array(values))
+            .push(", '$[*]' COLUMNS (v ")
+            .push(&column_type)
+            .push(" PATH '$')) AS packed) AS listed)");
+    }
+
+    fn sum(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>) {
+        sql.push("SUM(").name(field.col).push(")");
+    }
+
+    fn add(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, subtract: bool, amount: &mut dyn FnMut(&mut Sql<'_>)) {
+        amount(sql.name(field.col).push(if subtract { " - " } else { " + " }));
+    }
+
+    fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>) {
+        let Some(first) = upsert.key.first() else { return };
+        let stored = |sql: &mut Sql<'_>, field: &FieldDef<'_>| _ = sql.table(upsert.table).push(".").name(field.col);
+        sql.push(if self.0 == Dialect::MariaDb { "" } else { " AS rowsmith_new" });
+        // The clause fires on any unique index, so it first makes sure that this is the row with the key.
+        sql.push(" ON DUPLICATE KEY UPDATE ").name(first.col).push(" = IF(");
+        self.agrees_or_fails(sql, upsert, OTHER_UNIQUE_MARK, &upsert.key);
+        stored(sql.push(", "), first);
+        sql.push(", NULL)");
+        if let Some(version) = upsert.version {
+            self.agrees_or_fails(
+                sql.push(", ").name(version.col).push(" = IF("),
+                upsert,
+                STALE_VERSION_MARK,
+                &[version],
+            );
+            stored(sql.push(", "), &version);
+            sql.push(" + 1, NULL)");
+        }
+        for field in &upsert.replaced {
+            self.incoming(sql.push(", ").name(field.col).push(" = "), field);
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! Work on whole tables on MySQL and MariaDB.
+
+use super::{MARIADB, MySql};
+use crate::def::TableName;
+use crate::dialect::syntax::{BACKUP_MARK, Record, Step};
+use crate::dialect::{Catalog, Referrer, Runner, Sql};
+use crate::error::{Error, ErrorKind, Result};
+use crate::value::Value;
+
+/// One lock for each database. A lock's name has at most 64 characters.
+const SCHEMA_LOCK: &str = "CONCAT('rowsmith ', LEFT(COALESCE(DATABASE(), ''), 55))";
+
+/// Starts a statement. Both servers quote names alike.
+pub(super) fn start(text: &str) -> Sql<'static> {
+    let mut sql = Sql::new(&MARIADB);
+    sql.push(text);
+    sql
+}
+
+/// Selects from a view of `information_schema` the rows about one table.
+pub(super) fn about(conn: &mut dyn Runner, select: &str, table: TableName<'_>, rest: &str) -> Result<Vec<Record>> {
+    let sql = format!("{select} WHERE TABLE_SCHEMA = COALESCE(?, DATABASE()) AND TABLE_NAME = ? {rest}");
+    conn.rows(&sql, &name_params(table))
+}
+
+fn name_params(name: TableName<'_>) -> [Value<'_>; 2] {
+    [name.database.map_or(Value::Null, |database| Value::Text(database.into())), Value::Text(name.table.into())]
+}
+
+fn without_foreign_keys(conn: &mut dyn Runner, statement: &str) -> Result<()> {
+    conn.mark_changed();
+    conn.command("SET foreign_key_checks = 0")?;
+    let done = conn.command(statement);
+    conn.command("SET foreign_key_checks = 1").and(done).map(drop)
+}
+
+impl Catalog for MySql {
+    fn has_transactional_ddl(&self) -> bool {
+        false
+    }
+
+    fn allows_forward_references(&self) -> bool {
+        false
+    }
+
+    fn lock_schema(&self, conn: &mut dyn Runner) -> Result<()> {
+        match conn.rows(&format!("SELECT GET_LOCK({SCHEMA_LOCK}, @@lock_wait_timeout)"), &[])?.as_slice() {
+            [row] if row.get::<Option<i64>>(0)? == Some(1) => Ok(()),
+            _ => Err(Error::new(
+                ErrorKind::Timeout,
+                "another connection is still changing the schema; try again, or raise `lock_timeout`",
+            )),
+        }
+    }
+
+    fn unlock_schema(&self, conn: &mut dyn Runner) -> Result<()> {
+        conn.command(&format!("DO RELEASE_LOCK({SCHEMA_LOCK})")).map(drop)
+    }
+
+    fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
+        Ok(!about(conn, "SELECT 1 FROM information_schema.TABLES", table, "")?.is_empty())
+    }
+
+    fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>> {
+        let sql = "SELECT IF(TABLE_SCHEMA = REFERENCED_TABLE_SCHEMA, NULL, TABLE_SCHEMA), TABLE_NAME, COLUMN_NAME, \
+                   REFERENCED_TABLE_NAME, @@lower_case_table_names FROM information_schema.KEY_COLUMN_USAGE \
+                   WHERE REFERENCED_TABLE_SCHEMA = COALESCE(?, DATABASE()) AND REFERENCED_TABLE_NAME = ? \
+                   AND ORDINAL_POSITION = 1";
+        let mut referrers = Vec::new();
+        for row in conn.rows(sql, &name_params(table))? {
+            let referrer = Referrer { database: row.get(0)?, table: row.get(1)?, col: row.get(2)? };
+            // The catalogue compares without case even where the server tells such names apart.
+            let target: String = row.get(3)?;
+            let this_table = target == table.table || row.get::<i64>(4)? != 0;
+            if this_table && (referrer.database.is_some() || referrer.table != target) {
+                referrers.push(referrer);
+            }
+        }
+        Ok(referrers)
+    }
+
+    fn index_columns(&self, conn: &mut dyn Runner, table: TableName<'_>, index: &str) -> Result<Vec<String>> {
+        let select = "SELECT INDEX_NAME, COLUMN_NAME FROM information_schema.STATISTICS";
+        let rows = about(conn, select, table, "ORDER BY SEQ_IN_INDEX")?;
+        let named = |name: String| name == index || format!("{}.{name}", table.table) == index;
+        rows.iter().filter(|row| row.get(0).is_ok_and(named)).map(|row| row.get(1)).collect()
+    }
+
+    fn drop_tables(&self, conn: &mut dyn Runner, tables: &[TableName<'_>]) -> Result<()> {
+        without_foreign_keys(conn, &start("DROP TABLE ").list(tables, ", ", |sql, table| sql.table(*table)).finish())
+    }
+
+    fn truncate(&self, conn: &mut dyn Runner, table: TableName<'_>, allowed: &mut Step<'_>) -> Result<()> {
+        if self.referrers(conn, table)?.is_empty() {
+            return conn.command(&start("TRUNCATE TABLE ").table(table).finish()).map(drop);
+        }
+        // TRUNCATE refuses a table that is referred to, even by an empty one.
+        conn.in_transaction(&mut |conn| {
+            allowed(conn)?;
+            without_foreign_keys(conn, &start("DELETE FROM ").table(table).finish())
+        })?;
+        conn.command(&start("ALTER TABLE ").table(table).push(" AUTO_INCREMENT = 1").finish()).map(drop)
+    }
+
+    fn is_backup(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
+        let marked = format!("AND TABLE_COMMENT = '{BACKUP_MARK}'");
+        Ok(!about(conn, "SELECT 1 FROM information_schema.TABLES", table, &marked)?.is_empty())
+    }
+
+    fn back_up(&self, conn: &mut dyn Runner, from: TableName<'_>, to: TableName<'_>) -> Result<u64> {
+        // The schema lock is held, so what has these names is left from a backup that was cut off.
+        let [new, old] = ["rowsmith_backup_new", "rowsmith_backup_old"].map(|table| TableName { table, ..to });
+        let clean_up = start("DROP TABLE IF EXISTS ").table(new).push(", ").table(old).finish();
+        conn.command(&clean_up)?;
+        let mut copy = start("CREATE TABLE ");
+        copy.table(new).push(" ENGINE=InnoDB COMMENT='").push(BACKUP_MARK).push("' AS SELECT * FROM ").table(from);
+        // A table made elsewhere may hold zero dates, which a strict session refuses to copy.
+        conn.mark_changed();
+        conn.command("SET sql_mode = 'STRICT_ALL_TABLES,ALLOW_INVALID_DATES,NO_ENGINE_SUBSTITUTION'")?;
+        let rows = conn.command(&copy.finish())?;
+        let mut swap = start("RENAME TABLE ");
+        if self.exists(conn, to)? {
+            swap.table(to).push(" TO ").table(old).push(", ");
+        }
+        let swapped = conn.command(&swap.table(new).push(" TO ").table(to).finish());
+        let cleaned = conn.command(&clean_up);
+        swapped.and(cleaned).map(|_| rows)
+    }
+}

@@ -1,0 +1,90 @@
+//! A statement being written: its text, and the values bound to it.
+
+use super::Syntax;
+use crate::def::{FieldDef, TableName};
+use crate::value::Value;
+
+pub(crate) struct Sql<'v> {
+    pub syntax: &'static dyn Syntax,
+    pub text: String,
+    pub params: Vec<Value<'v>>,
+    placeholders: usize,
+}
+
+impl<'v> Sql<'v> {
+    pub fn new(syntax: &'static dyn Syntax) -> Self {
+        Self { syntax, text: String::with_capacity(256), params: Vec::new(), placeholders: 0 }
+    }
+
+    pub fn push(&mut self, text: &str) -> &mut Self {
+        self.text.push_str(text);
+        self
+    }
+
+    /// Writes a quoted name.
+    pub fn name(&mut self, name: &str) -> &mut Self {
+        let quote = char::from(self.syntax.dialect().quote());
+        self.text.push(quote);
+        for part in name.split_inclusive(quote) {
+            self.text.push_str(part);
+            self.text.extend(part.ends_with(quote).then_some(quote));
+        }
+        self.text.push(quote);
+        self
+    }
+
+    pub fn table(&mut self, name: TableName<'_>) -> &mut Self {
+        if let Some(database) = name.database {
+            self.name(database).push(".");
+        }
+        self.name(name.table)
+    }
+
+    /// Writes a placeholder whose value comes later.
+    pub fn placeholder(&mut self) -> &mut Self {
+        self.placeholders += 1;
+        self.syntax.placeholder(&mut self.text, self.placeholders);
+        self
+    }
+
+    pub fn bind(&mut self, value: Value<'v>) -> &mut Self {
+        self.params.push(value);
+        self.placeholder()
+    }
+
+    /// Writes a placeholder for a value that is compared with `field` or added to it.
+    pub fn operand(&mut self, field: &FieldDef<'_>) -> &mut Self {
+        let (before, after) = self.syntax.around_operand(field.kind);
+        self.push(before).placeholder().push(after)
+    }
+
+    pub fn bind_operand(&mut self, field: &FieldDef<'_>, mut value: Value<'v>) -> &mut Self {
+        self.syntax.dialect().adapt(field, &mut value);
+        self.params.push(value);
+        self.operand(field)
+    }
+
+    /// Writes a column where its order matters.
+    pub fn ordered(&mut self, field: &FieldDef<'_>) -> &mut Self {
+        let collation = self.syntax.order_collation(field.kind);
+        self.name(field.col).push(collation)
+    }
+
+    pub fn list<T>(
+        &mut self,
+        items: impl IntoIterator<Item = T>,
+        separator: &str,
+        mut write: impl FnMut(&mut Self, T) -> &mut Self,
+    ) -> &mut Self {
+        for (at, item) in items.into_iter().enumerate() {
+            write(self.push(if at == 0 { "" } else { separator }), item);
+        }
+        self
+    }
+
+    /// Takes the text, and starts anew.
+    pub fn finish(&mut self) -> String {
+        self.placeholders = 0;
+        std::mem::take(&mut self.text)
+    }
+}

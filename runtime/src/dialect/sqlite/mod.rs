@@ -1,0 +1,156 @@
+//! SQLite. The `rowsmith_` functions and the collation are the driver's. They appear in queries only, never in
+//! a schema, so any other program can still use the file.
+
+mod tables;
+
+use super::syntax::json_array;
+use super::{Dialect, Isolation, Pattern, Sql, Syntax, Upsert};
+use crate::def::FieldDef;
+use crate::value::{Kind, Value};
+
+pub(crate) struct Sqlite;
+
+/// What every connection runs first.
+pub(crate) const SESSION: &str = "PRAGMA foreign_keys = ON; PRAGMA synchronous = FULL";
+pub(crate) const USE_WAL: &str = "PRAGMA journal_mode = WAL";
+/// Fails if the file is no database.
+pub(crate) const READ_HEADER: &str = "PRAGMA schema_version";
+
+impl Sqlite {
+    /// Wraps an integer expression so that it fails outside the field's range.
+    fn fit(sql: &mut Sql<'_>, field: &FieldDef<'_>, expression: impl FnOnce(&mut Sql<'_>)) {
+        let (lowest, highest) = field.kind.range().unwrap_or((0, 0));
+        expression(sql.push("rowsmith_fit("));
+        sql.push(&format!(", {lowest}, {}, {})", highest.min(i64::MAX.into()), field.position));
+    }
+}
+
+/// The first text that sorts after everything that starts with `prefix`.
+fn after_prefix(prefix: &str) -> Option<String> {
+    let mut text = prefix.trim_end_matches(char::MAX).to_owned();
+    let last = text.pop()?;
+    text.extend((last..=char::MAX).nth(1));
+    Some(text)
+}
+
+impl Syntax for Sqlite {
+    fn dialect(&self) -> Dialect {
+        Dialect::Sqlite
+    }
+
+    fn max_params(&self) -> usize {
+        32_766
+    }
+
+    fn rows_per_insert(&self) -> usize {
+        32
+    }
+
+    fn has_one_writer(&self) -> bool {
+        true
+    }
+
+    #[inline]
+    fn refuses(&self, value: &Value<'_>) -> Option<&'static str> {
+        matches!(value, Value::UInt(_))
+            .then_some("SQLite's integers end at 9223372036854775807; store larger numbers in a `Decimal`")
+    }
+
+    fn order_collation(&self, kind: Kind) -> &'static str {
+        if kind == Kind::Decimal { " COLLATE rowsmith_decimal" } else { "" }
+    }
+
+    // TRUE would name a column called `true`, if there is one.
+    fn is_not_true(&self) -> &'static str {
+        " IS NOT 1"
+    }
+
+    // A transaction holds the write lock of the whole database from its start.
+    fn for_update(&self) -> &'static str {
+        ""
+    }
+
+    // A deferred transaction that turns to writing can fail at once, whatever the busy timeout.
+    fn begin(&self, _isolation: Option<Isolation>) -> Vec<&'static str> {
+        vec!["BEGIN IMMEDIATE"]
+    }
+
+    fn begin_snapshot(&self) -> Vec<&'static str> {
+        vec!["BEGIN"]
+    }
+
+    // SQLite's own LIKE ignores case, and stops at a NUL.
+    fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern) {
+        sql.push("(");
+        if let Some(prefix) = pattern.prefix.as_deref().filter(|prefix| !field.nocase && prefix.is_ascii())
+            && let Some(end) = after_prefix(prefix)
+        {
+            // The range lets an index do the work.
+            sql.name(field.col).push(" COLLATE BINARY >= ").bind(Value::Text(prefix.to_owned().into())).push(" AND ");
+            sql.name(field.col).push(" COLLATE BINARY < ").bind(Value::Text(end.into())).push(" AND ");
+        }
+        sql.push("rowsmith_like(").name(field.col).push(", ").bind(Value::Text(pattern.like.clone().into()));
+        sql.push(if field.nocase { ", 1))" } else { ", 0))" });
+    }
+
+    fn is_in_packed(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, values: &[Value<'_>]) {
+        // SQLite's own reading of a float can be off in the last digit, so floats go as text to ours.
+        let (item, json) = match values {
+            [Value::Bytes(_) | Value::Uuid(_), ..] => ("unhex(value)", json_array(values)),
+            [Value::Float(_), ..] => (
+                "rowsmith_float(value)",
+                json_array(&values.iter().map(|value| Value::Text(value.to_text())).collect::<Vec<_>>()),
+            ),
+            _ => ("value", json_array(values)),
+        };
+        sql.name(field.col).push(" IN (SELECT ").push(item).push(" FROM json_each(").bind(json).push("))");
+    }
+
+    fn sum(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>) {
+        let exact = matches!(field.kind, Kind::Decimal | Kind::Int { bits: 64, .. });
+        sql.push(if exact { "rowsmith_sum(" } else { "SUM(" }).name(field.col).push(")");
+    }
+
+    fn add(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, subtract: bool, amount: &mut dyn FnMut(&mut Sql<'_>)) {
+        let mut plain = |sql: &mut Sql<'_>| amount(sql.name(field.col).push(if subtract { " - " } else { " + " }));
+        match field.kind {
+            Kind::Int { .. } => Self::fit(sql, field, plain),
+            Kind::Decimal => {
+                let (precision, scale) = field.precision_and_scale();
+                amount(sql.push("rowsmith_add(").name(field.col).push(", "));
+                sql.push(&format!(", {}, {}, {})", u8::from(subtract), precision - scale, field.position));
+            }
+            kind => {
+                plain(sql.push("rowsmith_fit_float("));
+                sql.push(&format!(", {}, {})", u8::from(kind == Kind::F32), field.position));
+            }
+        }
+    }
+
+    // A rowid has 64 bits, whatever the field has.
+    fn returning(&self, sql: &mut Sql<'_>, key: &FieldDef<'_>) {
+        if !matches!(key.kind, Kind::Int { bits: 64, .. }) {
+            Self::fit(sql.push(" RETURNING "), key, |sql| _ = sql.name(key.col));
+        }
+    }
+
+    fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>) {
+        sql.push(" ON CONFLICT (").list(&upsert.key, ", ", |sql, field| sql.name(field.col));
+        if upsert.replaced.is_empty() && upsert.version.is_none() {
+            sql.push(") DO NOTHING");
+            return;
+        }
+        sql.push(") DO UPDATE SET ");
+        sql.list(&upsert.replaced, ", ", |sql, field| sql.name(field.col).push(" = excluded.").name(field.col));
+        if let Some(version) = &upsert.version {
+            sql.push(if upsert.replaced.is_empty() { "" } else { ", " }).name(version.col).push(" = ");
+            Self::fit(sql, version, |sql| {
+                sql.push("rowsmith_same_version(")
+                    .name(version.col)
+                    .push(", excluded.")
+                    .name(version.col)
+                    .push(") + 1");
+            });
+        }
+    }
+}

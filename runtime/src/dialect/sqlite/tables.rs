@@ -1,0 +1,99 @@
+//! Work on whole tables on SQLite. The caller holds a transaction.
+
+use super::Sqlite;
+use crate::def::TableName;
+use crate::dialect::syntax::{BACKUP_MARK, Record, Step};
+use crate::dialect::{Catalog, Referrer, Runner, Sql};
+use crate::error::Result;
+use crate::value::Value;
+
+pub(super) fn start(text: &str) -> Sql<'static> {
+    let mut sql = Sql::new(&Sqlite);
+    sql.push(text);
+    sql
+}
+
+/// The table's name and its database, as `?1` and `?2`.
+pub(super) fn name_params(name: TableName<'_>) -> [Value<'_>; 2] {
+    [name.table, name.database.unwrap_or("main")].map(|text| Value::Text(text.into()))
+}
+
+/// The entry of a table or view in the schema: its SQL.
+fn entry(conn: &mut dyn Runner, name: TableName<'_>) -> Result<Option<Record>> {
+    let mut sql = start("SELECT sql FROM ");
+    sql.table(TableName { table: "sqlite_master", ..name });
+    sql.push(" WHERE type IN ('table', 'view') AND name = ? COLLATE NOCASE");
+    Ok(conn.rows(&sql.text, &[Value::Text(name.table.into())])?.pop())
+}
+
+impl Catalog for Sqlite {
+    fn has_transactional_ddl(&self) -> bool {
+        true
+    }
+
+    fn allows_forward_references(&self) -> bool {
+        true
+    }
+
+    fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
+        Ok(entry(conn, table)?.is_some())
+    }
+
+    fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>> {
+        let mut sql = start("SELECT t.name, k.\"from\" FROM ");
+        sql.table(TableName { table: "sqlite_master", ..table }).push(
+            " AS t, pragma_foreign_key_list(t.name, ?2) AS k WHERE t.type = 'table' AND k.seq = 0 \
+             AND k.\"table\" = ?1 COLLATE NOCASE AND t.name <> ?1 COLLATE NOCASE",
+        );
+        let rows = conn.rows(&sql.text, &name_params(table))?;
+        rows.iter().map(|row| Ok(Referrer { database: None, table: row.get(0)?, col: row.get(1)? })).collect()
+    }
+
+    // SQLite's message lists the columns, as `table.a, table.b`.
+    fn index_columns(&self, _conn: &mut dyn Runner, table: TableName<'_>, index: &str) -> Result<Vec<String>> {
+        Ok(match index.split_at_checked(table.table.len() + 1) {
+            Some((prefix, rest)) if prefix.eq_ignore_ascii_case(&format!("{}.", table.table)) => {
+                rest.split(&format!(", {prefix}")).map(str::to_owned).collect()
+            }
+            _ => Vec::new(),
+        })
+    }
+
+    fn drop_tables(&self, conn: &mut dyn Runner, tables: &[TableName<'_>]) -> Result<()> {
+        conn.command("PRAGMA defer_foreign_keys = ON")?;
+        tables.iter().try_for_each(|table| conn.command(&start("DROP TABLE ").table(*table).finish()).map(drop))
+    }
+
+    fn truncate(&self, conn: &mut dyn Runner, table: TableName<'_>, allowed: &mut Step<'_>) -> Result<()> {
+        allowed(conn)?;
+        conn.command(&start("DELETE FROM ").table(table).finish())?;
+        let counters = TableName { table: "sqlite_sequence", ..table };
+        if self.exists(conn, counters)? {
+            let sql = start("DELETE FROM ").table(counters).push(" WHERE name = ? COLLATE NOCASE").finish();
+            conn.rows(&sql, &[Value::Text(table.table.into())])?;
+        }
+        Ok(())
+    }
+
+    fn is_backup(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
+        let Some(entry) = entry(conn, table)? else { return Ok(false) };
+        Ok(entry.get::<String>(0)?.ends_with(&format!("/* {BACKUP_MARK} */)")))
+    }
+
+    // CREATE TABLE AS would lose the declared types, and leave no room for the mark.
+    fn back_up(&self, conn: &mut dyn Runner, from: TableName<'_>, to: TableName<'_>) -> Result<u64> {
+        let columns =
+            conn.rows("SELECT name, type FROM pragma_table_xinfo(?1, ?2) WHERE hidden <> 1", &name_params(from))?;
+        let columns =
+            columns.iter().map(|row| Ok((row.get(0)?, row.get(1)?))).collect::<Result<Vec<(String, String)>>>()?;
+        conn.command(&start("DROP TABLE IF EXISTS ").table(to).finish())?;
+        let mut create = start("CREATE TABLE ");
+        create.table(to).push(" (").list(&columns, ", ", |sql, (name, declared)| match declared.as_str() {
+            // In a STRICT table ANY converts nothing, as no type does in an ordinary one.
+            "" | "ANY" => sql.name(name),
+            _ => sql.name(name).push(" ").name(declared),
+        });
+        conn.command(&create.push(&format!(" /* {BACKUP_MARK} */)")).finish())?;
+        conn.command(&start("INSERT INTO ").table(to).push(" SELECT * FROM ").table(from).finish())
+    }
+}

@@ -1,0 +1,210 @@
+//! What each engine must say for itself.
+
+use super::{Dialect, Isolation, Sql};
+use crate::def::{FieldDef, TableName};
+use crate::error::Result;
+use crate::value::{Column, Kind, Value};
+
+/// The parts of queries that differ between engines.
+pub(crate) trait Syntax: Catalog + Sync {
+    fn dialect(&self) -> Dialect;
+
+    /// The most placeholders in a statement.
+    fn max_params(&self) -> usize;
+
+    /// The most rows that are worth sending in one `INSERT`.
+    fn rows_per_insert(&self) -> usize;
+
+    /// Whether a transaction keeps all other writers out of the database.
+    fn has_one_writer(&self) -> bool;
+
+    /// Why the engine cannot store a value that is valid elsewhere.
+    fn refuses(&self, _value: &Value<'_>) -> Option<&'static str> {
+        None
+    }
+
+    fn placeholder(&self, text: &mut String, _number: usize) {
+        text.push('?');
+    }
+
+    /// What goes before and after the placeholder of an operand, so that it keeps its type.
+    fn around_operand(&self, _kind: Kind) -> (&'static str, &'static str) {
+        ("", "")
+    }
+
+    /// What follows a column so that it sorts by value.
+    fn order_collation(&self, _kind: Kind) -> &'static str {
+        ""
+    }
+
+    /// What follows a term of `ORDER BY`, so that NULL counts as the smallest value.
+    fn direction(&self, descending: bool, _nullable: bool) -> &'static str {
+        if descending { " DESC" } else { "" }
+    }
+
+    /// Writes the smallest or the largest value of a column.
+    fn extreme(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, largest: bool) {
+        sql.push(if largest { "MAX(" } else { "MIN(" }).ordered(field).push(")");
+    }
+
+    /// What follows a condition to make it true exactly where it was false or NULL.
+    fn is_not_true(&self) -> &'static str {
+        " IS NOT TRUE"
+    }
+
+    fn for_update(&self) -> &'static str {
+        " FOR UPDATE"
+    }
+
+    /// What follows `INSERT INTO table` when there are no columns.
+    fn no_columns(&self) -> &'static str {
+        " DEFAULT VALUES"
+    }
+
+    fn begin(&self, isolation: Option<Isolation>) -> Vec<&'static str>;
+
+    /// Begins a transaction that only reads, and reads one snapshot.
+    fn begin_snapshot(&self) -> Vec<&'static str> {
+        self.begin(Some(Isolation::RepeatableRead))
+    }
+
+    /// Writes the condition that a column matches a pattern.
+    fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern);
+
+    /// Writes the condition that a column is among values, which are bound as one JSON array.
+    fn is_in_packed(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, values: &[Value<'_>]);
+
+    /// Writes the exact sum of a column.
+    fn sum(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>);
+
+    /// Writes a column plus or minus an amount, as an expression that fails where the result would not fit.
+    fn add(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, subtract: bool, amount: &mut dyn FnMut(&mut Sql<'_>));
+
+    /// Ends an `INSERT` that generates `key`. The key is its first result if it has one, or else the insert id.
+    fn returning(&self, _sql: &mut Sql<'_>, _key: &FieldDef<'_>) {}
+
+    /// Ends an `INSERT` of one row so that it updates the row with the same key, and no other. Where the
+    /// versions differ, it fails with a conflict.
+    fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>);
+}
+
+/// Work on whole tables.
+pub(crate) trait Catalog {
+    /// Whether DDL is part of a transaction, instead of committing it.
+    fn has_transactional_ddl(&self) -> bool;
+
+    /// Whether a foreign key may name a table that does not exist yet.
+    fn allows_forward_references(&self) -> bool;
+
+    /// Waits until no other connection changes the schema through Rowsmith.
+    fn lock_schema(&self, _conn: &mut dyn Runner) -> Result<()> {
+        Ok(())
+    }
+
+    fn unlock_schema(&self, _conn: &mut dyn Runner) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether there is a table or a view of that name.
+    fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool>;
+
+    /// The foreign keys of other tables that point at this one.
+    fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>>;
+
+    /// The columns of the index that an error message calls `index`.
+    fn index_columns(&self, conn: &mut dyn Runner, table: TableName<'_>, index: &str) -> Result<Vec<String>>;
+
+    /// Drops tables that may refer to each other.
+    fn drop_tables(&self, conn: &mut dyn Runner, tables: &[TableName<'_>]) -> Result<()>;
+
+    /// Empties a table and resets its counter, if `allowed` agrees. Rows that `allowed` reads stay locked.
+    fn truncate(&self, conn: &mut dyn Runner, table: TableName<'_>, allowed: &mut Step<'_>) -> Result<()>;
+
+    /// Whether `back_up` made this table.
+    fn is_backup(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool>;
+
+    /// Copies all columns and rows, and replaces `to` only once the copy is whole. Returns the number of rows.
+    fn back_up(&self, conn: &mut dyn Runner, from: TableName<'_>, to: TableName<'_>) -> Result<u64>;
+}
+
+/// Stands in the definition of a backup, so that no other table is ever replaced by one.
+pub(super) const BACKUP_MARK: &str = "rowsmith backup 1";
+
+pub(crate) type Step<'a> = dyn FnMut(&mut dyn Runner) -> Result<()> + 'a;
+
+/// A connection, as a dialect sees it.
+pub(crate) trait Runner {
+    /// Runs a statement that is not worth preparing, and returns the number of rows that it wrote.
+    fn command(&mut self, sql: &str) -> Result<u64>;
+
+    fn rows(&mut self, sql: &str, params: &[Value<'_>]) -> Result<Vec<Record>>;
+
+    fn in_transaction(&mut self, work: &mut Step<'_>) -> Result<()>;
+
+    /// Says that the session's settings were changed, so that they are restored before its next use.
+    fn mark_changed(&mut self);
+}
+
+/// A row of the catalogue.
+pub(crate) struct Record(pub Vec<Value<'static>>);
+
+impl Record {
+    pub fn get<T: Column>(&self, at: usize) -> Result<T> {
+        T::from_value(self.0.get(at).map_or(Value::Null, Value::borrowed)).map_err(|reason| {
+            crate::Error::new(crate::ErrorKind::Decode, format!("the database's catalogue cannot be read: {reason}"))
+        })
+    }
+}
+
+/// A column that refers to another table.
+pub(crate) struct Referrer {
+    /// Set if it is not the database of the table referred to.
+    pub database: Option<String>,
+    pub table: String,
+    pub col: String,
+}
+
+impl Referrer {
+    pub fn name<'a>(&'a self, target: TableName<'a>) -> TableName<'a> {
+        TableName { database: self.database.as_deref().or(target.database), table: &self.table }
+    }
+}
+
+/// A pattern for `LIKE`, in which a backslash takes the next character literally.
+#[derive(Clone)]
+pub(crate) struct Pattern {
+    pub like: String,
+    /// What every match starts with, where that is known.
+    pub prefix: Option<String>,
+}
+
+pub(crate) struct Upsert<'a> {
+    pub table: TableName<'a>,
+    pub key: Vec<FieldDef<'a>>,
+    /// The fields that take the new row's value.
+    pub replaced: Vec<FieldDef<'a>>,
+    pub version: Option<FieldDef<'a>>,
+}
+
+/// Values as a JSON array: numbers as they are, and the rest as strings.
+pub(super) fn json_array(values: &[Value<'_>]) -> Value<'static> {
+    let mut json = String::from("[");
+    for (at, value) in values.iter().enumerate() {
+        json.push_str(if at == 0 { "" } else { "," });
+        if matches!(value, Value::Bool(_) | Value::Int(_) | Value::UInt(_) | Value::Float(_)) {
+            json.push_str(&value.to_text());
+            continue;
+        }
+        json.push('"');
+        for character in value.to_text().chars() {
+            match character {
+                '"' | '\\' => json.extend(['\\', character]),
+                ..' ' => json.push_str(&format!("\\u{:04x}", u32::from(character))),
+                _ => json.push(character),
+            }
+        }
+        json.push('"');
+    }
+    json.push(']');
+    Value::Text(json.into())
+}

@@ -1,0 +1,149 @@
+//! The server's errors as ours. Messages that quote a value are written anew without it.
+
+use mysql::DriverError;
+
+use crate::dialect::mysql::{OTHER_UNIQUE_MARK, STALE_VERSION_MARK};
+use crate::driver::{Health, LOCK_TIMED_OUT, OUT_OF_RANGE, syntax_error};
+use crate::error::{Detail, Error, ErrorKind};
+
+pub(super) const CANNOT_BE_PREPARED: u16 = 1295;
+pub(super) const TOO_MANY_STATEMENTS: u16 = 1461;
+pub(super) const PREPARE_AGAIN: u16 = 1615;
+
+pub(super) fn code(error: &mysql::Error) -> Option<u16> {
+    match error {
+        mysql::Error::MySqlError(error) => Some(error.code),
+        _ => None,
+    }
+}
+
+fn describe(error: &mysql::Error) -> String {
+    match error {
+        mysql::Error::MySqlError(error) => error.message.clone(),
+        mysql::Error::IoError(error) => error.to_string(),
+        mysql::Error::CodecError(error) => error.to_string(),
+        mysql::Error::DriverError(DriverError::CouldNotConnect(Some((_, reason, _)))) => reason.clone(),
+        mysql::Error::DriverError(error) => error.to_string(),
+        // The other variants would print a value or a row.
+        _ => "the server's answer cannot be read".to_owned(),
+    }
+}
+
+pub(super) fn while_connecting(error: &mysql::Error) -> String {
+    let cure = match code(error) {
+        Some(1045 | 1698) => "; check the user name and the password",
+        Some(1049) => "; create it, or correct its name in the URL",
+        Some(_) => "",
+        None => "; is the server running there?",
+    };
+    describe(error) + cure
+}
+
+#[cold]
+pub(super) fn translate(error: mysql::Error) -> (Error, Health) {
+    let lost = |error: &mysql::Error| {
+        (Error::new(ErrorKind::Connection, format!("the connection was lost: {}", describe(error))), Health::Broken)
+    };
+    match &error {
+        // The server is shutting down, or has closed this connection.
+        mysql::Error::MySqlError(server) if matches!(server.code, 1047 | 1053 | 1152..=1161 | 1184 | 1927 | 4031) => {
+            lost(&error)
+        }
+        mysql::Error::MySqlError(server) => {
+            // A lock timeout ends the transaction only under a server option; one rule serves both cases.
+            let rolled_back = matches!(server.code, 1020 | 1180 | 1205 | 1206 | 1213 | 1614);
+            (from_server(server.code, &server.message), if rolled_back { Health::RolledBack } else { Health::Sound })
+        }
+        mysql::Error::DriverError(DriverError::MixedParams | DriverError::Params(_)) => {
+            (Error::new(ErrorKind::InvalidQuery, "write each placeholder as `?`"), Health::Sound)
+        }
+        _ => lost(&error),
+    }
+}
+
+/// The text between `before` and the last `after` that follows it.
+fn between<'m>(message: &'m str, before: &str, after: &str) -> &'m str {
+    message.rsplit_once(before).and_then(|(_, rest)| rest.rsplit_once(after)).map_or("", |(inside, _)| inside)
+}
+
+/// The column in `... for column 'name' at row 1`, which MariaDB also writes as `` `db`.`table`.`name` ``.
+fn column(message: &str) -> Detail {
+    let quoted = between(message, " for column ", " at row");
+    let name = quoted.rsplit_once("`.").map_or(quoted, |(_, name)| name);
+    Detail::Column(name.get(1..name.len().saturating_sub(1)).unwrap_or("").to_owned())
+}
+
+fn from_server(code: u16, message: &str) -> Error {
+    use ErrorKind as Kind;
+    let error = |kind: Kind, message: &str| Error::new(kind, message);
+    let in_column = |problem: &str| match column(message) {
+        Detail::Column(name) if !name.is_empty() => error(
+            Kind::InvalidValue,
+            &format!("{problem} for the column `{name}`; compare the field with the table's definition"),
+        )
+        .with_detail(Detail::Column(name)),
+        _ => error(Kind::InvalidValue, &format!("{problem} (server error {code})")),
+    };
+    match code {
+        1062 | 1586 => {
+            let key = between(message, " for key '", "'");
+            // MySQL 8 puts the table's name first.
+            let detail = if key.rsplit('.').next() == Some("PRIMARY") {
+                Detail::PrimaryKey
+            } else {
+                Detail::Index(key.to_owned())
+            };
+            error(Kind::UniqueViolation, &format!("another row has the same value in the unique index `{key}`"))
+                .with_detail(detail)
+        }
+        1452 => {
+            let name = message
+                .split_once("FOREIGN KEY (`")
+                .and_then(|(_, rest)| rest.split_once("`)"))
+                .map_or("", |(name, _)| name);
+            error(Kind::ForeignKeyViolation, message).with_detail(Detail::Column(name.replace("``", "`")))
+        }
+        1216 | 1217 | 1451 | 1701 | 3730 => error(Kind::ForeignKeyViolation, message),
+        1690 if between(message, "in '", "'").trim_start_matches('(').starts_with(OTHER_UNIQUE_MARK) => {
+            error(Kind::UniqueViolation, "another row has the same value in a unique index")
+                .with_detail(Detail::OtherUnique)
+        }
+        1690 if between(message, "in '", "'").trim_start_matches('(').starts_with(STALE_VERSION_MARK) => {
+            error(Kind::Conflict, "the version is stale").with_detail(Detail::StaleVersion)
+        }
+        1690 => {
+            error(Kind::InvalidValue, OUT_OF_RANGE).with_detail(Detail::Column(between(message, "`.`", "`").to_owned()))
+        }
+        1264 => error(Kind::InvalidValue, OUT_OF_RANGE).with_detail(column(message)),
+        1406 => in_column("the value is too long"),
+        1265 | 1292 | 1300 | 1366 | 1367 | 1411 | 1416 | 1525 | 3140 | 3854 | 3988 | 4078 => {
+            in_column("the value is not valid")
+        }
+        1048 | 1364 => {
+            error(Kind::InvalidValue, message).with_detail(Detail::Column(between(message, " '", "'").to_owned()))
+        }
+        167 | 1467 => error(Kind::InvalidValue, OUT_OF_RANGE).with_detail(column(message)),
+        1365 | 1644 | 3819 | 4025 => error(Kind::InvalidValue, message),
+        1146 => error(Kind::Schema, message).with_detail(Detail::UnknownTable),
+        1054 => {
+            let name = between(message, "Unknown column '", "' in '");
+            error(Kind::Schema, &format!("there is no column `{name}`"))
+                .with_detail(Detail::UnknownColumn(name.to_owned()))
+        }
+        1046 => error(Kind::Config, "no database is chosen; add its name to the URL, as in `mysql://host/app`"),
+        1005 | 1049..=1051 | 1059..=1061 | 1069..=1071 | 1091 | 1103 | 1117 | 1118 | 1166 | 1170 | 1273 | 1824 => {
+            error(Kind::Schema, message)
+        }
+        1020 | 1213 => error(Kind::Conflict, "the transaction clashed with another and was rolled back; run it again"),
+        1205 => error(Kind::Timeout, LOCK_TIMED_OUT),
+        1969 | 3024 => error(Kind::Timeout, message),
+        1044 | 1142 | 1143 | 1227 | 1290 | 1370 | 1792 | 1836 => error(Kind::PermissionDenied, message),
+        1064 => {
+            let near = message.split_once(" near '").map_or("", |(_, near)| near);
+            let near = near.rsplit_once("' at line").map_or(near, |(near, _)| near);
+            syntax_error(near)
+        }
+        1052 | 1065 | 1111 | 1136 | 1241 | 1242 | 1305 | 1390 | 1582 => error(Kind::InvalidQuery, message),
+        _ => error(Kind::Database, &format!("{message} (server error {code})")),
+    }
+}

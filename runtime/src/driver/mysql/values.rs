@@ -1,0 +1,90 @@
+//! Values to and from the `mysql` crate's.
+
+use mysql::consts::ColumnType;
+
+use crate::row::RawRow;
+use crate::value::{Date, Time, Value};
+
+pub(super) fn to_mysql(value: &Value<'_>) -> mysql::Value {
+    let date_time = |date: Date, time: Time| {
+        let ((year, month, day), (hour, minute, second, microsecond)) = (date.parts(), time.parts());
+        mysql::Value::Date(year as u16, month, day, hour, minute, second, microsecond)
+    };
+    match value {
+        Value::Null => mysql::Value::NULL,
+        Value::Bool(value) => mysql::Value::Int((*value).into()),
+        Value::Int(value) => mysql::Value::Int(*value),
+        Value::UInt(value) => mysql::Value::UInt(*value),
+        Value::Float(value) => mysql::Value::Double(*value),
+        Value::Decimal(text) | Value::Text(text) => mysql::Value::Bytes(text.as_bytes().to_vec()),
+        Value::Bytes(bytes) => mysql::Value::Bytes(bytes.to_vec()),
+        Value::Uuid(bytes) => mysql::Value::Bytes(bytes.to_vec()),
+        Value::Date(date) => date_time(*date, Time::MIDNIGHT),
+        Value::DateTime(date, time) => date_time(*date, *time),
+        Value::Time(time) => {
+            let (hour, minute, second, microsecond) = time.parts();
+            mysql::Value::Time(false, 0, hour, minute, second, microsecond)
+        }
+    }
+}
+
+pub(super) struct Current(pub mysql::Row);
+
+impl RawRow for Current {
+    fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    fn name(&self, index: usize) -> String {
+        self.0.columns_ref().get(index).map_or_else(String::new, |column| column.name_str().into_owned())
+    }
+
+    fn take(&mut self, index: usize) -> Value<'_> {
+        let Some(Ok(value)) = self.0.take_opt(index) else { return Value::Null };
+        let column = &self.0.columns_ref()[index];
+        match value {
+            mysql::Value::NULL => Value::Null,
+            mysql::Value::Int(value) => Value::Int(value),
+            mysql::Value::UInt(value) => unsigned(value),
+            mysql::Value::Float(value) => Value::Float(value.into()),
+            mysql::Value::Double(value) => Value::Float(value),
+            mysql::Value::Bytes(bytes) => from_bytes(bytes, column),
+            // What is no day or no time of day arrives as text, which a `String` can still take.
+            mysql::Value::Date(year, month, day, hour, minute, second, microsecond) => {
+                let day_only = column.column_type() == ColumnType::MYSQL_TYPE_DATE;
+                match (Date::new(year.into(), month, day), Time::new(hour, minute, second, microsecond)) {
+                    (Some(date), _) if day_only => Value::Date(date),
+                    (Some(date), Some(time)) => Value::DateTime(date, time),
+                    (_, Some(time)) if !day_only => Value::Text(format!("{year:04}-{month:02}-{day:02} {time}").into()),
+                    _ => Value::Text(format!("{year:04}-{month:02}-{day:02}").into()),
+                }
+            }
+            mysql::Value::Time(negative, days, hour, minute, second, microsecond) => {
+                match Time::new(hour, minute, second, microsecond).filter(|_| !negative && days == 0) {
+                    Some(time) => Value::Time(time),
+                    None => {
+                        let (sign, hours) = (if negative { "-" } else { "" }, u64::from(days) * 24 + u64::from(hour));
+                        Value::Text(format!("{sign}{hours:02}:{minute:02}:{second:02}.{microsecond:06}").into())
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn unsigned(value: u64) -> Value<'static> {
+    i64::try_from(value).map_or(Value::UInt(value), Value::Int)
+}
+
+#[inline]
+fn from_bytes(bytes: Vec<u8>, column: &mysql::Column) -> Value<'static> {
+    const BINARY: u16 = 63;
+    let wrap = match column.column_type() {
+        ColumnType::MYSQL_TYPE_NEWDECIMAL | ColumnType::MYSQL_TYPE_DECIMAL => Value::Decimal,
+        ColumnType::MYSQL_TYPE_BIT => return unsigned(bytes.iter().fold(0, |bits, byte| bits << 8 | u64::from(*byte))),
+        ColumnType::MYSQL_TYPE_JSON => Value::Text,
+        _ if column.character_set() == BINARY => return Value::Bytes(bytes.into()),
+        _ => Value::Text,
+    };
+    String::from_utf8(bytes).map_or_else(|error| Value::Bytes(error.into_bytes().into()), |text| wrap(text.into()))
+}

@@ -1,0 +1,226 @@
+//! Embedded SQLite, through rusqlite.
+
+mod errors;
+mod functions;
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use rusqlite::config::DbConfig;
+use rusqlite::types::ValueRef;
+use rusqlite::{OpenFlags, Statement};
+
+use super::{Connection, Connector, EachRow, Health, Outcome, Place, Settings, url, wrong_parameter_count};
+use crate::dialect::{Syntax, sqlite as sql};
+use crate::error::{Error, ErrorKind, Result, suggest};
+use crate::row::RawRow;
+use crate::value::Value;
+use errors::translate;
+
+pub(super) struct Sqlite {
+    /// `None` is the database in memory.
+    path: Option<PathBuf>,
+    flags: OpenFlags,
+    settings: Settings,
+}
+
+impl Sqlite {
+    pub fn new(rest: &str, settings: &Settings) -> Result<Self> {
+        let (path, query) = rest.split_once('?').unwrap_or((rest, ""));
+        let path = url::decode(path.strip_prefix("//").unwrap_or(path), "path")?;
+        let [mode] = url::options(query, ["mode"])?;
+        let flags = match mode.as_deref() {
+            Some("ro") => OpenFlags::SQLITE_OPEN_READ_ONLY,
+            Some("rw") => OpenFlags::SQLITE_OPEN_READ_WRITE,
+            Some("rwc") | None => OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE,
+            Some(other) => {
+                return Err(url::malformed(&format!(
+                    "its `mode` is unknown; {}",
+                    suggest(other, &["ro", "rw", "rwc"])
+                )));
+            }
+        };
+        let path = match &*path {
+            ":memory:" => None,
+            "" | "memory:" | ":memory" => {
+                return Err(url::malformed("write `sqlite:app.db` for a file, or `sqlite::memory:`"));
+            }
+            // Made absolute, so that later connections find the same file after a change of directory.
+            path => Some(
+                std::path::absolute(path).map_err(|error| url::malformed(&format!("its path is unusable: {error}")))?,
+            ),
+        };
+        Ok(Self { path, flags: flags | OpenFlags::SQLITE_OPEN_NO_MUTEX, settings: settings.clone() })
+    }
+
+    fn open(&self) -> rusqlite::Result<rusqlite::Connection> {
+        let conn = match &self.path {
+            Some(path) => rusqlite::Connection::open_with_flags(path, self.flags)?,
+            None => rusqlite::Connection::open_in_memory_with_flags(self.flags)?,
+        };
+        conn.busy_timeout(self.settings.lock_timeout.min(Duration::from_millis(i32::MAX as u64)))?;
+        conn.set_prepared_statement_cache_capacity(self.settings.statement_cache);
+        // Otherwise a quoted name that matches no column would be read as text.
+        conn.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, false)?;
+        conn.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DDL, false)?;
+        functions::register(&conn)?;
+        conn.execute_batch(sql::READ_HEADER)?;
+        conn.execute_batch(sql::SESSION)?;
+        if self.path.is_some() && !conn.is_readonly("main")? {
+            self.use_wal(&conn)?;
+        }
+        Ok(conn)
+    }
+
+    /// The change of journal mode does not wait for a lock by itself.
+    fn use_wal(&self, conn: &rusqlite::Connection) -> rusqlite::Result<()> {
+        let started = Instant::now();
+        loop {
+            match conn.execute_batch(sql::USE_WAL) {
+                Err(error) if errors::is_busy(&error) && started.elapsed() < self.settings.lock_timeout => {
+                    std::thread::sleep(Duration::from_millis(2));
+                }
+                done => return done,
+            }
+        }
+    }
+}
+
+impl Connector for Sqlite {
+    fn connect(&self) -> Result<Box<dyn Connection>> {
+        let conn = self.open().map_err(|error| {
+            let reason = match &self.path {
+                Some(path) if path.is_dir() => "that is a folder".to_owned(),
+                Some(path) if path.parent().is_some_and(|folder| !folder.exists()) => {
+                    "its folder does not exist".to_owned()
+                }
+                Some(path) if !path.exists() && !self.flags.contains(OpenFlags::SQLITE_OPEN_CREATE) => {
+                    "the file does not exist, and only `mode=rwc` creates it".to_owned()
+                }
+                _ => translate(error).to_string(),
+            };
+            Error::new(ErrorKind::Connection, format!("cannot open {}: {reason}", self.describe()))
+        })?;
+        Ok(Box::new(Open { conn, in_memory: self.path.is_none() }))
+    }
+
+    fn describe(&self) -> String {
+        self.path.as_ref().map_or_else(|| "sqlite::memory:".to_owned(), |path| format!("sqlite:{}", path.display()))
+    }
+
+    fn place(&self) -> Place {
+        if self.path.is_some() { Place::File } else { Place::Memory }
+    }
+}
+
+struct Open {
+    conn: rusqlite::Connection,
+    in_memory: bool,
+}
+
+impl Open {
+    /// SQLite keeps the count of the last write through statements that write nothing.
+    fn outcome(&self, total_before: u64) -> Outcome {
+        let rows = if self.conn.total_changes() == total_before { 0 } else { self.conn.changes() };
+        Outcome { rows, insert_id: self.conn.last_insert_rowid().into() }
+    }
+}
+
+impl Connection for Open {
+    fn syntax(&self) -> &'static dyn Syntax {
+        &sql::Sqlite
+    }
+
+    fn max_bytes(&self) -> usize {
+        1_000_000_000
+    }
+
+    fn run(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
+        let mut statement = self.conn.prepare_cached(sql).map_err(translate)?;
+        if statement.parameter_count() != params.len() {
+            return Err(wrong_parameter_count(statement.parameter_count(), params.len()));
+        }
+        for (at, value) in params.iter().enumerate() {
+            bind(&mut statement, at + 1, value).map_err(translate)?;
+        }
+        let total_before = self.conn.total_changes();
+        let mut rows = statement.raw_query();
+        while let Some(row) = rows.next().map_err(translate)? {
+            if each(&mut Current(row))?.is_break() {
+                break;
+            }
+        }
+        drop(rows);
+        Ok(self.outcome(total_before))
+    }
+
+    fn script(&mut self, sql: &str) -> Result<Outcome> {
+        let total_before = self.conn.total_changes();
+        self.conn.execute_batch(sql).map_err(translate)?;
+        Ok(self.outcome(total_before))
+    }
+
+    fn health(&mut self) -> Health {
+        if self.conn.is_autocommit() { Health::RolledBack } else { Health::Sound }
+    }
+
+    fn in_transaction(&mut self) -> Result<bool> {
+        Ok(!self.conn.is_autocommit())
+    }
+
+    fn ping(&mut self) -> bool {
+        true
+    }
+
+    // There is no command for this. A file is simply opened again.
+    fn reset(&mut self) -> bool {
+        if self.in_memory {
+            let _ = self.conn.is_autocommit() || self.conn.execute_batch("ROLLBACK").is_ok();
+            let _ = self.conn.execute_batch(sql::SESSION);
+        }
+        self.in_memory
+    }
+}
+
+fn bind(statement: &mut Statement<'_>, index: usize, value: &Value<'_>) -> rusqlite::Result<()> {
+    match value {
+        Value::Null => statement.raw_bind_parameter(index, rusqlite::types::Null),
+        Value::Bool(value) => statement.raw_bind_parameter(index, value),
+        Value::Int(value) => statement.raw_bind_parameter(index, value),
+        // Only ever compared, never stored: as a float it is above every stored integer, as it should be.
+        Value::UInt(value) => statement.raw_bind_parameter(index, *value as f64),
+        Value::Float(value) => statement.raw_bind_parameter(index, value),
+        Value::Bytes(bytes) => statement.raw_bind_parameter(index, &**bytes),
+        Value::Uuid(bytes) => statement.raw_bind_parameter(index, &bytes[..]),
+        other => statement.raw_bind_parameter(index, &*other.to_text()),
+    }
+}
+
+#[inline]
+fn from_sqlite(value: ValueRef<'_>) -> Value<'_> {
+    match value {
+        ValueRef::Null => Value::Null,
+        ValueRef::Integer(value) => Value::Int(value),
+        ValueRef::Real(value) => Value::Float(value),
+        ValueRef::Text(bytes) => {
+            std::str::from_utf8(bytes).map_or(Value::Bytes(bytes.into()), |text| Value::Text(text.into()))
+        }
+        ValueRef::Blob(bytes) => Value::Bytes(bytes.into()),
+    }
+}
+
+struct Current<'r, 's>(&'r rusqlite::Row<'s>);
+
+impl RawRow for Current<'_, '_> {
+    fn len(&self) -> usize {
+        self.0.as_ref().column_count()
+    }
+
+    fn name(&self, index: usize) -> String {
+        self.0.as_ref().column_name(index).unwrap_or("?").to_owned()
+    }
+
+    fn take(&mut self, index: usize) -> Value<'_> {
+        self.0.get_ref(index).map_or(Value::Null, from_sqlite)
+    }
+}

@@ -1,0 +1,178 @@
+//! The one error type.
+
+use std::fmt;
+
+/// `Result` with [`Error`] as its default error.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, for code that reacts to it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The row that the call needs is not there.
+    NotFound,
+    /// `one` matched more than one row.
+    TooManyRows,
+    /// Another row has the same key or unique value.
+    UniqueViolation,
+    /// A reference points at no row, or other rows still refer to this one.
+    ForeignKeyViolation,
+    /// A value does not fit its column. Nothing was written.
+    InvalidValue,
+    /// A stored value does not fit the Rust type that it is read into.
+    Decode,
+    /// Another writer was first: a stale `version`, or a deadlock. Read again and retry.
+    Conflict,
+    /// The database cannot be reached, or refused the login.
+    Connection,
+    /// A wait for a connection or a lock ran out.
+    Timeout,
+    /// The connection broke after a write was sent, so it may or may not have been applied.
+    OutcomeUnknown,
+    /// A table or column is missing, is in the way, or has an impossible name.
+    Schema,
+    /// A URL or an option is wrong.
+    Config,
+    /// The statement cannot be run as it was written or built.
+    InvalidQuery,
+    /// The account lacks a right, or the database is read-only.
+    PermissionDenied,
+    /// Any other failure that the engine reports.
+    Database,
+}
+
+/// What a driver learned about a failure, so that upper layers can react without parsing messages.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) enum Detail {
+    None,
+    UnknownTable,
+    UnknownColumn(String),
+    /// The failure concerns the column with this name.
+    Column(String),
+    /// The failure concerns the field at this position.
+    Field(usize),
+    /// The failure concerns the parameter at this position.
+    Param(usize),
+    /// A reference in one of the fields at these positions points at no row.
+    Referring(Vec<usize>),
+    /// A unique index was hit: its name, or its columns as `table.a, table.b`.
+    Index(String),
+    PrimaryKey,
+    /// An upsert hit a unique index other than the key.
+    OtherUnique,
+    StaleVersion,
+    /// The connection broke before the statement could take effect.
+    NotSent,
+}
+
+/// Any failure of Rowsmith. The message names the source, the field and the cure.
+///
+/// ```
+/// # use rowsmith::prelude::*;
+/// let error = Db::open("oracle://localhost").unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::Config);
+/// ```
+#[derive(Clone)]
+pub struct Error(Box<Inner>);
+
+#[derive(Clone)]
+struct Inner {
+    kind: ErrorKind,
+    message: String,
+    source_name: Option<&'static str>,
+    fields: Vec<&'static str>,
+    detail: Detail,
+}
+
+impl Error {
+    #[cold]
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self(Box::new(Inner {
+            kind,
+            message: message.into(),
+            source_name: None,
+            fields: Vec::new(),
+            detail: Detail::None,
+        }))
+    }
+
+    /// What went wrong.
+    #[must_use]
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The name of the struct concerned, where it is known.
+    #[must_use]
+    pub fn source_name(&self) -> Option<&str> {
+        self.0.source_name
+    }
+
+    /// The fields concerned, where they are known: the one whose value was refused, or those of a unique index.
+    #[must_use]
+    pub fn fields(&self) -> &[&str] {
+        &self.0.fields
+    }
+
+    pub(crate) fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    pub(crate) fn reworded(mut self, message: impl Into<String>) -> Self {
+        self.0.message = message.into();
+        self
+    }
+
+    pub(crate) fn detail(&self) -> &Detail {
+        &self.0.detail
+    }
+
+    pub(crate) fn with_detail(mut self, detail: Detail) -> Self {
+        self.0.detail = detail;
+        self
+    }
+
+    /// Says which source and fields the error concerns, unless that is said already.
+    pub(crate) fn about(mut self, source: &'static str, fields: &[&'static str]) -> Self {
+        if self.0.source_name.is_none() {
+            self.0.source_name = Some(source);
+            self.0.fields = fields.to_vec();
+        }
+        self
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.0.source_name, self.0.fields.as_slice()) {
+            (None, _) => {}
+            (Some(source), []) => write!(f, "{source}: ")?,
+            (Some(source), [field]) => write!(f, "{source}.{field}: ")?,
+            (Some(source), fields) => write!(f, "{source}.({}): ", fields.join(", "))?,
+        }
+        f.write_str(&self.0.message)
+    }
+}
+
+// `main` and `unwrap` print this form, so it reads as the message does.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}: {self}", self.0.kind)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// The end of a message about an unknown word: the nearest known one, or else all of them.
+pub(crate) fn suggest(word: &str, known: &[&str]) -> String {
+    let word: String = word.chars().take(100).collect::<String>().to_lowercase();
+    let nearest = known
+        .iter()
+        .map(|name| (strsim::osa_distance(&word, &name.to_lowercase()), name))
+        .min()
+        .filter(|(distance, name)| *distance <= name.len().div_ceil(3));
+    match nearest {
+        Some((_, name)) => format!("did you mean `{name}`?"),
+        None => format!("expected one of `{}`", known.join("`, `")),
+    }
+}

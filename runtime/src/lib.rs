@@ -1,0 +1,80 @@
+//! One struct is the whole truth about a table. From it the compiler makes the constants, the queries and the
+//! DDL, with no database, cache file or build script.
+//!
+//! ```
+//! use rowsmith::prelude::*;
+//!
+//! #[derive(Source, Debug, PartialEq)]
+//! #[source(table = "users")]
+//! struct User {
+//!     #[source(key, auto)]
+//!     id: i64,
+//!     #[source(unique, size = 120)]
+//!     email: String,
+//!     age: Option<u8>,
+//! }
+//!
+//! let db = Db::open("sqlite::memory:")?;
+//! db.create_tables(&schema![User])?;
+//!
+//! let id = User::insert(&db, &NewUser { email: "ada@example.com".into(), age: Some(36) })?;
+//! assert_eq!(User::get_by_email(&db, "ada@example.com")?, User::get(&db, id)?);
+//! assert_eq!(User::query().filter(User::AGE.ge(18)).count(&db)?, 1);
+//! # Ok::<(), rowsmith::Error>(())
+//! ```
+//!
+//! Start at [`Db`] to connect, at [the derive](derive@Source) for the attributes, at [the trait](trait@Source)
+//! for the quick functions, and at [`Query`] and [`Field`] for the builder.
+
+#![warn(missing_docs)]
+// Without a driver, what serves the drivers is unused.
+#![cfg_attr(not(all(feature = "sqlite", feature = "mysql")), allow(dead_code, unused_imports))]
+
+mod db;
+#[doc(hidden)]
+mod def;
+mod dialect;
+mod driver;
+mod error;
+mod query;
+mod row;
+mod tables;
+mod value;
+
+#[doc(hidden)]
+#[path = "private.rs"]
+pub mod __private;
+
+pub use db::{Db, DbBuilder, Tx};
+pub use dialect::{Ddl, Dialect, Isolation};
+pub use error::{Error, ErrorKind, Result};
+pub use query::{AnyField, Executor, Field, Filter, Order, Query, Source, Stream, Update};
+pub use row::{FromRow, Params, Row};
+pub use rowsmith_macros::{Column, Source};
+pub use tables::Schema;
+pub use value::{Column, Date, Time, ToValue, Value, ValueError};
+
+/// The traits and markers that appear in signatures. Only generic code needs to name them.
+pub mod bounds {
+    pub use crate::query::{
+        Assign, CanDelete, CanInsert, CanUpdate, CanUpsert, Comparable, Insertable, Json, Keyed, Operand, Ordered,
+        Plain, Selection,
+    };
+    pub use crate::value::{Arg, KeyArg, Number, Textual};
+}
+
+/// What most programs need: `use rowsmith::prelude::*;`.
+pub mod prelude {
+    #[cfg(feature = "chrono")]
+    #[doc(no_inline)]
+    pub use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Utc};
+    #[cfg(feature = "decimal")]
+    #[doc(no_inline)]
+    pub use rust_decimal::Decimal;
+    #[cfg(feature = "uuid")]
+    #[doc(no_inline)]
+    pub use uuid::Uuid;
+
+    #[doc(no_inline)]
+    pub use crate::{Column, Db, Dialect, ErrorKind, Executor, Filter, Isolation, Query, Schema, Source, Tx, schema};
+}

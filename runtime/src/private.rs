@@ -1,0 +1,91 @@
+//! What generated code uses. Not part of the API: it changes together with the macros.
+
+use std::marker::PhantomData;
+
+pub use crate::def::rules;
+pub use crate::def::{FieldDef, FieldSpec, IndexDef, Literal, OnDelete, Role, SourceId, TableDef, TableName, Target};
+#[cfg(feature = "json")]
+pub use crate::query::json_field;
+pub use crate::query::{Abilities, column_field, find_by, get_by};
+pub use crate::row::{Reader, Shape, Writer};
+pub use crate::value::ColumnType;
+
+use crate::def::text::FixedText;
+use crate::dialect::ddl::script;
+use crate::{Column, Ddl, Dialect, Source, Value, ValueError};
+
+/// Room for the DDL of one dialect. Rendering happens here, and so only for the sources whose DDL is used.
+pub struct Capacity<const N: usize>;
+
+pub trait RenderDdl<S> {
+    const DDL: Ddl;
+}
+
+struct Scripts<S, const N: usize>(PhantomData<S>);
+
+impl<S: Source, const N: usize> Scripts<S, N> {
+    const ALL: &'static [FixedText<N>; 4] = &[
+        script(Dialect::MySql, S::__DEF),
+        script(Dialect::MariaDb, S::__DEF),
+        script(Dialect::Sqlite, S::__DEF),
+        script(Dialect::Postgres, S::__DEF),
+    ];
+}
+
+impl<S: Source, const N: usize> RenderDdl<S> for Capacity<N> {
+    const DDL: Ddl = {
+        let [mysql, mariadb, sqlite, postgres] = Scripts::<S, N>::ALL;
+        Ddl([mysql.as_str(), mariadb.as_str(), sqlite.as_str(), postgres.as_str()])
+    };
+}
+
+#[diagnostic::on_unimplemented(
+    message = "this field is `{Self}`, but the key that it refers to is `{K}`",
+    label = "these must be the same",
+    note = "a reference has the type of its target's key, or an `Option` of it, and that key is one field"
+)]
+pub trait SameKey<K> {}
+
+#[diagnostic::do_not_recommend]
+impl<K> SameKey<K> for K {}
+
+#[diagnostic::do_not_recommend]
+impl<K> SameKey<K> for Option<K> {}
+
+pub const fn target<S: Source, T: SameKey<S::Key>>() -> Option<Target> {
+    match S::__SOLE_KEY {
+        Some(key) => Some(Target { source: S::__id, table: S::TABLE, key }),
+        None => None,
+    }
+}
+
+/// `Probe::<T>::IS_OPTION` sees through aliases: the inherent constant wins where it applies.
+pub struct Probe<T>(PhantomData<T>);
+
+impl<T> Probe<Option<T>> {
+    pub const IS_OPTION: bool = true;
+}
+
+pub trait NotOption {
+    const IS_OPTION: bool = false;
+}
+
+impl<T> NotOption for Probe<T> {}
+
+pub const fn is_nullable<T: crate::value::Storable>() -> bool {
+    T::TYPE.nullable
+}
+
+/// The position of the stored name among an enum's variants.
+pub fn variant<T: Column>(value: &Value<'_>, name: &str) -> Result<usize, ValueError> {
+    let stored = match value {
+        Value::Text(text) => text.as_bytes(),
+        Value::Bytes(bytes) => bytes,
+        other => return Err(other.mismatch("text")),
+    };
+    let variants = T::TYPE.variants;
+    variants.iter().position(|(_, known)| known.as_bytes() == stored).ok_or_else(|| {
+        let known: Vec<&str> = variants.iter().map(|(_, known)| *known).collect();
+        ValueError::new(format!("the stored text is no variant of `{name}`, which has `{}`", known.join("`, `")))
+    })
+}

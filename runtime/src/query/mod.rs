@@ -1,0 +1,28 @@
+//! Queries: the quick functions, the builder, and raw SQL.
+
+mod abilities;
+mod condition;
+mod executor;
+mod field;
+mod filter;
+mod plan;
+mod raw;
+mod read;
+mod select;
+mod source;
+mod statements;
+mod stream;
+mod update;
+mod write;
+
+pub use abilities::{Abilities, CanDelete, CanInsert, CanUpdate, CanUpsert, Keyed};
+pub use executor::Executor;
+#[cfg(feature = "json")]
+pub use field::json_field;
+pub use field::{AnyField, Assign, Comparable, Field, Json, Operand, Order, Ordered, Plain, Selection, column_field};
+pub use filter::Filter;
+pub use read::{find_by, get_by};
+pub use select::Query;
+pub use source::{Insertable, Source};
+pub use stream::Stream;
+pub use update::Update;

@@ -1,0 +1,236 @@
+//! A `SELECT` without its source's type, and its SQL.
+
+use super::condition::{Comparison, Condition};
+use super::read::{Sink, read_into};
+use crate::db::{Access, Handle, Table};
+use crate::def::SourceId;
+use crate::dialect::{Sql, Syntax};
+use crate::error::{ErrorKind, Result};
+use crate::row::Cell;
+use crate::value::Value;
+
+#[derive(Clone)]
+pub(super) struct Plan {
+    pub source: &'static SourceId,
+    pub condition: Condition,
+    /// The position of a field, and whether it descends.
+    pub order: Vec<(usize, bool)>,
+    /// `None` is every field.
+    pub selected: Option<Vec<usize>>,
+    /// The values of the row before the first.
+    pub after: Option<Vec<Value<'static>>>,
+    pub limit: Option<u64>,
+    pub offset: u64,
+    pub distinct: bool,
+    pub for_update: bool,
+}
+
+/// What a plan is asked for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Output {
+    /// The rows, and at most so many.
+    Rows(Option<u64>),
+    Exists,
+    Count,
+    /// The sum of a field, and the number of its values.
+    Sum(usize),
+    Min(usize),
+    Max(usize),
+}
+
+impl Plan {
+    pub fn new(source: &'static SourceId) -> Self {
+        Self {
+            source,
+            condition: Condition::ALL,
+            order: Vec::new(),
+            selected: None,
+            after: None,
+            limit: None,
+            offset: 0,
+            distinct: false,
+            for_update: false,
+        }
+    }
+
+    pub fn run(&self, handle: Handle<'_>, output: Output, sink: &mut dyn Sink) -> Result<()> {
+        self.check_lock(handle)?;
+        let own_layout = (self.selected.is_some() || !matches!(output, Output::Rows(_))).then(|| self.layout(output));
+        handle.on_table(self.source, Access::Read, &mut |conn, table| {
+            let sql = self.render(conn.syntax, table, output)?;
+            read_into(conn, &sql.text, &sql.params, own_layout.as_ref().unwrap_or(&table.layout), sink)
+        })
+    }
+
+    pub fn check_lock(&self, handle: Handle<'_>) -> Result<()> {
+        if self.for_update && !handle.is_transaction() {
+            let problem = "`for_update` locks rows until the transaction ends, but this is not in one; pass a `Tx`";
+            return Err(self.source.def.error(ErrorKind::InvalidQuery, problem));
+        }
+        Ok(())
+    }
+
+    pub fn layout(&self, output: Output) -> Vec<Cell> {
+        let positions = match output {
+            Output::Rows(_) => self.columns(),
+            Output::Exists | Output::Count => Vec::new(),
+            Output::Sum(position) | Output::Min(position) | Output::Max(position) => vec![position],
+        };
+        Cell::of(positions.into_iter().map(|position| &self.source.def.fields[position]))
+    }
+
+    fn columns(&self) -> Vec<usize> {
+        self.selected.clone().unwrap_or_else(|| (0..self.source.def.fields.len()).collect())
+    }
+
+    pub fn render(&self, syntax: &'static dyn Syntax, table: &Table, output: Output) -> Result<Sql<'static>> {
+        let mut sql = Sql::new(syntax);
+        let measured = match output {
+            Output::Rows(most) => {
+                let limit = self.limit.into_iter().chain(most).min();
+                return self.write_select(&mut sql, table, &self.columns(), limit, true).map(|()| sql);
+            }
+            Output::Exists => {
+                let limit = self.limit.unwrap_or(1).min(1);
+                return self.write_select(&mut sql, table, &self.needed(None)?, Some(limit), false).map(|()| sql);
+            }
+            Output::Count => None,
+            Output::Sum(position) | Output::Min(position) | Output::Max(position) => Some(table.field(position)),
+        };
+        sql.push("SELECT ");
+        match (output, &measured) {
+            (Output::Sum(_), Some(field)) => {
+                syntax.sum(&mut sql, field);
+                sql.push(", COUNT(").name(field.col).push(")");
+            }
+            (_, Some(field)) => {
+                field.check_comparable()?;
+                syntax.extreme(&mut sql, field, matches!(output, Output::Max(_)));
+            }
+            (_, None) => _ = sql.push("COUNT(*)"),
+        }
+        if self.distinct || self.for_update || self.limit.is_some() || self.offset > 0 {
+            let columns = self.needed(measured.map(|field| field.position))?;
+            let ordered = measured.is_some() && (self.limit.is_some() || self.offset > 0);
+            self.write_select(sql.push(" FROM ("), table, &columns, self.limit, ordered)?;
+            sql.push(") AS chosen");
+        } else {
+            self.write_from(&mut sql, table)?;
+        }
+        Ok(sql)
+    }
+
+    /// The columns that a query about the rows, not for them, must select.
+    fn needed(&self, measured: Option<usize>) -> Result<Vec<usize>> {
+        if !self.distinct {
+            return Ok(measured.into_iter().collect());
+        }
+        let mut columns = self.columns();
+        columns.sort_unstable();
+        columns.dedup();
+        measured.map_or(Ok(()), |position| self.check_selected(position)).map(|()| columns)
+    }
+
+    fn check_selected(&self, position: usize) -> Result<()> {
+        if self.selected.as_ref().is_some_and(|selected| !selected.contains(&position)) {
+            let problem = "with `distinct`, only a selected field can be ordered by or measured; add it to `select`";
+            return Err(self.source.def.fields[position].error(ErrorKind::InvalidQuery, problem));
+        }
+        Ok(())
+    }
+
+    fn write_select(
+        &self,
+        sql: &mut Sql<'_>,
+        table: &Table,
+        columns: &[usize],
+        limit: Option<u64>,
+        ordered: bool,
+    ) -> Result<()> {
+        let syntax = sql.syntax;
+        if self.distinct {
+            if self.for_update {
+                return Err(table
+                    .def
+                    .error(ErrorKind::InvalidQuery, "`distinct` rows cannot be locked; remove it or `for_update`"));
+            }
+            columns.iter().try_for_each(|&position| table.def.fields[position].check_comparable())?;
+        }
+        sql.push(if self.distinct { "SELECT DISTINCT " } else { "SELECT " }).push(if columns.is_empty() {
+            "1"
+        } else {
+            ""
+        });
+        self.write_from(sql.list(columns, ", ", |sql, &position| sql.name(table.col(position))), table)?;
+        let cut = limit.is_some() || self.offset > 0;
+        if ordered && (cut || !self.order.is_empty() || self.after.is_some()) {
+            for (at, (position, descending)) in self.full_order()?.into_iter().enumerate() {
+                let field = table.field(position);
+                sql.push(if at == 0 { " ORDER BY " } else { ", " })
+                    .ordered(&field)
+                    .push(syntax.direction(descending, field.nullable));
+            }
+        }
+        let count = |rows: u64| Value::Int(i64::try_from(rows).unwrap_or(i64::MAX));
+        if cut {
+            sql.push(" LIMIT ").bind(count(limit.unwrap_or(u64::MAX)));
+        }
+        if self.offset > 0 {
+            sql.push(" OFFSET ").bind(count(self.offset));
+        }
+        sql.push(if self.for_update { syntax.for_update() } else { "" });
+        Ok(())
+    }
+
+    fn write_from(&self, sql: &mut Sql<'_>, table: &Table) -> Result<()> {
+        sql.push(" FROM ").table(table.name());
+        match &self.after {
+            Some(row) => self.condition.clone().and(self.beyond(row)?).write_where(sql, table),
+            None => self.condition.write_where(sql, table),
+        }
+    }
+
+    /// The order that was asked for, and then what settles ties, so that pages neither overlap nor skip.
+    fn full_order(&self) -> Result<Vec<(usize, bool)>> {
+        let settling = if self.distinct { self.columns() } else { self.source.def.key.to_vec() };
+        // In the last direction, an index can still serve the whole order.
+        let descending = self.order.last().is_some_and(|(_, descending)| *descending);
+        let mut order: Vec<(usize, bool)> = Vec::new();
+        for (position, descending) in
+            self.order.iter().copied().chain(settling.into_iter().map(|position| (position, descending)))
+        {
+            self.source.def.fields[position].check_comparable()?;
+            if self.distinct {
+                self.check_selected(position)?;
+            }
+            if order.iter().all(|(earlier, _)| *earlier != position) {
+                order.push((position, descending));
+            }
+        }
+        Ok(order)
+    }
+
+    /// The rows that come after `row` in the full order.
+    fn beyond(&self, row: &[Value<'static>]) -> Result<Condition> {
+        let (mut any, mut tied, mut range) = (Condition::NONE, Condition::ALL, None);
+        for (position, descending) in self.full_order()? {
+            let field = &self.source.def.fields[position];
+            let value = field.operand(Ok(row[position].borrowed()))?;
+            let compare = |comparison: Comparison| Condition::compare(position, comparison, value.borrowed());
+            let (later, not_earlier) = match (descending, value.is_null()) {
+                (false, true) => (Condition::IsNull(position).not(), Condition::ALL),
+                (false, false) => (compare(Comparison::Gt), compare(Comparison::Ge)),
+                (true, false) if field.nullable => {
+                    (compare(Comparison::Lt).or(Condition::IsNull(position)), Condition::ALL)
+                }
+                (true, false) => (compare(Comparison::Lt), compare(Comparison::Le)),
+                (true, true) => (Condition::NONE, Condition::ALL),
+            };
+            // This says nothing new, but lets an index start at the right place.
+            range.get_or_insert(not_earlier);
+            any = any.or(tied.clone().and(later));
+            tied = tied.and(compare(Comparison::Eq));
+        }
+        Ok(range.unwrap_or(Condition::ALL).and(any))
+    }
+}

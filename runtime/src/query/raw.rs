@@ -1,0 +1,114 @@
+//! SQL that the user wrote.
+
+use std::ops::ControlFlow;
+
+use crate::db::{Access, Conn, Handle, Table};
+use crate::dialect::Runner;
+use crate::dialect::lex::{self, Effect};
+use crate::error::{Error, ErrorKind, Result};
+use crate::row::{Cell, FromRow, Params, RawRow, Reader, Shape, Writer, find_column};
+use crate::value::Value;
+
+/// A statement that is fit to be sent.
+struct Checked<'a> {
+    sql: &'a str,
+    params: Vec<Value<'a>>,
+    effect: Effect,
+}
+
+impl<'a> Checked<'a> {
+    fn new(handle: Handle<'_>, sql: &'a str, given: &'a dyn Params) -> Result<Self> {
+        let syntax = handle.db.syntax();
+        let effect = lex::effect(syntax.dialect(), sql);
+        let refusal = match effect {
+            Effect::Nothing => Some("the SQL is empty"),
+            Effect::Transaction => {
+                Some("this statement would begin or end a transaction behind the pool's back; use `db.transaction(..)`")
+            }
+            Effect::Defines if handle.is_transaction() && !syntax.has_transactional_ddl() => {
+                Some("on MySQL this statement would commit the transaction; run it on the `Db`, outside of one")
+            }
+            Effect::Reads | Effect::Writes if lex::has_several_statements(syntax.dialect(), sql) => {
+                Some(lex::ONE_STATEMENT)
+            }
+            _ => None,
+        };
+        if let Some(reason) = refusal {
+            return Err(Error::new(ErrorKind::InvalidQuery, reason));
+        }
+        let invalid = |at: usize, reason: &dyn std::fmt::Display| {
+            Error::new(ErrorKind::InvalidValue, format!("parameter {}: {reason}", at + 1))
+        };
+        let mut params = Vec::new();
+        Writer::collect(&mut params, |out| given.__write(out)).map_err(|(at, reason)| invalid(at, &reason))?;
+        for (at, value) in params.iter_mut().enumerate() {
+            if let Some(reason) = value.normalise().err().or_else(|| syntax.refuses(value)) {
+                return Err(invalid(at, &reason));
+            }
+        }
+        Ok(Self { sql, params, effect })
+    }
+
+    fn access(&self) -> Access {
+        if self.effect == Effect::Reads { Access::Read } else { Access::Write }
+    }
+
+    fn run(&self, conn: &mut Conn, each: &mut dyn FnMut(&mut dyn RawRow) -> Result<()>) -> Result<u64> {
+        if matches!(self.effect, Effect::Session | Effect::Defines) {
+            conn.mark_changed();
+        }
+        Ok(conn.query(self.sql, &self.params, &mut |row| each(row).map(ControlFlow::Continue))?.rows)
+    }
+}
+
+pub(super) fn execute(handle: Handle<'_>, sql: &str, params: &dyn Params) -> Result<u64> {
+    let statement = Checked::new(handle, sql, params)?;
+    let mut matched = 0;
+    handle.run(statement.access(), &mut |conn, _| statement.run(conn, &mut |_| Ok(())).map(|rows| matched = rows))?;
+    Ok(matched)
+}
+
+pub(super) fn fetch<T: FromRow>(handle: Handle<'_>, sql: &str, params: &dyn Params) -> Result<Vec<T>> {
+    let statement = Checked::new(handle, sql, params)?;
+    let mut rows = Vec::new();
+    handle.run(statement.access(), &mut |conn, names| {
+        rows.clear();
+        let (mut layout, mut column_names) = (Vec::new(), None);
+        let mut each = |row: &mut dyn RawRow| {
+            if rows.is_empty() {
+                layout = match T::__shape() {
+                    Shape::Columns(wanted) => by_position(row, wanted)?,
+                    Shape::Source(source) => by_name(row, names.table(source))?,
+                    Shape::Any => Vec::new(),
+                };
+            }
+            rows.push(T::__read(&mut Reader::new(row, &layout).sharing_names(&mut column_names))?);
+            Ok(())
+        };
+        statement.run(conn, &mut each).map(drop)
+    })?;
+    Ok(rows)
+}
+
+fn by_position(row: &dyn RawRow, wanted: usize) -> Result<Vec<Cell>> {
+    if row.len() == wanted {
+        return Ok(Vec::new());
+    }
+    Err(Error::new(ErrorKind::Decode, format!("the result has {} columns, but it is read into {wanted}", row.len())))
+}
+
+fn by_name(row: &dyn RawRow, table: &Table) -> Result<Vec<Cell>> {
+    let names: Vec<String> = (0..row.len()).map(|index| row.name(index)).collect();
+    let cells = table.def.fields.iter().map(|field| match find_column(&names, table.col(field.position)) {
+        Ok(index) => Ok(Cell { index, field: Some(field) }),
+        Err(error) => Err(error.about(field.source, &[field.name])),
+    });
+    cells.collect()
+}
+
+pub(super) fn script(handle: Handle<'_>, sql: &str) -> Result<()> {
+    if lex::effect(handle.db.dialect(), sql) == Effect::Nothing {
+        return Ok(());
+    }
+    handle.run(Access::Write, &mut |conn, _| conn.script(sql))
+}

@@ -1,0 +1,99 @@
+//! The text of the quick functions' statements. Each is written once for each set of names.
+
+use crate::db::{Quick, Table};
+use crate::def::{FieldDef, Role};
+use crate::dialect::{Sql, Syntax, Upsert};
+
+#[inline]
+pub(super) fn quick<'t>(syntax: &'static dyn Syntax, table: &'t Table, which: Quick) -> &'t str {
+    table.statement(which, || write(syntax, table, which))
+}
+
+/// The fields that `update` and `upsert` take from the struct.
+pub(super) fn is_replaced(table: &Table, field: &FieldDef<'_>) -> bool {
+    matches!(field.role, Role::Plain | Role::UpdatedAt) && !table.def.key.contains(&field.position)
+}
+
+#[cold]
+fn write(syntax: &'static dyn Syntax, table: &Table, which: Quick) -> String {
+    let sql = &mut Sql::new(syntax);
+    let key = table.def.key;
+    match which {
+        Quick::Get => matching(select_all(sql, table), table, key),
+        Quick::Find(finder) => in_key_order(matching(select_all(sql, table), table, table.def.finders[finder]), table),
+        Quick::All => in_key_order(select_all(sql, table), table),
+        Quick::Exists => matching(sql.push("SELECT 1 FROM ").table(table.name()), table, key),
+        Quick::Count => sql.push("SELECT COUNT(*) FROM ").table(table.name()),
+        Quick::Delete => matching(sql.push("DELETE FROM ").table(table.name()), table, key),
+        Quick::Insert => insert(sql, table, false, 1),
+        Quick::InsertNew => insert(sql, table, true, 1),
+        Quick::Update => update(sql, table),
+        Quick::Upsert => {
+            let upsert = Upsert {
+                table: table.name(),
+                key: key.iter().map(|&position| table.field(position)).collect(),
+                replaced: table.fields().filter(|field| is_replaced(table, field)).collect(),
+                version: table.fields().find(|field| field.role == Role::Version),
+            };
+            syntax.upsert(insert(sql, table, false, 1), &upsert);
+            sql
+        }
+    }
+    .finish()
+}
+
+fn select_all<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> {
+    sql.push("SELECT ").list(table.fields(), ", ", |sql, field| sql.name(field.col)).push(" FROM ").table(table.name())
+}
+
+fn matching<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, positions: &[usize]) -> &'s mut Sql<'v> {
+    let fields = positions.iter().map(|&position| table.field(position));
+    sql.push(" WHERE ").list(fields, " AND ", |sql, field| sql.name(field.col).push(" = ").operand(&field))
+}
+
+fn in_key_order<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> {
+    let key = table.def.key;
+    sql.push(if key.is_empty() { "" } else { " ORDER BY " })
+        .list(key, ", ", |sql, &position| sql.ordered(&table.field(position)))
+}
+
+/// With `new`, the database gives the `auto` field its value.
+pub(super) fn insert<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, new: bool, rows: usize) -> &'s mut Sql<'v> {
+    let syntax = sql.syntax;
+    let (generated, given): (Vec<_>, Vec<_>) = table.fields().partition(|field| new && field.role == Role::Auto);
+    sql.push("INSERT INTO ").table(table.name());
+    if given.is_empty() {
+        sql.push(syntax.no_columns());
+    } else {
+        sql.push(" (").list(&given, ", ", |sql, field| sql.name(field.col)).push(") VALUES ");
+        sql.list(0..rows, ", ", |sql, _| sql.push("(").list(&given, ", ", |sql, _| sql.placeholder()).push(")"));
+    }
+    if let Some(key) = generated.first() {
+        syntax.returning(sql, key);
+    }
+    sql
+}
+
+/// Takes the replaced fields, then the key, then the version.
+fn update<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> {
+    let changed: Vec<_> =
+        table.fields().filter(|field| is_replaced(table, field) || field.role == Role::Version).collect();
+    sql.push("UPDATE ").table(table.name()).push(" SET ").list(&changed, ", ", |sql, field| match field.role {
+        Role::Version => raise_version(sql, field),
+        _ => sql.name(field.col).push(" = ").placeholder(),
+    });
+    if changed.is_empty() {
+        // There is nothing but the key, and the statement only tells whether the row is there.
+        sql.list(table.def.key, ", ", |sql, &position| {
+            sql.name(table.col(position)).push(" = ").name(table.col(position))
+        });
+    }
+    let version = table.def.field_with(Role::Version).map(|field| field.position);
+    matching(sql, table, &table.def.key.iter().copied().chain(version).collect::<Vec<_>>())
+}
+
+pub(super) fn raise_version<'s, 'v>(sql: &'s mut Sql<'v>, version: &FieldDef<'_>) -> &'s mut Sql<'v> {
+    let syntax = sql.syntax;
+    syntax.add(sql.name(version.col).push(" = "), version, false, &mut |sql| _ = sql.push("1"));
+    sql
+}

@@ -1,0 +1,98 @@
+//! Reading a result of any size.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use super::plan::{Output, Plan};
+use super::select::ReadRow;
+use crate::db::{Flow, Handle};
+use crate::error::Result;
+use crate::row::{Cell, OwnedRow, Reader};
+use crate::value::Value;
+
+/// The rows of a query, one at a time. After an error it ends.
+///
+/// A stream keeps a connection until it ends or is dropped, and holds only a few batches of 64 KB. Other calls
+/// can be made meanwhile. If one needs the same connection (in the same transaction, or where the pool has just
+/// one, as `sqlite::memory:` does), the rest of the rows is read into memory first.
+///
+/// ```
+/// # use rowsmith::prelude::*;
+/// # #[derive(Source)]
+/// # struct Event { text: String }
+/// # let db = Db::open("sqlite::memory:")?;
+/// # db.create_table::<Event>()?;
+/// for event in Event::query().stream(&db)? {
+///     println!("{}", event?.text);
+/// }
+/// # Ok::<(), rowsmith::Error>(())
+/// ```
+#[must_use = "a stream gives its rows as an iterator"]
+pub struct Stream<'d, R> {
+    /// `None` after the end.
+    flow: Option<Arc<Flow>>,
+    batch: Vec<Value<'static>>,
+    at: usize,
+    layout: Vec<Cell>,
+    read: ReadRow<R>,
+    executor: PhantomData<&'d ()>,
+}
+
+impl<'d, R> Stream<'d, R> {
+    pub(super) fn start(handle: Handle<'d>, plan: &Plan, read: ReadRow<R>) -> Result<Self> {
+        plan.check_lock(handle)?;
+        let output = Output::Rows(None);
+        let flow = handle.stream(&|names| plan.render(handle.db.syntax(), names.table(plan.source), output));
+        let flow = flow.map_err(|error| handle.names().table(plan.source).explain(None, error))?;
+        Ok(Self {
+            flow: Some(flow),
+            batch: Vec::new(),
+            at: 0,
+            layout: plan.layout(output),
+            read,
+            executor: PhantomData,
+        })
+    }
+
+    fn advance(&mut self) -> Result<Option<R>> {
+        let Some(flow) = &self.flow else { return Ok(None) };
+        if self.at == self.batch.len() {
+            let Some(batch) = flow.next_batch()? else { return Ok(None) };
+            (self.batch, self.at) = (batch, 0);
+        }
+        let start = self.at;
+        self.at += self.layout.len();
+        (self.read)(&mut Reader::new(&mut OwnedRow(&mut self.batch[start..self.at]), &self.layout)).map(Some)
+    }
+
+    fn end(&mut self) {
+        self.flow.take().inspect(|flow| flow.cancel());
+    }
+}
+
+impl<R> Iterator for Stream<'_, R> {
+    type Item = Result<R>;
+
+    fn next(&mut self) -> Option<Result<R>> {
+        let next = self.advance().transpose();
+        if !matches!(next, Some(Ok(_))) {
+            self.end();
+        }
+        next
+    }
+}
+
+impl<R> std::iter::FusedIterator for Stream<'_, R> {}
+
+impl<R> Drop for Stream<'_, R> {
+    fn drop(&mut self) {
+        self.end();
+    }
+}
+
+impl<R> fmt::Debug for Stream<'_, R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Stream").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,8 @@
+//! Turning rows into Rust values, and structs into values.
+
+mod read;
+mod write;
+
+pub(crate) use read::{Cell, OwnedRow, RawRow, find_column};
+pub use read::{FromRow, Reader, Row, Shape};
+pub use write::{Params, Writer};

@@ -1,0 +1,226 @@
+//! Reading a row that a driver holds.
+
+use std::sync::Arc;
+
+use crate::def::{FieldDef, SourceId};
+use crate::error::{Error, ErrorKind, Result, suggest};
+use crate::value::{Column, Value, ValueError, for_each_tuple};
+
+/// The current row of a result.
+pub(crate) trait RawRow {
+    fn len(&self) -> usize;
+
+    fn name(&self, index: usize) -> String;
+
+    /// The value of a column. It may be moved out, so each is taken once.
+    fn take(&mut self, index: usize) -> Value<'_>;
+
+    fn take_all(&mut self) -> Vec<Value<'static>> {
+        (0..self.len()).map(|index| self.take(index).into_owned()).collect()
+    }
+}
+
+/// Values that are no longer the driver's.
+pub(crate) struct OwnedRow<'r, 'v>(pub &'r mut [Value<'v>]);
+
+impl RawRow for OwnedRow<'_, '_> {
+    fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    fn name(&self, index: usize) -> String {
+        (index + 1).to_string()
+    }
+
+    fn take(&mut self, index: usize) -> Value<'_> {
+        self.0.get_mut(index).map_or(Value::Null, |value| std::mem::replace(value, Value::Null))
+    }
+}
+
+/// Where one value of a result is, and the field that it is for.
+#[derive(Clone, Copy)]
+pub(crate) struct Cell {
+    pub index: usize,
+    pub field: Option<&'static FieldDef<'static>>,
+}
+
+impl Cell {
+    /// The layout of a result that has exactly these fields.
+    pub fn of(fields: impl IntoIterator<Item = &'static FieldDef<'static>>) -> Vec<Self> {
+        fields.into_iter().enumerate().map(|(index, field)| Self { index, field: Some(field) }).collect()
+    }
+}
+
+/// Hands out the values of a row one after another.
+#[doc(hidden)]
+pub struct Reader<'r> {
+    row: &'r mut dyn RawRow,
+    /// Beyond its end, the columns are read in order.
+    layout: &'r [Cell],
+    at: usize,
+    /// The column names, once a `Row` has needed them.
+    names: Option<&'r mut Option<Arc<[String]>>>,
+}
+
+impl<'r> Reader<'r> {
+    #[inline]
+    pub(crate) fn new(row: &'r mut dyn RawRow, layout: &'r [Cell]) -> Self {
+        Self { row, layout, at: 0, names: None }
+    }
+
+    pub(crate) fn sharing_names(self, names: &'r mut Option<Arc<[String]>>) -> Self {
+        Self { names: Some(names), ..self }
+    }
+
+    #[inline]
+    pub fn read<T>(&mut self, decode: fn(Value<'_>) -> Result<T, ValueError>) -> Result<T> {
+        let cell = self.advance();
+        match decode(self.value(cell)) {
+            Ok(value) => Ok(value),
+            Err(reason) => Err(self.failed(cell, &reason)),
+        }
+    }
+
+    #[inline]
+    fn advance(&mut self) -> Cell {
+        self.at += 1;
+        self.layout.get(self.at - 1).copied().unwrap_or(Cell { index: self.at - 1, field: None })
+    }
+
+    #[inline]
+    fn value(&mut self, cell: Cell) -> Value<'_> {
+        let value = self.row.take(cell.index);
+        match cell.field {
+            Some(field) if field.digits.is_some() => field.with_scale(value),
+            _ => value,
+        }
+    }
+
+    #[cold]
+    fn failed(&self, cell: Cell, reason: &ValueError) -> Error {
+        match cell.field {
+            Some(field) => field.error(ErrorKind::Decode, reason),
+            None => column_error(&self.row.name(cell.index), reason),
+        }
+    }
+}
+
+fn column_error(name: &str, reason: &ValueError) -> Error {
+    Error::new(ErrorKind::Decode, format!("column `{name}`: {reason}"))
+}
+
+/// What a type needs of a result's columns.
+#[doc(hidden)]
+pub enum Shape {
+    Columns(usize),
+    Source(&'static SourceId),
+    Any,
+}
+
+/// What `fetch` can return: a column type, a tuple of up to 16 of them, a source, or a [`Row`].
+#[diagnostic::on_unimplemented(
+    message = "a row cannot be read as `{Self}`",
+    label = "expected a column type, a tuple of them, a `#[derive(Source)]` struct or `rowsmith::Row`"
+)]
+pub trait FromRow: Sized {
+    #[doc(hidden)]
+    fn __shape() -> Shape;
+
+    #[doc(hidden)]
+    fn __read(row: &mut Reader<'_>) -> Result<Self>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Column> FromRow for T {
+    fn __shape() -> Shape {
+        Shape::Columns(1)
+    }
+
+    #[inline]
+    fn __read(row: &mut Reader<'_>) -> Result<Self> {
+        row.read(T::from_value)
+    }
+}
+
+macro_rules! tuple_from_row {
+    ($(($type:ident $unused:ident $at:tt))*) => {
+        #[diagnostic::do_not_recommend]
+        impl<$($type: Column),*> FromRow for ($($type,)*) {
+            fn __shape() -> Shape {
+                Shape::Columns([$($at),*].len())
+            }
+
+            fn __read(row: &mut Reader<'_>) -> Result<Self> {
+                Ok(($(row.read($type::from_value)?,)*))
+            }
+        }
+    };
+}
+for_each_tuple!(tuple_from_row);
+
+/// A row of any shape, read by column name.
+///
+/// ```
+/// # use rowsmith::{prelude::*, Row};
+/// # let db = Db::open("sqlite::memory:")?;
+/// let rows = db.fetch::<Row>("SELECT 1 + ? AS answer", (41,))?;
+/// assert_eq!(rows[0].get::<i64>("answer")?, 42);
+/// # Ok::<(), rowsmith::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct Row {
+    names: Arc<[String]>,
+    values: Vec<Value<'static>>,
+}
+
+impl Row {
+    /// The value of the column with this name. Case matters only where two names differ in nothing else.
+    pub fn get<T: Column>(&self, column: &str) -> Result<T> {
+        let value = self.values.get(find_column(&self.names, column)?).map_or(Value::Null, Value::borrowed);
+        T::from_value(value).map_err(|reason| column_error(column, &reason))
+    }
+
+    /// The names of the columns, in order.
+    #[must_use]
+    pub fn columns(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The values, in the order of the columns, as the engine gave them.
+    #[must_use]
+    pub fn values(&self) -> &[Value<'static>] {
+        &self.values
+    }
+}
+
+impl FromRow for Row {
+    fn __shape() -> Shape {
+        Shape::Any
+    }
+
+    fn __read(reader: &mut Reader<'_>) -> Result<Self> {
+        let row = &*reader.row;
+        let read_names = || (0..row.len()).map(|index| row.name(index)).collect();
+        let names = match &mut reader.names {
+            Some(shared) => Arc::clone(shared.get_or_insert_with(read_names)),
+            None => read_names(),
+        };
+        Ok(Self { names, values: reader.row.take_all() })
+    }
+}
+
+pub(crate) fn find_column(names: &[String], wanted: &str) -> Result<usize> {
+    let find = |same: fn(&str, &str) -> bool| {
+        let mut found = (0..names.len()).filter(|&index| same(&names[index], wanted));
+        found.next().map(|first| (first, found.next()))
+    };
+    let problem = match find(|name, wanted| name == wanted).or_else(|| find(str::eq_ignore_ascii_case)) {
+        Some((index, None)) => return Ok(index),
+        Some(_) => format!("the result has several columns `{wanted}`; tell them apart with AS"),
+        None => {
+            let known: Vec<&str> = names.iter().map(String::as_str).collect();
+            format!("the result has no column `{wanted}`; {}", suggest(wanted, &known))
+        }
+    };
+    Err(Error::new(ErrorKind::Decode, problem))
+}

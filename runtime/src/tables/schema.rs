@@ -1,0 +1,98 @@
+//! A set of sources.
+
+use std::fmt;
+
+use crate::db::{Names, Table};
+use crate::def::SourceId;
+use crate::error::{ErrorKind, Result};
+use crate::query::Source;
+
+/// Lists sources as a [`Schema`](crate::Schema), in any order.
+///
+/// ```
+/// # use rowsmith::prelude::*;
+/// # #[derive(Source)]
+/// # struct User { name: String }
+/// # #[derive(Source)]
+/// # struct Post { text: String }
+/// # let db = Db::open("sqlite::memory:")?;
+/// db.create_tables(&schema![Post, User])?;
+/// # Ok::<(), rowsmith::Error>(())
+/// ```
+#[macro_export]
+macro_rules! schema {
+    ($($source:ty),* $(,)?) => {
+        $crate::Schema::new()$(.with::<$source>())*
+    };
+}
+
+/// A set of sources, usually written with [`schema!`](crate::schema).
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Schema {
+    sources: Vec<&'static SourceId>,
+}
+
+impl Schema {
+    /// A schema with no sources.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// This schema and one more source.
+    pub fn with<S: Source>(mut self) -> Self {
+        self.add(S::__id());
+        self
+    }
+
+    /// The sources of both schemas.
+    pub fn merge(mut self, other: &Self) -> Self {
+        other.sources.iter().for_each(|source| self.add(source));
+        self
+    }
+
+    fn add(&mut self, source: &'static SourceId) {
+        if !self.sources.contains(&source) {
+            self.sources.push(source);
+        }
+    }
+
+    /// One source for each table, and each after those that it refers to, as far as cycles allow. A
+    /// `read_only` source may be a second view of a table that another one defines.
+    pub(crate) fn tables<'n>(&self, names: &'n Names) -> Result<Vec<&'n Table>> {
+        let (read_only, writable): (Vec<_>, Vec<_>) =
+            self.sources.iter().map(|source| names.table(source)).partition(|table| table.def.read_only);
+        let mut left: Vec<&Table> = Vec::new();
+        for table in writable.into_iter().chain(read_only) {
+            match left.iter().find(|other| other.name().is_same(table.name())) {
+                None => left.push(table),
+                Some(_) if table.def.read_only => {}
+                Some(other) => {
+                    let problem = format!(
+                        "`{}` has the table `{}` too; rename one, or make one `read_only`",
+                        other.def.source,
+                        table.name().table
+                    );
+                    return Err(table.def.error(ErrorKind::Schema, problem));
+                }
+            }
+        }
+        let mut ordered = Vec::with_capacity(left.len());
+        while !left.is_empty() {
+            let waits = |table: &Table| {
+                table
+                    .def
+                    .targets()
+                    .any(|(_, target)| target != table.source && left.iter().any(|other| other.source == target))
+            };
+            ordered.push(left.remove(left.iter().position(|table| !waits(table)).unwrap_or(0)));
+        }
+        Ok(ordered)
+    }
+}
+
+impl fmt::Debug for Schema {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.sources.iter().map(|source| source.def.source)).finish()
+    }
+}

@@ -1,0 +1,86 @@
+//! An empty database for one test.
+
+use std::fmt::Debug;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rowsmith::prelude::*;
+use tempfile::TempDir;
+
+pub struct Fixture {
+    pub db: Db,
+    pub url: String,
+    pub folder: TempDir,
+    /// The database's name on a server.
+    pub database: Option<String>,
+}
+
+impl Fixture {
+    fn open(url: String, folder: TempDir, database: Option<String>) -> Self {
+        Self { db: Db::open(&url).unwrap(), url, folder, database }
+    }
+
+    pub fn memory() -> Self {
+        Self::open("sqlite::memory:".to_owned(), TempDir::new().unwrap(), None)
+    }
+
+    pub fn sqlite() -> Self {
+        let folder = TempDir::new().unwrap();
+        Self::open(format!("sqlite:{}", folder.path().join("test.db").display()), folder, None)
+    }
+
+    pub fn mariadb() -> Self {
+        Self::on_server(&Self::mariadb_url())
+    }
+
+    /// The URL of the server that `scripts/test` started, without a database.
+    pub fn mariadb_url() -> String {
+        std::env::var("ROWSMITH_TEST_MARIADB").expect("run this through scripts/test")
+    }
+
+    pub fn on_server(server: &str) -> Self {
+        static NEXT: AtomicUsize = AtomicUsize::new(0);
+        let name = format!("test_{}_{}", std::process::id(), NEXT.fetch_add(1, Ordering::Relaxed));
+        Db::open(server).unwrap().execute(&format!("CREATE DATABASE {name}"), ()).unwrap();
+        Self::open(format!("{server}/{name}"), TempDir::new().unwrap(), Some(name))
+    }
+
+    pub fn is_sqlite(&self) -> bool {
+        self.db.dialect() == Dialect::Sqlite
+    }
+
+    pub fn file(&self) -> PathBuf {
+        self.folder.path().join("test.db")
+    }
+
+    /// The database, with these tables in it.
+    pub fn with(&self, schema: Schema) -> &Db {
+        self.db.create_tables(&schema).unwrap();
+        &self.db
+    }
+
+    /// A second `Db` on the same database, as another process would have.
+    pub fn reopen(&self) -> Db {
+        Db::open(&self.url).unwrap()
+    }
+
+    /// SQL in which `"` quotes names on every engine.
+    pub fn sql(&self, sql: &str) -> String {
+        if matches!(self.db.dialect(), Dialect::MySql | Dialect::MariaDb) {
+            sql.replace('"', "`")
+        } else {
+            sql.to_owned()
+        }
+    }
+}
+
+/// Asserts that a call failed in this way, with all of these words in its message.
+#[track_caller]
+pub fn refused<T: Debug>(result: rowsmith::Result<T>, kind: ErrorKind, words: &[&str]) -> rowsmith::Error {
+    let error = result.expect_err("the call should fail");
+    assert_eq!(error.kind(), kind, "{error}");
+    for word in words {
+        assert!(error.to_string().contains(word), "`{word}` is not in: {error}");
+    }
+    error
+}

@@ -1,0 +1,76 @@
+//! Real input: the Chinook database, as its own scripts make it.
+
+pub mod models;
+
+use std::fmt::Debug;
+
+use rowsmith::bounds::CanInsert;
+use rowsmith::prelude::*;
+use rowsmith_tests::Fixture;
+
+use crate::Outcome;
+use models::*;
+
+pub fn sample(path: &str) -> std::path::PathBuf {
+    std::path::Path::new(&std::env::var("ROWSMITH_SAMPLES").unwrap()).join(path)
+}
+
+/// Runs Chinook's script for this engine, without the lines that choose a database of its own.
+pub fn load(t: &Fixture) -> Outcome {
+    let script = std::fs::read_to_string(sample(if t.is_sqlite() {
+        "chinook/Chinook_Sqlite.sql"
+    } else {
+        "chinook/Chinook_MySql.sql"
+    }))?;
+    let lines = script
+        .lines()
+        .filter(|line| !["DROP DATABASE", "CREATE DATABASE", "USE "].iter().any(|start| line.starts_with(start)));
+    Ok(t.db.execute_script(&lines.collect::<Vec<_>>().join("\n"))?)
+}
+
+fn copy<S: Source + CanInsert + PartialEq + Debug>(from: &Db, to: &Db) -> rowsmith::Result<u64> {
+    let rows = S::all(from)?;
+    let copied = S::insert_many(to, &rows)?;
+    assert!(S::all(to)? == rows, "{} differs", S::TABLE);
+    Ok(copied)
+}
+
+fn copies_whole(from: &Db, to: &Db) -> Outcome {
+    to.create_tables(&schema())?;
+    let tables = [
+        copy::<Artist>,
+        copy::<Album>,
+        copy::<Genre>,
+        copy::<MediaType>,
+        copy::<Track>,
+        copy::<Playlist>,
+        copy::<PlaylistTrack>,
+        copy::<Employee>,
+        copy::<Customer>,
+        copy::<Invoice>,
+        copy::<InvoiceLine>,
+    ];
+    assert_eq!(tables.iter().map(|copy| copy(from, to)).sum::<rowsmith::Result<u64>>()?, 15_607);
+    for db in [from, to] {
+        assert_eq!(Invoice::query().sum(db, Invoice::TOTAL)?.to_string(), "2328.60");
+        assert_eq!(Invoice::query().filter(Invoice::TOTAL.gt(Decimal::new(1386, 2))).count(db)?, 12);
+        assert_eq!(Customer::get(db, 1)?.unwrap().last_name, "Gonçalves");
+    }
+    Ok(())
+}
+
+#[test]
+#[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES: run scripts/test")]
+fn what_the_mysql_script_made_is_copied_whole_to_every_engine() -> Outcome {
+    let original = Fixture::mariadb();
+    load(&original)?;
+    [Fixture::mariadb(), Fixture::sqlite()].iter().try_for_each(|copy| copies_whole(&original.db, &copy.db))
+}
+
+#[test]
+#[cfg_attr(not(samples), ignore = "needs ROWSMITH_SAMPLES")]
+fn what_the_sqlite_script_made_is_copied_whole() -> Outcome {
+    let original = Fixture::memory();
+    load(&original)?;
+    copies_whole(&original.db, &Fixture::memory().db)
+}

@@ -1,0 +1,60 @@
+//! The behaviour suite. A test is a function of a `Fixture`, listed at the end of its file for its backends.
+
+type Outcome = Result<(), Box<dyn std::error::Error>>;
+
+macro_rules! on {
+    ($backend:ident $(#[$attribute:meta])*: $($tests:ident)*) => {
+        mod $backend {
+            on!(@each $backend [$(#[$attribute])*] $($tests)*);
+        }
+    };
+    (@each $backend:ident $attributes:tt $($test:ident)*) => {
+        $(on!(@one $backend $attributes $test);)*
+    };
+    (@one $backend:ident [$($attribute:tt)*] $test:ident) => {
+        #[test]
+        $($attribute)*
+        fn $test() -> $crate::Outcome {
+            super::$test(&rowsmith_tests::Fixture::$backend())
+        }
+    };
+}
+
+macro_rules! on_mariadb {
+    ($(#[$attribute:meta])* $($test:ident),* $(,)?) => {
+        on!(mariadb #[cfg_attr(not(servers), ignore = "needs a server: run scripts/test")] $(#[$attribute])*: $($test)*);
+    };
+}
+
+/// The backends that more than one connection can reach.
+macro_rules! on_shared_backends {
+    ($(#[$attribute:meta])* $($test:ident),* $(,)?) => {
+        on!(sqlite $(#[$attribute])*: $($test)*);
+        on_mariadb!($(#[$attribute])* $($test),*);
+    };
+}
+
+macro_rules! on_every_backend {
+    ($($test:ident),* $(,)?) => {
+        on!(memory: $($test)*);
+        on_shared_backends!($($test),*);
+    };
+}
+
+mod batches;
+mod builder;
+mod chinook;
+mod concurrency;
+mod connecting;
+mod derive;
+mod docs;
+mod formats;
+mod logging;
+mod property;
+mod quick;
+mod raw;
+mod server;
+mod streams;
+mod tables;
+mod transactions;
+mod values;

@@ -1,0 +1,10 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct User {
+    #[source(size = 10)]
+    #[source(size = 20)]
+    email: String,
+}
+
+fn main() {}

@@ -1,0 +1,9 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct User {
+    #[source(table = "users")]
+    id: i64,
+}
+
+fn main() {}

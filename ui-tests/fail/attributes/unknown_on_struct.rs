@@ -1,0 +1,9 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+#[source(tabel = "users")]
+struct User {
+    email: String,
+}
+
+fn main() {}

@@ -1,0 +1,9 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+#[source(ops(insert, updat))]
+struct User {
+    id: i64,
+}
+
+fn main() {}

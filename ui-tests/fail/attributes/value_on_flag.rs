@@ -1,0 +1,9 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct User {
+    #[source(unique = true)]
+    email: String,
+}
+
+fn main() {}

@@ -1,0 +1,9 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct User {
+    #[source(primary_key)]
+    id: i64,
+}
+
+fn main() {}

@@ -1,0 +1,9 @@
+use rowsmith::prelude::*;
+
+#[derive(Column)]
+enum Shape {
+    Dot,
+    Circle(f64),
+}
+
+fn main() {}

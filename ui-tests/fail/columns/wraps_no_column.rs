@@ -1,0 +1,6 @@
+use rowsmith::prelude::*;
+
+#[derive(Column)]
+struct Home(std::path::PathBuf);
+
+fn main() {}

@@ -1,0 +1,6 @@
+use rowsmith::prelude::*;
+
+#[derive(Column)]
+struct Age(Option<u8>);
+
+fn main() {}

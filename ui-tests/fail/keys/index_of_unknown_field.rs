@@ -1,0 +1,9 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+#[source(index(emial))]
+struct User {
+    email: String,
+}
+
+fn main() {}

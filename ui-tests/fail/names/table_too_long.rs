@@ -1,0 +1,9 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+#[source(table = "users_users_users_users_users_users_users_users_users_users_users_")]
+struct User {
+    id: i64,
+}
+
+fn main() {}

@@ -1,0 +1,10 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct User {
+    email: String,
+    #[source(col = "EMAIL")]
+    address: String,
+}
+
+fn main() {}

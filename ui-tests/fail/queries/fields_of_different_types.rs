@@ -1,0 +1,11 @@
+use rowsmith::prelude::*;
+use rowsmith_ui_tests::sources::User;
+
+fn run(db: &Db) -> rowsmith::Result<()> {
+    User::query().filter(User::ID.eq(User::EMAIL)).all(db)?;
+    Ok(())
+}
+
+fn main() {
+    let _ = run;
+}

@@ -1,0 +1,8 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+enum User {
+    Ada,
+}
+
+fn main() {}

@@ -1,0 +1,8 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct Pair<T> {
+    value: T,
+}
+
+fn main() {}

@@ -1,0 +1,8 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct User<'a> {
+    name: &'a str,
+}
+
+fn main() {}

@@ -1,0 +1,9 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct User {
+    #[source(skip)]
+    cache: u8,
+}
+
+fn main() {}

@@ -1,0 +1,6 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct User(i64);
+
+fn main() {}

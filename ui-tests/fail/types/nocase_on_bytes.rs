@@ -1,0 +1,9 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct User {
+    #[source(nocase)]
+    hash: Vec<u8>,
+}
+
+fn main() {}

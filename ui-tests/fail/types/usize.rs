@@ -1,0 +1,8 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct User {
+    visits: usize,
+}
+
+fn main() {}
