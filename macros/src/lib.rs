@@ -22,6 +22,7 @@ use syn::{DeriveInput, parse_macro_input};
 /// | `table = "users"` | the table's name; by default the struct's in snake_case |
 /// | `rename_all = "camelCase"` | how fields become column names |
 /// | `index(a, b)`, `unique(a, b)` | an index over several fields; may be repeated |
+/// | `renamed_from = "old"` | the table's former name, which `sync` renames; may be repeated |
 /// | `read_only` | no writes |
 /// | `ops(insert, update, delete)` | only these writes |
 /// | `crate = path` | where `rowsmith` is, if it was renamed or re-exported |
@@ -44,6 +45,7 @@ use syn::{DeriveInput, parse_macro_input};
 /// | `version` | optimistic locking: an integer that every update checks and raises |
 /// | `json` | store any type through serde |
 /// | `sql_type = "CHAR(2)"` | the SQL type; also `sql_type(mysql = "..", mariadb = "..", sqlite = "..", postgres = "..")` |
+/// | `renamed_from = "old"` | the column's former name, which `sync` renames; may be repeated |
 /// | `skip` | no column; read as `Default::default()` |
 #[proc_macro_derive(Source, attributes(source))]
 pub fn derive_source(input: TokenStream) -> TokenStream {

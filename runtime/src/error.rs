@@ -47,6 +47,8 @@ pub(crate) enum Detail {
     None,
     UnknownTable,
     UnknownColumn(String),
+    /// Newer names may cure it.
+    StaleNames,
     /// The failure concerns the column with this name.
     Column(String),
     /// The failure concerns the field at this position.

@@ -38,6 +38,7 @@ mod driver;
 mod error;
 mod query;
 mod row;
+mod sync;
 mod tables;
 mod value;
 
@@ -51,6 +52,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use query::{AnyField, Executor, Field, Filter, Order, Query, Source, Stream, Update};
 pub use row::{FromRow, Params, Row};
 pub use rowsmith_macros::{Column, Source};
+pub use sync::{Consent, Plan, Risk, Step};
 pub use tables::Schema;
 pub use value::{Column, Date, Time, ToValue, Value, ValueError};
 

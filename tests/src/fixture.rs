@@ -45,6 +45,22 @@ impl Fixture {
         Self::open(format!("{server}/{name}"), TempDir::new().unwrap(), Some(name))
     }
 
+    /// Another empty database of the same engine.
+    pub fn another(&self) -> Self {
+        match self.database {
+            Some(_) => Self::on_server(self.url.rsplit_once('/').unwrap().0),
+            None => Self::sqlite(),
+        }
+    }
+
+    /// Logs in to a server with an account that has only these rights on one table.
+    pub fn as_account(&self, rights: &str, table: &str) -> rowsmith::Result<Db> {
+        let name = self.database.as_deref().unwrap();
+        self.db
+            .execute_script(&format!("CREATE USER {name} IDENTIFIED BY 'x'; GRANT {rights} ON {table} TO {name}"))?;
+        Db::builder(&self.url).user(name).password("x").open()
+    }
+
     pub fn is_sqlite(&self) -> bool {
         self.db.dialect() == Dialect::Sqlite
     }

@@ -1,8 +1,11 @@
 //! What the suite and its worker processes share.
 
 mod fixture;
+mod listen;
 pub mod models;
+pub mod releases;
 mod server;
 
 pub use fixture::{Fixture, refused};
+pub use listen::{listening, logged};
 pub use server::OwnServer;

@@ -93,6 +93,19 @@ fn patterns_mind_case_and_take_text_literally(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+fn a_prefix_finds_every_row_through_an_index(t: &Fixture) -> Outcome {
+    let db = t.with(schema![User]);
+    let endings = ["", "\0", "\n", "z", "\u{ffff}", "🦀"].map(|ending| format!("abc{ending}"));
+    let emails = (0..500).map(|number| number.to_string()).chain(endings);
+    User::insert_many(db, &emails.map(|email| NewUser { email, ..user("", 1) }).collect::<Vec<_>>())?;
+    for (filter, rows) in
+        [(User::EMAIL.starts_with("abc"), 6), (User::EMAIL.like("abc_"), 5), (User::EMAIL.starts_with("abc🦀"), 1)]
+    {
+        assert_eq!(User::query().filter(filter).count(db)?, rows);
+    }
+    Ok(())
+}
+
 fn nocase_applies_to_equality_order_patterns_and_uniqueness(t: &Fixture) -> Outcome {
     #[derive(Source, Debug)]
     struct Login {
@@ -211,6 +224,7 @@ on_every_backend!(
     aggregates_are_exact,
     a_sum_past_its_type_is_an_error,
     patterns_mind_case_and_take_text_literally,
+    a_prefix_finds_every_row_through_an_index,
     nocase_applies_to_equality_order_patterns_and_uniqueness,
     writes_by_filter_count_matched_rows,
     an_increment_is_exact_or_refused,

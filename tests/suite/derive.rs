@@ -164,6 +164,7 @@ pub struct Defaults {
 
 fn defaults_of_every_type_read_back(t: &Fixture) -> Outcome {
     let db = t.with(schema![Defaults]);
+    assert!(db.plan(&schema![Defaults])?.is_empty(), "{}", db.plan(&schema![Defaults])?);
     db.execute("INSERT INTO defaults (given) VALUES (1)", ())?;
     let at = "2024-02-29T12:00:00Z".parse::<DateTime<Utc>>()?;
     let equal = Defaults::MONEY.eq(decimal("-1.5")).and(Defaults::AT.eq(at)).and(Defaults::NARROW.eq(0.1));

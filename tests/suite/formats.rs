@@ -94,6 +94,7 @@ fn the_ddl_is_that_of_version_1_in_every_dialect() -> Outcome {
 
 fn values_of_version_1_are_read_and_written_alike(t: &Fixture) -> Outcome {
     t.db.execute_script(&fixture("columns-1", t.db.dialect())?)?;
+    assert!(t.db.plan(&schema![Forms])?.is_empty());
     let raw = || t.db.fetch::<rowsmith::Row>("SELECT * FROM forms", ());
     let committed = raw()?;
     assert_eq!(Forms::all(&t.db)?, [row()]);
@@ -103,4 +104,18 @@ fn values_of_version_1_are_read_and_written_alike(t: &Fixture) -> Outcome {
     Ok(())
 }
 
-on_every_backend!(values_of_version_1_are_read_and_written_alike);
+fn a_rename_log_of_version_1_is_followed_and_continued(t: &Fixture) -> Outcome {
+    use rowsmith_tests::models::{Item, item};
+    t.db.execute_script(&fixture("renames-1", t.db.dialect())?)?;
+    assert_eq!(Item::all(&t.db)?, [item(1)]);
+    assert_eq!((t.db.table_name::<Item>(), t.db.col_name(Item::TEXT)), ("goods".to_owned(), "title".to_owned()));
+    t.db.rename_col(Item::ID, "label")?;
+    let sql = "SELECT format, action, table_name, col_name, detail, pending FROM rowsmith_renames WHERE id > 4";
+    let entry = (1_u8, "rename".to_owned(), "goods".to_owned(), "id".to_owned(), "label".to_owned(), false);
+    assert_eq!(t.db.fetch::<(u8, String, String, String, String, bool)>(sql, ())?, [entry]);
+    t.db.execute("UPDATE rowsmith_renames SET format = 2 WHERE id > 4", ())?;
+    rowsmith_tests::refused(t.db.reload_names(), ErrorKind::Schema, &["format 2", "upgrade"]);
+    Ok(())
+}
+
+on_every_backend!(values_of_version_1_are_read_and_written_alike, a_rename_log_of_version_1_is_followed_and_continued);

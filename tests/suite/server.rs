@@ -59,7 +59,8 @@ fn the_statement_cache_is_bounded_and_lists_do_not_flood_it(t: &Fixture) -> Outc
     let db = single(t)?;
     (0..50).try_for_each(|number| db.fetch::<i64>(&format!("SELECT {number}"), ()).map(drop))?;
     let before = counters(&db)?;
-    assert_eq!(before["Com_stmt_prepare"] - before["Com_stmt_close"], 8);
+    // The one more is the look for a log of renames, which failed and left nothing to close.
+    assert_eq!(before["Com_stmt_prepare"] - before["Com_stmt_close"], 8 + 1);
     (1..=64).try_for_each(|length| Item::query().filter(Item::ID.is_in(0..length)).all(&db).map(drop))?;
     assert_eq!(counters(&db)?["Com_stmt_prepare"] - before["Com_stmt_prepare"], 7);
     Ok(())

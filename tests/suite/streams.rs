@@ -76,10 +76,8 @@ mod memory_use {
     fn sixty_megabytes_stream_through_less_than_fifteen(t: &Fixture) -> Outcome {
         let db = t.with(schema![Item]);
         Item::insert_many(db, &(0..30_000).map(|id| Item { id, text: "x".repeat(2000) }).collect::<Vec<_>>())?;
-        let output = std::process::Command::new(env!("CARGO_BIN_EXE_worker")).args(["stream", &t.url]).output()?;
-        assert!(output.status.success(), "{output:?}");
-        let figures: Vec<usize> =
-            String::from_utf8(output.stdout)?.split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
+        let lines = crate::processes::Worker::start(&["stream", &t.url])?.finish()?.unwrap();
+        let figures: Vec<usize> = lines[0].split(' ').map(str::parse).collect::<Result<_, _>>()?;
         assert_eq!(figures[0], 60_000_000);
         assert!(figures[1] < 15_000_000, "the peak rose by {} bytes", figures[1]);
         Ok(())

@@ -23,6 +23,31 @@ pub fn check(source: &mut Source, mistakes: &mut Mistakes) {
         check_settings(field, &source.ident, mistakes);
     }
     check_indexes(source, mistakes);
+    check_former_names(source, mistakes);
+}
+
+fn check_former_names(source: &Source, mistakes: &mut Mistakes) {
+    let same = |left: &Name, right: &Name| left.text.to_lowercase() == right.text.to_lowercase();
+    let unchanged = "`renamed_from` takes the name in the database before the rename, but this is the present one (case does not count)";
+    for old in &source.renamed_from {
+        check_name(old, "renamed_from", mistakes);
+        if same(old, &source.table) {
+            mistakes.at(old.span, unchanged);
+        }
+    }
+    let all = || source.fields.iter().flat_map(|field| field.renamed_from.iter().map(move |old| (field, old)));
+    for (at, (field, old)) in all().enumerate() {
+        check_name(old, "renamed_from", mistakes);
+        if same(old, &field.col) {
+            mistakes.at(old.span, unchanged);
+        } else if let Some(other) = source.fields.iter().find(|other| same(old, &other.col)) {
+            let cure =
+                "a name is free again only after its rename is done and released, so do that in an earlier release";
+            mistakes.at(old.span, format!("`{}` is the column of `{}`; {cure}", old.text, other.name));
+        } else if let Some((other, _)) = all().take(at).find(|(_, earlier)| same(old, earlier)) {
+            mistakes.at(old.span, format!("`{}` is renamed from `{}` already; remove one", other.name, old.text));
+        }
+    }
 }
 
 fn check_name(name: &Name, attribute: &str, mistakes: &mut Mistakes) {

@@ -9,6 +9,7 @@ pub struct Source {
     pub visibility: Visibility,
     pub krate: Path,
     pub table: Name,
+    pub renamed_from: Vec<Name>,
     /// The fields that are columns.
     pub fields: Vec<Field>,
     pub skipped: Vec<(Ident, Type)>,
@@ -47,6 +48,7 @@ pub struct Field {
     pub docs: Vec<Attribute>,
     pub ty: Type,
     pub col: Name,
+    pub renamed_from: Vec<Name>,
     pub settings: Settings,
 }
 

@@ -11,12 +11,13 @@ use crate::attr::{Item, Place, choose, crate_path};
 use crate::case;
 use crate::mistakes::{Mistakes, suggest};
 
-pub const STRUCT_ATTRIBUTES: &[&str] = &["table", "rename_all", "index", "unique", "read_only", "ops", "crate"];
+pub const STRUCT_ATTRIBUTES: &[&str] =
+    &["table", "rename_all", "index", "unique", "read_only", "ops", "renamed_from", "crate"];
 
 const ON_STRUCT: Place = Place {
     attribute: "source",
     known: STRUCT_ATTRIBUTES,
-    repeatable: &["index", "unique"],
+    repeatable: &["index", "unique", "renamed_from"],
     hint: |name| match name {
         "table_name" | "name" | "rename" => Some("did you mean `table`?".to_owned()),
         "primary_key" => Some("write `#[source(key)]` on each field of the key".to_owned()),
@@ -48,6 +49,7 @@ pub fn source(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<Source> {
         krate: crate_path(&items, mistakes),
         table: table.unwrap_or_else(|| Name { text: name.to_snake_case(), span: ident.span() }),
         name,
+        renamed_from: former_names(&items, mistakes),
         fields: Vec::new(),
         skipped: Vec::new(),
         indexes: Vec::new(),
@@ -67,6 +69,10 @@ pub fn source(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<Source> {
 
 pub fn given_name(item: &Item, mistakes: &mut Mistakes) -> Option<Name> {
     item.value::<LitStr>(mistakes, "\"name\"").map(|name| Name { text: name.value(), span: name.span() })
+}
+
+pub fn former_names(items: &[Item], mistakes: &mut Mistakes) -> Vec<Name> {
+    items.iter().filter(|item| item.name == "renamed_from").filter_map(|item| given_name(item, mistakes)).collect()
 }
 
 fn writes(read_only: Option<&Item>, ops: Option<&Item>, mistakes: &mut Mistakes) -> Writes {
@@ -100,7 +106,7 @@ fn add_indexes(source: &mut Source, items: &[Item], mistakes: &mut Mistakes) {
         field.settings.unique.inspect(|span| add(vec![position], true, false, *span));
         field.settings.index.inspect(|span| add(vec![position], false, false, *span));
     }
-    for item in items.iter().filter(|item| ON_STRUCT.repeatable.contains(&item.name.as_str())) {
+    for item in items.iter().filter(|item| matches!(item.name.as_str(), "index" | "unique")) {
         if let Some(fields) = index_fields(source, item, mistakes) {
             add(fields, item.name == "unique", false, item.span);
         }

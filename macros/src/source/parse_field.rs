@@ -8,7 +8,7 @@ use syn::spanned::Spanned;
 use syn::{Ident, Lit, LitStr, Token};
 
 use super::model::{Default, Field, Name, Role, Settings, Source};
-use super::parse::{STRUCT_ATTRIBUTES, given_name};
+use super::parse::{STRUCT_ATTRIBUTES, former_names, given_name};
 use crate::attr::{Item, Place, choose};
 use crate::case::{self, Rule};
 use crate::mistakes::Mistakes;
@@ -34,8 +34,9 @@ pub const ON_FIELD: Place = Place {
         "json",
         "sql_type",
         "skip",
+        "renamed_from",
     ],
-    repeatable: &[],
+    repeatable: &["renamed_from"],
     hint,
 };
 
@@ -77,6 +78,7 @@ pub fn add(source: &mut Source, field: &syn::Field, rule: Option<Rule>, mistakes
     for item in &items {
         match item.name.as_str() {
             "col" => col = given_name(item, mistakes).unwrap_or(col),
+            "renamed_from" => {}
             _ => apply(&mut settings, item, &source.ident, mistakes),
         }
     }
@@ -88,7 +90,17 @@ pub fn add(source: &mut Source, field: &syn::Field, rule: Option<Rule>, mistakes
     let constant = syn::parse_str::<Ident>(&case::constant(&name))
         .unwrap_or_else(|_| Ident::new(&name.to_uppercase(), Span::call_site()));
     let docs = field.attrs.iter().filter(|attribute| attribute.path().is_ident("doc")).cloned().collect();
-    source.fields.push(Field { ident, name, constant, visibility: field.vis.clone(), docs, ty, col, settings });
+    source.fields.push(Field {
+        ident,
+        name,
+        constant,
+        visibility: field.vis.clone(),
+        docs,
+        ty,
+        col,
+        renamed_from: former_names(&items, mistakes),
+        settings,
+    });
 }
 
 fn apply(settings: &mut Settings, item: &Item, source: &Ident, mistakes: &mut Mistakes) {

@@ -98,7 +98,8 @@ impl DbBuilder {
         }
         let connector = driver::connector(&self.url, &self.settings)?;
         let pool = Pool::open(connector, self.limits, self.settings.connect_timeout)?;
-        Ok(Db { pool: Arc::new(pool), registry: Arc::default() })
+        let db = Db { pool: Arc::new(pool), registry: Arc::default() };
+        db.reload_names().map(|()| db)
     }
 }
 

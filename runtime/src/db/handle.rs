@@ -45,13 +45,39 @@ impl<'h> Handle<'h> {
         self.db.registry.names.load_full()
     }
 
-    /// Runs `work` with a connection and one consistent set of names. It may be run again, so it starts afresh.
-    pub(crate) fn run(self, access: Access, work: &mut dyn FnMut(&mut Conn, &Names) -> Result<()>) -> Result<()> {
-        let mut work = |conn: &mut Conn| work(conn, &self.db.registry.names.load());
+    /// Runs `work` with a connection. It may be run again after a lost one, so it starts afresh.
+    pub(crate) fn connect(self, access: Access, work: &mut dyn FnMut(&mut Conn) -> Result<()>) -> Result<()> {
         match self.tx {
-            Some(tx) => tx.with_conn(&mut work),
-            None => self.lease_and(access, &mut work).map(drop),
+            Some(tx) => tx.with_conn(work),
+            None => self.lease_and(access, work).map(drop),
         }
+    }
+
+    /// As `connect`, with one consistent set of names. If they prove to be out of date, `work` is run again
+    /// with newer ones, so it must have no effect when it fails.
+    pub(crate) fn run(self, access: Access, work: &mut dyn FnMut(&mut Conn, &Names) -> Result<()>) -> Result<()> {
+        self.connect(access, &mut |conn| {
+            loop {
+                let names = self.db.registry.names.load();
+                match work(conn, &names) {
+                    Err(error) if is_about_names(&error) && self.has_newer_names(conn, &names) => {}
+                    done => return done,
+                }
+            }
+        })
+    }
+
+    #[cold]
+    fn has_newer_names(self, conn: &mut Conn, used: &Names) -> bool {
+        let registry = &self.db.registry;
+        // A transaction on a server may read the log as it was when the transaction began.
+        let reloaded = match self.tx {
+            Some(_) if !conn.syntax.has_one_writer() => {
+                self.db.pool.connect_aside().and_then(|mut aside| registry.reload(&mut aside))
+            }
+            _ => registry.reload(conn),
+        };
+        reloaded.is_ok_and(|names| !names.log.agrees_with(&used.log))
     }
 
     /// As `run`, for work on one table, to whose fields an error is then related.
@@ -62,7 +88,7 @@ impl<'h> Handle<'h> {
         work: &mut dyn FnMut(&mut Conn, &Table) -> Result<()>,
     ) -> Result<()> {
         let done = self.run(access, &mut |conn, names| {
-            let table = names.table(source);
+            let table = names.table(source)?;
             work(conn, table).map_err(|error| table.explain(Some(conn), error))
         });
         done.map_err(|error| error.about(source.def.source, &[]))
@@ -109,14 +135,26 @@ impl<'h> Handle<'h> {
 
     /// Starts the query that `statement` writes, and waits for its first rows.
     pub(crate) fn stream(self, statement: &dyn Fn(&Names) -> Result<Sql<'static>>) -> Result<Arc<Flow>> {
-        let start = || {
-            let sql = statement(&self.names())?;
-            let flow = self.spawn(sql.text, sql.params)?;
-            flow.started().map(|()| flow)
-        };
-        match start() {
-            Err(error) if error.kind() == ErrorKind::Connection && self.tx.is_none() => start(),
-            started => started,
+        let mut reconnected = self.tx.is_some();
+        loop {
+            let names = self.names();
+            let error = match statement(&names)
+                .and_then(|sql| self.spawn(sql.text, sql.params))
+                .and_then(|flow| flow.started().map(|()| flow))
+            {
+                Ok(flow) => return Ok(flow),
+                Err(error) => error,
+            };
+            let mut again = error.kind() == ErrorKind::Connection && !std::mem::replace(&mut reconnected, true);
+            if is_about_names(&error) {
+                self.connect(Access::Read, &mut |conn| {
+                    again = self.has_newer_names(conn, &names);
+                    Ok(())
+                })?;
+            }
+            if !again {
+                return Err(error);
+            }
         }
     }
 
@@ -135,6 +173,10 @@ impl<'h> Handle<'h> {
         });
         Ok(flow)
     }
+}
+
+fn is_about_names(error: &Error) -> bool {
+    matches!(error.detail(), Detail::UnknownTable | Detail::UnknownColumn(_) | Detail::StaleNames)
 }
 
 /// Ends its flow when it is dropped, however that comes about.

@@ -5,8 +5,11 @@ mod conn;
 mod explain;
 mod flow;
 mod handle;
+pub(crate) mod log;
 mod names;
 mod pool;
+mod registry;
+mod table;
 mod tx;
 
 use std::fmt;
@@ -17,13 +20,14 @@ pub(crate) use conn::Conn;
 pub(crate) use flow::Flow;
 pub(crate) use handle::Access;
 pub use handle::Handle;
-pub(crate) use names::{Names, Quick, Table, check_name};
+pub(crate) use names::{Names, check_name, check_not_retired};
+pub(crate) use table::{Quick, Table};
 pub use tx::Tx;
 
 use crate::dialect::{Dialect, Syntax};
 use crate::error::Result;
-use names::Registry;
 use pool::Pool;
+use registry::Registry;
 
 /// A database. Clones share the connections, so clone it freely and use it from any thread.
 ///

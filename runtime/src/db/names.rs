@@ -1,41 +1,151 @@
 //! The names that tables and columns have at present. Every statement takes its names from here.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, Mutex, OnceLock};
 
-use arc_swap::ArcSwap;
+use super::log::{LOG_TABLE, Log, Past};
+use super::{Table, lock};
+use crate::def::{FieldDef, Reference, SourceId, TableName};
+use crate::dialect::live::same_col;
+use crate::error::{Detail, Error, ErrorKind, Result};
 
-use crate::def::{FieldDef, Reference, SourceId, TableDef, TableName};
-use crate::error::{Error, ErrorKind, Result};
-use crate::row::Cell;
+/// How a `Db` departs from the declared names, before the log has its say.
+#[derive(Clone, Default)]
+pub(crate) struct Rules {
+    pub prefix: String,
+    pub suffix: String,
+    pub database: Option<String>,
+    pub tables: Vec<(&'static SourceId, String)>,
+    pub cols: Vec<(&'static SourceId, usize, String)>,
+}
 
-#[derive(Default)]
-pub(super) struct Registry {
-    pub names: ArcSwap<Names>,
+impl Rules {
+    pub fn affixed(&self, table: &str) -> String {
+        format!("{}{table}{}", self.prefix, self.suffix)
+    }
+
+    pub fn mapped_table(&self, source: &SourceId) -> Option<&str> {
+        self.tables.iter().find(|(other, _)| *other == source).map(|(_, name)| name.as_str())
+    }
+
+    pub fn mapped_col(&self, source: &SourceId, position: usize) -> Option<&str> {
+        self.cols.iter().find(|(other, at, _)| (*other, *at) == (source, position)).map(|(.., name)| name.as_str())
+    }
+
+    pub fn table(&self, source: &SourceId) -> String {
+        self.mapped_table(source).map_or_else(|| self.affixed(source.def.name.table), str::to_owned)
+    }
+
+    pub fn col<'r>(&'r self, source: &SourceId, position: usize) -> &'r str {
+        self.mapped_col(source, position).unwrap_or(source.def.fields[position].col)
+    }
 }
 
 /// One consistent set of names, with the statements written from them. It is replaced, never changed.
 #[derive(Default)]
 pub(crate) struct Names {
+    pub rules: Rules,
+    pub log: Arc<Log>,
+    /// The sources that this `Db` has used, whose tables a new name must not clash with.
+    seen: Arc<Mutex<Vec<&'static SourceId>>>,
     tables: Slots<Table>,
 }
 
 impl Names {
-    #[inline]
-    pub fn table(&self, source: &'static SourceId) -> &Table {
-        self.tables.get(source.slot()).get_or_init(|| Table::new(source))
+    pub(super) fn with(&self, rules: Rules, log: Arc<Log>) -> Self {
+        Self { rules, log, seen: Arc::clone(&self.seen), tables: Slots::default() }
     }
 
-    /// Calls `work` with the definition of `table` under the current names, its references' included.
-    pub fn with_def<T>(&self, table: &Table, work: impl FnOnce(&TableDef<'_>) -> T) -> T {
+    /// These names, except that some tables are as given.
+    pub fn overridden(&self, tables: impl IntoIterator<Item = Table>) -> Self {
+        let names = self.with(self.rules.clone(), Arc::clone(&self.log));
+        tables.into_iter().for_each(|table| _ = names.tables.get(table.source.slot()).set(table));
+        names
+    }
+
+    /// A source's table, if statements can be written with its names.
+    #[inline]
+    pub fn table(&self, source: &'static SourceId) -> Result<&Table> {
+        let table = self.resolve(source);
+        table.problem.as_ref().map_or(Ok(table), |problem| Err(problem.clone()))
+    }
+
+    #[inline]
+    pub fn resolve(&self, source: &'static SourceId) -> &Table {
+        self.tables.get(source.slot()).get_or_init(|| self.first_use(source))
+    }
+
+    #[cold]
+    fn first_use(&self, source: &'static SourceId) -> Table {
+        let mut seen = lock(&self.seen);
+        if !seen.contains(&source) {
+            seen.push(source);
+        }
+        let given = self.rules.table(source);
+        let name = TableName { database: self.rules.database.as_deref(), table: self.log.tables.current(&given) };
+        let (past, fields) = (self.log.cols(name.table), source.def.fields);
+        let cols =
+            (0..fields.len()).map(|position| past.current(self.rules.col(source, position)).to_owned()).collect();
+        let mut table = Table::named(source, name, cols);
+        let shared = fields.iter().find(|field| {
+            let col = table.col(field.position);
+            col != self.rules.col(source, field.position)
+                && table.fields().filter(|other| same_col(other.col, col)).count() > 1
+        });
+        table.problem = match shared {
+            Some(field) => Some(
+                retired(self.rules.col(source, field.position), table.col(field.position))
+                    .about(field.source, &[field.name]),
+            ),
+            None => check_name(name.table).err().map(|error| error.about(source.def.source, &[])),
+        };
+        table
+    }
+
+    pub fn seen(&self) -> Vec<&'static SourceId> {
+        lock(&self.seen).clone()
+    }
+
+    /// Refuses a name for `table` that is retired, or that the table of another source has.
+    pub fn check_table_is_free(&self, table: &Table, name: &str) -> Result<()> {
+        check_not_retired(&self.log.tables, name, table.name().table)?;
+        // Sources that share a table on purpose do so by declaration, or because one only reads.
+        let rival = |other: &&Table| {
+            other.name().table.eq_ignore_ascii_case(name)
+                && other.name() != table.name()
+                && !(other.def.read_only || table.def.read_only || other.def.name == table.def.name)
+        };
+        match self.seen().into_iter().map(|source| self.resolve(source)).find(rival) {
+            Some(other) => Err(Error::new(
+                ErrorKind::Schema,
+                format!("`{name}` is the table of `{}`; choose another name", other.def.source),
+            )),
+            None if name.eq_ignore_ascii_case(LOG_TABLE) => {
+                Err(Error::new(ErrorKind::Schema, format!("`{name}` is Rowsmith's own table")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub fn check_col_is_free(&self, table: &Table, position: usize, name: &str) -> Result<()> {
+        check_not_retired(self.log.cols(table.name().table), name, table.col(position))?;
+        match table.fields().find(|other| other.position != position && same_col(other.col, name)) {
+            Some(other) => Err(Error::new(
+                ErrorKind::Schema,
+                format!("`{name}` is the column of `{}`; choose another name", other.name),
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// The fields of `table` under the current names, those of their references included.
+    pub fn fields<'n>(&'n self, table: &'n Table) -> Vec<FieldDef<'n>> {
         let current = |reference: Reference<'_>| {
             let target = (reference.target)();
-            let target = if target == table.source { table } else { self.table(target) };
+            let target = if target == table.source { table } else { self.resolve(target) };
             let col = target.def.key.first().map_or("", |&position| target.col(position));
             Reference { table: target.name(), col, target: reference.target, on_delete: reference.on_delete }
         };
-        let fields: Vec<_> =
-            table.fields().map(|field| FieldDef { reference: field.reference.map(current), ..field }).collect();
-        work(&TableDef { name: table.name(), fields: &fields, ..*table.def })
+        table.fields().map(|field| FieldDef { reference: field.reference.map(current), ..field }).collect()
     }
 }
 
@@ -56,90 +166,15 @@ impl<T> Slots<T> {
     }
 }
 
-/// The statements whose text is kept.
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Quick {
-    Get,
-    Exists,
-    All,
-    Count,
-    Insert,
-    InsertNew,
-    Update,
-    Upsert,
-    Delete,
-    /// One of the table's finders.
-    Find(usize),
+/// A retired name can go back only to what had it, which is called `owner` now.
+pub(crate) fn check_not_retired(past: &Past, name: &str, owner: &str) -> Result<()> {
+    past.successor(name).filter(|current| *current != owner).map_or(Ok(()), |current| Err(retired(name, current)))
 }
 
-impl Quick {
-    fn slot(self) -> usize {
-        match self {
-            Self::Get => 0,
-            Self::Exists => 1,
-            Self::All => 2,
-            Self::Count => 3,
-            Self::Insert => 4,
-            Self::InsertNew => 5,
-            Self::Update => 6,
-            Self::Upsert => 7,
-            Self::Delete => 8,
-            Self::Find(finder) => 9 + finder,
-        }
-    }
-}
-
-/// A source under its current names.
-pub(crate) struct Table {
-    pub source: &'static SourceId,
-    /// With the declared names.
-    pub def: &'static TableDef<'static>,
-    database: Option<String>,
-    name: String,
-    cols: Vec<String>,
-    /// How to read a result of all columns.
-    pub layout: Vec<Cell>,
-    statements: Box<[OnceLock<String>]>,
-}
-
-impl Table {
-    fn new(source: &'static SourceId) -> Self {
-        let def = source.def;
-        Self::named(source, def.name, def.fields.iter().map(|field| field.col.to_owned()).collect())
-    }
-
-    fn named(source: &'static SourceId, name: TableName<'_>, cols: Vec<String>) -> Self {
-        let def = source.def;
-        let statements = (0..Quick::Find(def.finders.len()).slot()).map(|_| OnceLock::new()).collect();
-        let (database, name) = (name.database.map(str::to_owned), name.table.to_owned());
-        Self { source, def, database, name, cols, layout: Cell::of(def.fields), statements }
-    }
-
-    /// A table like this one, beside it.
-    pub fn sibling(&self, table: &str) -> Self {
-        Self::named(self.source, TableName { table, ..self.name() }, self.cols.clone())
-    }
-
-    pub fn name(&self) -> TableName<'_> {
-        TableName { database: self.database.as_deref(), table: &self.name }
-    }
-
-    pub fn col(&self, position: usize) -> &str {
-        &self.cols[position]
-    }
-
-    pub fn field(&self, position: usize) -> FieldDef<'_> {
-        FieldDef { col: self.col(position), ..self.def.fields[position] }
-    }
-
-    pub fn fields(&self) -> impl Iterator<Item = FieldDef<'_>> {
-        (0..self.cols.len()).map(|position| self.field(position))
-    }
-
-    #[inline]
-    pub fn statement(&self, which: Quick, write: impl FnOnce() -> String) -> &str {
-        self.statements[which.slot()].get_or_init(write)
-    }
+fn retired(name: &str, current: &str) -> Error {
+    let problem = format!("the name `{name}` is retired: programs that still use it are led to `{current}`");
+    let cure = "; choose another, or once none of them runs, free it with `release_table_name` or `release_col_name`";
+    Error::new(ErrorKind::Schema, problem + cure).with_detail(Detail::StaleNames)
 }
 
 /// Refuses a name that not every engine allows.

@@ -1,6 +1,6 @@
 //! A bounded pool that serves its callers in the order of their arrival.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Mutex, Weak, mpsc};
 use std::thread::{self, Thread};
@@ -26,6 +26,8 @@ pub(super) struct Pool {
     pub limits: Limits,
     connect_timeout: Duration,
     state: Mutex<State>,
+    /// The pool that `open` made, if this is one of its siblings.
+    first: Weak<Pool>,
 }
 
 #[derive(Default)]
@@ -37,6 +39,8 @@ struct State {
     closed: bool,
     /// The stream that holds the only connection, if one does.
     stream: Weak<Flow>,
+    /// The pools of other databases, by name. One in memory is kept, since its rows would go with it.
+    siblings: HashMap<String, (Weak<Pool>, Option<Arc<Pool>>)>,
 }
 
 impl Pool {
@@ -47,7 +51,32 @@ impl Pool {
         let first = connect(&connector, connect_timeout)?;
         let syntax = first.syntax;
         let state = State { idle: vec![(first, Some(Instant::now() + TRUSTED_FOR))], ..State::default() };
-        Ok(Self { connector, syntax, limits, connect_timeout, state: Mutex::new(state) })
+        Ok(Self { connector, syntax, limits, connect_timeout, state: Mutex::new(state), first: Weak::new() })
+    }
+
+    /// The pool for another database, where these connections cannot reach it.
+    pub fn sibling(self: &Arc<Self>, name: &str) -> Result<Option<Arc<Self>>> {
+        let Some(connector) = self.connector.sibling(name)? else { return Ok(None) };
+        let first = self.first.upgrade().unwrap_or_else(|| Arc::clone(self));
+        let known = |state: &State| state.siblings.get(name).and_then(|(pool, _)| pool.upgrade());
+        if let Some(pool) = known(&lock(&first.state)) {
+            return Ok(Some(pool));
+        }
+        let opened = Arc::new(Self {
+            first: Arc::downgrade(&first),
+            ..Self::open(connector, self.limits, self.connect_timeout)?
+        });
+        let mut state = lock(&first.state);
+        let pool = known(&state).unwrap_or(opened);
+        let kept = (self.connector.place() == Place::Memory).then(|| Arc::clone(&pool));
+        state.siblings.retain(|_, (pool, _)| pool.strong_count() > 0);
+        state.siblings.insert(name.to_owned(), (Arc::downgrade(&pool), kept));
+        Ok(Some(pool))
+    }
+
+    /// A connection for a moment, beyond the limit: its caller holds one already, and could wait forever for a second.
+    pub fn connect_aside(&self) -> Result<Box<Conn>> {
+        connect(&self.connector, self.connect_timeout)
     }
 
     pub fn lease(self: &Arc<Self>) -> Result<Lease> {
@@ -135,6 +164,13 @@ impl Pool {
     }
 
     pub fn close(&self) -> Result<()> {
+        let siblings = std::mem::take(&mut lock(&self.state).siblings);
+        let closed: Vec<_> =
+            siblings.values().filter_map(|(pool, _)| pool.upgrade()).map(|pool| pool.close()).collect();
+        self.close_own().and(closed.into_iter().collect())
+    }
+
+    fn close_own(&self) -> Result<()> {
         let deadline = Instant::now() + self.limits.checkout_timeout;
         loop {
             let mut state = lock(&self.state);

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::fmt;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use super::pool::{Lease, Pool};
@@ -31,7 +32,7 @@ pub(super) fn is_open_on_this_thread(pool: &Arc<Pool>) -> bool {
 /// ```
 pub struct Tx {
     pub(super) db: Db,
-    holder: RefCell<Holder>,
+    holder: Rc<RefCell<Holder>>,
 }
 
 /// Who has the transaction's connection.
@@ -48,9 +49,19 @@ impl Tx {
         lease: Lease,
         work: impl FnOnce(&Self) -> Result<T, E>,
     ) -> Result<T, E> {
-        let _ = OPEN.try_with(|open| open.borrow_mut().push(Arc::as_ptr(&db.pool)));
-        let tx = Self { db: db.clone(), holder: RefCell::new(Holder { lease: Some(lease), stream: None }) };
+        let _open = OpenMark::new(&db.pool);
+        let tx = Self { db: db.clone(), holder: Rc::new(RefCell::new(Holder { lease: Some(lease), stream: None })) };
         tx.complete(1, work)
+    }
+
+    /// Runs `work` in this same transaction under the names of `db`, a [scoped](Db::scoped) handle on the same
+    /// connections. That makes a change to the tables of several tenants or months all or nothing.
+    pub fn with_names<T, E: From<Error>>(&self, db: &Db, work: impl FnOnce(&Self) -> Result<T, E>) -> Result<T, E> {
+        if !Arc::ptr_eq(&self.db.pool, &db.pool) {
+            let problem = "that `Db` has other connections, so it cannot take part in this transaction";
+            return Err(Error::new(ErrorKind::InvalidQuery, problem).into());
+        }
+        work(&Self { db: db.clone(), holder: Rc::clone(&self.holder) })
     }
 
     pub(super) fn nest<T, E: From<Error>>(&self, work: impl FnOnce(&Self) -> Result<T, E>) -> Result<T, E> {
@@ -120,7 +131,16 @@ impl Drop for Undo<'_> {
     }
 }
 
-impl Drop for Tx {
+struct OpenMark;
+
+impl OpenMark {
+    fn new(pool: &Arc<Pool>) -> Self {
+        let _ = OPEN.try_with(|open| open.borrow_mut().push(Arc::as_ptr(pool)));
+        Self
+    }
+}
+
+impl Drop for OpenMark {
     fn drop(&mut self) {
         let _ = OPEN.try_with(|open| open.borrow_mut().pop());
     }

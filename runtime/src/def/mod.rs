@@ -27,6 +27,8 @@ pub struct TableDef<'a> {
     pub indexes: &'static [IndexDef],
     pub finders: &'static [&'static [usize]],
     pub read_only: bool,
+    pub inserts: bool,
+    pub renamed_from: &'static [&'static str],
 }
 
 /// The name of a table, with its database if that is not the connection's own.
@@ -61,6 +63,9 @@ pub struct FieldDef<'a> {
     pub(crate) variants: &'static [(&'static str, &'static str)],
     /// The most characters of text, or the most bytes.
     pub(crate) size: Option<u32>,
+    /// The size was written down, not implied.
+    pub(crate) sized: bool,
+    pub(crate) renamed_from: &'static [&'static str],
     /// Precision and scale, if either was declared.
     pub(crate) digits: Option<(u8, u8)>,
     pub(crate) role: Role,

@@ -17,6 +17,7 @@ pub struct FieldSpec {
     pub position: usize,
     pub name: &'static str,
     pub col: &'static str,
+    pub renamed_from: &'static [&'static str],
     pub size: Option<u32>,
     pub precision: Option<u8>,
     pub scale: Option<u8>,
@@ -43,6 +44,7 @@ impl FieldSpec {
         position: 0,
         name: "",
         col: "",
+        renamed_from: &[],
         size: None,
         precision: None,
         scale: None,
@@ -65,6 +67,8 @@ impl FieldSpec {
             nullable: column.nullable,
             variants: column.variants,
             size: self.size,
+            sized: self.size.is_some(),
+            renamed_from: self.renamed_from,
             digits: match (self.precision, self.scale) {
                 (Some(precision), Some(scale)) => Some((precision, scale)),
                 (Some(precision), None) => Some((precision, 0)),
@@ -100,7 +104,7 @@ impl FieldDef<'static> {
     /// A reference is stored as its target is, wherever it does not say otherwise.
     const fn take_after(&mut self, key: &Self) {
         if self.size.is_none() {
-            self.size = key.size;
+            (self.size, self.sized) = (key.size, key.sized);
         }
         if self.digits.is_none() {
             self.digits = key.digits;

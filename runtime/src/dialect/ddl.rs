@@ -3,7 +3,7 @@
 use super::{Dialect, types};
 use crate::def::defaults::DefaultValue;
 use crate::def::text::{FixedText, Out, char_count, render};
-use crate::def::{FieldDef, IndexDef, OnDelete, Role, TableDef, TableName};
+use crate::def::{FieldDef, IndexDef, OnDelete, Role, TableDef};
 use crate::value::Kind;
 
 /// The statements that create a source's table and its indexes, as constants.
@@ -43,7 +43,13 @@ pub(crate) const fn script<const N: usize>(dialect: Dialect, table: &TableDef<'_
     create_table(&mut out, dialect, table, &[]);
     let mut at = 0;
     while !dialect.is_mysql() && at < table.indexes.len() {
-        create_index(out.push(";\n"), dialect, table, &table.indexes[at]);
+        create_index(
+            out.push(";\n"),
+            dialect,
+            table,
+            &table.indexes[at],
+            index_name(table, &table.indexes[at]).as_str(),
+        );
         at += 1;
     }
     text.len = out.len();
@@ -51,12 +57,47 @@ pub(crate) const fn script<const N: usize>(dialect: Dialect, table: &TableDef<'_
 }
 
 /// All statements for a table, without the foreign keys of the fields at the positions in `later`.
-pub(crate) fn statements(dialect: Dialect, table: &TableDef<'_>, later: &[usize]) -> Vec<String> {
+pub(crate) fn statements(
+    dialect: Dialect,
+    table: &TableDef<'_>,
+    later: &[usize],
+    taken: &mut Vec<String>,
+) -> Vec<String> {
     let collation = needs_collation(dialect, table).then(|| CREATE_NOCASE.to_owned());
     let create = render(|out| create_table(out, dialect, table, later));
     let separate = table.indexes.iter().filter(|_| !dialect.is_mysql());
-    let indexes = separate.map(|index| render(|out| create_index(out, dialect, table, index)));
+    let indexes = separate.map(|index| {
+        let name = fresh_index_name(table, index, taken);
+        render(|out| create_index(out, dialect, table, index, &name))
+    });
     collation.into_iter().chain([create]).chain(indexes).collect()
+}
+
+/// The usual name, unless an index of a table or column that was renamed away still has it.
+pub(crate) fn fresh_index_name(table: &TableDef<'_>, index: &IndexDef, taken: &mut Vec<String>) -> String {
+    let mut name = index_name(table, index).as_str().to_owned();
+    for salt in 0..=u8::MAX {
+        if !taken.iter().any(|other| other.eq_ignore_ascii_case(&name)) {
+            break;
+        }
+        derived_name(table, index.fields, salt).as_str().clone_into(&mut name);
+    }
+    taken.push(name.clone());
+    name
+}
+
+/// The constraint for a field's reference, with other actions than the declared ones.
+pub(crate) fn reference(
+    dialect: Dialect,
+    table: &TableDef<'_>,
+    position: usize,
+    on_delete: OnDelete,
+    on_update: Option<&str>,
+) -> String {
+    let mut field = table.fields[position];
+    field.reference.iter_mut().for_each(|reference| reference.on_delete = on_delete);
+    render(|out| foreign_key(out, dialect, table, &field))
+        + &on_update.map_or(String::new(), |action| format!(" ON UPDATE {action}"))
 }
 
 pub(crate) fn add_foreign_key(dialect: Dialect, table: &TableDef<'_>, position: usize) -> String {
@@ -183,9 +224,7 @@ const fn foreign_key(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>, 
         out.byte(b' ');
     }
     column_list(out.push("FOREIGN KEY "), dialect, table, &[field.position]);
-    // On SQLite a reference stays within its table's database, and may not name it.
-    let database = if matches!(dialect, Dialect::Sqlite) { None } else { reference.table.database };
-    dialect.table(out.push(" REFERENCES "), TableName { database, ..reference.table });
+    dialect.table(out.push(" REFERENCES "), reference.table);
     dialect.name(out.push(" ("), reference.col);
     out.push(match reference.on_delete {
         OnDelete::Restrict => ")",
@@ -194,15 +233,15 @@ const fn foreign_key(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>, 
     });
 }
 
-const fn create_index(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>, index: &IndexDef) {
-    let name = index_name(table, index);
-    let (of_index, of_table) = match dialect {
-        Dialect::Sqlite => (table.name.database, None),
-        _ => (None, table.name.database),
-    };
-    out.push(if index.unique { "CREATE UNIQUE INDEX " } else { "CREATE INDEX " });
-    dialect.table(out, TableName { database: of_index, table: name.as_str() });
-    dialect.table(out.push(" ON "), TableName { database: of_table, ..table.name });
+pub(crate) const fn create_index(
+    out: &mut Out<'_>,
+    dialect: Dialect,
+    table: &TableDef<'_>,
+    index: &IndexDef,
+    name: &str,
+) {
+    dialect.name(out.push(if index.unique { "CREATE UNIQUE INDEX " } else { "CREATE INDEX " }), name);
+    dialect.table(out.push(" ON "), table.name);
     column_list(out.byte(b' '), dialect, table, index.fields);
 }
 

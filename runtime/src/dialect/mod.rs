@@ -2,6 +2,7 @@
 
 pub(crate) mod ddl;
 pub(crate) mod lex;
+pub(crate) mod live;
 #[cfg(feature = "mysql")]
 pub(crate) mod mysql;
 mod sql;
@@ -20,6 +21,7 @@ use crate::value::Value;
 
 /// A flavour of SQL.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "lowercase"))]
 #[non_exhaustive]
 pub enum Dialect {
     /// Oracle's MySQL, from 8.0.19.

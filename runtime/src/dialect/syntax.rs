@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::value::{Column, Kind, Value};
 
 /// The parts of queries that differ between engines.
-pub(crate) trait Syntax: Catalog + Sync {
+pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
     fn dialect(&self) -> Dialect;
 
     /// The most placeholders in a statement.
@@ -97,11 +97,11 @@ pub(crate) trait Catalog {
     fn allows_forward_references(&self) -> bool;
 
     /// Waits until no other connection changes the schema through Rowsmith.
-    fn lock_schema(&self, _conn: &mut dyn Runner) -> Result<()> {
+    fn lock_schema(&self, _conn: &mut dyn Runner, _database: Option<&str>) -> Result<()> {
         Ok(())
     }
 
-    fn unlock_schema(&self, _conn: &mut dyn Runner) -> Result<()> {
+    fn unlock_schema(&self, _conn: &mut dyn Runner, _database: Option<&str>) -> Result<()> {
         Ok(())
     }
 
@@ -162,6 +162,7 @@ pub(crate) struct Referrer {
     pub database: Option<String>,
     pub table: String,
     pub col: String,
+    pub target_col: String,
 }
 
 impl Referrer {
@@ -172,10 +173,33 @@ impl Referrer {
 
 /// A pattern for `LIKE`, in which a backslash takes the next character literally.
 #[derive(Clone)]
-pub(crate) struct Pattern {
-    pub like: String,
-    /// What every match starts with, where that is known.
-    pub prefix: Option<String>,
+pub(crate) struct Pattern(pub String);
+
+impl Pattern {
+    /// The pattern that has `text`, taken literally, between two other patterns.
+    pub fn around(before: &str, text: &str, after: &str) -> Self {
+        let mut like = before.to_owned();
+        for character in text.chars() {
+            like.extend(matches!(character, '%' | '_' | '\\').then_some('\\'));
+            like.push(character);
+        }
+        Self(like + after)
+    }
+
+    /// What every match starts with.
+    pub fn prefix(&self) -> String {
+        let mut characters = self.0.chars();
+        let mut next = || match characters.next()? {
+            '%' | '_' => None,
+            '\\' => characters.next(),
+            plain => Some(plain),
+        };
+        std::iter::from_fn(&mut next).collect()
+    }
+
+    pub fn into_value(self) -> Value<'static> {
+        Value::Text(self.0.into())
+    }
 }
 
 pub(crate) struct Upsert<'a> {

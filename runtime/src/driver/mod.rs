@@ -33,6 +33,11 @@ pub(crate) trait Connector: Send + Sync {
     fn describe(&self) -> String;
 
     fn place(&self) -> Place;
+
+    /// The connector for another database, unless a table's name can simply say which one it is in.
+    fn sibling(&self, _name: &str) -> Result<Option<Arc<dyn Connector>>> {
+        Ok(None)
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

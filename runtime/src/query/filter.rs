@@ -186,7 +186,7 @@ impl<S: Source, T: Column, C> Field<S, T, C> {
         T::Base: Textual,
         C: Ordered,
     {
-        Filter::new(Condition::Matches(self.position(), literally("", text.as_ref(), "%")))
+        Filter::new(Condition::Matches(self.position(), Pattern::around("", text.as_ref(), "%")))
     }
 
     /// Ends with this text, in which no character is special.
@@ -195,7 +195,7 @@ impl<S: Source, T: Column, C> Field<S, T, C> {
         T::Base: Textual,
         C: Ordered,
     {
-        Filter::new(Condition::Matches(self.position(), literally("%", text.as_ref(), "")))
+        Filter::new(Condition::Matches(self.position(), Pattern::around("%", text.as_ref(), "")))
     }
 
     /// Holds this text, in which no character is special.
@@ -204,7 +204,7 @@ impl<S: Source, T: Column, C> Field<S, T, C> {
         T::Base: Textual,
         C: Ordered,
     {
-        Filter::new(Condition::Matches(self.position(), literally("%", text.as_ref(), "%")))
+        Filter::new(Condition::Matches(self.position(), Pattern::around("%", text.as_ref(), "%")))
     }
 
     /// Matches a pattern: `%` is any text, `_` is one character, and `\` takes the next character literally.
@@ -220,16 +220,7 @@ impl<S: Source, T: Column, C> Field<S, T, C> {
                     .error(ErrorKind::InvalidQuery, r"the pattern ends in a lone `\`; write `\\` for a backslash"),
             )
         } else {
-            Condition::Matches(self.position(), Pattern { like, prefix: None })
+            Condition::Matches(self.position(), Pattern(like))
         })
     }
-}
-
-fn literally(before: &str, text: &str, after: &str) -> Pattern {
-    let mut like = before.to_owned();
-    for character in text.chars() {
-        like.extend(matches!(character, '%' | '_' | '\\').then_some('\\'));
-        like.push(character);
-    }
-    Pattern { like: like + after, prefix: before.is_empty().then(|| text.to_owned()) }
 }

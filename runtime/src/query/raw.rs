@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use crate::db::{Access, Conn, Handle, Table};
 use crate::dialect::Runner;
 use crate::dialect::lex::{self, Effect};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::row::{Cell, FromRow, Params, RawRow, Reader, Shape, Writer, find_column};
 use crate::value::Value;
 
@@ -64,7 +64,7 @@ impl<'a> Checked<'a> {
 pub(super) fn execute(handle: Handle<'_>, sql: &str, params: &dyn Params) -> Result<u64> {
     let statement = Checked::new(handle, sql, params)?;
     let mut matched = 0;
-    handle.run(statement.access(), &mut |conn, _| statement.run(conn, &mut |_| Ok(())).map(|rows| matched = rows))?;
+    handle.connect(statement.access(), &mut |conn| statement.run(conn, &mut |_| Ok(())).map(|rows| matched = rows))?;
     Ok(matched)
 }
 
@@ -78,14 +78,21 @@ pub(super) fn fetch<T: FromRow>(handle: Handle<'_>, sql: &str, params: &dyn Para
             if rows.is_empty() {
                 layout = match T::__shape() {
                     Shape::Columns(wanted) => by_position(row, wanted)?,
-                    Shape::Source(source) => by_name(row, names.table(source))?,
+                    Shape::Source(source) => by_name(row, names.table(source)?)?,
                     Shape::Any => Vec::new(),
                 };
             }
             rows.push(T::__read(&mut Reader::new(row, &layout).sharing_names(&mut column_names))?);
             Ok(())
         };
-        statement.run(conn, &mut each).map(drop)
+        // Newer names may help to find a source's columns, but only a read can be run again for that.
+        let detail = if statement.effect == Effect::Reads { Detail::StaleNames } else { Detail::None };
+        statement.run(conn, &mut each).map(drop).map_err(|error| match error.kind() {
+            ErrorKind::Decode | ErrorKind::Schema if error.source_name().is_some() || detail == Detail::None => {
+                error.with_detail(detail)
+            }
+            _ => error,
+        })
     })?;
     Ok(rows)
 }
@@ -110,5 +117,5 @@ pub(super) fn script(handle: Handle<'_>, sql: &str) -> Result<()> {
     if lex::effect(handle.db.dialect(), sql) == Effect::Nothing {
         return Ok(());
     }
-    handle.run(Access::Write, &mut |conn, _| conn.script(sql))
+    handle.connect(Access::Write, &mut |conn| conn.script(sql))
 }

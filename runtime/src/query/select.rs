@@ -181,7 +181,7 @@ impl<S: Source, R> Query<S, R> {
     /// The SQL that [`all`](Self::all) would send to this database, with placeholders for the values.
     pub fn to_sql(&self, db: &impl Executor) -> Result<String> {
         let handle = db.__handle();
-        Ok(self.plan.render(handle.db.syntax(), handle.names().table(self.plan.source), Output::Rows(None))?.text)
+        Ok(self.plan.render(handle.db.syntax(), handle.names().table(self.plan.source)?, Output::Rows(None))?.text)
     }
 }
 

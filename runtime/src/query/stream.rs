@@ -43,8 +43,8 @@ impl<'d, R> Stream<'d, R> {
     pub(super) fn start(handle: Handle<'d>, plan: &Plan, read: ReadRow<R>) -> Result<Self> {
         plan.check_lock(handle)?;
         let output = Output::Rows(None);
-        let flow = handle.stream(&|names| plan.render(handle.db.syntax(), names.table(plan.source), output));
-        let flow = flow.map_err(|error| handle.names().table(plan.source).explain(None, error))?;
+        let flow = handle.stream(&|names| plan.render(handle.db.syntax(), names.table(plan.source)?, output));
+        let flow = flow.map_err(|error| handle.names().resolve(plan.source).explain(None, error))?;
         Ok(Self {
             flow: Some(flow),
             batch: Vec::new(),

@@ -90,7 +90,7 @@ impl<S: Source> Update<S> {
     /// The SQL that [`run`](Self::run) would send to this database, with placeholders for the values.
     pub fn to_sql(&self, db: &impl Executor) -> Result<String> {
         let handle = db.__handle();
-        Ok(self.changes.render(handle.db.syntax(), handle.names().table(S::__id()))?.text)
+        Ok(self.changes.render(handle.db.syntax(), handle.names().table(S::__id())?)?.text)
     }
 }
 

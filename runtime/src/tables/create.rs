@@ -1,7 +1,7 @@
 //! Creating several tables, all or none.
 
 use crate::db::{Conn, Names, Table};
-use crate::dialect::{Runner, ddl};
+use crate::dialect::{Runner, Syntax, ddl};
 use crate::error::{ErrorKind, Result};
 
 pub(super) fn create(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Result<()> {
@@ -9,13 +9,49 @@ pub(super) fn create(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Resul
     let mut missing = Vec::new();
     for table in tables {
         if !syntax.exists(conn, table.name())? {
+            check_not_awaiting_rename(conn, names, table)?;
             missing.push(*table);
         }
     }
-    for table in &missing {
+    let Some(first) = missing.first() else { return Ok(()) };
+    check_targets(conn, names, &missing)?;
+    let mut made = Vec::new();
+    for (table, statements, is_reference) in
+        statements(syntax, names, &missing, &mut syntax.taken_index_names(conn, first.name())?)
+    {
+        if let Err(error) = statements.iter().try_for_each(|sql| conn.command(sql).map(drop)) {
+            if !syntax.has_transactional_ddl() && !made.is_empty() {
+                let _ = syntax.drop_tables(conn, &made);
+            }
+            return Err(error.about(table.def.source, &[]));
+        }
+        made.extend((!is_reference).then(|| table.name()));
+    }
+    Ok(())
+}
+
+/// An empty table under the new name would hide the rows under the old one.
+fn check_not_awaiting_rename(conn: &mut Conn, names: &Names, table: &Table) -> Result<()> {
+    let declared = names.rules.affixed(table.def.name.table);
+    for old in
+        table.def.renamed_from.iter().filter(|_| table.name().table == declared).map(|old| names.rules.affixed(old))
+    {
+        let name = crate::def::TableName { table: names.log.tables.current(&old), ..table.name() };
+        if conn.syntax.exists(conn, name)? {
+            return Err(table
+                .def
+                .error(ErrorKind::Schema, format!("its table is still called `{}`; `sync` renames it", name.table)));
+        }
+    }
+    Ok(())
+}
+
+/// Each table that is referred to must exist, or be among `tables`.
+pub(crate) fn check_targets(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Result<()> {
+    for table in tables {
         for (field, target) in table.def.targets().filter(|(_, target)| *target != table.source) {
-            let name = names.table(target).name();
-            if !missing.iter().any(|other| other.name() == name) && !syntax.exists(conn, name)? {
+            let name = names.table(target)?.name();
+            if !tables.iter().any(|other| other.name() == name) && !conn.syntax.exists(conn, name)? {
                 let problem = format!(
                     "it refers to `{}`, whose table does not exist; add that source to the schema",
                     target.def.source
@@ -24,30 +60,28 @@ pub(super) fn create(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Resul
             }
         }
     }
-    let mut made = Vec::new();
-    let done = create_each(conn, names, &missing, &mut made);
-    if done.is_err() && !syntax.has_transactional_ddl() && !made.is_empty() {
-        let _ = syntax.drop_tables(conn, &made.iter().map(|table| table.name()).collect::<Vec<_>>());
-    }
-    done
+    Ok(())
 }
 
-fn create_each<'t>(conn: &mut Conn, names: &Names, tables: &[&'t Table], made: &mut Vec<&'t Table>) -> Result<()> {
-    let syntax = conn.syntax;
-    let mut run =
-        |table: &Table, sql: &str| conn.command(sql).map(drop).map_err(|error| error.about(table.def.source, &[]));
-    let mut foreign_keys = Vec::new();
-    for (at, table) in tables.iter().enumerate() {
-        let not_yet = |target| tables[at + 1..].iter().any(|later| later.name() == names.table(target).name());
+/// The statements for each table, and then, marked as such, for each reference that had to wait for its target.
+pub(crate) fn statements<'t>(
+    syntax: &dyn Syntax,
+    names: &Names,
+    tables: &[&'t Table],
+    taken: &mut Vec<String>,
+) -> Vec<(&'t Table, Vec<String>, bool)> {
+    let (mut creations, mut references) = (Vec::new(), Vec::new());
+    for (at, &table) in tables.iter().enumerate() {
+        let not_yet = |target| tables[at + 1..].iter().any(|later| later.name() == names.resolve(target).name());
         let forward = table.def.targets().filter(|(_, target)| !syntax.allows_forward_references() && not_yet(target));
         let later: Vec<usize> = forward.map(|(field, _)| field.position).collect();
-        let statements = names.with_def(table, |def| {
-            foreign_keys
-                .extend(later.iter().map(|&position| (table, ddl::add_foreign_key(syntax.dialect(), def, position))));
-            ddl::statements(syntax.dialect(), def, &later)
-        });
-        statements.iter().try_for_each(|sql| run(table, sql))?;
-        made.push(table);
+        let fields = names.fields(table);
+        let def = table.def_with(&fields);
+        creations.push((table, ddl::statements(syntax.dialect(), &def, &later, taken), false));
+        references.extend(
+            later.iter().map(|&position| (table, vec![ddl::add_foreign_key(syntax.dialect(), &def, position)], true)),
+        );
     }
-    foreign_keys.iter().try_for_each(|(table, sql)| run(table, sql))
+    creations.append(&mut references);
+    creations
 }

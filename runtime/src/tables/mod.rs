@@ -1,11 +1,12 @@
 //! Creating, emptying, copying and dropping tables.
 
-mod create;
+pub(crate) mod create;
+mod lock;
 mod schema;
 
 pub use schema::Schema;
 
-use crate::db::{Access, Conn, Db, Handle, Names, Table, check_name};
+use crate::db::{Access, Conn, Db, Handle, Table, check_name, check_not_retired};
 use crate::def::TableName;
 use crate::dialect::{Runner, Sql};
 use crate::error::{Detail, Error, ErrorKind, Result};
@@ -26,14 +27,18 @@ impl Db {
     /// Creates an empty table with the definition of a source and another name, unless it exists.
     pub fn create_table_like<S: Source>(&self, name: &str) -> Result<()> {
         check_name(name)?;
-        self.change_schema(&mut |conn, names| create::create(conn, names, &[&names.table(S::__id()).sibling(name)]))
+        self.change_schema(&mut |conn, names| {
+            check_not_retired(&names.log.tables, name, "")?;
+            create::create(conn, names, &[&names.table(S::__id())?.sibling(name)])
+        })
     }
 
     /// Whether the table or view of a source exists.
     pub fn table_exists<S: Source>(&self) -> Result<bool> {
         let mut exists = false;
-        Handle::of_db(self).on_table(S::__id(), Access::Read, &mut |conn, table| {
-            conn.syntax.exists(conn, table.name()).map(|found| exists = found)
+        Handle::of_db(self).connect(Access::Read, &mut |conn| {
+            let names = self.reload_on(conn)?;
+            conn.syntax.exists(conn, names.table(S::__id())?.name()).map(|found| exists = found)
         })?;
         Ok(exists)
     }
@@ -70,7 +75,7 @@ impl Db {
     /// Deletes all rows of a source, and starts its `auto` key at 1 again. It is refused while rows of another
     /// table refer to them, whatever their `on_delete` says.
     pub fn truncate_table<S: Source + CanDelete>(&self) -> Result<()> {
-        self.change_schema(&mut |conn, names| truncate(conn, names.table(S::__id())))
+        self.change_schema(&mut |conn, names| truncate(conn, names.table(S::__id())?))
     }
 
     /// Copies the table of a source to the table `name`, and returns the number of rows. The copy has all the
@@ -81,25 +86,11 @@ impl Db {
     pub fn backup_table<S: Source>(&self, name: &str) -> Result<u64> {
         check_name(name)?;
         let mut rows = 0;
-        self.change_schema(&mut |conn, names| back_up(conn, names.table(S::__id()), name).map(|copied| rows = copied))?;
+        self.change_schema(&mut |conn, names| {
+            check_not_retired(&names.log.tables, name, "")?;
+            back_up(conn, names.table(S::__id())?, name).map(|copied| rows = copied)
+        })?;
         Ok(rows)
-    }
-
-    /// Runs `work` while no other Rowsmith changes the schema, and as one transaction where DDL can be in one.
-    pub(crate) fn change_schema(&self, work: &mut dyn FnMut(&mut Conn, &Names) -> Result<()>) -> Result<()> {
-        Handle::of_db(self).run(Access::Write, &mut |conn, names| {
-            let syntax = conn.syntax;
-            syntax.lock_schema(conn).map_err(|error| error.with_detail(Detail::NotSent))?;
-            let done = if syntax.has_transactional_ddl() {
-                conn.atomically(|conn| work(conn, names))
-            } else {
-                work(conn, names)
-            };
-            if syntax.unlock_schema(conn).is_err() {
-                conn.mark_changed();
-            }
-            done
-        })
     }
 }
 

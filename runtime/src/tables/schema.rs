@@ -57,17 +57,33 @@ impl Schema {
         }
     }
 
+    fn all<'n>(&self, names: &'n Names) -> Result<Vec<&'n Table>> {
+        self.sources.iter().map(|source| names.table(source)).collect()
+    }
+
+    /// The sources that `tables` leaves out.
+    pub(crate) fn second_views<'n>(&self, names: &'n Names) -> Result<Vec<&'n Table>> {
+        let (first, mut all) = (self.tables(names)?, self.all(names)?);
+        all.retain(|table| first.iter().all(|other| other.source != table.source));
+        Ok(all)
+    }
+
     /// One source for each table, and each after those that it refers to, as far as cycles allow. A
     /// `read_only` source may be a second view of a table that another one defines.
     pub(crate) fn tables<'n>(&self, names: &'n Names) -> Result<Vec<&'n Table>> {
         let (read_only, writable): (Vec<_>, Vec<_>) =
-            self.sources.iter().map(|source| names.table(source)).partition(|table| table.def.read_only);
+            self.all(names)?.into_iter().partition(|table| table.def.read_only);
         let mut left: Vec<&Table> = Vec::new();
         for table in writable.into_iter().chain(read_only) {
             match left.iter().find(|other| other.name().is_same(table.name())) {
                 None => left.push(table),
                 Some(_) if table.def.read_only => {}
                 Some(other) => {
+                    // One of them may have been led there by a retired name.
+                    for source in [other.source, table.source] {
+                        crate::db::check_not_retired(&names.log.tables, &names.rules.table(source), "")
+                            .map_err(|error| error.about(source.def.source, &[]))?;
+                    }
                     let problem = format!(
                         "`{}` has the table `{}` too; rename one, or make one `read_only`",
                         other.def.source,

@@ -1,15 +1,68 @@
-//! What tests run in a process of its own: `worker JOB URL`.
+//! What tests run in a process of its own: `worker JOB URL [STATEMENTS]`.
+//!
+//! With a number of statements, the process is killed right after that many.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use rowsmith::prelude::*;
-use rowsmith_tests::models::Item;
+use rowsmith_tests::models::{Item, item, items};
+use rowsmith_tests::{listening, releases};
 
 fn main() -> rowsmith::Result<()> {
     let arguments: Vec<String> = std::env::args().collect();
     let db = Db::open(&arguments[2])?;
-    match arguments[1].as_str() {
+    let left = AtomicUsize::new(arguments.get(3).map_or(usize::MAX, |count| count.parse().unwrap()));
+    let count_down = move |line: String| {
+        // Dying after a read is the same as dying after the statement before it.
+        if !line.contains("sql=\"SELECT") && !line.contains("sql=\"SHOW") && left.fetch_sub(1, Ordering::Relaxed) == 1 {
+            let _ =
+                std::process::Command::new("sh").args(["-c", &format!("kill -KILL {}", std::process::id())]).status();
+            std::process::abort();
+        }
+    };
+    listening(count_down, || match arguments[1].as_str() {
         "stream" => stream(&db),
+        "sync" => db.sync(&releases::new::schema()).map(|plan| println!("{}", plan.steps().len())),
+        "rename" => db.rename_col(Item::TEXT, "title").and(db.rename_table::<Item>("goods")),
+        "write" => until_told(|round| write(&db, round)),
+        "read" => until_told(|_| read(&db)),
         other => panic!("there is no job `{other}`"),
+    })
+}
+
+/// Prints the number of each round that is done, until standard input is closed.
+fn until_told(round: impl Fn(i64) -> rowsmith::Result<()>) -> rowsmith::Result<()> {
+    static STOP: AtomicBool = AtomicBool::new(false);
+    std::thread::spawn(|| STOP.store(std::io::stdin().lines().count() == 0, Ordering::Relaxed));
+    (0..).take_while(|_| !STOP.load(Ordering::Relaxed)).try_for_each(|number| {
+        round(number)?;
+        println!("{number}");
+        // SQLite's lock is not fair, and a writer without any pause could keep it for good.
+        std::thread::sleep(std::time::Duration::from_millis(2));
+        Ok(())
+    })
+}
+
+/// Adds the row with this key, in one of several ways.
+fn write(db: &Db, id: i64) -> rowsmith::Result<()> {
+    match id % 4 {
+        0 => Item::insert(db, &item(id)).map(drop),
+        1 => Item::upsert(db, &item(id)),
+        2 => Item::insert_many(db, &items([id, -id])).and(Item::delete_where(db, Item::ID.lt(0))).map(drop),
+        _ => db.transaction(|tx| {
+            assert_eq!(Item::get(tx, id - 1)?, Some(item(id - 1)));
+            Item::insert(tx, &Item { id, text: String::new() })?;
+            Item::update(tx, &item(id))
+        }),
     }
+}
+
+fn read(db: &Db) -> rowsmith::Result<()> {
+    let latest = Item::query().filter(Item::ID.ge(0)).order_by(Item::ID.desc()).limit(3);
+    for row in latest.stream(db)?.collect::<Result<Vec<_>, _>>()?.into_iter().chain(latest.all(db)?) {
+        assert_eq!((Item::get(db, row.id)?, &row), (Some(item(row.id)), &item(row.id)));
+    }
+    Ok(())
 }
 
 /// Prints the bytes that it streamed, and by how many the peak of its memory rose meanwhile.

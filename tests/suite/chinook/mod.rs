@@ -67,6 +67,21 @@ fn what_the_mysql_script_made_is_copied_whole_to_every_engine() -> Outcome {
     [Fixture::mariadb(), Fixture::sqlite()].iter().try_for_each(|copy| copies_whole(&original.db, &copy.db))
 }
 
+mod as_its_script_made_it {
+    use super::*;
+
+    fn it_suits_the_structs_and_needs_no_change(t: &Fixture) -> Outcome {
+        load(t)?;
+        t.db.check(&schema())?;
+        let plan = t.db.plan(&schema())?;
+        assert!(plan.is_empty() && plan.notes().is_empty(), "{plan}");
+        Ok(())
+    }
+
+    on!(memory #[cfg_attr(not(samples), ignore = "needs ROWSMITH_SAMPLES")]: it_suits_the_structs_and_needs_no_change);
+    on!(mariadb #[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES")]: it_suits_the_structs_and_needs_no_change);
+}
+
 #[test]
 #[cfg_attr(not(samples), ignore = "needs ROWSMITH_SAMPLES")]
 fn what_the_sqlite_script_made_is_copied_whole() -> Outcome {

@@ -1,5 +1,6 @@
 //! Random values and random filters, against plain Rust. `ROWSMITH_SEED` chooses another seed.
 
+mod evolution;
 mod filters;
 mod sample;
 

@@ -44,6 +44,10 @@ fn spec(source: &Source, field: &Field, position: usize) -> TokenStream {
             .map(|default| &default.literal)
             .map(|literal| quote!(default: #some(__p::Literal::#literal),)),
     );
+    if !field.renamed_from.is_empty() {
+        let names = field.renamed_from.iter().map(|name| &name.text);
+        members.extend(quote!(renamed_from: &[#(#names),*],));
+    }
     if settings.key.is_some() || source.indexes.iter().any(|index| index.fields.contains(&position)) {
         members.extend(quote!(indexed: true,));
     }

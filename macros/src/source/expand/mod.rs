@@ -123,6 +123,7 @@ fn definition(source: &Source) -> TokenStream {
         quote!(__p::IndexDef { fields: &[#(#fields),*], unique: #unique })
     });
     let finders = source.indexes.iter().map(|index| &index.fields).map(|fields| quote!(&[#(#fields),*]));
+    let (inserts, renamed_from) = (source.writes.insert, source.renamed_from.iter().map(|name| &name.text));
     let read_only = !(source.writes.insert || source.writes.update || source.writes.delete);
     quote! {
         __p::TableDef {
@@ -133,6 +134,8 @@ fn definition(source: &Source) -> TokenStream {
             indexes: &[#(#indexes),*],
             finders: &[#(#finders),*],
             read_only: #read_only,
+            inserts: #inserts,
+            renamed_from: &[#(#renamed_from),*],
         }
     }
 }

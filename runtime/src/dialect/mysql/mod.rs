@@ -1,5 +1,7 @@
 //! MySQL and MariaDB.
 
+mod alter;
+mod inspect;
 mod tables;
 
 use std::time::Duration;
@@ -94,8 +96,20 @@ impl Syntax for MySql {
         level.into_iter().chain(["START TRANSACTION"]).collect()
     }
 
+    // MariaDB's index range for `abc%` ends at U+FFFF, and so misses `abc` followed by an emoji. The range for
+    // `ab%` has every such row, in any collation; CONCAT keeps the real pattern from narrowing it again.
     fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern) {
-        sql.name(field.col).push(" LIKE ").bind(Value::Text(pattern.like.clone().into())).push(r" ESCAPE '\\'");
+        const ESCAPE: &str = r" ESCAPE '\\'";
+        let prefix = pattern.prefix();
+        sql.push("(");
+        if let Some(end @ 1..) = prefix.rfind(|character| character < '\u{ffff}') {
+            sql.name(field.col)
+                .push(" LIKE ")
+                .bind(Pattern::around("", &prefix[..end], "%").into_value())
+                .push(ESCAPE)
+                .push(" AND ");
+        }
+        sql.push("CONCAT(").name(field.col).push(") LIKE ").bind(pattern.clone().into_value()).push(ESCAPE).push(")");
     }
 
     fn is_in_packed(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, values: &[Value<'_>]) {

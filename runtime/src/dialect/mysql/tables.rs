@@ -2,13 +2,17 @@
 
 use super::{MARIADB, MySql};
 use crate::def::TableName;
+use crate::def::text::render;
 use crate::dialect::syntax::{BACKUP_MARK, Record, Step};
-use crate::dialect::{Catalog, Referrer, Runner, Sql};
+use crate::dialect::{Catalog, Dialect, Referrer, Runner, Sql};
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::Value;
 
-/// One lock for each database. A lock's name has at most 64 characters.
-const SCHEMA_LOCK: &str = "CONCAT('rowsmith ', LEFT(COALESCE(DATABASE(), ''), 55))";
+/// The name of a database's lock, which has at most 64 characters.
+pub(super) fn schema_lock(database: Option<&str>) -> String {
+    let name = database.map_or("DATABASE()".to_owned(), |name| render(|out| Dialect::MariaDb.text(out, name)));
+    format!("CONCAT('rowsmith ', LEFT(COALESCE({name}, ''), 55))")
+}
 
 /// Starts a statement. Both servers quote names alike.
 pub(super) fn start(text: &str) -> Sql<'static> {
@@ -43,8 +47,8 @@ impl Catalog for MySql {
         false
     }
 
-    fn lock_schema(&self, conn: &mut dyn Runner) -> Result<()> {
-        match conn.rows(&format!("SELECT GET_LOCK({SCHEMA_LOCK}, @@lock_wait_timeout)"), &[])?.as_slice() {
+    fn lock_schema(&self, conn: &mut dyn Runner, database: Option<&str>) -> Result<()> {
+        match conn.rows(&format!("SELECT GET_LOCK({}, @@lock_wait_timeout)", schema_lock(database)), &[])?.as_slice() {
             [row] if row.get::<Option<i64>>(0)? == Some(1) => Ok(()),
             _ => Err(Error::new(
                 ErrorKind::Timeout,
@@ -53,8 +57,8 @@ impl Catalog for MySql {
         }
     }
 
-    fn unlock_schema(&self, conn: &mut dyn Runner) -> Result<()> {
-        conn.command(&format!("DO RELEASE_LOCK({SCHEMA_LOCK})")).map(drop)
+    fn unlock_schema(&self, conn: &mut dyn Runner, database: Option<&str>) -> Result<()> {
+        conn.command(&format!("DO RELEASE_LOCK({})", schema_lock(database))).map(drop)
     }
 
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
@@ -63,12 +67,14 @@ impl Catalog for MySql {
 
     fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>> {
         let sql = "SELECT IF(TABLE_SCHEMA = REFERENCED_TABLE_SCHEMA, NULL, TABLE_SCHEMA), TABLE_NAME, COLUMN_NAME, \
-                   REFERENCED_TABLE_NAME, @@lower_case_table_names FROM information_schema.KEY_COLUMN_USAGE \
+                   REFERENCED_TABLE_NAME, @@lower_case_table_names, REFERENCED_COLUMN_NAME \
+                   FROM information_schema.KEY_COLUMN_USAGE \
                    WHERE REFERENCED_TABLE_SCHEMA = COALESCE(?, DATABASE()) AND REFERENCED_TABLE_NAME = ? \
                    AND ORDINAL_POSITION = 1";
         let mut referrers = Vec::new();
         for row in conn.rows(sql, &name_params(table))? {
-            let referrer = Referrer { database: row.get(0)?, table: row.get(1)?, col: row.get(2)? };
+            let referrer =
+                Referrer { database: row.get(0)?, table: row.get(1)?, col: row.get(2)?, target_col: row.get(5)? };
             // The catalogue compares without case even where the server tells such names apart.
             let target: String = row.get(3)?;
             let this_table = target == table.table || row.get::<i64>(4)? != 0;

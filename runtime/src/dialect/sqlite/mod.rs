@@ -1,6 +1,9 @@
 //! SQLite. The `rowsmith_` functions and the collation are the driver's. They appear in queries only, never in
 //! a schema, so any other program can still use the file.
 
+mod alter;
+mod inspect;
+mod rebuild;
 mod tables;
 
 use super::syntax::json_array;
@@ -82,14 +85,13 @@ impl Syntax for Sqlite {
     // SQLite's own LIKE ignores case, and stops at a NUL.
     fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern) {
         sql.push("(");
-        if let Some(prefix) = pattern.prefix.as_deref().filter(|prefix| !field.nocase && prefix.is_ascii())
-            && let Some(end) = after_prefix(prefix)
-        {
+        let prefix = pattern.prefix();
+        if let Some(end) = after_prefix(&prefix).filter(|_| !field.nocase && prefix.is_ascii()) {
             // The range lets an index do the work.
-            sql.name(field.col).push(" COLLATE BINARY >= ").bind(Value::Text(prefix.to_owned().into())).push(" AND ");
+            sql.name(field.col).push(" COLLATE BINARY >= ").bind(Value::Text(prefix.into())).push(" AND ");
             sql.name(field.col).push(" COLLATE BINARY < ").bind(Value::Text(end.into())).push(" AND ");
         }
-        sql.push("rowsmith_like(").name(field.col).push(", ").bind(Value::Text(pattern.like.clone().into()));
+        sql.push("rowsmith_like(").name(field.col).push(", ").bind(pattern.clone().into_value());
         sql.push(if field.nocase { ", 1))" } else { ", 0))" });
     }
 

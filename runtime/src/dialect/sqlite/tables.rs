@@ -13,17 +13,14 @@ pub(super) fn start(text: &str) -> Sql<'static> {
     sql
 }
 
-/// The table's name and its database, as `?1` and `?2`.
-pub(super) fn name_params(name: TableName<'_>) -> [Value<'_>; 2] {
-    [name.table, name.database.unwrap_or("main")].map(|text| Value::Text(text.into()))
+fn name_param(name: TableName<'_>) -> [Value<'_>; 1] {
+    [Value::Text(name.table.into())]
 }
 
 /// The entry of a table or view in the schema: its SQL.
 fn entry(conn: &mut dyn Runner, name: TableName<'_>) -> Result<Option<Record>> {
-    let mut sql = start("SELECT sql FROM ");
-    sql.table(TableName { table: "sqlite_master", ..name });
-    sql.push(" WHERE type IN ('table', 'view') AND name = ? COLLATE NOCASE");
-    Ok(conn.rows(&sql.text, &[Value::Text(name.table.into())])?.pop())
+    let sql = "SELECT sql FROM sqlite_master WHERE type IN ('table', 'view') AND name = ? COLLATE NOCASE";
+    Ok(conn.rows(sql, &name_param(name))?.pop())
 }
 
 impl Catalog for Sqlite {
@@ -40,13 +37,13 @@ impl Catalog for Sqlite {
     }
 
     fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>> {
-        let mut sql = start("SELECT t.name, k.\"from\" FROM ");
-        sql.table(TableName { table: "sqlite_master", ..table }).push(
-            " AS t, pragma_foreign_key_list(t.name, ?2) AS k WHERE t.type = 'table' AND k.seq = 0 \
-             AND k.\"table\" = ?1 COLLATE NOCASE AND t.name <> ?1 COLLATE NOCASE",
-        );
-        let rows = conn.rows(&sql.text, &name_params(table))?;
-        rows.iter().map(|row| Ok(Referrer { database: None, table: row.get(0)?, col: row.get(1)? })).collect()
+        let sql = "SELECT t.name, k.\"from\", COALESCE(k.\"to\", '') \
+                   FROM sqlite_master AS t, pragma_foreign_key_list(t.name) AS k WHERE t.type = 'table' AND k.seq = 0 \
+                   AND k.\"table\" = ?1 COLLATE NOCASE AND t.name <> ?1 COLLATE NOCASE";
+        let rows = conn.rows(sql, &name_param(table))?;
+        rows.iter()
+            .map(|row| Ok(Referrer { database: None, table: row.get(0)?, col: row.get(1)?, target_col: row.get(2)? }))
+            .collect()
     }
 
     // SQLite's message lists the columns, as `table.a, table.b`.
@@ -70,7 +67,7 @@ impl Catalog for Sqlite {
         let counters = TableName { table: "sqlite_sequence", ..table };
         if self.exists(conn, counters)? {
             let sql = start("DELETE FROM ").table(counters).push(" WHERE name = ? COLLATE NOCASE").finish();
-            conn.rows(&sql, &[Value::Text(table.table.into())])?;
+            conn.rows(&sql, &name_param(table))?;
         }
         Ok(())
     }
@@ -82,8 +79,7 @@ impl Catalog for Sqlite {
 
     // CREATE TABLE AS would lose the declared types, and leave no room for the mark.
     fn back_up(&self, conn: &mut dyn Runner, from: TableName<'_>, to: TableName<'_>) -> Result<u64> {
-        let columns =
-            conn.rows("SELECT name, type FROM pragma_table_xinfo(?1, ?2) WHERE hidden <> 1", &name_params(from))?;
+        let columns = conn.rows("SELECT name, type FROM pragma_table_xinfo(?) WHERE hidden <> 1", &name_param(from))?;
         let columns =
             columns.iter().map(|row| Ok((row.get(0)?, row.get(1)?))).collect::<Result<Vec<(String, String)>>>()?;
         conn.command(&start("DROP TABLE IF EXISTS ").table(to).finish())?;

@@ -4,6 +4,7 @@ mod errors;
 mod functions;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rusqlite::config::DbConfig;
@@ -17,9 +18,12 @@ use crate::row::RawRow;
 use crate::value::Value;
 use errors::translate;
 
+#[derive(Clone)]
 pub(super) struct Sqlite {
     /// `None` is the database in memory.
     path: Option<PathBuf>,
+    /// The path in the URL, which the paths of other databases are made from.
+    first_path: Option<PathBuf>,
     flags: OpenFlags,
     settings: Settings,
 }
@@ -50,7 +54,12 @@ impl Sqlite {
                 std::path::absolute(path).map_err(|error| url::malformed(&format!("its path is unusable: {error}")))?,
             ),
         };
-        Ok(Self { path, flags: flags | OpenFlags::SQLITE_OPEN_NO_MUTEX, settings: settings.clone() })
+        Ok(Self {
+            first_path: path.clone(),
+            path,
+            flags: flags | OpenFlags::SQLITE_OPEN_NO_MUTEX,
+            settings: settings.clone(),
+        })
     }
 
     fn open(&self) -> rusqlite::Result<rusqlite::Connection> {
@@ -106,6 +115,23 @@ impl Connector for Sqlite {
 
     fn describe(&self) -> String {
         self.path.as_ref().map_or_else(|| "sqlite::memory:".to_owned(), |path| format!("sqlite:{}", path.display()))
+    }
+
+    // An attached database would lend its tables to every statement that names one missing from the first.
+    fn sibling(&self, name: &str) -> Result<Option<Arc<dyn Connector>>> {
+        if name.contains(['/', '\\', ':']) {
+            return Err(Error::new(
+                ErrorKind::Schema,
+                "on SQLite a database's name is part of a file's, so it cannot hold `/`, `\\` or `:`",
+            ));
+        }
+        let path = self.first_path.as_ref().map(|first| {
+            let mut file = first.file_stem().unwrap_or_default().to_owned();
+            file.push(format!(".{name}."));
+            file.push(first.extension().unwrap_or("db".as_ref()));
+            first.with_file_name(file)
+        });
+        Ok(Some(Arc::new(Self { path, ..self.clone() })))
     }
 
     fn place(&self) -> Place {

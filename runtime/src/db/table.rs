@@ -1,0 +1,95 @@
+//! One source under its current names, and the statements written from them.
+
+use std::sync::OnceLock;
+
+use crate::def::{FieldDef, SourceId, TableDef, TableName};
+use crate::error::Error;
+use crate::row::Cell;
+
+/// The statements whose text is kept.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Quick {
+    Get,
+    Exists,
+    All,
+    Count,
+    Insert,
+    InsertNew,
+    Update,
+    Upsert,
+    Delete,
+    /// One of the table's finders.
+    Find(usize),
+}
+
+impl Quick {
+    fn slot(self) -> usize {
+        match self {
+            Self::Get => 0,
+            Self::Exists => 1,
+            Self::All => 2,
+            Self::Count => 3,
+            Self::Insert => 4,
+            Self::InsertNew => 5,
+            Self::Update => 6,
+            Self::Upsert => 7,
+            Self::Delete => 8,
+            Self::Find(finder) => 9 + finder,
+        }
+    }
+}
+
+/// A source under its current names.
+pub(crate) struct Table {
+    pub source: &'static SourceId,
+    /// With the declared names.
+    pub def: &'static TableDef<'static>,
+    database: Option<String>,
+    name: String,
+    cols: Vec<String>,
+    /// How to read a result of all columns.
+    pub layout: Vec<Cell>,
+    statements: Box<[OnceLock<String>]>,
+    /// Why these names cannot be used.
+    pub(super) problem: Option<Error>,
+}
+
+impl Table {
+    pub fn named(source: &'static SourceId, name: TableName<'_>, cols: Vec<String>) -> Self {
+        let def = source.def;
+        let statements = (0..Quick::Find(def.finders.len()).slot()).map(|_| OnceLock::new()).collect();
+        let (database, name) = (name.database.map(str::to_owned), name.table.to_owned());
+        Self { source, def, database, name, cols, layout: Cell::of(def.fields), statements, problem: None }
+    }
+
+    /// A table like this one, beside it.
+    pub fn sibling(&self, table: &str) -> Self {
+        Self::named(self.source, TableName { table, ..self.name() }, self.cols.clone())
+    }
+
+    pub fn name(&self) -> TableName<'_> {
+        TableName { database: self.database.as_deref(), table: &self.name }
+    }
+
+    /// The definition under the current names, with the fields from `Names::fields`.
+    pub fn def_with<'a>(&'a self, fields: &'a [FieldDef<'a>]) -> TableDef<'a> {
+        TableDef { name: self.name(), fields, ..*self.def }
+    }
+
+    pub fn col(&self, position: usize) -> &str {
+        &self.cols[position]
+    }
+
+    pub fn field(&self, position: usize) -> FieldDef<'_> {
+        FieldDef { col: self.col(position), ..self.def.fields[position] }
+    }
+
+    pub fn fields(&self) -> impl Iterator<Item = FieldDef<'_>> {
+        (0..self.cols.len()).map(|position| self.field(position))
+    }
+
+    #[inline]
+    pub fn statement(&self, which: Quick, write: impl FnOnce() -> String) -> &str {
+        self.statements[which.slot()].get_or_init(write)
+    }
+}

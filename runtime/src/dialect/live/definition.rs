@@ -1,0 +1,187 @@
+//! Takes `CREATE TABLE` apart, so that one clause can change while all that Rowsmith does not know stays.
+
+use super::Aspects;
+use crate::def::FieldDef;
+use crate::def::text::render;
+use crate::dialect::lex::{Class, tokens};
+use crate::dialect::{Dialect, ddl, types};
+
+/// The entries between the outer parentheses exactly as they are written, and what follows them.
+pub(crate) fn entries(dialect: Dialect, create: &str) -> Option<(Vec<&str>, &str)> {
+    let (mut entries, mut depth, mut start, mut at) = (Vec::new(), 0_usize, 0, 0);
+    for (_, token) in tokens(dialect, create) {
+        at += token.len();
+        match (token, depth) {
+            ("(", 0) => (depth, start) = (1, at),
+            ("(", _) => depth += 1,
+            ("," | ")", 1) => {
+                entries.push(&create[start..at - 1]);
+                start = at;
+                if token == ")" {
+                    return Some((entries, &create[at..]));
+                }
+            }
+            (")", _) => depth = depth.checked_sub(1)?,
+            _ => {}
+        }
+    }
+    None
+}
+
+/// The words of an entry. A part in parentheses counts as one, and each keeps a space that was before it.
+pub(crate) fn words(dialect: Dialect, entry: &str) -> Vec<String> {
+    let (mut words, mut depth, mut spaced) = (Vec::<String>::new(), 0_usize, false);
+    for (class, token) in tokens(dialect, entry) {
+        match (class, words.last_mut()) {
+            (_, Some(group)) if depth > 0 => group.push_str(token),
+            (Class::Blank, _) => {}
+            // The end of a comment that MySQL runs, whose start counts as blank.
+            (_, Some(last)) if token == "/" && last.trim() == "*" => drop(words.pop()),
+            _ => words.push(if spaced { format!(" {token}") } else { token.to_owned() }),
+        }
+        spaced = class == Class::Blank;
+        depth = (depth + usize::from(token == "(")).saturating_sub(usize::from(token == ")"));
+    }
+    words
+}
+
+pub(crate) fn unquote(word: &str) -> String {
+    let word = word.trim();
+    match word.as_bytes() {
+        [b'[', .., b']'] => word[1..word.len() - 1].to_owned(),
+        [quote @ (b'"' | b'`' | b'\''), .., end] if quote == end => {
+            word[1..word.len() - 1].replace(&word[..1].repeat(2), &word[..1])
+        }
+        _ => word.to_owned(),
+    }
+}
+
+/// A column's definition.
+pub(crate) struct ColumnText {
+    dialect: Dialect,
+    /// As it is written.
+    pub name: String,
+    pub sql_type: String,
+    /// Each with its keyword, which is `NULL` for `NOT NULL` too.
+    clauses: Vec<(String, String)>,
+}
+
+impl ColumnText {
+    pub fn parse(dialect: Dialect, entry: &str) -> Self {
+        let words = words(dialect, entry);
+        let upper: Vec<String> = words.iter().map(|word| word.trim().to_ascii_uppercase()).collect();
+        let word = |at: usize| upper.get(at).map_or("", String::as_str);
+        let name = words.first().map_or("", |name| name.trim()).to_owned();
+        let mut text = Self { dialect, name, sql_type: String::new(), clauses: Vec::new() };
+        for (at, written) in words.iter().enumerate().skip(1) {
+            let keyword = match (if at > 1 { word(at - 1) } else { "" }, word(at), word(at + 1)) {
+                ("DEFAULT" | "CONSTRAINT" | "SET" | "NOT" | "ALWAYS" | "COLLATE", ..) => None,
+                (_, "NOT", "NULL") => Some("NULL"),
+                (_, "CHARACTER", "SET") => Some("CHARACTER"),
+                (_, "AS", _) => Some("GENERATED"),
+                (_, first @ ("ON" | "AUTO_INCREMENT" | "COMMENT" | "INVISIBLE"), _) => {
+                    dialect.is_mysql().then_some(first)
+                }
+                (_, first, _) => [
+                    "CONSTRAINT",
+                    "PRIMARY",
+                    "NULL",
+                    "UNIQUE",
+                    "CHECK",
+                    "DEFAULT",
+                    "COLLATE",
+                    "REFERENCES",
+                    "GENERATED",
+                ]
+                .into_iter()
+                .find(|keyword| *keyword == first),
+            };
+            match (keyword, text.clauses.last_mut()) {
+                // A constraint's name belongs to the clause that follows it.
+                (Some(keyword), Some(named)) if named.0 == "CONSTRAINT" => {
+                    *named = (keyword.to_owned(), format!("{}{written}", named.1))
+                }
+                (Some(keyword), _) => text.clauses.push((keyword.to_owned(), written.trim().to_owned())),
+                (None, Some((_, clause))) => clause.push_str(written),
+                (None, None) => text.sql_type.push_str(written),
+            }
+        }
+        text
+    }
+
+    /// What follows a clause's keyword.
+    pub fn get(&self, keyword: &str) -> Option<&str> {
+        let (_, clause) = self.clauses.iter().find(|(known, _)| known == keyword)?;
+        Some(clause[clause.to_ascii_uppercase().find(keyword).map_or(0, |at| at + keyword.len())..].trim())
+    }
+
+    pub fn remove(&mut self, keyword: &str) {
+        self.clauses.retain(|(known, _)| known != keyword);
+    }
+
+    pub fn set(&mut self, keyword: &str, clause: String) {
+        // MySQL minds the order of clauses.
+        let earlier = ["CHARACTER", "COLLATE", "NULL", "DEFAULT", "AUTO_INCREMENT"];
+        let rank = |keyword: &str| earlier.iter().position(|known| *known == keyword).unwrap_or(earlier.len());
+        self.remove(keyword);
+        let at = self.clauses.iter().position(|(other, _)| rank(other) > rank(keyword)).unwrap_or(self.clauses.len());
+        self.clauses.insert(at, (keyword.to_owned(), clause));
+    }
+
+    /// Makes some aspects as the field says. `auto` is left to the dialect.
+    pub fn apply(&mut self, field: &FieldDef<'_>, aspects: Aspects, sole_key: bool) {
+        let dialect = self.dialect;
+        if aspects.sql_type {
+            self.sql_type = render(|out| types::column_type(out, dialect, field, sole_key));
+        }
+        let states_collation =
+            ["COLLATE", "CHARSET", "CHARACTER SET"].iter().any(|words| self.sql_type.to_uppercase().contains(words));
+        if aspects.nocase || aspects.sql_type && (states_collation || field.kind != crate::value::Kind::Text) {
+            self.remove("CHARACTER");
+            self.remove("COLLATE");
+        }
+        if aspects.nocase {
+            self.set("COLLATE", render(|out| types::collation(out, dialect, field)).trim().to_owned());
+        }
+        if aspects.nullability {
+            self.set("NULL", if field.nullable { "NULL" } else { "NOT NULL" }.to_owned());
+        }
+        match field.default_value() {
+            Some(value) => self.set("DEFAULT", render(|out| ddl::default(out.push("DEFAULT "), dialect, field, value))),
+            None if aspects.default || !field.nullable && self.get("DEFAULT") == Some("NULL") => self.remove("DEFAULT"),
+            None => {}
+        }
+    }
+
+    pub fn to_sql(&self) -> String {
+        let parts = [self.name.as_str(), self.sql_type.trim()]
+            .into_iter()
+            .chain(self.clauses.iter().map(|(_, clause)| clause.as_str()));
+        parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keywords_inside_other_clauses_start_none() {
+        let create = "CREATE TABLE \"a(\" (x DECIMAL(4, 2) /* , */ CONSTRAINT d DEFAULT -1.5 REFERENCES t (k) ON DELETE SET NULL \
+                      NOT DEFERRABLE CHECK (x IS NOT NULL) not null, [y,] DEFAULT NULL) STRICT";
+        let (entries, tail) = entries(Dialect::Sqlite, create).unwrap();
+        assert_eq!((entries.len(), tail), (2, " STRICT"));
+        let mut first = ColumnText::parse(Dialect::Sqlite, entries[0]);
+        assert_eq!(first.get("DEFAULT"), Some("-1.5"));
+        first.remove("NULL");
+        first.remove("DEFAULT");
+        assert_eq!(
+            first.to_sql(),
+            "x DECIMAL(4, 2) REFERENCES t (k) ON DELETE SET NULL NOT DEFERRABLE CHECK (x IS NOT NULL)"
+        );
+        let second = ColumnText::parse(Dialect::Sqlite, entries[1]);
+        assert_eq!((unquote(&second.name).as_str(), second.get("NULL")), ("y,", None));
+        let hidden = ColumnText::parse(Dialect::MySql, "`a` int DEFAULT '0' /*!80023 INVISIBLE */ COMMENT 'not null'");
+        assert_eq!(hidden.to_sql(), "`a` int DEFAULT '0' INVISIBLE COMMENT 'not null'");
+    }
+}

@@ -1,0 +1,106 @@
+//! Compares a default in the catalogue with a field's, by value: each engine spells it back in its own way.
+
+use crate::def::FieldDef;
+use crate::def::defaults::DefaultValue;
+use crate::dialect::Dialect;
+use crate::dialect::lex::{Class, tokens};
+use crate::value::exact::Digits;
+use crate::value::{Kind, Value, hex};
+
+pub(crate) enum Literal {
+    /// Text, or the digits of a number.
+    Text(String),
+    /// In lower-case hexadecimal.
+    Bytes(String),
+    Now,
+    Expression,
+}
+
+pub(crate) fn literal(dialect: Dialect, sql: &str) -> Literal {
+    let parts: Vec<_> =
+        tokens(dialect, sql).filter(|(class, token)| *class != Class::Blank && !matches!(*token, "(" | ")")).collect();
+    // PostgreSQL adds a cast.
+    let cast = parts.iter().position(|(_, token)| *token == ":").unwrap_or(parts.len());
+    let joined = parts[..cast].iter().map(|(_, token)| *token).collect::<String>().to_ascii_lowercase();
+    let clocks = ["current_timestamp", "utc_timestamp", "now", "localtimestamp", "datetime'now'", "timezone'utc'"];
+    match &parts[..cast] {
+        _ if clocks
+            .iter()
+            .any(|clock| joined.strip_prefix(clock).is_some_and(|rest| !rest.contains(['+', '-', ',']))) =>
+        {
+            Literal::Now
+        }
+        [(Class::Word, "x" | "X"), (Class::Text, _)] => Literal::Bytes(joined[1..].replace('\'', "")),
+        [(Class::Word, "b" | "B"), (Class::Text, _)] => u64::from_str_radix(joined[1..].trim_matches('\''), 2)
+            .map_or(Literal::Expression, |bits| Literal::Text(bits.to_string())),
+        [(Class::Word, _)] if joined.starts_with("0x") => Literal::Bytes(joined[2..].to_owned()),
+        [(Class::Text | Class::Name, text)] | [(Class::Word, _), (Class::Text, text)] => {
+            Literal::Text(unescape(dialect, text))
+        }
+        _ if joined == "true" || joined == "false" => Literal::Text(u8::from(joined == "true").to_string()),
+        _ if joined.parse::<f64>().is_ok() => Literal::Text(joined.trim_start_matches('+').to_owned()),
+        _ => Literal::Expression,
+    }
+}
+
+fn unescape(dialect: Dialect, quoted: &str) -> String {
+    let mut characters = quoted.chars();
+    let (quote, _) = (characters.next(), characters.next_back());
+    let mut text = String::new();
+    while let Some(character) = characters.next() {
+        text.extend(match character {
+            '\\' if dialect.is_mysql() => characters.next().map(|escaped| match escaped {
+                '0' => '\0',
+                'b' => '\x08',
+                'n' => '\n',
+                'r' => '\r',
+                't' => '\t',
+                'Z' => '\x1a',
+                other => other,
+            }),
+            _ if Some(character) == quote => characters.next(),
+            _ => Some(character),
+        });
+    }
+    text
+}
+
+/// Whether `sql` means the default that the field has.
+pub(crate) fn is_default(dialect: Dialect, sql: &str, field: &FieldDef<'_>, wanted: DefaultValue) -> bool {
+    match (literal(dialect, sql), wanted) {
+        (Literal::Now, DefaultValue::Now) => true,
+        (Literal::Bytes(digits), DefaultValue::Bytes(bytes)) => digits == hex(bytes),
+        (Literal::Bytes(digits), DefaultValue::Uuid(_, bytes)) => digits == hex(&bytes),
+        (Literal::Text(text), DefaultValue::Bytes(bytes)) if dialect == Dialect::Postgres => {
+            text == format!("\\x{}", hex(bytes))
+        }
+        (Literal::Text(text), DefaultValue::Bytes(bytes)) => text.as_bytes() == bytes,
+        (Literal::Text(text), DefaultValue::Uuid(uuid, _)) => text.eq_ignore_ascii_case(uuid),
+        (Literal::Text(text), DefaultValue::Bool(value)) => text == u8::from(value).to_string(),
+        (Literal::Text(text), DefaultValue::Decimal(digits)) => Digits::parse(&text) == Some(digits),
+        (Literal::Text(text), DefaultValue::Number(number)) => {
+            match (field.kind, text.parse::<f64>(), number.parse::<f64>()) {
+                // MySQL shows six digits of a FLOAT.
+                (Kind::F32, Ok(stored), Ok(wanted)) if dialect.is_mysql() => {
+                    (stored - wanted).abs() <= wanted.abs() * 1e-5
+                }
+                (Kind::F32, Ok(stored), Ok(wanted)) => stored as f32 == wanted as f32,
+                (Kind::F64, Ok(stored), Ok(wanted)) => stored == wanted,
+                _ => Digits::parse(&text) == Digits::parse(number),
+            }
+        }
+        (Literal::Text(text), DefaultValue::Text(wanted)) => {
+            let (stored, given) = (Value::Text(text.trim_end_matches("+00").into()), Value::Text(wanted.into()));
+            match field.kind {
+                Kind::Date | Kind::DateTime | Kind::Instant => stored.read_date_time() == given.read_date_time(),
+                Kind::Time => stored.read_time() == given.read_time(),
+                // MySQL's catalogue has no characters above U+FFFF.
+                _ => {
+                    text == wanted
+                        || dialect.is_mysql() && text == wanted.replace(|character| character > '\u{ffff}', "?")
+                }
+            }
+        }
+        _ => false,
+    }
+}

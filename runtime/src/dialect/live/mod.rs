@@ -1,0 +1,176 @@
+//! Tables as the catalogue has them, and the changes that can be made to them.
+
+pub(super) mod definition;
+mod literal;
+mod sql_type;
+
+pub(crate) use literal::is_default;
+pub(super) use literal::{Literal, literal};
+pub(crate) use sql_type::{Fit, SqlType};
+
+use super::{Runner, Sql};
+use crate::def::{FieldDef, IndexDef, OnDelete, TableDef, TableName};
+use crate::error::Result;
+
+#[derive(Default)]
+pub(crate) struct LiveTable {
+    pub is_view: bool,
+    /// It looks as Rowsmith makes tables, so its types say exactly what some struct once said.
+    pub is_ours: bool,
+    pub columns: Vec<LiveColumn>,
+    pub key: Vec<String>,
+    pub indexes: Vec<LiveIndex>,
+    pub foreign_keys: Vec<LiveForeignKey>,
+    /// The statement that would create it, where a dialect needs that.
+    pub definition: String,
+    /// The statements that create its triggers, where those go with a rebuilt table.
+    pub triggers: Vec<String>,
+}
+
+#[derive(Default)]
+pub(crate) struct LiveColumn {
+    pub name: String,
+    pub sql_type: String,
+    pub nullable: bool,
+    /// As SQL.
+    pub default: Option<String>,
+    pub auto: bool,
+    pub generated: bool,
+    pub nocase: bool,
+    /// Its part of the table's definition.
+    pub definition: String,
+}
+
+#[derive(Default)]
+pub(crate) struct LiveIndex {
+    pub name: String,
+    /// An expression is the empty name.
+    pub columns: Vec<String>,
+    pub unique: bool,
+    /// It holds every row and serves comparisons: it is neither partial nor full-text.
+    pub ordinary: bool,
+    /// The statement that creates it, if it has one of its own.
+    pub definition: Option<String>,
+}
+
+#[derive(Default)]
+pub(crate) struct LiveForeignKey {
+    pub name: String,
+    pub columns: Vec<String>,
+    /// Set if it is not the database of the table.
+    pub database: Option<String>,
+    pub table: String,
+    /// Empty where it means the key.
+    pub target_columns: Vec<String>,
+    /// `None` is an action that a struct cannot state.
+    pub on_delete: Option<OnDelete>,
+    pub on_update: Option<String>,
+}
+
+impl LiveForeignKey {
+    pub(super) fn with_actions(self, on_delete: &str, on_update: &str) -> Self {
+        let usual = |action: &str| matches!(action, "RESTRICT" | "NO ACTION");
+        let on_delete = match on_delete {
+            "CASCADE" => Some(OnDelete::Cascade),
+            "SET NULL" => Some(OnDelete::SetNull),
+            other => usual(other).then_some(OnDelete::Restrict),
+        };
+        Self { on_delete, on_update: (!usual(on_update)).then(|| on_update.to_owned()), ..self }
+    }
+}
+
+/// Column names ignore case.
+pub(crate) fn same_col(left: &str, right: &str) -> bool {
+    left.chars().flat_map(char::to_lowercase).eq(right.chars().flat_map(char::to_lowercase))
+}
+
+impl LiveTable {
+    pub fn column(&self, name: &str) -> Option<&LiveColumn> {
+        self.columns.iter().find(|column| same_col(&column.name, name))
+    }
+}
+
+/// One change to a table that exists. Fields are given by position, and so are live indexes and foreign keys.
+#[derive(Clone)]
+pub(crate) enum Change {
+    DropForeignKey(usize),
+    DropIndex(usize),
+    /// An `auto` field comes with the key.
+    AddColumn(usize),
+    AlterColumn(usize, Aspects),
+    SetKey,
+    AddIndex(IndexDef, String),
+    AddForeignKey {
+        position: usize,
+        on_delete: OnDelete,
+        on_update: Option<String>,
+        replaces: Option<usize>,
+    },
+    DropColumn(String),
+}
+
+/// The parts of a column that become as its field says. All others stay.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Aspects {
+    pub sql_type: bool,
+    pub nullability: bool,
+    pub default: bool,
+    pub nocase: bool,
+    pub auto: bool,
+}
+
+/// Reading and changing a table's definition.
+pub(crate) trait Alter {
+    fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>>;
+
+    fn column_names(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<String>>;
+
+    /// The names that a new index cannot have, apart from those of its own table's indexes.
+    fn taken_index_names(&self, _conn: &mut dyn Runner, _table: TableName<'_>) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
+    /// How a column of a table made elsewhere suits a field, where the engine goes by less than its type.
+    fn loose_fit(&self, _column: &LiveColumn, _field: &FieldDef<'_>) -> Option<Fit> {
+        None
+    }
+
+    /// Whether an index can hold a column of this type.
+    fn can_index(&self, _sql_type: &str) -> bool {
+        true
+    }
+
+    /// Whether a column's type can change while a foreign key has it at either end.
+    fn can_retype_references(&self) -> bool {
+        true
+    }
+
+    /// Writes the condition that a value of `col` is too long for `bound`, or has too many digits.
+    fn exceeds(&self, sql: &mut Sql<'_>, col: &str, bound: &SqlType);
+
+    /// An expression that compares as `expression` would in a `nocase` column.
+    fn without_case(&self, expression: &str) -> String;
+
+    /// The statements for each change. One change may carry out earlier ones, which then have none.
+    fn alter(&self, table: &TableDef<'_>, live: &LiveTable, changes: &[Change]) -> Result<Vec<Vec<String>>>;
+
+    fn rename_table(&self, from: TableName<'_>, to: &str) -> Vec<String>;
+
+    /// Runs a statement that takes no time but needs a table to itself, with the least harm to other sessions.
+    fn run_briefly(&self, conn: &mut dyn Runner, sql: &str) -> Result<()> {
+        conn.command(sql).map(drop)
+    }
+
+    /// Readies a connection, outside any transaction, for the statements of `alter`.
+    fn before_altering(&self, _conn: &mut dyn Runner) -> Result<()> {
+        Ok(())
+    }
+
+    /// The references in and to a table that point at no row, where `before_altering` stopped their checks.
+    fn broken_references(&self, _conn: &mut dyn Runner, _table: TableName<'_>) -> Result<u64> {
+        Ok(0)
+    }
+
+    /// What a saved script runs before and after its steps.
+    fn script_frame(&self, database: Option<&str>) -> [Vec<String>; 2];
+}

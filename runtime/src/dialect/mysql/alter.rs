@@ -1,0 +1,165 @@
+//! Changes a table on MySQL or MariaDB: one `ALTER TABLE` for each change.
+
+use std::time::{Duration, Instant};
+
+use super::tables::{schema_lock, start};
+use super::{MySql, inspect};
+use crate::def::text::render;
+use crate::def::{Role, TableDef, TableName};
+use crate::dialect::live::definition::ColumnText;
+use crate::dialect::live::{Alter, Change, LiveTable, SqlType};
+use crate::dialect::{Dialect, Runner, Sql, ddl, types};
+use crate::error::{ErrorKind, Result};
+
+/// How long a rename looks for a moment in which no transaction uses the table, before it queues for one.
+const POLITE_FOR: Duration = Duration::from_secs(5);
+
+/// A name to pass through, within the one statement, where a direct rename could crash MariaDB.
+///
+/// On 10.11.19, renaming a table with a foreign key from ``a"b`3`` to `Order 23` damages the server's memory, and
+/// the next look at its foreign keys ends the server. That fits an overflow where the new name is longer as text
+/// but not as a file name, in which an unusual character takes up to five bytes. Neither hop here is such a case.
+fn detour(from: &str, to: &str) -> Option<String> {
+    const LONGEST: usize = 64;
+    let as_file: usize =
+        from.chars().map(|character| if character.is_ascii_alphanumeric() || character == '_' { 1 } else { 5 }).sum();
+    let name =
+        if as_file < LONGEST { format!("{:_<LONGEST$}", "rowsmith_renaming") } else { "rowsmith_tmp".to_owned() };
+    (as_file > from.chars().count() && to.len() > from.len()).then_some(name)
+}
+
+impl MySql {
+    fn clause(&self, sql: &mut Sql<'_>, table: &TableDef<'_>, live: &LiveTable, change: &Change) {
+        let dialect = self.0;
+        let columns = |sql: &mut Sql<'_>, positions: &[usize]| {
+            sql.push(" (").list(positions, ", ", |sql, &position| sql.name(table.fields[position].col)).push(")");
+        };
+        let add_key = if live.key.is_empty() { "ADD PRIMARY KEY" } else { "DROP PRIMARY KEY, ADD PRIMARY KEY" };
+        match change {
+            Change::DropForeignKey(at) => _ = sql.push("DROP FOREIGN KEY ").name(&live.foreign_keys[*at].name),
+            Change::DropIndex(at) => _ = sql.push("DROP INDEX ").name(&live.indexes[*at].name),
+            Change::DropColumn(name) => _ = sql.push("DROP COLUMN ").name(name),
+            Change::SetKey => columns(sql.push(add_key), table.key),
+            Change::AddIndex(index, name) => {
+                columns(sql.push(if index.unique { "ADD UNIQUE KEY " } else { "ADD KEY " }).name(name), index.fields)
+            }
+            Change::AddColumn(position) => {
+                let field = &table.fields[*position];
+                let mut text = ColumnText::parse(dialect, &render(|out| ddl::column(out, dialect, table, field)));
+                // Otherwise it would take the collation of a table made elsewhere.
+                if !live.is_ours
+                    && field.kind == crate::value::Kind::Text
+                    && !field.nocase
+                    && field.sql_type[dialect as usize].is_none()
+                {
+                    text.set("COLLATE", format!("COLLATE {}", types::mysql_collation(dialect, false)));
+                }
+                sql.push("ADD COLUMN ").push(&text.to_sql());
+                if field.role == Role::Auto {
+                    columns(sql.push(", ").push(add_key), table.key);
+                }
+            }
+            Change::AlterColumn(position, aspects) => {
+                let field = &table.fields[*position];
+                let mut text =
+                    ColumnText::parse(dialect, live.column(field.col).map_or("", |column| &column.definition));
+                text.apply(field, *aspects, false);
+                if aspects.auto {
+                    text.remove("DEFAULT");
+                    text.set("AUTO_INCREMENT", "AUTO_INCREMENT".to_owned());
+                }
+                sql.push("MODIFY COLUMN ").push(&text.to_sql());
+            }
+            Change::AddForeignKey { position, on_delete, on_update, replaces } => {
+                if let Some(at) = replaces {
+                    self.clause(sql, table, live, &Change::DropForeignKey(*at));
+                    sql.push(", ");
+                }
+                sql.push("ADD ").push(&ddl::reference(dialect, table, *position, *on_delete, on_update.as_deref()));
+            }
+        }
+    }
+}
+
+impl Alter for MySql {
+    fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>> {
+        inspect::inspect(self.0, conn, table)
+    }
+
+    fn column_names(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<String>> {
+        Ok(inspect::columns(conn, table)?.into_iter().map(|column| column.name).collect())
+    }
+
+    fn can_index(&self, sql_type: &str) -> bool {
+        let large = ["text", "blob"].iter().any(|family| sql_type.to_ascii_lowercase().ends_with(family));
+        !large && !matches!(SqlType::parse(self.0, sql_type), SqlType::Text(769..) | SqlType::Bytes(3073..))
+    }
+
+    fn can_retype_references(&self) -> bool {
+        false
+    }
+
+    fn exceeds(&self, sql: &mut Sql<'_>, col: &str, bound: &SqlType) {
+        match bound {
+            SqlType::Text(length) => sql.push("CHAR_LENGTH(").name(col).push(&format!(") > {length}")),
+            SqlType::Bytes(length) => sql.push("LENGTH(").name(col).push(&format!(") > {length}")),
+            SqlType::Decimal(whole, scale) => {
+                sql.name(col).push(" <> TRUNCATE(").name(col).push(&format!(", {scale}) OR ABS("));
+                sql.name(col).push(") >= 1").push(&"0".repeat(*whole as usize))
+            }
+            _ => sql.name(col).push(" IS NOT NULL"),
+        };
+    }
+
+    fn without_case(&self, expression: &str) -> String {
+        format!("CONVERT({expression} USING utf8mb4) COLLATE {}", types::mysql_collation(self.0, true))
+    }
+
+    fn alter(&self, table: &TableDef<'_>, live: &LiveTable, changes: &[Change]) -> Result<Vec<Vec<String>>> {
+        let statement = |change: &Change| {
+            let mut sql = start("ALTER TABLE ");
+            self.clause(sql.table(table.name).push(" "), table, live, change);
+            vec![sql.text]
+        };
+        Ok(changes.iter().map(statement).collect())
+    }
+
+    fn rename_table(&self, from: TableName<'_>, to: &str) -> Vec<String> {
+        let detour = detour(from.table, to).filter(|_| self.0 == Dialect::MariaDb);
+        let route: Vec<_> = [Some(from.table), detour.as_deref(), Some(to)]
+            .into_iter()
+            .flatten()
+            .map(|table| TableName { table, ..from })
+            .collect();
+        vec![
+            start("RENAME TABLE ")
+                .list(route.windows(2), ", ", |sql, hop| sql.table(hop[0]).push(" TO ").table(hop[1]))
+                .finish(),
+        ]
+    }
+
+    // While a statement queues for a table, everyone else waits behind it, and a transaction that has read the
+    // table and now writes it is ended as a deadlock. Only MariaDB can ask without queueing.
+    fn run_briefly(&self, conn: &mut dyn Runner, sql: &str) -> Result<()> {
+        if self.0 == Dialect::MariaDb {
+            let patience = conn.rows("SELECT @@lock_wait_timeout", &[])?.pop().map_or(Ok(0), |row| row.get(0))?;
+            let deadline = Instant::now() + POLITE_FOR.min(Duration::from_secs(patience));
+            while Instant::now() < deadline {
+                match conn.command(&format!("SET STATEMENT lock_wait_timeout = 0 FOR {sql}")) {
+                    Err(error) if error.kind() == ErrorKind::Timeout => std::thread::sleep(Duration::from_millis(1)),
+                    done => return done.map(drop),
+                }
+            }
+        }
+        conn.command(sql).map(drop)
+    }
+
+    fn script_frame(&self, database: Option<&str>) -> [Vec<String>; 2] {
+        let lock = schema_lock(database);
+        let session = "SET NAMES utf8mb4, time_zone = '+00:00', sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO'";
+        [
+            vec![session.to_owned(), format!("DO GET_LOCK({lock}, @@lock_wait_timeout)")],
+            vec![format!("DO RELEASE_LOCK({lock})")],
+        ]
+    }
+}

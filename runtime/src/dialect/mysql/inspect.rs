@@ -1,0 +1,137 @@
+//! Reads a table's definition from MySQL's or MariaDB's catalogue.
+
+use super::tables::{about, start};
+use crate::def::TableName;
+use crate::dialect::live::definition::{ColumnText, entries, unquote, words};
+use crate::dialect::live::{Literal, LiveColumn, LiveForeignKey, LiveIndex, LiveTable, SqlType, literal};
+use crate::dialect::{Dialect, Runner, types};
+use crate::error::Result;
+use crate::value::hex;
+
+pub(super) fn inspect(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>> {
+    let Some(entry) =
+        about(conn, "SELECT TABLE_TYPE, TABLE_COLLATION FROM information_schema.TABLES", table, "")?.pop()
+    else {
+        return Ok(None);
+    };
+    let mut live = LiveTable {
+        is_view: entry.get::<String>(0)?.contains("VIEW"),
+        is_ours: entry.get::<Option<String>>(1)?.as_deref() == Some(types::mysql_collation(dialect, false)),
+        columns: columns(conn, table)?,
+        ..LiveTable::default()
+    };
+    if !live.is_view {
+        add_indexes(conn, table, &mut live)?;
+        add_definitions(dialect, conn, table, &mut live)?;
+    }
+    Ok(Some(live))
+}
+
+pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<LiveColumn>> {
+    let select = "SELECT COLUMN_NAME, COLUMN_TYPE, IS_NULLABLE = 'YES', EXTRA, COALESCE(COLLATION_NAME, '') FROM information_schema.COLUMNS";
+    let rows = about(conn, select, table, "ORDER BY ORDINAL_POSITION")?;
+    let columns = rows.iter().map(|row| {
+        let extra: String = row.get(3)?;
+        Ok(LiveColumn {
+            name: row.get(0)?,
+            sql_type: row.get(1)?,
+            nullable: row.get(2)?,
+            auto: extra.contains("auto_increment"),
+            generated: extra.contains(" GENERATED"),
+            nocase: row.get::<String>(4)?.ends_with("_ci"),
+            ..LiveColumn::default()
+        })
+    });
+    columns.collect()
+}
+
+fn add_indexes(conn: &mut dyn Runner, table: TableName<'_>, live: &mut LiveTable) -> Result<()> {
+    let select = "SELECT INDEX_NAME, COALESCE(COLUMN_NAME, ''), NON_UNIQUE = 0, INDEX_TYPE IN ('BTREE', 'HASH') FROM information_schema.STATISTICS";
+    for row in about(conn, select, table, "ORDER BY INDEX_NAME, SEQ_IN_INDEX")? {
+        let (name, column): (String, String) = (row.get(0)?, row.get(1)?);
+        match live.indexes.iter_mut().find(|index| index.name == name) {
+            _ if name == "PRIMARY" => live.key.push(column),
+            Some(index) => index.columns.push(column),
+            None => live.indexes.push(LiveIndex {
+                name,
+                columns: vec![column],
+                unique: row.get(2)?,
+                ordinary: row.get(3)?,
+                definition: None,
+            }),
+        }
+    }
+    Ok(())
+}
+
+/// Only `SHOW CREATE TABLE` has all that `MODIFY` must repeat, and it shows foreign keys to any account.
+fn add_definitions(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>, live: &mut LiveTable) -> Result<()> {
+    let Some(row) = conn.rows(&start("SHOW CREATE TABLE ").table(table).finish(), &[])?.pop() else { return Ok(()) };
+    // MariaDB writes a binary default as its bytes, so each byte is read as one character until that is known.
+    let create: String = row.get::<Vec<u8>>(1)?.into_iter().map(char::from).collect();
+    let bytes = |text: &str| text.chars().map(|character| character as u8).collect::<Vec<u8>>();
+    let decode = |text: &str| String::from_utf8_lossy(&bytes(text)).into_owned();
+    for entry in entries(dialect, &create).map_or(Vec::new(), |(entries, _)| entries) {
+        if !entry.trim_start().starts_with('`') {
+            live.foreign_keys.extend(foreign_key(dialect, &decode(entry)));
+            continue;
+        }
+        let mut text = ColumnText::parse(dialect, entry);
+        let name = unquote(&decode(&text.name));
+        let Some(column) = live.columns.iter_mut().find(|column| column.name == name) else { continue };
+        match (text.get("DEFAULT").map(|default| literal(dialect, default)), SqlType::parse(dialect, &column.sql_type))
+        {
+            (Some(Literal::Text(default)), SqlType::Bytes(_)) => {
+                text.set("DEFAULT", format!("DEFAULT X'{}'", hex(&bytes(&default))))
+            }
+            (Some(Literal::Text(default)), SqlType::Text(_)) if default.contains('?') => {
+                if let Some(exact) = exact_default(conn, table, &name)? {
+                    let quoted = crate::def::text::render(|out| dialect.text(out.push("DEFAULT "), &exact));
+                    text.set("DEFAULT", quoted.bytes().map(char::from).collect());
+                }
+            }
+            _ => {}
+        }
+        column.default = text.get("DEFAULT").filter(|default| *default != "NULL").map(decode);
+        column.definition = decode(&text.to_sql());
+    }
+    Ok(())
+}
+
+/// The catalogue shows a character above U+FFFF as `?`. This finds nothing for a NOT NULL column without rows.
+fn exact_default(conn: &mut dyn Runner, table: TableName<'_>, col: &str) -> Result<Option<String>> {
+    let mut sql = start("SELECT DEFAULT(t.");
+    sql.name(col).push(") FROM (SELECT 1) AS one LEFT JOIN ").table(table).push(" AS t ON TRUE LIMIT 1");
+    conn.rows(&sql.text, &[])?.pop().map_or(Ok(None), |row| row.get(0))
+}
+
+/// Reads `CONSTRAINT name FOREIGN KEY (cols) REFERENCES [database.]table (cols) [ON DELETE ..] [ON UPDATE ..]`.
+fn foreign_key(dialect: Dialect, entry: &str) -> Option<LiveForeignKey> {
+    let words = words(dialect, entry);
+    let words: Vec<&str> = words.iter().map(|word| word.trim()).collect();
+    let ["CONSTRAINT", name, "FOREIGN", "KEY", columns, "REFERENCES", rest @ ..] = words.as_slice() else {
+        return None;
+    };
+    let (database, table, targets, actions) = match rest {
+        [database, ".", table, targets, actions @ ..] => (Some(unquote(database)), table, targets, actions),
+        [table, targets, actions @ ..] => (None, table, targets, actions),
+        _ => return None,
+    };
+    let list = |names: &str| entries(dialect, names).map(|(names, _)| names.into_iter().map(unquote).collect());
+    let action = |event: &str| {
+        let mut clauses = actions.split(|word| *word == "ON");
+        clauses
+            .find_map(|clause| clause.strip_prefix(&[event]))
+            .map_or("RESTRICT".to_owned(), |action| action.join(" "))
+    };
+    let (name, table) = (unquote(name), unquote(table));
+    let key = LiveForeignKey {
+        name,
+        columns: list(columns)?,
+        database,
+        table,
+        target_columns: list(targets)?,
+        ..LiveForeignKey::default()
+    };
+    Some(key.with_actions(&action("DELETE"), &action("UPDATE")))
+}

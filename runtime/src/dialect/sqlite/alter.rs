@@ -1,0 +1,149 @@
+//! Changes a table on SQLite: in place where that can be done, and else by one rebuild.
+
+use super::rebuild::rebuild;
+use super::tables::start;
+use super::{Sqlite, inspect};
+use crate::def::defaults::DefaultValue;
+use crate::def::text::render;
+use crate::def::{FieldDef, TableDef, TableName};
+use crate::dialect::live::definition::entries;
+use crate::dialect::live::{Alter, Change, Fit, LiveColumn, LiveTable, SqlType};
+use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
+use crate::error::{Error, ErrorKind, Result};
+use crate::value::{Kind, Value};
+
+pub(super) fn lacks_rowid(live: &LiveTable) -> bool {
+    entries(Dialect::Sqlite, &live.definition).is_some_and(|(_, tail)| tail.to_ascii_uppercase().contains("WITHOUT"))
+}
+
+pub(super) fn create_index(table: &TableDef<'_>, change: &Change) -> Option<String> {
+    let Change::AddIndex(index, name) = change else { return None };
+    Some(render(|out| ddl::create_index(out, Dialect::Sqlite, table, index, name)))
+}
+
+/// The one statement that makes a change, if there is one.
+fn in_place(table: &TableDef<'_>, live: &LiveTable, change: &Change) -> Option<String> {
+    let mut alter = start("ALTER TABLE ");
+    alter.table(table.name);
+    match change {
+        Change::AddColumn(position) => {
+            let field = &table.fields[*position];
+            let constant =
+                field.default_value().map_or(field.nullable, |default| !matches!(default, DefaultValue::Now));
+            constant.then(|| {
+                alter.push(" ADD COLUMN ").push(&render(|out| ddl::column(out, Dialect::Sqlite, table, field))).finish()
+            })
+        }
+        Change::DropColumn(name) => Some(alter.push(" DROP COLUMN ").name(name).finish()),
+        Change::DropIndex(at) => {
+            live.indexes[*at].definition.as_ref().map(|_| start("DROP INDEX ").name(&live.indexes[*at].name).finish())
+        }
+        _ => create_index(table, change),
+    }
+}
+
+impl Alter for Sqlite {
+    fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>> {
+        inspect::inspect(conn, table.table)
+    }
+
+    fn column_names(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<String>> {
+        conn.rows("SELECT name FROM pragma_table_xinfo(?)", &[Value::Text(table.table.into())])?
+            .iter()
+            .map(|row| row.get(0))
+            .collect()
+    }
+
+    fn taken_index_names(&self, conn: &mut dyn Runner, _table: TableName<'_>) -> Result<Vec<String>> {
+        conn.rows("SELECT name FROM sqlite_master", &[])?.iter().map(|row| row.get(0)).collect()
+    }
+
+    // A type's name only gives the column an affinity, which matters where it would convert a value.
+    fn loose_fit(&self, column: &LiveColumn, field: &FieldDef<'_>) -> Option<Fit> {
+        const DIGITS_OF_A_FLOAT: u8 = 15;
+        let name = column.sql_type.to_ascii_uppercase();
+        let has = |parts: &[&str]| parts.iter().any(|part| name.contains(part));
+        let text = !has(&["INT"]) && has(&["CHAR", "CLOB", "TEXT"]);
+        let converts_nothing = !has(&["INT"]) && !text && (has(&["BLOB"]) || name.is_empty() || name == "ANY");
+        let real = !has(&["INT"]) && has(&["REAL", "FLOA", "DOUB"]);
+        let suits = match field.kind {
+            _ if converts_nothing => true,
+            Kind::Bool | Kind::Int { .. } => !text && !real,
+            Kind::F32 | Kind::F64 => !text,
+            Kind::Decimal => text || field.precision_and_scale().0 <= DIGITS_OF_A_FLOAT,
+            Kind::Text => text,
+            Kind::Uuid if types::holds_uuid_as_text(Dialect::Sqlite, field) => true,
+            Kind::Bytes | Kind::Uuid => !text,
+            Kind::Date | Kind::Time | Kind::DateTime | Kind::Instant | Kind::Json => !has(&["INT"]) && !real,
+        };
+        Some(if suits { Fit::Same } else { Fit::Different })
+    }
+
+    fn exceeds(&self, sql: &mut Sql<'_>, col: &str, bound: &SqlType) {
+        let col = start("").name(col).finish();
+        sql.push(&match bound {
+            SqlType::Text(length) | SqlType::Bytes(length) => format!("length({col}) > {length}"),
+            SqlType::Decimal(whole, scale) => format!(
+                "length(ltrim(substr({col}, 1, instr({col} || '.', '.') - 1), '-0')) > {whole} \
+                 OR length(rtrim(substr({col}, instr({col} || '.', '.') + 1), '0')) > {scale}"
+            ),
+            _ => format!("{col} IS NOT NULL"),
+        });
+    }
+
+    fn without_case(&self, expression: &str) -> String {
+        format!("{expression} COLLATE NOCASE")
+    }
+
+    fn alter(&self, table: &TableDef<'_>, live: &LiveTable, changes: &[Change]) -> Result<Vec<Vec<String>>> {
+        let mut statements: Vec<Vec<String>> =
+            changes.iter().map(|change| Vec::from_iter(in_place(table, live, change))).collect();
+        // Columns are dropped last, and in place, where SQLite checks that no view or trigger needs them.
+        let merged = changes.iter().take_while(|change| !matches!(change, Change::DropColumn(_))).count();
+        if statements.iter().any(Vec::is_empty) {
+            statements[..merged].fill(Vec::new());
+            statements[merged - 1] = rebuild(table, live, changes)?;
+        }
+        Ok(statements)
+    }
+
+    fn rename_table(&self, from: TableName<'_>, to: &str) -> Vec<String> {
+        // SQLite takes a name that differs only in case for one that exists.
+        let route = if from.table.eq_ignore_ascii_case(to) {
+            vec![from.table, "rowsmith_renaming", to]
+        } else {
+            vec![from.table, to]
+        };
+        route
+            .windows(2)
+            .map(|hop| start("ALTER TABLE ").name(hop[0]).push(" RENAME TO ").name(hop[1]).finish())
+            .collect()
+    }
+
+    // With foreign keys on, dropping the old copy of a table would delete the rows that refer to it.
+    fn before_altering(&self, conn: &mut dyn Runner) -> Result<()> {
+        conn.mark_changed();
+        conn.command("PRAGMA foreign_keys = OFF")?;
+        match conn.rows("PRAGMA foreign_keys", &[])?.pop().map(|row| row.get::<bool>(0)).transpose()? {
+            Some(false) => Ok(()),
+            _ => {
+                Err(Error::new(ErrorKind::Database, "foreign keys could not be switched off, so no table was changed"))
+            }
+        }
+    }
+
+    fn broken_references(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<u64> {
+        let referrers = self.referrers(conn, table)?;
+        let mut broken = 0;
+        for name in referrers.iter().map(|referrer| referrer.table.as_str()).chain([table.table]) {
+            let rows = conn.rows("SELECT COUNT(*) FROM pragma_foreign_key_check(?)", &[Value::Text(name.into())])?;
+            broken += rows.iter().map(|row| row.get::<u64>(0)).sum::<Result<u64>>()?;
+        }
+        Ok(broken)
+    }
+
+    fn script_frame(&self, _database: Option<&str>) -> [Vec<String>; 2] {
+        [["PRAGMA foreign_keys = OFF", "BEGIN IMMEDIATE"], ["COMMIT", "PRAGMA foreign_keys = ON"]]
+            .map(|part| part.map(str::to_owned).to_vec())
+    }
+}

@@ -1,0 +1,102 @@
+//! Reads a table's definition from SQLite's catalogue.
+
+use crate::dialect::live::definition::{ColumnText, entries, unquote};
+use crate::dialect::live::{LiveColumn, LiveForeignKey, LiveIndex, LiveTable};
+use crate::dialect::{Dialect, Runner};
+use crate::error::Result;
+use crate::value::Value;
+
+pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<LiveTable>> {
+    let name = [Value::Text(table.into())];
+    let mut live = LiveTable::default();
+    for row in conn.rows(
+        "SELECT type, sql FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE AND type <> 'index' ORDER BY rowid",
+        &name,
+    )? {
+        match row.get::<String>(0)?.as_str() {
+            "trigger" => live.triggers.push(row.get(1)?),
+            kind => {
+                live.definition = row.get(1)?;
+                live.is_view = kind == "view" || live.definition.starts_with("CREATE VIRTUAL");
+            }
+        }
+    }
+    if live.definition.is_empty() {
+        return Ok(None);
+    }
+    let entries =
+        entries(Dialect::Sqlite, &live.definition).filter(|_| !live.is_view).map_or(Vec::new(), |(entries, _)| entries);
+    live.is_ours = live.definition.starts_with("CREATE TABLE \"")
+        && entries.first().is_some_and(|first| first.starts_with("\n  \""));
+    let mut key = Vec::new();
+    // Columns come before constraints, and in this order.
+    for (at, row) in conn
+        .rows(
+            "SELECT name, type, \"notnull\", dflt_value, pk, hidden FROM pragma_table_xinfo(?) WHERE hidden <> 1",
+            &name,
+        )?
+        .iter()
+        .enumerate()
+    {
+        let text = ColumnText::parse(Dialect::Sqlite, entries.get(at).unwrap_or(&""));
+        let place_in_key: u32 = row.get(4)?;
+        live.columns.push(LiveColumn {
+            name: row.get(0)?,
+            sql_type: row.get(1)?,
+            nullable: !row.get::<bool>(2)? && place_in_key == 0,
+            default: row.get::<Option<String>>(3)?.filter(|default| !default.eq_ignore_ascii_case("NULL")),
+            auto: text.get("PRIMARY").is_some_and(|clause| clause.to_ascii_uppercase().contains("AUTOINCREMENT")),
+            generated: row.get::<u8>(5)? > 1,
+            nocase: text.get("COLLATE").is_some_and(|name| unquote(name).eq_ignore_ascii_case("NOCASE")),
+            definition: text.to_sql(),
+        });
+        key.extend((place_in_key > 0).then_some((place_in_key, at)));
+    }
+    key.sort_unstable();
+    live.key = key.iter().map(|(_, at)| live.columns[*at].name.clone()).collect();
+    // A rowid numbers itself even without AUTOINCREMENT, and a table made elsewhere may have meant just that.
+    if let ([(_, at)], false) = (key.as_slice(), live.is_ours || super::alter::lacks_rowid(&live)) {
+        live.columns[*at].auto = live.columns[*at].sql_type.eq_ignore_ascii_case("INTEGER");
+    }
+    live.indexes = indexes(conn, &name)?;
+    live.foreign_keys = foreign_keys(conn, &name)?;
+    Ok(Some(live))
+}
+
+fn indexes(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<LiveIndex>> {
+    let sql = "SELECT i.name, COALESCE(c.name, ''), i.\"unique\", NOT i.partial, m.sql \
+               FROM pragma_index_list(?) AS i JOIN pragma_index_info(i.name) AS c \
+               LEFT JOIN sqlite_master AS m ON m.type = 'index' AND m.name = i.name \
+               WHERE i.origin <> 'pk' ORDER BY i.seq DESC, c.seqno";
+    let mut indexes: Vec<LiveIndex> = Vec::new();
+    for row in conn.rows(sql, table)? {
+        let (name, column) = (row.get(0)?, row.get(1)?);
+        match indexes.last_mut() {
+            Some(index) if index.name == name => index.columns.push(column),
+            _ => indexes.push(LiveIndex {
+                name,
+                columns: vec![column],
+                unique: row.get(2)?,
+                ordinary: row.get(3)?,
+                definition: row.get(4)?,
+            }),
+        }
+    }
+    Ok(indexes)
+}
+
+fn foreign_keys(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<LiveForeignKey>> {
+    let sql = "SELECT seq, \"table\", \"from\", \"to\", on_delete, on_update FROM pragma_foreign_key_list(?) ORDER BY id, seq";
+    let mut keys = Vec::new();
+    for row in conn.rows(sql, table)? {
+        if row.get::<u32>(0)? == 0 {
+            let key = LiveForeignKey { table: row.get(1)?, ..LiveForeignKey::default() };
+            keys.push(key.with_actions(&row.get::<String>(4)?, &row.get::<String>(5)?));
+        }
+        if let Some(key) = keys.last_mut() {
+            key.columns.push(row.get(2)?);
+            key.target_columns.extend(row.get::<Option<String>>(3)?);
+        }
+    }
+    Ok(keys)
+}

@@ -1,0 +1,163 @@
+//! SQLite changes a column or a constraint only by copying the table. The new definition is the old text with
+//! as little edited as possible, so that checks, collations and whatever else it holds are kept.
+
+use super::alter::{create_index, lacks_rowid};
+use super::tables::start;
+use crate::def::text::render;
+use crate::def::{Role, TableDef};
+use crate::dialect::live::definition::{ColumnText, entries, unquote, words};
+use crate::dialect::live::{Change, LiveTable, same_col};
+use crate::dialect::{Dialect, ddl};
+use crate::error::{ErrorKind, Result};
+
+const SQLITE: Dialect = Dialect::Sqlite;
+const COPY: &str = "rowsmith_rebuild";
+
+struct Definition<'a> {
+    table: &'a TableDef<'a>,
+    live: &'a LiveTable,
+    /// Those of `live` first, and in their order.
+    columns: Vec<String>,
+    constraints: Vec<String>,
+}
+
+impl Definition<'_> {
+    fn edit(&mut self, col: &str, edit: impl FnOnce(&mut ColumnText)) {
+        let mut parsed = self.columns.iter_mut().map(|entry| (ColumnText::parse(SQLITE, entry), entry));
+        if let Some((mut text, entry)) = parsed.find(|(text, _)| same_col(&unquote(&text.name), col)) {
+            edit(&mut text);
+            *entry = format!("{}{}", &entry[..entry.len() - entry.trim_start().len()], text.to_sql());
+        }
+    }
+
+    /// Removes a constraint on these columns, whether it stands with its column or after all columns.
+    fn remove(&mut self, keyword: &str, inline: &str, columns: &[String], target: Option<&str>) {
+        let names_target = |clause: &str| {
+            let words = words(SQLITE, clause);
+            let after =
+                words.iter().position(|word| word.trim().eq_ignore_ascii_case("REFERENCES")).map_or(0, |at| at + 1);
+            target.is_none_or(|target| words.get(after).is_some_and(|name| unquote(name).eq_ignore_ascii_case(target)))
+        };
+        if let [only] = columns {
+            self.edit(only, |text| {
+                if text.get(inline).is_some_and(names_target) {
+                    text.remove(inline);
+                }
+            });
+        }
+        self.constraints.retain(|entry| {
+            let listed = entries(SQLITE, entry).map_or(Vec::new(), |(listed, _)| listed);
+            let listed =
+                listed.iter().map(|term| words(SQLITE, term).first().map_or(String::new(), |name| unquote(name)));
+            let same =
+                listed.len() == columns.len() && listed.zip(columns).all(|(listed, column)| same_col(&listed, column));
+            !(same
+                && names_target(entry)
+                && words(SQLITE, entry).iter().take(3).any(|word| word.trim().eq_ignore_ascii_case(keyword)))
+        });
+    }
+
+    fn set_key(&mut self) {
+        let table = self.table;
+        self.remove("PRIMARY", "PRIMARY", &self.live.key, None);
+        match table.key_fields().collect::<Vec<_>>().as_slice() {
+            [auto] if auto.role == Role::Auto => self.edit(auto.col, |text| {
+                "INTEGER".clone_into(&mut text.sql_type);
+                text.set("PRIMARY", "PRIMARY KEY AUTOINCREMENT".to_owned());
+            }),
+            key => self
+                .constraints
+                .push(start("\n  PRIMARY KEY (").list(key, ", ", |sql, field| sql.name(field.col)).push(")").finish()),
+        }
+    }
+
+    fn apply(&mut self, change: &Change) {
+        let (table, live) = (self.table, self.live);
+        match change {
+            Change::AddColumn(position) => {
+                let field = &table.fields[*position];
+                self.columns.push(render(|out| ddl::column(out.push("\n  "), SQLITE, table, field)));
+                if field.role == Role::Auto {
+                    self.set_key();
+                }
+            }
+            Change::AlterColumn(position, aspects) => {
+                let field = &table.fields[*position];
+                self.edit(field.col, |text| text.apply(field, *aspects, table.key == [*position]));
+                if aspects.auto {
+                    self.constraints.retain(|entry| !entry.starts_with("\n  PRIMARY KEY"));
+                    self.set_key();
+                }
+            }
+            Change::SetKey => self.set_key(),
+            Change::DropIndex(at) if live.indexes[*at].definition.is_none() => {
+                self.remove("UNIQUE", "UNIQUE", &live.indexes[*at].columns, None)
+            }
+            Change::DropForeignKey(at) => {
+                let key = &live.foreign_keys[*at];
+                self.remove("FOREIGN", "REFERENCES", &key.columns, Some(&key.table));
+            }
+            Change::AddForeignKey { position, on_delete, on_update, replaces } => {
+                replaces.inspect(|at| self.apply(&Change::DropForeignKey(*at)));
+                self.constraints.push(format!(
+                    "\n  {}",
+                    ddl::reference(SQLITE, table, *position, *on_delete, on_update.as_deref())
+                ));
+            }
+            Change::DropIndex(_) | Change::AddIndex(..) | Change::DropColumn(_) => {}
+        }
+    }
+}
+
+/// The statements that carry out all changes but the dropping of columns. Foreign keys must be off.
+pub(super) fn rebuild(table: &TableDef<'_>, live: &LiveTable, changes: &[Change]) -> Result<Vec<String>> {
+    let parsed = entries(SQLITE, &live.definition).filter(|(entries, _)| entries.len() >= live.columns.len());
+    let (all, tail) = parsed
+        .ok_or_else(|| table.error(ErrorKind::Schema, "the table's definition cannot be read; change it by hand"))?;
+    let mut columns: Vec<String> =
+        all.into_iter().map(|entry| if entry.contains("--") { entry } else { entry.trim_end() }.to_owned()).collect();
+    let constraints = columns.split_off(live.columns.len());
+    let mut definition = Definition { table, live, columns, constraints };
+    changes.iter().for_each(|change| definition.apply(change));
+    let body = [definition.columns, definition.constraints].concat().join(",");
+
+    let name = table.name.table;
+    let mut copied: Vec<&str> =
+        live.columns.iter().filter(|column| !column.generated).map(|column| column.name.as_str()).collect();
+    // Full-text indexes and the like go by rowid. A key of one integer is the rowid, or is about to be.
+    let integer_key = matches!(table.key, [only] if table.fields[*only].kind.range().is_some());
+    if !integer_key && !lacks_rowid(live) && live.column("rowid").is_none() {
+        copied.insert(0, "rowid");
+    }
+    let copied = start("").list(copied, ", ", |sql, name| sql.name(name)).finish();
+    let mut statements = vec![
+        format!("CREATE TABLE \"{COPY}\" ({body}\n){tail}"),
+        start(&format!("INSERT INTO \"{COPY}\" ({copied}) SELECT {copied} FROM ")).name(name).finish(),
+    ];
+    if [&body, &live.definition]
+        .iter()
+        .all(|text| words_of(text).any(|word| word.eq_ignore_ascii_case("AUTOINCREMENT")))
+    {
+        let quoted = render(|out| SQLITE.text(out, name));
+        statements.push(format!("DELETE FROM sqlite_sequence WHERE name = '{COPY}'"));
+        statements.push(format!("UPDATE sqlite_sequence SET name = '{COPY}' WHERE name = {quoted} COLLATE NOCASE"));
+    }
+    // In the legacy mode, the views and triggers that name the table are neither checked nor rewritten.
+    statements.extend([
+        start("DROP TABLE ").name(name).finish(),
+        "PRAGMA legacy_alter_table = ON".to_owned(),
+        start(&format!("ALTER TABLE \"{COPY}\" RENAME TO ")).name(name).finish(),
+        "PRAGMA legacy_alter_table = OFF".to_owned(),
+    ]);
+    let kept = |at: usize| !changes.iter().any(|change| matches!(change, Change::DropIndex(dropped) if *dropped == at));
+    statements.extend(
+        live.indexes.iter().enumerate().filter(|(at, _)| kept(*at)).filter_map(|(_, index)| index.definition.clone()),
+    );
+    statements.extend(changes.iter().filter_map(|change| create_index(table, change)));
+    statements.extend(live.triggers.iter().cloned());
+    Ok(statements)
+}
+
+fn words_of(sql: &str) -> impl Iterator<Item = &str> {
+    crate::dialect::lex::tokens(SQLITE, sql).map(|(_, token)| token)
+}

@@ -1,0 +1,251 @@
+//! Compares fields with columns.
+
+use super::consent::Leave;
+use super::plan::{Phase, Risk, Step};
+use super::rows::Fault;
+use super::subject::Subject;
+use crate::db::Conn;
+use crate::db::log::action;
+use crate::def::{FieldDef, Role};
+use crate::dialect::live::{Aspects, Change, Fit, LiveColumn, SqlType, is_default, same_col};
+use crate::error::{ErrorKind, Result};
+
+/// What is to change in one column.
+#[derive(Default)]
+struct Findings {
+    aspects: Aspects,
+    words: Vec<String>,
+    faults: Vec<Fault>,
+    needed: bool,
+}
+
+impl<'a> Subject<'a> {
+    pub fn compare_columns(&mut self, conn: &mut Conn) -> Result<()> {
+        for field in self.def.fields {
+            match self.live.column(field.col) {
+                None => self.add_column(conn, field)?,
+                Some(column) if column.generated => {}
+                Some(column) => self.alter_column(conn, field, column)?,
+            }
+        }
+        self.other_columns(conn)
+    }
+
+    /// For a view, and for a source that only reads: their tables are defined elsewhere. `coming` are the
+    /// columns that another source adds in the same sync.
+    pub fn compare_for_reading(&mut self, conn: &Conn, coming: &[&str]) {
+        for field in self.def.fields {
+            let problem = match self.live.column(field.col) {
+                None if !coming.iter().any(|col| same_col(col, field.col)) => "add the column",
+                Some(column) if !self.live.is_view && self.fit(conn, field, column) == Fit::Different => {
+                    "change the type of"
+                }
+                _ => continue,
+            };
+            let step = Step::new(Phase::Columns, format!("{problem} {}", self.label(field.col)));
+            let reason =
+                if self.live.is_view { "it is a view".to_owned() } else { format!("`{}` is read-only", field.source) };
+            self.steps.push((None, step.refused(reason + ", so change it where it is defined")));
+        }
+    }
+
+    fn fit(&self, conn: &Conn, field: &FieldDef<'_>, column: &LiveColumn) -> Fit {
+        SqlType::fit(conn.syntax, self.live, column, self.def, field)
+    }
+
+    fn add_column(&mut self, conn: &mut Conn, field: &FieldDef<'_>) -> Result<()> {
+        let mut step = Step::new(Phase::Columns, format!("add the column {}", self.label(field.col)));
+        if field.role == Role::Auto {
+            step = self.if_key_may_change(step);
+        } else if !field.nullable && field.default.is_none() {
+            let cure = format!("they need a value, so give `{}` a `default` or make it an `Option`", field.name);
+            step = step.depending_on(self.count_all(conn)?, &cure);
+        }
+        self.propose(Change::AddColumn(field.position), step);
+        Ok(())
+    }
+
+    fn alter_column(&mut self, conn: &mut Conn, field: &'a FieldDef<'a>, column: &LiveColumn) -> Result<()> {
+        let mut found = Findings::default();
+        self.compare_type(conn, field, column, &mut found)?;
+        self.compare_nullability(field, column, &mut found);
+        let same_default =
+            |wanted| column.default.as_ref().is_some_and(|sql| is_default(conn.syntax.dialect(), sql, field, wanted));
+        // On a table made elsewhere, only a default that is written down counts.
+        if (field.role == Role::Plain || self.live.is_ours)
+            && field.default_value().is_some_and(|wanted| !same_default(wanted))
+        {
+            found.aspects.default = true;
+            found.words.push("set the default".to_owned());
+        }
+        // The old default may not be a value of the new type.
+        found.aspects.default |= found.faults.iter().any(|fault| !matches!(fault, Fault::Null));
+        let mut rows = None;
+        if field.nocase && !column.nocase {
+            (found.aspects.nocase, found.needed) = (true, true);
+            found.words.push("ignore case".to_owned());
+            rows = self.count_clashes_without_case(conn, field)?;
+        }
+        if field.role == Role::Auto && !column.auto {
+            (found.aspects.auto, found.needed) = (true, true);
+            found.words.push("number new rows".to_owned());
+        }
+        if found.aspects == Aspects::default() {
+            return Ok(());
+        }
+        if !found.faults.is_empty() {
+            rows = Some(rows.unwrap_or(0) + self.count_faulty(conn, field.col, &found.faults)?);
+        }
+        let phase = if found.aspects.auto { Phase::Auto } else { Phase::Columns };
+        let mut step = Step::new(phase, format!("change {}: {}", self.label(field.col), found.words.join(", ")));
+        // A field that is no `Option` works on a column that could hold NULL, as long as it holds none.
+        step.needed = found.needed || rows > Some(0);
+        if let Some(rows) = rows {
+            step = step.depending_on(rows, &format!("change their values first, or let `{}` hold them", field.name));
+        }
+        self.propose(Change::AlterColumn(field.position, found.aspects), step);
+        Ok(())
+    }
+
+    fn compare_type(
+        &mut self,
+        conn: &mut Conn,
+        field: &'a FieldDef<'a>,
+        column: &LiveColumn,
+        found: &mut Findings,
+    ) -> Result<()> {
+        let (syntax, dialect) = (conn.syntax, conn.syntax.dialect());
+        let wanted = SqlType::spelled(dialect, self.def, field);
+        let beyond = || Fault::Beyond(SqlType::bound(dialect, self.def, field));
+        let unindexable = field.indexed && !syntax.can_index(&column.sql_type) && self.lacks_index_on(field);
+        let fit = match self.fit(conn, field, column) {
+            Fit::Same if unindexable => Fit::Wider,
+            Fit::Same => return Ok(()),
+            fit => fit,
+        };
+        let mut indexed = self.live.indexes.iter().flat_map(|index| &index.columns).chain(&self.live.key);
+        if !syntax.can_index(&wanted)
+            && syntax.can_index(&column.sql_type)
+            && indexed.any(|col| same_col(col, field.col))
+        {
+            let label = self.label(field.col);
+            self.notes.push(format!(
+                "{label} stays {} while an index holds it; once that is dropped, a sync makes it {wanted}",
+                column.sql_type
+            ));
+            return Ok(());
+        }
+        let consented = self.leaves.contains(&Leave::Narrow(field.position));
+        let as_before = |former: &str| SqlType::parse(dialect, former) == SqlType::parse(dialect, &wanted);
+        let older_build = fit != Fit::Narrower && self.past.former(field.col, action::RETYPE).any(as_before);
+        // A wider column does no harm while its values fit, since Rowsmith checks what it writes.
+        if !consented
+            && (older_build
+                || fit == Fit::Wider && !unindexable && self.count_faulty(conn, field.col, &[beyond()])? == 0)
+        {
+            let (label, constant) = (self.label(field.col), Self::constant(field));
+            self.notes.push(format!(
+                "{label} stays {}, as a newer build may need; `Consent::narrow({constant})` makes it {wanted}",
+                column.sql_type
+            ));
+            return Ok(());
+        }
+        found.faults.extend(match fit {
+            Fit::Narrower => None,
+            Fit::Different => Some(Fault::Present),
+            _ => Some(beyond()),
+        });
+        (found.aspects.sql_type, found.needed) = (true, fit != Fit::Wider);
+        found.words.push(format!("from {} to {wanted}", column.sql_type));
+        self.records.push((action::RETYPE, field.col, column.sql_type.clone()));
+        Ok(())
+    }
+
+    fn compare_nullability(&mut self, field: &'a FieldDef<'a>, column: &LiveColumn, found: &mut Findings) {
+        let in_old_key = self.live.key.iter().any(|col| same_col(col, field.col));
+        if field.nullable && !column.nullable && !in_old_key {
+            (found.aspects.nullability, found.needed) = (true, true);
+            found.words.push("allow NULL".to_owned());
+            self.records.push((action::ALLOW_NULL, field.col, String::new()));
+        } else if !field.nullable && column.nullable {
+            let consented =
+                self.leaves.contains(&Leave::Narrow(field.position)) || self.def.key.contains(&field.position);
+            if !consented && self.past.former(field.col, action::ALLOW_NULL).next().is_some() {
+                let (label, constant) = (self.label(field.col), Self::constant(field));
+                return self.notes.push(format!(
+                    "{label} still allows NULL, as a newer build may need; `Consent::narrow({constant})` ends that"
+                ));
+            }
+            found.aspects.nullability = true;
+            found.words.push("forbid NULL".to_owned());
+            found.faults.push(Fault::Null);
+        }
+    }
+
+    /// The rows that the unique indexes with this column would no longer tell apart, if there are any such.
+    fn count_clashes_without_case(&self, conn: &mut Conn, field: &FieldDef<'_>) -> Result<Option<u64>> {
+        let unique =
+            self.live.indexes.iter().filter(|index| index.unique).map(|index| &index.columns).chain([&self.live.key]);
+        let mut rows = None;
+        for columns in unique.filter(|columns| columns.iter().any(|col| same_col(col, field.col))) {
+            // A column that no field has stands in as a plain one.
+            let as_field = |col| {
+                self.def.fields.iter().find(|known| same_col(known.col, col)).copied().unwrap_or(FieldDef {
+                    col,
+                    nocase: false,
+                    ..*field
+                })
+            };
+            let fields: Vec<_> = columns.iter().map(|col| as_field(col.as_str())).collect();
+            rows = rows.max(Some(self.count_duplicates(conn, &fields.iter().collect::<Vec<_>>())?));
+        }
+        Ok(rows)
+    }
+
+    /// The columns that no field has.
+    fn other_columns(&mut self, conn: &Conn) -> Result<()> {
+        let (def, live) = (self.def, self.live);
+        for column in &live.columns {
+            let named = |leave: &Leave| matches!(leave, Leave::DropCol(name) if same_col(self.past.current(name), &column.name));
+            let (consented, label) = (self.leaves.iter().any(named), self.label(&column.name));
+            match def.fields.iter().find(|field| same_col(field.col, &column.name)) {
+                Some(field) if consented => {
+                    return Err(field.error(
+                        ErrorKind::Schema,
+                        format!("it is stored in {label}, which therefore cannot be dropped"),
+                    ));
+                }
+                Some(_) => continue,
+                None => {}
+            }
+            let twin = def
+                .fields
+                .iter()
+                .find(|field| live.column(field.col).is_none() && self.fit(conn, field, column) == Fit::Same);
+            let hint = twin.map(|field| {
+                format!("if it became `{}`, write `#[source(renamed_from = \"{}\")]` there", field.name, column.name)
+            });
+            let step =
+                Step { risk: Risk::DestroysData, ..Step::new(Phase::DropColumns, format!("drop the column {label}")) };
+            let blocks_inserts =
+                def.inserts && !column.nullable && column.default.is_none() && !column.auto && !column.generated;
+            if consented {
+                self.drop_what_holds(&column.name);
+                self.propose(Change::DropColumn(column.name.clone()), Step { needed: blocks_inserts, ..step });
+            } else if blocks_inserts {
+                let cure = format!(
+                    "give it a default, or allow this with `Consent::drop_col::<{}>({:?})`",
+                    def.source, column.name
+                );
+                let reason = format!(
+                    "no field has it, and inserts fail without a value for it; {}{cure}",
+                    hint.map_or(String::new(), |hint| hint + "; else ")
+                );
+                self.propose(Change::DropColumn(column.name.clone()), step.refused(reason));
+            } else {
+                self.notes.extend(hint.map(|hint| format!("no field has {label}, which is left as it is; {hint}")));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,139 @@
+//! Writes the log of renames. Its statements are plain text, since a saved script must hold them too.
+
+use crate::db::log::{LOG_FORMAT, LOG_TABLE, Log, action};
+use crate::db::{Conn, Names};
+use crate::def::text::render;
+use crate::def::{TableDef, TableName};
+use crate::dialect::{Runner, Sql, Syntax, ddl};
+use crate::error::{ErrorKind, Result};
+use crate::{Column, Source, ToValue, Value, ValueError};
+
+/// Only its definition is used.
+#[derive(Source)]
+#[source(table = "rowsmith_renames", read_only, crate = crate)]
+#[allow(dead_code)]
+struct Entry {
+    #[source(key, auto)]
+    id: i64,
+    format: u8,
+    #[source(size = 20)]
+    action: String,
+    #[source(size = 64)]
+    table_name: String,
+    #[source(size = 64)]
+    col_name: Option<String>,
+    detail: String,
+    pending: bool,
+    #[source(default = now)]
+    logged_at: Moment,
+}
+
+/// An instant, in a build with no crate for those.
+struct Moment;
+
+impl ToValue for Moment {
+    fn to_value(&self) -> Result<Value<'_>, ValueError> {
+        Value::now()
+    }
+}
+
+impl Column for Moment {
+    type Base = Self;
+    type NotNull = Self;
+    const TYPE: crate::value::ColumnType = crate::value::ColumnType::of(crate::value::Kind::Instant);
+
+    fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
+        value.read_date_time().map(|_| Self)
+    }
+}
+
+/// A table, or one of its columns.
+#[derive(Clone, Copy)]
+pub(super) struct Object<'a> {
+    pub table: TableName<'a>,
+    pub col: Option<&'a str>,
+}
+
+fn on_log(syntax: &'static dyn Syntax, verb: &str, database: Option<&str>) -> Sql<'static> {
+    let mut sql = Sql::new(syntax);
+    sql.push(verb).table(TableName { database, table: LOG_TABLE });
+    sql
+}
+
+/// What must run before an entry can be written.
+pub(super) fn create(syntax: &dyn Syntax, names: &Names) -> Vec<String> {
+    let def = TableDef {
+        name: TableName { database: names.rules.database.as_deref(), table: LOG_TABLE },
+        ..*Entry::__id().def
+    };
+    if names.log.exists { Vec::new() } else { ddl::statements(syntax.dialect(), &def, &[], &mut Vec::new()) }
+}
+
+fn insert(syntax: &'static dyn Syntax, action: &str, object: Object<'_>, detail: &str, pending: bool) -> String {
+    let text = |text: &str| render(|out| syntax.dialect().text(out, text));
+    let (table, col) = (text(object.table.table), object.col.map_or("NULL".to_owned(), text));
+    let mut sql = on_log(syntax, "INSERT INTO ", object.table.database);
+    sql.push(" (").list(&Entry::COLS[1..7], ", ", |sql, col| sql.name(col));
+    sql.push(&format!(
+        ") VALUES ({LOG_FORMAT}, '{action}', {table}, {col}, {}, {})",
+        text(detail),
+        pending.to_string().to_uppercase()
+    ))
+    .finish()
+}
+
+pub(super) fn record(syntax: &'static dyn Syntax, action: &str, object: Object<'_>, detail: &str) -> String {
+    insert(syntax, action, object, detail, false)
+}
+
+/// The statements of a rename. Where DDL commits by itself, the intent is logged first.
+pub(super) fn rename(syntax: &'static dyn Syntax, object: Object<'_>, to: &str) -> Vec<String> {
+    let pending = !syntax.has_transactional_ddl();
+    let mut statements = vec![insert(syntax, action::RENAME, object, to, pending)];
+    match object.col {
+        Some(col) => statements.push(
+            Sql::new(syntax)
+                .push("ALTER TABLE ")
+                .table(object.table)
+                .push(" RENAME COLUMN ")
+                .name(col)
+                .push(" TO ")
+                .name(to)
+                .finish(),
+        ),
+        None => statements.extend(syntax.rename_table(object.table, to)),
+    }
+    statements.extend(
+        pending.then(|| {
+            on_log(syntax, "UPDATE ", object.table.database).push(" SET pending = FALSE WHERE pending").finish()
+        }),
+    );
+    statements
+}
+
+pub(super) fn run_rename(conn: &mut Conn, database: Option<&str>, statements: &[String]) -> Result<()> {
+    let syntax = conn.syntax;
+    let done = statements.iter().try_for_each(|sql| syntax.run_briefly(conn, sql));
+    if done.is_err() && !syntax.has_transactional_ddl() {
+        // If this fails too, the next change of the schema does it.
+        let _ = Log::load(conn, syntax, database).and_then(|log| settle(conn, &log, database));
+    }
+    done
+}
+
+/// The statements that end the renames which were cut off: each has either happened or not.
+pub(super) fn settlement(syntax: &'static dyn Syntax, log: &Log, database: Option<&str>) -> Vec<String> {
+    let settle = |&(id, happened): &(i64, bool)| {
+        let (verb, change) = if happened { ("UPDATE ", " SET pending = FALSE") } else { ("DELETE FROM ", "") };
+        on_log(syntax, verb, database).push(&format!("{change} WHERE id = {id}")).finish()
+    };
+    log.unsettled.iter().map(settle).collect()
+}
+
+/// The schema's lock must be held, so that no rename is still under way.
+pub(crate) fn settle(conn: &mut Conn, log: &Log, database: Option<&str>) -> Result<()> {
+    match settlement(conn.syntax, log, database).iter().try_for_each(|sql| conn.command(sql).map(drop)) {
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(()),
+        done => done,
+    }
+}

@@ -1,0 +1,134 @@
+//! Keeping the database in step with the structs: renames, plans and syncs.
+
+mod columns;
+mod consent;
+mod constraints;
+mod log;
+mod names;
+mod plan;
+mod planner;
+mod renamed_from;
+mod rows;
+mod subject;
+
+pub use consent::Consent;
+pub(crate) use log::settle;
+pub use plan::{Plan, Risk, Step};
+
+use crate::db::{Access, Conn, Db, Handle};
+use crate::def::TableName;
+use crate::dialect::Runner;
+use crate::error::{Error, ErrorKind, Result};
+use crate::tables::Schema;
+use plan::Phase;
+
+impl Db {
+    /// What [`sync`](Self::sync) would do. It changes nothing, but may read whole tables to count the rows
+    /// that are in a step's way.
+    ///
+    /// ```
+    /// # use rowsmith::prelude::*;
+    /// # #[derive(Source)]
+    /// # struct User { name: String }
+    /// # let db = Db::open("sqlite::memory:")?;
+    /// let schema = schema![User];
+    /// println!("{}", db.plan(&schema)?);
+    /// db.sync(&schema)?;
+    /// assert!(db.plan(&schema)?.is_empty());
+    /// # Ok::<(), rowsmith::Error>(())
+    /// ```
+    pub fn plan(&self, schema: &Schema) -> Result<Plan> {
+        self.plan_with(schema, &Consent::new())
+    }
+
+    /// What [`sync_with`](Self::sync_with) would do.
+    pub fn plan_with(&self, schema: &Schema, consent: &Consent) -> Result<Plan> {
+        let mut plan = Plan::empty(self.dialect());
+        Handle::of_db(self).connect(Access::Read, &mut |conn| {
+            let mut names = self.reload_on(conn)?;
+            loop {
+                let made = planner::plan(conn, &names, schema, consent);
+                // A rename in the meantime would have looked like a missing table or column.
+                let latest = self.reload_on(conn)?;
+                if latest.log.agrees_with(&names.log) {
+                    return made.map(|made| plan = made);
+                }
+                names = latest;
+            }
+        })?;
+        Ok(plan)
+    }
+
+    /// Changes the database to suit the structs, and returns what was done.
+    ///
+    /// It drops nothing, and leaves alone what the structs do not mention. If a step is not safe, it changes
+    /// nothing and says which. Programs that sync at once take turns.
+    pub fn sync(&self, schema: &Schema) -> Result<Plan> {
+        self.sync_with(schema, &Consent::new())
+    }
+
+    /// As [`sync`](Self::sync), and also drops or narrows what `consent` names.
+    pub fn sync_with(&self, schema: &Schema, consent: &Consent) -> Result<Plan> {
+        let mut plan = Plan::empty(self.dialect());
+        self.alter_schema(&mut |conn, names| {
+            plan = planner::plan(conn, names, schema, consent)?;
+            let refused = plan.steps.iter().filter_map(|step| Some((step, step.refusal.as_deref()?)));
+            complain("nothing was changed, since not every step is safe", refused)?;
+            apply(conn, names.rules.database.as_deref(), &plan)
+        })?;
+        Ok(plan)
+    }
+
+    /// Changes nothing, and fails with [`ErrorKind::Schema`] where the structs cannot work on this database: a
+    /// table, column, key, unique index or reference is missing, or a column cannot hold its field.
+    pub fn check(&self, schema: &Schema) -> Result<()> {
+        let plan = self.plan(schema)?;
+        let needed = plan.steps.iter().filter(|step| step.needed);
+        complain(
+            "the database does not suit the structs",
+            needed.map(|step| (step, step.refusal.as_deref().unwrap_or("`sync` would do that"))),
+        )
+    }
+}
+
+fn complain<'p>(summary: &str, steps: impl Iterator<Item = (&'p Step, &'p str)>) -> Result<()> {
+    let lines: String = steps.map(|(step, remark)| format!("\n- {}: {remark}", step.description)).collect();
+    if lines.is_empty() { Ok(()) } else { Err(Error::new(ErrorKind::Schema, format!("{summary}:{lines}"))) }
+}
+
+fn apply(conn: &mut Conn, database: Option<&str>, plan: &Plan) -> Result<()> {
+    let syntax = conn.syntax;
+    let (changes, renames) = plan.steps.split_at(plan.steps.partition_point(|step| step.phase < Phase::RenameCols));
+    match plan.records.iter().try_for_each(|sql| conn.command(sql).map(drop)) {
+        // Only a rename cannot do without the log.
+        Err(error) if error.kind() == ErrorKind::PermissionDenied && renames.is_empty() => {}
+        done => done?,
+    }
+    let broken = |conn: &mut Conn| -> Result<u64> {
+        plan.altered.iter().map(|table| syntax.broken_references(conn, TableName { database, table })).sum()
+    };
+    let failed = |step: &Step, error: Error| {
+        let state = if syntax.has_transactional_ddl() {
+            "nothing was changed"
+        } else {
+            "the steps before it are done, and the next sync goes on from there"
+        };
+        error.clone().reworded(format!("could not {}: {}; {state}", step.description, error.message()))
+    };
+    let broken_before = broken(conn)?;
+    for step in changes {
+        tracing::info!(target: "rowsmith::sync", step = step.description.as_str());
+        step.sql.iter().try_for_each(|sql| conn.command(sql).map(drop)).map_err(|error| failed(step, error))?;
+    }
+    if broken(conn)? > broken_before {
+        return Err(Error::new(
+            ErrorKind::ForeignKeyViolation,
+            "the sync would leave references that point at no row, so nothing was changed",
+        ));
+    }
+    for step in renames {
+        tracing::info!(target: "rowsmith::sync", step = step.description.as_str());
+        log::run_rename(conn, database, &step.sql).map_err(|error| failed(step, error))?;
+    }
+    Ok(())
+}

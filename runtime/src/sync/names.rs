@@ -1,0 +1,152 @@
+//! Asking for names, mapping them, renaming and releasing.
+
+use super::log::{self, Object};
+use crate::db::log::action;
+use crate::db::{Conn, Db, Handle, Names, check_name, check_not_retired};
+use crate::def::TableName;
+use crate::dialect::Runner;
+use crate::dialect::live::same_col;
+use crate::error::{Error, ErrorKind, Result};
+use crate::query::{AnyField, Source};
+
+impl Db {
+    /// The name that this `Db` uses for a source's table.
+    #[must_use]
+    pub fn table_name<S: Source>(&self) -> String {
+        Handle::of_db(self).names().resolve(S::__id()).name().table.to_owned()
+    }
+
+    /// The name that this `Db` uses for a field's column.
+    pub fn col_name<S: Source>(&self, field: impl Into<AnyField<S>>) -> String {
+        Handle::of_db(self).names().resolve(S::__id()).col(field.into().position()).to_owned()
+    }
+
+    /// Makes all later queries and DDL of this `Db` and its clones use another table for a source. The database
+    /// is not touched.
+    pub fn map_table<S: Source>(&self, name: &str) -> Result<()> {
+        self.map_source(S::__id(), name)
+    }
+
+    /// As [`map_table`](Self::map_table), for a field's column.
+    pub fn map_col<S: Source>(&self, field: impl Into<AnyField<S>>, name: &str) -> Result<()> {
+        self.map_field(S::__id(), field.into().position(), name)
+    }
+
+    /// Renames a source's table in the database, with its rows, indexes and references. Every program that uses
+    /// Rowsmith on that database follows, whether it is running or starts later.
+    ///
+    /// The old name is retired: nothing else gets it until [`release_table_name`](Self::release_table_name).
+    ///
+    /// ```
+    /// # use rowsmith::prelude::*;
+    /// # #[derive(Source)]
+    /// # struct User { email: String }
+    /// # let db = Db::open("sqlite::memory:")?;
+    /// # db.create_table::<User>()?;
+    /// db.rename_table::<User>("people")?;
+    /// db.rename_col(User::EMAIL, "mail")?;
+    /// assert_eq!(User::query().to_sql(&db)?, r#"SELECT "mail" FROM "people""#);
+    /// # Ok::<(), rowsmith::Error>(())
+    /// ```
+    pub fn rename_table<S: Source>(&self, name: &str) -> Result<()> {
+        let renamed = self.change_schema(&mut |conn, names| {
+            let table = names.resolve(S::__id());
+            names.check_table_is_free(table, name)?;
+            rename(conn, names, Object { table: table.name(), col: None }, name)
+        });
+        renamed.map_err(|error| error.about(S::__id().def.source, &[]))
+    }
+
+    /// As [`rename_table`](Self::rename_table), for a field's column.
+    pub fn rename_col<S: Source>(&self, field: impl Into<AnyField<S>>, name: &str) -> Result<()> {
+        let field = &S::__id().def.fields[field.into().position()];
+        let renamed = self.change_schema(&mut |conn, names| {
+            let table = names.resolve(S::__id());
+            names.check_col_is_free(table, field.position, name)?;
+            rename(conn, names, Object { table: table.name(), col: Some(table.col(field.position)) }, name)
+        });
+        renamed.map_err(|error| error.about(field.source, &[field.name]))
+    }
+
+    /// Frees a retired table name for reuse. Do so only when no program that knows the table by it can run again.
+    pub fn release_table_name(&self, name: &str) -> Result<()> {
+        self.change_schema(&mut |conn, names| {
+            let used = |source: &&crate::def::SourceId| names.rules.table(source).eq_ignore_ascii_case(name);
+            let user = names.seen().into_iter().find(used).map(|source| source.def.source.to_owned());
+            release(
+                conn,
+                names,
+                Object { table: TableName { database: names.rules.database.as_deref(), table: name }, col: None },
+                user,
+            )
+        })
+    }
+
+    /// As [`release_table_name`](Self::release_table_name), for a retired column name in the table of `S`.
+    pub fn release_col_name<S: Source>(&self, name: &str) -> Result<()> {
+        self.change_schema(&mut |conn, names| {
+            let mut fields = S::__id().def.fields.iter();
+            let table = names.resolve(S::__id());
+            // A field that shares its column with another is the one that waits for the name.
+            let waits = |position: usize| {
+                table.fields().any(|other| other.position != position && other.col == table.col(position))
+            };
+            let user = fields
+                .find(|field| same_col(names.rules.col(S::__id(), field.position), name) && !waits(field.position));
+            release(
+                conn,
+                names,
+                Object { table: table.name(), col: Some(name) },
+                user.map(|field| format!("{}.{}", field.source, field.name)),
+            )
+        })
+    }
+}
+
+fn refuse(problem: String) -> Result<()> {
+    Err(Error::new(ErrorKind::Schema, problem))
+}
+
+pub(super) fn rename(conn: &mut Conn, names: &Names, object: Object<'_>, to: &str) -> Result<()> {
+    check_name(to)?;
+    let (syntax, table) = (conn.syntax, object.table);
+    let from = object.col.unwrap_or(table.table);
+    let columns = syntax.column_names(conn, table)?;
+    if columns.is_empty() {
+        return refuse(format!("there is no table `{}`; create it first", table.table));
+    }
+    if object.col.is_some() && !columns.iter().any(|col| same_col(col, from)) {
+        return refuse(format!("the table `{}` has no column `{from}`; `sync` would add it", table.table));
+    }
+    if from == to {
+        return Ok(());
+    }
+    let (past, taken) = match object.col {
+        Some(_) => (names.log.cols(table.table), !same_col(from, to) && columns.iter().any(|col| same_col(col, to))),
+        None => (
+            &names.log.tables,
+            !from.eq_ignore_ascii_case(to) && syntax.exists(conn, TableName { table: to, ..table })?,
+        ),
+    };
+    check_not_retired(past, to, from)?;
+    if taken {
+        return refuse(format!("`{to}` exists already; choose another name"));
+    }
+    log::create(syntax, names).iter().try_for_each(|sql| conn.command(sql).map(drop))?;
+    log::run_rename(conn, table.database, &log::rename(syntax, object, to))
+}
+
+/// `user` is what in this program still goes by the name.
+fn release(conn: &mut Conn, names: &Names, object: Object<'_>, user: Option<String>) -> Result<()> {
+    let (past, name, attribute) = match object.col {
+        Some(col) => (names.log.cols(object.table.table), col, "col"),
+        None => (&names.log.tables, object.table.table, "table"),
+    };
+    match (past.successor(name), user) {
+        (None, _) => Ok(()),
+        (Some(current), Some(user)) => {
+            refuse(format!("`{user}` still goes by the name `{name}`; give it `{attribute} = \"{current}\"` first"))
+        }
+        (Some(_), None) => conn.command(&log::record(conn.syntax, action::RELEASE, object, "")).map(drop),
+    }
+}

@@ -1,0 +1,215 @@
+//! A plan, and how it is shown and saved.
+
+use std::fmt::{self, Write};
+
+use crate::dialect::Dialect;
+
+/// The steps that bring a database in line with a schema. `Display` gives a short review, and with the `serde`
+/// feature it can be serialised.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Plan {
+    pub(super) dialect: Dialect,
+    pub(super) steps: Vec<Step>,
+    pub(super) notes: Vec<String>,
+    /// Statements for the log, which run before the steps.
+    pub(super) records: Vec<String>,
+    /// What a script runs first and last.
+    pub(super) frame: [Vec<String>; 2],
+    /// The tables that exist and are changed.
+    pub(super) altered: Vec<String>,
+}
+
+/// One change in a [`Plan`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Step {
+    pub(super) description: String,
+    pub(super) sql: Vec<String>,
+    pub(super) risk: Risk,
+    pub(super) refusal: Option<String>,
+    /// The structs do not work without it.
+    pub(super) needed: bool,
+    pub(super) phase: Phase,
+}
+
+/// What a step may do to the stored rows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Risk {
+    /// It keeps every value, whatever is stored.
+    Safe,
+    /// It works only if the stored rows allow it. They were checked when the plan was made.
+    DependsOnData {
+        /// The rows that do not allow it.
+        rows_in_the_way: u64,
+    },
+    /// It deletes a column or a table.
+    DestroysData,
+}
+
+/// The order of steps. Renames come last, so that all else is planned and checked under the names that exist.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
+pub(super) enum Phase {
+    DropReferences,
+    Columns,
+    Key,
+    /// Only a key can become `auto`.
+    Auto,
+    Indexes,
+    /// After the new ones, since a foreign key may need one or the other.
+    DropIndexes,
+    CreateTables,
+    References,
+    DropTables,
+    DropColumns,
+    RenameCols,
+    RenameTables,
+}
+
+impl Step {
+    pub(super) fn new(phase: Phase, description: String) -> Self {
+        Self { description, sql: Vec::new(), risk: Risk::Safe, refusal: None, needed: true, phase }
+    }
+
+    pub(super) fn optional(self) -> Self {
+        Self { needed: false, ..self }
+    }
+
+    /// Makes it depend on the data, and refuses it if any rows are in the way.
+    pub(super) fn depending_on(self, rows: u64, cure: &str) -> Self {
+        let refusal = (rows > 0).then(|| format!("{}; {cure}", in_the_way(rows)));
+        Self { risk: Risk::DependsOnData { rows_in_the_way: rows }, refusal: self.refusal.or(refusal), ..self }
+    }
+
+    pub(super) fn refused(self, reason: impl Into<String>) -> Self {
+        Self { refusal: Some(reason.into()), ..self }
+    }
+
+    /// What it does, in words.
+    #[must_use]
+    pub fn description(&self) -> &str {
+        &self.description
+    }
+
+    /// Its statements. There are none where a later step rebuilds the table and so carries it out.
+    #[must_use]
+    pub fn sql(&self) -> &[String] {
+        &self.sql
+    }
+
+    /// What it may do to the stored rows.
+    #[must_use]
+    pub fn risk(&self) -> Risk {
+        self.risk
+    }
+
+    /// Why a sync will not apply it, and what to do about that.
+    #[must_use]
+    pub fn refusal(&self) -> Option<&str> {
+        self.refusal.as_deref()
+    }
+}
+
+fn in_the_way(rows: u64) -> String {
+    if rows == 1 { "1 row is in the way".to_owned() } else { format!("{rows} rows are in the way") }
+}
+
+impl Plan {
+    pub(super) fn empty(dialect: Dialect) -> Self {
+        Self {
+            dialect,
+            steps: Vec::new(),
+            notes: Vec::new(),
+            records: Vec::new(),
+            frame: Default::default(),
+            altered: Vec::new(),
+        }
+    }
+
+    /// Whether there is no step. There may still be notes.
+    #[must_use]
+    pub fn is_empty(&self) -> bool {
+        self.steps.is_empty()
+    }
+
+    /// The steps, in the order in which they run.
+    #[must_use]
+    pub fn steps(&self) -> &[Step] {
+        &self.steps
+    }
+
+    /// Hints, and differences that are left as they are.
+    #[must_use]
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// Whether a sync would apply it: no step is refused.
+    #[must_use]
+    pub fn can_apply(&self) -> bool {
+        self.steps.iter().all(|step| step.refusal.is_none())
+    }
+
+    /// The plan as an SQL script, which also keeps the log of renames. Run it with a client that stops at the
+    /// first error. If a sync would refuse the plan, every statement is commented out.
+    #[must_use]
+    pub fn to_script(&self) -> String {
+        let mut script = String::new();
+        let comment = |script: &mut String, text: &str| {
+            text.split(['\n', '\r']).for_each(|line| _ = writeln!(script, "-- {line}"))
+        };
+        let run = |script: &mut String, statements: &[String]| {
+            for sql in statements {
+                // A stored definition may end in a comment.
+                let statement = format!(
+                    "{sql}{};",
+                    if sql.rsplit('\n').next().is_some_and(|last| last.contains("--")) { "\n" } else { "" }
+                );
+                if self.can_apply() { script.extend([&statement, "\n"]) } else { comment(script, &statement) }
+            }
+        };
+        if !self.can_apply() {
+            comment(&mut script, "Not every step is safe, so all statements are commented out.");
+        }
+        run(&mut script, &self.frame[0]);
+        run(&mut script, &self.records);
+        for step in &self.steps {
+            script.push('\n');
+            comment(&mut script, &format!("{} [{}]", step.description, step.risk));
+            step.refusal.iter().for_each(|reason| comment(&mut script, &format!("Refused: {reason}")));
+            run(&mut script, &step.sql);
+        }
+        script.push('\n');
+        run(&mut script, &self.frame[1]);
+        script
+    }
+}
+
+impl fmt::Display for Risk {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Safe => f.write_str("safe"),
+            Self::DependsOnData { rows_in_the_way } => {
+                write!(f, "depends on the data: {}", in_the_way(*rows_in_the_way))
+            }
+            Self::DestroysData => f.write_str("destroys data"),
+        }
+    }
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.is_empty() {
+            writeln!(f, "Nothing to do.")?;
+        }
+        for (number, step) in (1..).zip(&self.steps) {
+            writeln!(f, "{number}. {} [{}]", step.description, step.risk)?;
+            step.refusal.iter().try_for_each(|reason| writeln!(f, "   refused: {reason}"))?;
+            step.sql.iter().try_for_each(|sql| writeln!(f, "     {};", sql.replace('\n', "\n     ")))?;
+        }
+        self.notes.iter().try_for_each(|note| writeln!(f, "Note: {note}"))
+    }
+}

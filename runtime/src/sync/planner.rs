@@ -1,0 +1,290 @@
+//! From a schema and a database to a plan.
+
+use super::consent::Consent;
+use super::constraints::Retyped;
+use super::log::{self, Object};
+use super::plan::{Phase, Plan, Risk, Step};
+use super::renamed_from::{Verdict, decide};
+use super::subject::Subject;
+use crate::db::log::action;
+use crate::db::{Conn, Names, Table};
+use crate::def::{FieldDef, TableDef, TableName};
+use crate::dialect::live::{Change, LiveTable, same_col};
+use crate::dialect::{Referrer, Sql, Syntax};
+use crate::error::{ErrorKind, Result};
+use crate::tables::{Schema, create};
+
+pub(super) fn plan(conn: &mut Conn, names: &Names, schema: &Schema, consent: &Consent) -> Result<Plan> {
+    let syntax = conn.syntax;
+    let mut plan =
+        Plan { frame: syntax.script_frame(names.rules.database.as_deref()), ..Plan::empty(syntax.dialect()) };
+    let (owners, readers) = (schema.tables(names)?, schema.second_views(names)?);
+    if let Some((source, _)) =
+        consent.within.iter().find(|(source, _)| !owners.iter().any(|table| table.source == *source))
+    {
+        return Err(source.def.error(ErrorKind::Schema, "the consent names it, but the schema does not"));
+    }
+    let (mut tables, mut lives) = (Vec::new(), Vec::new());
+    for table in &owners {
+        let (table, live) =
+            locate(conn, names, table, &owners, &mut plan).map_err(|error| error.about(table.def.source, &[]))?;
+        tables.push(table);
+        lives.push(live);
+    }
+    let present = names.overridden(tables);
+    let tables: Vec<&Table> = owners.iter().map(|table| present.resolve(table.source)).collect();
+    let fields: Vec<Vec<FieldDef<'_>>> = tables.iter().map(|table| present.fields(table)).collect();
+    let defs: Vec<TableDef<'_>> = tables.iter().zip(&fields).map(|(table, fields)| table.def_with(fields)).collect();
+
+    let existing =
+        tables.iter().zip(&defs).zip(&lives).filter_map(|((table, def), live)| Some((table, def, live.as_ref()?)));
+    let mut subjects: Vec<Subject<'_>> =
+        existing.map(|(table, def, live)| subject(names, def, live, consent.of(table.source))).collect();
+    let missing: Vec<&Table> =
+        tables.iter().zip(&lives).filter(|(_, live)| live.is_none()).map(|(table, _)| *table).collect();
+    let mut taken = match tables.first() {
+        Some(table) => syntax.taken_index_names(conn, table.name())?,
+        None => Vec::new(),
+    };
+    create::check_targets(conn, &present, &tables)?;
+    compare(conn, &mut subjects, &mut taken)?;
+    drop_tables(conn, names, consent, &defs, &subjects, &mut plan)?;
+    subjects.into_iter().try_for_each(|subject| collect(syntax, subject, &mut plan))?;
+    for (table, statements, is_reference) in create::statements(syntax, &present, &missing, &mut taken) {
+        let (phase, verb) =
+            if is_reference { (Phase::References, "add a reference to") } else { (Phase::CreateTables, "create") };
+        plan.steps
+            .push(Step { sql: statements, ..Step::new(phase, format!("{verb} the table `{}`", table.name().table)) });
+    }
+    for reader in readers {
+        let owner = owners.iter().position(|owner| owner.name().is_same(reader.name()));
+        let Some((owner, Some(live))) = owner.map(|at| (owners[at], &lives[at])) else { continue };
+        let fields = names.fields(reader);
+        let def = reader.def_with(&fields);
+        let mut subject = subject(names, &def, live, Vec::new());
+        subject.compare_for_reading(conn, &owner.fields().map(|field| field.col).collect::<Vec<_>>());
+        collect(syntax, subject, &mut plan)?;
+    }
+    plan.steps.sort_by_key(|step| step.phase);
+    if !plan.records.is_empty() || plan.steps.last().is_some_and(|step| step.phase >= Phase::RenameCols) {
+        plan.records.splice(..0, log::create(syntax, names));
+    }
+    plan.records.splice(..0, log::settlement(syntax, &names.log, names.rules.database.as_deref()));
+    Ok(plan)
+}
+
+fn subject<'a>(
+    names: &'a Names,
+    def: &'a TableDef<'a>,
+    live: &'a LiveTable,
+    leaves: Vec<super::consent::Leave>,
+) -> Subject<'a> {
+    Subject {
+        def,
+        live,
+        past: names.log.cols(def.name.table),
+        leaves,
+        steps: Vec::new(),
+        notes: Vec::new(),
+        records: Vec::new(),
+    }
+}
+
+/// Finds a source's table and columns under the names that they have now, and plans their renames.
+fn locate(
+    conn: &mut Conn,
+    names: &Names,
+    table: &Table,
+    all: &[&Table],
+    plan: &mut Plan,
+) -> Result<(Table, Option<LiveTable>)> {
+    let (syntax, source, rules) = (conn.syntax, table.source, &names.rules);
+    let declared = rules.table(source);
+    // A name that is mapped at run time has no past in the struct.
+    let former = table.def.renamed_from.iter().filter(|_| rules.mapped_table(source).is_none());
+    let former: Vec<String> = former.map(|name| rules.affixed(name)).collect();
+    let is_retired_by_this = |other: &&&Table| former.iter().any(|old| old == other.name().table);
+    if let Some(other) = all.iter().filter(|other| other.source != source).find(is_retired_by_this) {
+        let problem = format!(
+            "`renamed_from` names the table of `{}`; once the rename is done and the name released, remove the attribute",
+            other.def.source
+        );
+        return Err(table.def.error(ErrorKind::Schema, problem));
+    }
+    let verdict = decide(&names.log.tables, &declared, &former, &mut |name| {
+        syntax.exists(conn, TableName { table: name, ..table.name() })
+    })?;
+    let name = TableName { table: verdict.from.as_deref().unwrap_or(table.name().table), ..table.name() };
+    plan_rename(syntax, name, false, &verdict, &declared, plan);
+
+    let (live, past) = (syntax.inspect(conn, name)?, names.log.cols(name.table));
+    let mut cols = Vec::new();
+    for field in table.def.fields {
+        let declared = rules.col(source, field.position);
+        let former = field.renamed_from.iter().filter(|_| rules.mapped_col(source, field.position).is_none());
+        let former: Vec<String> = former.map(|name| (*name).to_owned()).collect();
+        let verdict = decide(past, declared, &former, &mut |col| {
+            Ok(live.as_ref().is_some_and(|live| live.column(col).is_some()))
+        });
+        let verdict = verdict.map_err(|error| error.about(field.source, &[field.name]))?;
+        plan_rename(syntax, name, true, &verdict, declared, plan);
+        let col = verdict.from.unwrap_or_else(|| past.current(declared).to_owned());
+        if cols.iter().any(|other: &String| same_col(other, &col)) {
+            return Err(field.error(
+                ErrorKind::Schema,
+                format!(
+                    "another field leads to the column `{col}` too; correct `renamed_from`, or release a retired name"
+                ),
+            ));
+        }
+        cols.push(col);
+    }
+    Ok((Table::named(source, name, cols), live))
+}
+
+fn plan_rename(
+    syntax: &'static dyn Syntax,
+    table: TableName<'_>,
+    of_col: bool,
+    verdict: &Verdict,
+    to: &str,
+    plan: &mut Plan,
+) {
+    let object = |name| {
+        if of_col {
+            Object { table, col: Some(name) }
+        } else {
+            Object { table: TableName { table: name, ..table }, col: None }
+        }
+    };
+    plan.records.extend(verdict.unknown.iter().map(|old| log::record(syntax, action::RENAME, object(old), to)));
+    plan.steps.extend(verdict.from.as_ref().map(|from| {
+        let step = match of_col {
+            true => Step::new(Phase::RenameCols, format!("rename the column `{}`.`{from}` to `{to}`", table.table)),
+            false => Step::new(Phase::RenameTables, format!("rename the table `{from}` to `{to}`")),
+        };
+        Step { sql: log::rename(syntax, object(from), to), ..step }
+    }));
+}
+
+fn compare(conn: &mut Conn, subjects: &mut [Subject<'_>], taken: &mut Vec<String>) -> Result<()> {
+    let is_fixed = |subject: &Subject<'_>| subject.live.is_view || subject.def.read_only;
+    let mut retyped: Vec<Retyped<'_>> = Vec::new();
+    for subject in subjects.iter_mut() {
+        if is_fixed(subject) {
+            subject.compare_for_reading(conn, &[]);
+            continue;
+        }
+        subject.compare_columns(conn)?;
+        subject.compare_key(conn)?;
+        subject.compare_indexes(conn, taken)?;
+        let def = subject.def;
+        retyped.extend(subject.changes().filter(|_| !conn.syntax.can_retype_references()).filter_map(|change| {
+            match change {
+                Change::AlterColumn(position, aspects) if aspects.sql_type || aspects.nocase || aspects.auto => {
+                    Some((def.name, def.fields[*position].col))
+                }
+                _ => None,
+            }
+        }));
+    }
+    subjects
+        .iter_mut()
+        .filter(|subject| !is_fixed(subject))
+        .try_for_each(|subject| subject.compare_references(conn, &retyped))?;
+    retyped.iter().try_for_each(|column| refuse_if_held(conn, subjects, *column))
+}
+
+/// Whether a foreign key on this column may be there still, once the sync has dropped those that it drops.
+fn is_held_by(subjects: &[Subject<'_>], table: TableName<'_>, col: &str) -> bool {
+    subjects.iter().find(|subject| subject.def.name.is_same(table)).is_none_or(|subject| {
+        let mut keys = subject.live.foreign_keys.iter().enumerate();
+        keys.any(|(at, key)| key.columns.iter().any(|other| same_col(other, col)) && !subject.drops_foreign_key(at))
+    })
+}
+
+/// Refuses to change a column's type under a foreign key that this sync does not put back.
+fn refuse_if_held(conn: &mut Conn, subjects: &mut [Subject<'_>], (table, col): Retyped<'_>) -> Result<()> {
+    let Some(own) = subjects.iter().position(|subject| subject.def.name == table) else { return Ok(()) };
+    let referrers = conn.syntax.referrers(conn, table)?;
+    let ends = referrers
+        .iter()
+        .filter(|referrer| same_col(&referrer.target_col, col))
+        .map(|referrer| (referrer.name(table), referrer.col.as_str()));
+    let holder =
+        ends.chain([(table, col)]).find(|(table, col)| is_held_by(subjects, *table, col)).map(|(table, _)| table.table);
+    let def = subjects[own].def;
+    for (change, step) in &mut subjects[own].steps {
+        if let (Some(Change::AlterColumn(position, _)), Some(holder)) = (change, &holder)
+            && def.fields[*position].col == col
+        {
+            step.refusal = Some(format!(
+                "a foreign key of `{holder}` holds its type; declare that reference in a source of the schema, or drop it"
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// Gives a subject's steps their SQL, and moves all that was found into the plan.
+fn collect(syntax: &'static dyn Syntax, mut subject: Subject<'_>, plan: &mut Plan) -> Result<()> {
+    subject.steps.sort_by_key(|(_, step)| step.phase);
+    let changes: Vec<Change> = subject.changes().cloned().collect();
+    let mut statements = syntax.alter(subject.def, subject.live, &changes)?.into_iter();
+    let table = subject.def.name;
+    plan.altered.extend((!changes.is_empty()).then(|| table.table.to_owned()));
+    for (change, step) in subject.steps {
+        plan.steps.push(Step { sql: change.and_then(|_| statements.next()).unwrap_or_default(), ..step });
+    }
+    plan.notes.append(&mut subject.notes);
+    plan.records.extend(
+        subject
+            .records
+            .iter()
+            .map(|(action, col, former)| log::record(syntax, action, Object { table, col: Some(col) }, former)),
+    );
+    Ok(())
+}
+
+fn drop_tables(
+    conn: &mut Conn,
+    names: &Names,
+    consent: &Consent,
+    kept: &[TableDef<'_>],
+    subjects: &[Subject<'_>],
+    plan: &mut Plan,
+) -> Result<()> {
+    let syntax = conn.syntax;
+    let mut left = Vec::new();
+    for table in consent.tables.iter().map(|name| TableName { database: names.rules.database.as_deref(), table: name })
+    {
+        if let Some(def) = kept.iter().find(|def| def.name.is_same(table)) {
+            return Err(def.error(
+                ErrorKind::Schema,
+                format!("it is stored in `{}`, which therefore cannot be dropped", table.table),
+            ));
+        }
+        if left.iter().all(|(other, _)| *other != table) && syntax.exists(conn, table)? {
+            left.push((table, syntax.referrers(conn, table)?));
+        }
+    }
+    let mut gone: Vec<TableName<'_>> = Vec::new();
+    while !left.is_empty() {
+        let lifted = |table: TableName<'_>, referrer: &Referrer| {
+            gone.iter().any(|name| name.is_same(referrer.name(table)))
+                || !is_held_by(subjects, referrer.name(table), &referrer.col)
+        };
+        let holder = |(table, referrers): &(TableName<'_>, Vec<_>)| {
+            referrers.iter().find(|referrer| !lifted(*table, referrer)).map(|referrer| referrer.table.clone())
+        };
+        let at = left.iter().position(|entry| holder(entry).is_none()).unwrap_or(0);
+        let refusal = holder(&left[at])
+            .map(|holder| format!("the table `{holder}` refers to it; drop that table or that reference too"));
+        let (table, _) = left.remove(at);
+        let sql = vec![Sql::new(syntax).push("DROP TABLE ").table(table).finish()];
+        let step = Step::new(Phase::DropTables, format!("drop the table `{}`", table.table)).optional();
+        plan.steps.push(Step { sql, refusal, risk: Risk::DestroysData, ..step });
+        gone.push(table);
+    }
+    Ok(())
+}

@@ -1,0 +1,103 @@
+//! Counts the rows that are in a step's way.
+
+use super::subject::Subject;
+use crate::db::Conn;
+use crate::def::defaults::DefaultValue;
+use crate::def::text::render;
+use crate::def::{FieldDef, Role};
+use crate::dialect::live::SqlType;
+use crate::dialect::{Runner, Sql, ddl};
+use crate::error::Result;
+
+fn count(conn: &mut Conn, sql: &str) -> Result<u64> {
+    Ok(conn.rows(sql, &[])?.pop().map(|row| row.get::<Option<u64>>(0)).transpose()?.flatten().unwrap_or(0))
+}
+
+/// What a stored value may be guilty of.
+pub(super) enum Fault {
+    Null,
+    Present,
+    Beyond(SqlType),
+}
+
+impl Subject<'_> {
+    fn select(&self, conn: &Conn, what: &str) -> Sql<'static> {
+        let mut sql = Sql::new(conn.syntax);
+        sql.push("SELECT ").push(what).push(" FROM ").table(self.def.name).push(" AS stored_rows");
+        sql
+    }
+
+    pub fn count_all(&self, conn: &mut Conn) -> Result<u64> {
+        count(conn, &self.select(conn, "COUNT(*)").text)
+    }
+
+    pub fn count_faulty(&self, conn: &mut Conn, col: &str, faults: &[Fault]) -> Result<u64> {
+        let (syntax, mut sql) = (conn.syntax, self.select(conn, "COUNT(*)"));
+        sql.push(" WHERE ").list(faults, " OR ", |sql, fault| match fault {
+            Fault::Null => sql.name(col).push(" IS NULL"),
+            Fault::Present => sql.name(col).push(" IS NOT NULL"),
+            Fault::Beyond(SqlType::Bool) => sql.name(col).push(" NOT IN (0, 1)"),
+            Fault::Beyond(SqlType::Int(lowest, highest)) => {
+                sql.name(col).push(&format!(" NOT BETWEEN {lowest} AND {highest}"))
+            }
+            Fault::Beyond(bound) => {
+                syntax.exceeds(sql, col, bound);
+                sql
+            }
+        });
+        count(conn, &sql.text)
+    }
+
+    /// The value that a field has in the stored rows once the sync is done, unless that is NULL in all.
+    fn value(&self, conn: &Conn, field: &FieldDef<'_>) -> Option<String> {
+        match (self.live.column(field.col), field.default_value()) {
+            (Some(_), _) => Some(Sql::new(conn.syntax).push("stored_rows.").name(field.col).finish()),
+            (None, Some(DefaultValue::Now)) => Some("CURRENT_TIMESTAMP".to_owned()),
+            (None, default) => {
+                default.map(|default| render(|out| ddl::default(out, conn.syntax.dialect(), field, default)))
+            }
+        }
+    }
+
+    /// The rows that share their values in these fields with another row.
+    pub fn count_duplicates(&self, conn: &mut Conn, fields: &[&FieldDef<'_>]) -> Result<u64> {
+        let mut terms = Vec::new();
+        for field in fields {
+            match (self.live.column(field.col), self.value(conn, field)) {
+                (_, None) => return Ok(0),
+                (Some(column), Some(value)) if field.nocase && !column.nocase => {
+                    terms.push(conn.syntax.without_case(&value))
+                }
+                (Some(_), Some(value)) => terms.push(value),
+                // The same in every row.
+                (None, Some(_)) if field.role != Role::Auto => {}
+                (None, Some(_)) => return Ok(0),
+            }
+        }
+        let mut groups = self.select(conn, "COUNT(*) AS shared");
+        if !terms.is_empty() {
+            groups.push(" WHERE ").list(&terms, " AND ", |sql, term| sql.push(term).push(" IS NOT NULL"));
+            groups.push(" GROUP BY ").push(&terms.join(", "));
+        }
+        count(conn, &format!("SELECT SUM(shared) FROM ({}) AS counted WHERE shared > 1", groups.text))
+    }
+
+    /// The rows whose reference would point at no row.
+    pub fn count_orphans(&self, conn: &mut Conn, field: &FieldDef<'_>) -> Result<u64> {
+        let (Some(reference), Some(value)) = (field.reference, self.value(conn, field)) else { return Ok(0) };
+        let mut sql = self.select(conn, "COUNT(*)");
+        sql.push(" WHERE ").push(&value).push(" IS NOT NULL");
+        if conn
+            .syntax
+            .column_names(conn, reference.table)?
+            .iter()
+            .any(|col| crate::dialect::live::same_col(col, reference.col))
+        {
+            sql.push(" AND NOT EXISTS (SELECT 1 FROM ")
+                .table(reference.table)
+                .push(" AS target_rows WHERE target_rows.");
+            sql.name(reference.col).push(" = ").push(&value).push(")");
+        }
+        count(conn, &sql.text)
+    }
+}

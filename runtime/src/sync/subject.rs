@@ -1,0 +1,44 @@
+//! One source whose table exists, and what is found for it.
+
+use super::consent::Leave;
+use super::plan::Step;
+use crate::db::log::Past;
+use crate::def::{FieldDef, TableDef};
+use crate::dialect::live::{Change, LiveTable};
+
+/// All names here are those that the database has before the sync.
+pub(super) struct Subject<'a> {
+    pub def: &'a TableDef<'a>,
+    pub live: &'a LiveTable,
+    pub past: &'a Past,
+    pub leaves: Vec<Leave>,
+    /// A step without a change is one that Rowsmith cannot make.
+    pub steps: Vec<(Option<Change>, Step)>,
+    pub notes: Vec<String>,
+    /// For the log: an action, its column and what that was before.
+    pub records: Vec<(&'static str, &'a str, String)>,
+}
+
+impl<'a> Subject<'a> {
+    pub fn propose(&mut self, change: Change, step: Step) {
+        self.steps.push((Some(change), step));
+    }
+
+    pub fn changes(&self) -> impl Iterator<Item = &Change> {
+        self.steps.iter().filter_map(|(change, _)| change.as_ref())
+    }
+
+    /// A column as a step names it.
+    pub fn label(&self, col: &str) -> String {
+        format!("`{}`.`{col}`", self.def.name.table)
+    }
+
+    /// A field as its user writes it.
+    pub fn constant(field: &FieldDef<'_>) -> String {
+        format!("{}::{}", field.source, field.name.to_uppercase())
+    }
+
+    pub fn fields(&self, positions: &[usize]) -> Vec<&'a FieldDef<'a>> {
+        positions.iter().map(|&position| &self.def.fields[position]).collect()
+    }
+}

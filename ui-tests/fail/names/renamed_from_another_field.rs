@@ -1,0 +1,10 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct User {
+    email: String,
+    #[source(renamed_from = "email")]
+    mail: String,
+}
+
+fn main() {}
