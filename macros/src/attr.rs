@@ -135,6 +135,10 @@ impl Item {
         choose(&word.to_string(), word.span(), &format!("choice for `{}`", self.name), choices, mistakes)
     }
 
+    pub fn is_flag(&self) -> bool {
+        matches!(self.form, Form::Flag)
+    }
+
     pub fn is_list(&self) -> bool {
         matches!(self.form, Form::List(_))
     }

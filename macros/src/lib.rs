@@ -46,6 +46,8 @@ use syn::{DeriveInput, parse_macro_input};
 /// | `json` | store any type through serde |
 /// | `sql_type = "CHAR(2)"` | the SQL type; also `sql_type(mysql = "..", mariadb = "..", sqlite = "..", postgres = "..")` |
 /// | `renamed_from = "old"` | the column's former name, which `sync` renames; may be repeated |
+/// | `encrypted = "label"` | ciphertext in the database; the label is permanent |
+/// | `blind_index` | lets an encrypted field be compared for equality, and be `unique` |
 /// | `skip` | no column; read as `Default::default()` |
 #[proc_macro_derive(Source, attributes(source))]
 pub fn derive_source(input: TokenStream) -> TokenStream {

@@ -37,6 +37,10 @@ pub enum ErrorKind {
     InvalidQuery,
     /// The account lacks a right, or the database is read-only.
     PermissionDenied,
+    /// A value cannot be decrypted, or a key is missing, locked or damaged.
+    Crypto,
+    /// A file cannot be read or written.
+    Io,
     /// Any other failure that the engine reports.
     Database,
 }

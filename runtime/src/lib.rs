@@ -27,9 +27,11 @@
 //! for the quick functions, and at [`Query`] and [`Field`] for the builder.
 
 #![warn(missing_docs)]
-// Without a driver, what serves the drivers is unused.
-#![cfg_attr(not(all(feature = "sqlite", feature = "mysql")), allow(dead_code, unused_imports))]
+// Without one of these, some of what serves it is unused.
+#![cfg_attr(not(all(feature = "sqlite", feature = "mysql", feature = "crypto")), allow(dead_code, unused_imports))]
 
+#[cfg(feature = "crypto")]
+pub mod crypto;
 mod db;
 #[doc(hidden)]
 mod def;
@@ -59,8 +61,8 @@ pub use value::{Column, Date, Time, ToValue, Value, ValueError};
 /// The traits and markers that appear in signatures. Only generic code needs to name them.
 pub mod bounds {
     pub use crate::query::{
-        Assign, CanDelete, CanInsert, CanUpdate, CanUpsert, Comparable, Insertable, Json, Keyed, Operand, Ordered,
-        Plain, Selection,
+        Assign, BlindIndexed, CanDelete, CanInsert, CanUpdate, CanUpsert, Comparable, Encrypted, Insertable, Json,
+        Keyed, Operand, Ordered, Plain, Selection,
     };
     pub use crate::value::{Arg, KeyArg, Number, Textual};
 }

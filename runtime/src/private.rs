@@ -4,9 +4,11 @@ use std::marker::PhantomData;
 
 pub use crate::def::rules;
 pub use crate::def::{FieldDef, FieldSpec, IndexDef, Literal, OnDelete, Role, SourceId, TableDef, TableName, Target};
+#[cfg(feature = "crypto")]
+pub use crate::query::encrypted_field;
 #[cfg(feature = "json")]
 pub use crate::query::json_field;
-pub use crate::query::{Abilities, column_field, find_by, get_by};
+pub use crate::query::{Abilities, column_field, find_by, get_by, get_only_by};
 pub use crate::row::{Reader, Shape, Writer};
 pub use crate::value::ColumnType;
 

@@ -53,11 +53,17 @@ impl Fixture {
         }
     }
 
+    pub fn add_account(&self, name: &str, password: &str, rights: &str, table: &str) -> rowsmith::Result<()> {
+        self.db.execute_script(&format!(
+            "CREATE USER {name} IDENTIFIED BY '{password}'; GRANT {rights} ON {table} TO {name}"
+        ))
+    }
+
     /// Logs in to a server with an account that has only these rights on one table.
     pub fn as_account(&self, rights: &str, table: &str) -> rowsmith::Result<Db> {
         let name = self.database.as_deref().unwrap();
-        self.db
-            .execute_script(&format!("CREATE USER {name} IDENTIFIED BY 'x'; GRANT {rights} ON {table} TO {name}"))?;
+        self.add_account(name, "x", rights, table)?;
+
         Db::builder(&self.url).user(name).password("x").open()
     }
 

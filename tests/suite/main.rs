@@ -46,6 +46,7 @@ mod builder;
 mod chinook;
 mod concurrency;
 mod connecting;
+mod crypto;
 mod derive;
 mod docs;
 mod formats;

@@ -197,7 +197,21 @@ fn a_table_can_take_a_released_name_with_its_indexes(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+fn copies_of_a_table_follow_the_renames_of_its_columns(t: &Fixture) -> Outcome {
+    let db = t.with(schema![Item]);
+    Item::insert(db, &item(1))?;
+    let mapped =
+        |name: &str| Ok::<_, rowsmith::Error>(db.scoped()).and_then(|copy| copy.map_table::<Item>(name).map(|()| copy));
+    for col in ["title", "label", "text"] {
+        db.rename_col(Item::TEXT, col)?;
+        db.backup_table::<Item>("backup").and(db.create_table_like::<Item>(col))?;
+        assert_eq!((Item::all(&mapped("backup")?)?, Item::all(&mapped(col)?)?), (items([1]), vec![]));
+    }
+    Ok(())
+}
+
 on_every_backend!(
+    copies_of_a_table_follow_the_renames_of_its_columns,
     mapped_names_reach_queries_ddl_clones_and_cached_statements,
     an_empty_long_or_clashing_name_is_refused,
     statements_on_other_threads_always_see_whole_names,

@@ -223,7 +223,15 @@ fn a_missing_table_or_column_is_named(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+fn a_table_may_be_called_as_the_incoming_row_of_an_upsert_is(t: &Fixture) -> Outcome {
+    t.db.map_table::<Item>("excluded")?;
+    Item::upsert(t.with(schema![Item]), &Item { id: 1, text: String::new() }).and(Item::upsert(&t.db, &item(1)))?;
+    assert_eq!(Item::all(&t.db)?, items([1]));
+    Ok(())
+}
+
 on_every_backend!(
+    a_table_may_be_called_as_the_incoming_row_of_an_upsert_is,
     a_row_goes_through_its_whole_life,
     a_whole_struct_keeps_its_key_and_its_times,
     finders_follow_unique_keys_indexes_and_references,

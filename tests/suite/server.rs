@@ -78,6 +78,11 @@ fn a_session_is_strict_utc_and_utf8mb4_and_becomes_so_again(t: &Fixture) -> Outc
     assert_eq!((db.dialect(), session()?), (Dialect::MariaDb, expected.to_vec()));
     db.execute("SET time_zone = '+05:00', NAMES latin1, sql_mode = ''", ())?;
     db.execute("USE mysql", ())?;
+    assert!(
+        !refused(db.execute("SET time_zone = ?", ("secret",)), ErrorKind::Database, &["time zone"])
+            .to_string()
+            .contains("secret")
+    );
     assert_eq!(session()?, expected);
     Ok(())
 }

@@ -44,6 +44,17 @@ pub struct Report {
     pub total: i64,
 }
 
+/// Has encrypted fields.
+#[derive(Source)]
+pub struct Patient {
+    #[source(key, auto)]
+    id: i64,
+    #[source(encrypted = "patient.ssn", blind_index)]
+    ssn: String,
+    #[source(encrypted = "patient.age")]
+    age: u8,
+}
+
 macro_rules! newtypes {
     ($($name:ident)*) => {$(
         /// One of many, since the compiler lists a trait's other implementors.

@@ -7,7 +7,7 @@ use super::model::{Field, Name, Role, Source};
 use crate::mistakes::Mistakes;
 
 /// MySQL's limits.
-const LONGEST_NAME: usize = 64;
+pub const LONGEST_NAME: usize = 64;
 const MOST_INDEXES: usize = 64;
 const MOST_FIELDS_IN_AN_INDEX: usize = 16;
 

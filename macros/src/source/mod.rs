@@ -1,6 +1,7 @@
 //! `#[derive(Source)]`: parse, check, expand.
 
 mod check;
+mod check_encryption;
 mod expand;
 mod model;
 mod parse;
@@ -14,6 +15,7 @@ use crate::mistakes::Mistakes;
 pub fn derive(input: &DeriveInput) -> TokenStream {
     let mut mistakes = Mistakes::default();
     let expansion = parse::source(input, &mut mistakes).map(|mut source| {
+        check_encryption::check(&mut source, &mut mistakes);
         check::check(&mut source, &mut mistakes);
         expand::expand(&source)
     });

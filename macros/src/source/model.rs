@@ -35,7 +35,7 @@ pub struct Index {
     /// Positions in `Source::fields`.
     pub fields: Vec<usize>,
     pub unique: bool,
-    /// Not written, but there for a reference.
+    /// Not written, but there for a reference or a blind index.
     pub implied: bool,
     pub span: Span,
 }
@@ -59,6 +59,9 @@ pub struct Settings {
     pub index: Option<Span>,
     pub nocase: Option<Span>,
     pub json: Option<Span>,
+    /// The label.
+    pub encrypted: Option<(String, Span)>,
+    pub blind_index: Option<Span>,
     pub role: Option<(Role, Span)>,
     pub size: Option<(u32, Span)>,
     pub precision: Option<(u32, Span)>,
@@ -118,8 +121,22 @@ impl Source {
         self.indexes.iter().filter(|index| !needless(index)).collect()
     }
 
+    /// The fields that have a blind index. Those indexes are stored in this order, after all fields.
+    pub fn blind_indexed(&self) -> impl Iterator<Item = &Field> {
+        self.fields.iter().filter(|field| field.settings.blind_index.is_some())
+    }
+
+    /// The position of what an index holds for a field.
+    pub fn indexed_position(&self, position: usize) -> usize {
+        let among_blind = self.blind_indexed().position(|field| field.ident == self.fields[position].ident);
+        among_blind.map_or(position, |at| self.fields.len() + at)
+    }
+
     pub fn finder_name(&self, index: &Index) -> String {
         let names: Vec<&str> = index.fields.iter().map(|&position| self.fields[position].name.as_str()).collect();
         format!("{}_by_{}", if index.unique { "get" } else { "find" }, names.join("_and_"))
     }
 }
+
+/// The column of a blind index is that of its field with this at its end.
+pub const INDEX_SUFFIX: &str = "_bidx";

@@ -113,6 +113,7 @@ fn add_indexes(source: &mut Source, items: &[Item], mistakes: &mut Mistakes) {
     }
     for (position, field) in source.fields.iter().enumerate() {
         field.settings.references.as_ref().inspect(|(_, span)| add(vec![position], false, true, *span));
+        field.settings.blind_index.inspect(|span| add(vec![position], false, true, *span));
     }
     source.indexes = indexes;
 }

@@ -35,6 +35,8 @@ pub const ON_FIELD: Place = Place {
         "sql_type",
         "skip",
         "renamed_from",
+        "encrypted",
+        "blind_index",
     ],
     repeatable: &["renamed_from"],
     hint,
@@ -79,6 +81,9 @@ pub fn add(source: &mut Source, field: &syn::Field, rule: Option<Rule>, mistakes
         match item.name.as_str() {
             "col" => col = given_name(item, mistakes).unwrap_or(col),
             "renamed_from" => {}
+            "encrypted" => {
+                settings.encrypted = Some((label(item, &format!("{}.{name}", source.table.text), mistakes), item.span))
+            }
             _ => apply(&mut settings, item, &source.ident, mistakes),
         }
     }
@@ -112,6 +117,7 @@ fn apply(settings: &mut Settings, item: &Item, source: &Ident, mistakes: &mut Mi
         "index" => settings.index = Some(item.flag(mistakes)),
         "nocase" => settings.nocase = Some(item.flag(mistakes)),
         "json" => settings.json = Some(item.flag(mistakes)),
+        "blind_index" => settings.blind_index = Some(item.flag(mistakes)),
         "size" => settings.size = item.number(mistakes, 1..=u32::MAX, "120").map(here),
         "precision" => settings.precision = item.number(mistakes, 1..=65, "10").map(here),
         "scale" => settings.scale = item.number(mistakes, 0..=30, "2").map(here),
@@ -131,6 +137,19 @@ fn apply(settings: &mut Settings, item: &Item, source: &Ident, mistakes: &mut Mi
             (None, role) => settings.role = role.map(|role| (role, item.flag(mistakes))),
         },
     }
+}
+
+fn label(item: &Item, suggested: &str, mistakes: &mut Mistakes) -> String {
+    if item.is_flag() {
+        let why = "it is authenticated with each value, and stays the same when the table or the column is renamed";
+        mistakes.at(item.span, format!("`encrypted` needs a label, such as `encrypted = {suggested:?}`; {why}"));
+        return String::new();
+    }
+    let label: Option<LitStr> = item.value(mistakes, &format!("{suggested:?}"));
+    if let Some(empty) = label.as_ref().filter(|label| label.value().is_empty()) {
+        mistakes.on(empty, format!("a label cannot be empty; write one such as {suggested:?}"));
+    }
+    label.map(|label| label.value()).unwrap_or_default()
 }
 
 /// Names the struct in place of `Self`, which means something else in what is generated.

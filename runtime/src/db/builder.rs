@@ -26,6 +26,7 @@ pub struct DbBuilder {
     url: String,
     settings: Settings,
     limits: Limits,
+    pub(crate) cipher: Option<Arc<dyn crate::def::secret::Cipher>>,
 }
 
 impl DbBuilder {
@@ -39,6 +40,7 @@ impl DbBuilder {
         };
         Self {
             url: url.to_owned(),
+            cipher: None,
             settings,
             limits: Limits { connections: 10, checkout_timeout: Duration::from_secs(30) },
         }
@@ -99,6 +101,7 @@ impl DbBuilder {
         let connector = driver::connector(&self.url, &self.settings)?;
         let pool = Pool::open(connector, self.limits, self.settings.connect_timeout)?;
         let db = Db { pool: Arc::new(pool), registry: Arc::default() };
+        self.cipher.into_iter().for_each(|cipher| db.set_cipher(cipher));
         db.reload_names().map(|()| db)
     }
 }

@@ -41,7 +41,9 @@ impl Conn {
                 format!("the statement has {} values, and the engine takes {}", params.len(), self.syntax.max_params());
             return Err(Error::new(ErrorKind::InvalidQuery, problem + "; use `is_in` for long lists"));
         }
-        self.send(sql, params.len(), &mut |driver| driver.run(sql, params, each))
+        self.send(sql, params.len(), &mut |driver| {
+            driver.run(sql, params, each).map_err(|error| without_values(error, params))
+        })
     }
 
     pub fn execute(&mut self, sql: &str, params: &[Value<'_>]) -> Result<Outcome> {
@@ -188,6 +190,24 @@ impl Conn {
         let clean = self.depth == 0 && !self.changed && !std::thread::panicking();
         (self.depth, self.doomed, self.changed) = (0, None, false);
         clean || self.driver.reset()
+    }
+}
+
+/// The drivers reword the errors that they know to quote a value. Any other message is cut before one.
+#[cold]
+fn without_values(error: Error, params: &[Value<'_>]) -> Error {
+    let starts = params
+        .iter()
+        .filter(|value| matches!(value, Value::Text(text) if !text.is_empty()))
+        .map(|value| value.to_text().chars().take(16).collect::<String>());
+    let quoted = starts
+        .filter_map(|start| {
+            ['\'', '"'].iter().filter_map(|quote| error.message().find(&format!("{quote}{start}"))).min()
+        })
+        .min();
+    match quoted.filter(|_| matches!(error.kind(), ErrorKind::Database | ErrorKind::InvalidQuery)) {
+        Some(at) => error.clone().reworded(format!("{}(a bound value)", &error.message()[..at])),
+        None => error,
     }
 }
 

@@ -89,7 +89,10 @@ impl<'h> Handle<'h> {
     ) -> Result<()> {
         let done = self.run(access, &mut |conn, names| {
             let table = names.table(source)?;
-            work(conn, table).map_err(|error| table.explain(Some(conn), error))
+            table
+                .check_blind_indexes(conn)
+                .and_then(|()| work(conn, table))
+                .map_err(|error| table.explain(Some(conn), error))
         });
         done.map_err(|error| error.about(source.def.source, &[]))
     }

@@ -12,6 +12,8 @@ pub(crate) const LOG_FORMAT: u8 = 1;
 pub(crate) mod action {
     pub const RENAME: &str = "rename";
     pub const RELEASE: &str = "release";
+    pub const ENCRYPTING: &str = "encrypting";
+    pub const ENCRYPTED: &str = "encrypted";
     pub const RETYPE: &str = "retype";
     pub const ALLOW_NULL: &str = "allow_null";
 }
@@ -58,6 +60,10 @@ impl Past {
             .map(|(_, current)| current.as_str())
     }
 
+    pub fn retired(&self) -> &[(String, String)] {
+        &self.retired
+    }
+
     pub fn has_renamed(&self, old: &str, new: &str) -> bool {
         self.renames.iter().any(|(from, to)| self.same(from, old) && self.same(to, new))
     }
@@ -75,7 +81,7 @@ impl Past {
     }
 
     fn rename(&mut self, old: &str, new: &str) {
-        self.retired.retain(|(retired, _)| retired != new);
+        self.retired.retain(|(retired, _)| retired != new && retired != old);
         let follow =
             self.retired.iter_mut().map(|(_, current)| current).chain(self.changes.iter_mut().map(|(col, ..)| col));
         follow

@@ -1,5 +1,6 @@
 //! The `Db`: a pool of connections, the current names, and transactions.
 
+mod blind;
 mod builder;
 mod conn;
 mod explain;
@@ -24,6 +25,7 @@ pub(crate) use names::{Names, check_name, check_not_retired};
 pub(crate) use table::{Quick, Table};
 pub use tx::Tx;
 
+use crate::def::secret::Cipher;
 use crate::dialect::{Dialect, Syntax};
 use crate::error::Result;
 use pool::Pool;
@@ -69,6 +71,18 @@ impl Db {
         self.pool.close()
     }
 
+    pub(crate) fn cipher(&self) -> Option<Arc<dyn Cipher>> {
+        Option::clone(&self.registry.names.load().cipher.load())
+    }
+
+    pub(crate) fn set_cipher(&self, cipher: Arc<dyn Cipher>) {
+        self.registry.names.load().cipher.store(Arc::new(Some(cipher)));
+    }
+
+    pub(crate) fn log_in_as(&self, user: &str, password: &str) -> Result<()> {
+        self.pool.log_in_as(user, password)
+    }
+
     pub(crate) fn syntax(&self) -> &'static dyn Syntax {
         self.pool.syntax
     }
@@ -76,7 +90,7 @@ impl Db {
 
 impl fmt::Debug for Db {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Db").field(&self.pool.connector.describe()).finish()
+        f.debug_tuple("Db").field(&self.pool.connector().describe()).finish()
     }
 }
 

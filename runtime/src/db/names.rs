@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::log::{LOG_TABLE, Log, Past};
+use super::table::SharedCipher;
 use super::{Table, lock};
 use crate::def::{FieldDef, Reference, SourceId, TableName};
 use crate::dialect::live::same_col;
@@ -45,6 +46,7 @@ impl Rules {
 pub(crate) struct Names {
     pub rules: Rules,
     pub log: Arc<Log>,
+    pub(super) cipher: SharedCipher,
     /// The sources that this `Db` has used, whose tables a new name must not clash with.
     seen: Arc<Mutex<Vec<&'static SourceId>>>,
     tables: Slots<Table>,
@@ -52,7 +54,7 @@ pub(crate) struct Names {
 
 impl Names {
     pub(super) fn with(&self, rules: Rules, log: Arc<Log>) -> Self {
-        Self { rules, log, seen: Arc::clone(&self.seen), tables: Slots::default() }
+        Self { rules, log, cipher: Arc::clone(&self.cipher), seen: Arc::clone(&self.seen), tables: Slots::default() }
     }
 
     /// These names, except that some tables are as given.
@@ -85,7 +87,7 @@ impl Names {
         let (past, fields) = (self.log.cols(name.table), source.def.fields);
         let cols =
             (0..fields.len()).map(|position| past.current(self.rules.col(source, position)).to_owned()).collect();
-        let mut table = Table::named(source, name, cols);
+        let mut table = self.named(source, name, cols);
         let shared = fields.iter().find(|field| {
             let col = table.col(field.position);
             col != self.rules.col(source, field.position)
@@ -99,6 +101,16 @@ impl Names {
             None => check_name(name.table).err().map(|error| error.about(source.def.source, &[])),
         };
         table
+    }
+
+    /// A source's table under other names.
+    pub fn named(&self, source: &'static SourceId, name: TableName<'_>, cols: Vec<String>) -> Table {
+        Table::new(source, name, cols, &self.cipher)
+    }
+
+    /// No names of sources yet, and the same keyring.
+    pub(super) fn fresh(&self) -> Self {
+        Self { cipher: Arc::clone(&self.cipher), ..Self::default() }
     }
 
     pub fn seen(&self) -> Vec<&'static SourceId> {

@@ -21,7 +21,9 @@ pub(super) struct Limits {
 }
 
 pub(super) struct Pool {
-    pub connector: Arc<dyn Connector>,
+    /// It is replaced when the login changes.
+    connector: Mutex<Arc<dyn Connector>>,
+    place: Place,
     pub syntax: &'static dyn Syntax,
     pub limits: Limits,
     connect_timeout: Duration,
@@ -30,11 +32,16 @@ pub(super) struct Pool {
     first: Weak<Pool>,
 }
 
+/// With the time until which it is trusted.
+type Idle = (Box<Conn>, Option<Instant>);
+
 #[derive(Default)]
 struct State {
-    /// The most recently used last, each with the time until which it is trusted.
-    idle: Vec<(Box<Conn>, Option<Instant>)>,
+    /// The most recently used last.
+    idle: Vec<Idle>,
     leased: usize,
+    /// How often the login has changed.
+    logins: u64,
     waiting: VecDeque<Thread>,
     closed: bool,
     /// The stream that holds the only connection, if one does.
@@ -51,12 +58,34 @@ impl Pool {
         let first = connect(&connector, connect_timeout)?;
         let syntax = first.syntax;
         let state = State { idle: vec![(first, Some(Instant::now() + TRUSTED_FOR))], ..State::default() };
-        Ok(Self { connector, syntax, limits, connect_timeout, state: Mutex::new(state), first: Weak::new() })
+        Ok(Self {
+            place: connector.place(),
+            connector: Mutex::new(connector),
+            syntax,
+            limits,
+            connect_timeout,
+            state: Mutex::new(state),
+            first: Weak::new(),
+        })
+    }
+
+    pub fn connector(&self) -> Arc<dyn Connector> {
+        Arc::clone(&lock(&self.connector))
+    }
+
+    pub fn log_in_as(&self, user: &str, password: &str) -> Result<()> {
+        let Some(connector) = self.connector().with_login(user, password) else { return Ok(()) };
+        connect(&connector, self.connect_timeout)?;
+        let mut state = lock(&self.state);
+        *lock(&self.connector) = connector;
+        state.logins += 1;
+        state.idle.clear();
+        Ok(())
     }
 
     /// The pool for another database, where these connections cannot reach it.
     pub fn sibling(self: &Arc<Self>, name: &str) -> Result<Option<Arc<Self>>> {
-        let Some(connector) = self.connector.sibling(name)? else { return Ok(None) };
+        let Some(connector) = self.connector().sibling(name)? else { return Ok(None) };
         let first = self.first.upgrade().unwrap_or_else(|| Arc::clone(self));
         let known = |state: &State| state.siblings.get(name).and_then(|(pool, _)| pool.upgrade());
         if let Some(pool) = known(&lock(&first.state)) {
@@ -68,7 +97,7 @@ impl Pool {
         });
         let mut state = lock(&first.state);
         let pool = known(&state).unwrap_or(opened);
-        let kept = (self.connector.place() == Place::Memory).then(|| Arc::clone(&pool));
+        let kept = (self.place == Place::Memory).then(|| Arc::clone(&pool));
         state.siblings.retain(|_, (pool, _)| pool.strong_count() > 0);
         state.siblings.insert(name.to_owned(), (Arc::downgrade(&pool), kept));
         Ok(Some(pool))
@@ -76,22 +105,22 @@ impl Pool {
 
     /// A connection for a moment, beyond the limit: its caller holds one already, and could wait forever for a second.
     pub fn connect_aside(&self) -> Result<Box<Conn>> {
-        connect(&self.connector, self.connect_timeout)
+        connect(&self.connector(), self.connect_timeout)
     }
 
     pub fn lease(self: &Arc<Self>) -> Result<Lease> {
-        let idle = self.take_turn()?;
+        let (idle, logins) = self.take_turn()?;
         // From here the lease holds the place, and gives it back if connecting fails.
-        let mut lease = Lease { pool: Arc::clone(self), conn: None };
+        let mut lease = Lease { pool: Arc::clone(self), conn: None, logins };
         lease.conn = idle.and_then(|(conn, trusted)| self.checked(conn, trusted));
         if lease.conn.is_none() {
-            lease.conn = Some(connect(&self.connector, self.connect_timeout)?);
+            lease.conn = Some(connect(&self.connector(), self.connect_timeout)?);
         }
         Ok(lease)
     }
 
     /// Waits for a place among the leased connections, and takes an idle one if there is any.
-    fn take_turn(&self) -> Result<Option<(Box<Conn>, Option<Instant>)>> {
+    fn take_turn(&self) -> Result<(Option<Idle>, u64)> {
         let mut state = lock(&self.state);
         if !state.closed && (state.leased == self.limits.connections || !state.waiting.is_empty()) {
             let (me, deadline) = (thread::current(), Instant::now() + self.limits.checkout_timeout);
@@ -117,7 +146,7 @@ impl Pool {
             return Err(Error::new(ErrorKind::Connection, "the database was closed; open it again"));
         }
         state.leased += 1;
-        Ok(state.idle.pop())
+        Ok((state.idle.pop(), state.logins))
     }
 
     #[cold]
@@ -131,7 +160,7 @@ impl Pool {
     }
 
     fn checked(&self, mut conn: Box<Conn>, trusted: Option<Instant>) -> Option<Box<Conn>> {
-        if self.connector.place() != Place::Server || trusted.is_some_and(|until| Instant::now() < until) {
+        if self.place != Place::Server || trusted.is_some_and(|until| Instant::now() < until) {
             return Some(conn);
         }
         within(self.connect_timeout, move || conn.ping().then_some(conn)).ok().flatten()
@@ -146,16 +175,17 @@ impl Pool {
         }
     }
 
-    fn give_back(&self, conn: Option<Box<Conn>>) {
+    fn give_back(&self, conn: Option<Box<Conn>>, logins: u64) {
         let lost = conn.as_ref().is_some_and(|conn| conn.broken);
         let conn = conn.and_then(|mut conn| conn.recycle().then_some(conn));
-        let trusted = (self.connector.place() == Place::Server).then(|| Instant::now() + TRUSTED_FOR);
+        let trusted = (self.place == Place::Server).then(|| Instant::now() + TRUSTED_FOR);
         let mut state = lock(&self.state);
         if lost {
             // What killed one connection has often killed the others.
             state.idle.iter_mut().for_each(|(_, trusted)| *trusted = None);
         }
-        state.idle.extend(conn.map(|conn| (conn, trusted)));
+        let current = logins == state.logins;
+        state.idle.extend(conn.filter(|_| current).map(|conn| (conn, trusted)));
         if state.closed {
             state.idle.clear();
         }
@@ -228,6 +258,7 @@ pub(super) struct Lease {
     pool: Arc<Pool>,
     /// `None` only while the pool fills the lease, and while it is dropped.
     conn: Option<Box<Conn>>,
+    logins: u64,
 }
 
 impl Deref for Lease {
@@ -246,6 +277,6 @@ impl DerefMut for Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        self.pool.give_back(self.conn.take());
+        self.pool.give_back(self.conn.take(), self.logins);
     }
 }

@@ -83,7 +83,7 @@ impl Db {
     }
 
     fn scope(&self, rules: Rules, log: Arc<Log>) -> Self {
-        let names = ArcSwap::from_pointee(Names::default().with(rules, log));
+        let names = ArcSwap::from_pointee(self.registry.names.load().fresh().with(rules, log));
         Self { pool: Arc::clone(&self.pool), registry: Arc::new(Registry { names, changing: Mutex::default() }) }
     }
 
@@ -112,10 +112,14 @@ impl Db {
 
     pub(crate) fn map_field(&self, source: &'static SourceId, position: usize, name: &str) -> Result<()> {
         self.registry.change(|names, rules| {
-            let free = check_name(name).and_then(|()| names.check_col_is_free(names.resolve(source), position, name));
-            free.map_err(|error| source.def.fields[position].error(ErrorKind::Schema, error))?;
-            rules.cols.retain(|(other, at, _)| (*other, *at) != (source, position));
-            rules.cols.push((source, position, name.to_owned()));
+            let field = &source.def.fields[position];
+            for (position, name) in field.with_blind_index(name) {
+                let free =
+                    check_name(&name).and_then(|()| names.check_col_is_free(names.resolve(source), position, &name));
+                free.map_err(|error| field.error(ErrorKind::Schema, error))?;
+                rules.cols.retain(|(other, at, _)| (*other, *at) != (source, position));
+                rules.cols.push((source, position, name));
+            }
             Ok(())
         })
     }

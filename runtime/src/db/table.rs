@@ -1,10 +1,18 @@
 //! One source under its current names, and the statements written from them.
 
-use std::sync::OnceLock;
+use std::sync::atomic::AtomicU64;
+use std::sync::{Arc, OnceLock};
+
+use arc_swap::ArcSwap;
+
+use crate::def::secret::Cipher;
 
 use crate::def::{FieldDef, SourceId, TableDef, TableName};
 use crate::error::Error;
 use crate::row::Cell;
+
+/// The keyring of a `Db`, its clones and its scoped handles.
+pub(super) type SharedCipher = Arc<ArcSwap<Option<Arc<dyn Cipher>>>>;
 
 /// The statements whose text is kept.
 #[derive(Debug, Clone, Copy)]
@@ -52,19 +60,41 @@ pub(crate) struct Table {
     statements: Box<[OnceLock<String>]>,
     /// Why these names cannot be used.
     pub(super) problem: Option<Error>,
+    cipher: SharedCipher,
+    encrypts: bool,
+    /// The prefix of the index key that its blind indexes were found to be made with.
+    pub(super) checked_with: AtomicU64,
 }
 
 impl Table {
-    pub fn named(source: &'static SourceId, name: TableName<'_>, cols: Vec<String>) -> Self {
+    pub(super) fn new(
+        source: &'static SourceId,
+        name: TableName<'_>,
+        cols: Vec<String>,
+        cipher: &SharedCipher,
+    ) -> Self {
         let def = source.def;
+        let encrypts = def.fields.iter().any(FieldDef::is_encrypted);
         let statements = (0..Quick::Find(def.finders.len()).slot()).map(|_| OnceLock::new()).collect();
         let (database, name) = (name.database.map(str::to_owned), name.table.to_owned());
-        Self { source, def, database, name, cols, layout: Cell::of(def.fields), statements, problem: None }
+        Self {
+            source,
+            def,
+            database,
+            name,
+            cols,
+            layout: Cell::of(def.visible_fields()),
+            statements,
+            problem: None,
+            cipher: Arc::clone(cipher),
+            encrypts,
+            checked_with: AtomicU64::new(0),
+        }
     }
 
     /// A table like this one, beside it.
     pub fn sibling(&self, table: &str) -> Self {
-        Self::named(self.source, TableName { table, ..self.name() }, self.cols.clone())
+        Self::new(self.source, TableName { table, ..self.name() }, self.cols.clone(), &self.cipher)
     }
 
     pub fn name(&self) -> TableName<'_> {
@@ -74,6 +104,12 @@ impl Table {
     /// The definition under the current names, with the fields from `Names::fields`.
     pub fn def_with<'a>(&'a self, fields: &'a [FieldDef<'a>]) -> TableDef<'a> {
         TableDef { name: self.name(), fields, ..*self.def }
+    }
+
+    /// The keyring, if there is one and a field needs it.
+    #[inline]
+    pub fn cipher(&self) -> Option<Arc<dyn Cipher>> {
+        if self.encrypts { Option::clone(&self.cipher.load()) } else { None }
     }
 
     pub fn col(&self, position: usize) -> &str {

@@ -52,6 +52,10 @@ impl FieldDef<'_> {
     /// Engines compare and order JSON in different ways, or not at all.
     pub(crate) fn check_comparable(&self) -> Result<()> {
         match self.kind {
+            _ if self.is_encrypted() => Err(self.error(
+                ErrorKind::InvalidQuery,
+                "it is encrypted, so the database cannot order it or compare it with other values",
+            )),
             Kind::Json => {
                 Err(self.error(ErrorKind::InvalidQuery, "JSON cannot be compared or ordered; use a field of its own"))
             }
@@ -65,6 +69,9 @@ impl FieldDef<'_> {
         let pad = |text: &str| Digits::parse(text).map(|digits| Value::Decimal(digits.padded(scale.into()).into()));
         let padded = match &value {
             Value::Text(text) => pad(text),
+            Value::Decimal(text) if text.split_once('.').map_or(0, |(_, fraction)| fraction.len()) < scale.into() => {
+                pad(text)
+            }
             Value::Int(number) => pad(&number.to_string()),
             Value::Float(number) => pad(&number.to_string()),
             _ => None,

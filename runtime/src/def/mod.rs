@@ -3,6 +3,7 @@
 pub(crate) mod defaults;
 mod fit;
 pub mod rules;
+pub(crate) mod secret;
 mod spec;
 pub(crate) mod text;
 
@@ -22,6 +23,8 @@ pub struct TableDef<'a> {
     pub source: &'static str,
     pub name: TableName<'a>,
     pub fields: &'a [FieldDef<'a>],
+    /// How many of `fields` are the struct's. The blind indexes follow them.
+    pub visible: usize,
     /// Positions in `fields`, here and in the lists below.
     pub key: &'static [usize],
     pub indexes: &'static [IndexDef],
@@ -72,10 +75,13 @@ pub struct FieldDef<'a> {
     /// Part of the key or of an index.
     pub(crate) indexed: bool,
     pub(crate) nocase: bool,
+    /// In place of the usual one.
+    pub(crate) collation: Option<&'a str>,
     pub(crate) default: Option<Literal>,
     /// One entry for each dialect, in the order of `Dialect`.
     pub(crate) sql_type: [Option<&'static str>; 4],
     pub(crate) reference: Option<Reference<'a>>,
+    pub(crate) secret: Option<secret::Secret>,
 }
 
 /// Who gives a field its value.
@@ -123,6 +129,10 @@ impl<'a> TableDef<'a> {
     pub(crate) fn key_fields(&self) -> impl Iterator<Item = &'a FieldDef<'a>> + Clone + use<'a> {
         let fields = self.fields;
         self.key.iter().map(move |&position| &fields[position])
+    }
+
+    pub(crate) fn visible_fields(&self) -> &'a [FieldDef<'a>] {
+        &self.fields[..self.visible]
     }
 
     /// The fields that are references, each with the source that it refers to.

@@ -28,6 +28,8 @@ pub struct FieldSpec {
     pub sql_type: [Option<&'static str>; 4],
     pub references: Option<Target>,
     pub on_delete: OnDelete,
+    /// The label, and the position of the blind index.
+    pub encrypted: Option<(&'static str, Option<usize>)>,
 }
 
 /// The key that a reference points at.
@@ -55,6 +57,7 @@ impl FieldSpec {
         sql_type: [None; 4],
         references: None,
         on_delete: OnDelete::Restrict,
+        encrypted: None,
     };
 
     pub(crate) const fn resolve(&self, column: &ColumnType) -> FieldDef<'static> {
@@ -78,6 +81,7 @@ impl FieldSpec {
             role: self.role,
             indexed: self.indexed,
             nocase: self.nocase,
+            collation: None,
             // The implied defaults let such a field be added to a table that has rows.
             default: match (self.default, self.role) {
                 (None, Role::CreatedAt | Role::UpdatedAt) => Some(Literal::Now),
@@ -86,6 +90,7 @@ impl FieldSpec {
             },
             sql_type: self.sql_type,
             reference: None,
+            secret: None,
         };
         if let Some(target) = self.references {
             def.take_after(target.key);
@@ -96,7 +101,10 @@ impl FieldSpec {
         if def.size.is_none() && matches!(def.sql_type, [None, None, ..]) {
             def.size = def.implied_size();
         }
-        def
+        match self.encrypted {
+            Some((label, index)) => def.encrypted(label, index),
+            None => def,
+        }
     }
 }
 

@@ -78,7 +78,7 @@ impl Dialect {
     /// Gives a value the form that its column has, where `sql_type` chose another than the usual one.
     #[inline]
     pub(crate) fn adapt(self, field: &FieldDef<'_>, value: &mut Value<'_>) {
-        if matches!(value, Value::Uuid(_)) && types::holds_uuid_as_text(self, field) {
+        if matches!(value, Value::Uuid(_)) && field.secret.is_none() && types::holds_uuid_as_text(self, field) {
             let mut text = value.to_text().into_owned();
             for at in [20, 16, 12, 8] {
                 text.insert(at, '-');

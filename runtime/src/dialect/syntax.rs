@@ -83,6 +83,11 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
     /// Ends an `INSERT` that generates `key`. The key is its first result if it has one, or else the insert id.
     fn returning(&self, _sql: &mut Sql<'_>, _key: &FieldDef<'_>) {}
 
+    /// What follows the table's name in an upsert. Where the incoming row is called `excluded`, so may a table be.
+    fn upsert_alias(&self) -> &'static str {
+        " AS stored"
+    }
+
     /// Ends an `INSERT` of one row so that it updates the row with the same key, and no other. Where the
     /// versions differ, it fails with a conflict.
     fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>);

@@ -35,6 +35,10 @@ pub(crate) const fn column_type(out: &mut Out<'_>, dialect: Dialect, field: &Fie
 /// Writes the `COLLATE` clause, if the column needs one.
 pub(crate) const fn collation(out: &mut Out<'_>, dialect: Dialect, field: &FieldDef<'_>) {
     let usual_text = matches!(field.kind, Kind::Text) && field.sql_type[dialect as usize].is_none();
+    if let Some(name) = field.collation {
+        out.push(" COLLATE ").push(name);
+        return;
+    }
     let name = match (dialect, field.nocase) {
         (Dialect::MySql | Dialect::MariaDb, true) => mysql_collation(dialect, true),
         (Dialect::Sqlite, true) => "NOCASE",

@@ -34,6 +34,11 @@ pub(crate) trait Connector: Send + Sync {
 
     fn place(&self) -> Place;
 
+    /// The connector with another login, where there are logins.
+    fn with_login(&self, _user: &str, _password: &str) -> Option<Arc<dyn Connector>> {
+        None
+    }
+
     /// The connector for another database, unless a table's name can simply say which one it is in.
     fn sibling(&self, _name: &str) -> Result<Option<Arc<dyn Connector>>> {
         Ok(None)

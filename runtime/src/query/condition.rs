@@ -167,6 +167,9 @@ impl<'a> Clause<'a, '_> {
 
     fn write(&mut self, condition: &Condition) -> Result<()> {
         let syntax = self.sql.syntax;
+        if let Some(blind) = self.through_blind_index(condition)? {
+            return self.write(&blind);
+        }
         match condition {
             Condition::Invalid(error) => return Err(error.clone()),
             Condition::IsNull(position) => _ = self.sql.name(self.table.col(*position)).push(" IS NULL"),
@@ -202,6 +205,24 @@ impl<'a> Clause<'a, '_> {
         Ok(())
     }
 
+    /// The same condition on a blind index, if it is one of equality on a field that has one.
+    fn through_blind_index(&self, condition: &Condition) -> Result<Option<Condition>> {
+        let (position, values) = match condition {
+            Condition::Value(position, Comparison::Eq, value) => (*position, std::slice::from_ref(value)),
+            Condition::Among(position, values) => (*position, values.as_slice()),
+            _ => return Ok(None),
+        };
+        let field = &self.table.def.fields[position];
+        let Some(index) = field.secret.and_then(|secret| secret.index).filter(|index| *index != position) else {
+            return Ok(None);
+        };
+        let cipher = self.table.cipher();
+        Ok(Some(Condition::Among(
+            index,
+            values.iter().map(|value| field.blind(cipher.as_deref(), value)).collect::<Result<_>>()?,
+        )))
+    }
+
     fn write_among(&mut self, position: usize, values: &[Value<'static>]) -> Result<()> {
         let (field, syntax) = (self.comparable(position)?, self.sql.syntax);
         if self.packed && values.len() > 1 {
@@ -223,7 +244,9 @@ impl<'a> Clause<'a, '_> {
     fn write_not(&mut self, inner: &Condition) -> Result<()> {
         match inner {
             Condition::IsNull(position) => _ = self.sql.name(self.table.col(*position)).push(" IS NOT NULL"),
-            Condition::Value(position, Comparison::Eq, value) if !self.table.def.fields[*position].nullable => {
+            Condition::Value(position, Comparison::Eq, value)
+                if !self.table.def.fields[*position].nullable && self.table.def.fields[*position].secret.is_none() =>
+            {
                 let field = self.comparable(*position)?;
                 self.sql.name(field.col).push(" <> ").bind_operand(&field, value.clone());
             }

@@ -42,30 +42,41 @@ pub enum Plain {}
 #[derive(Debug)]
 pub enum Json {}
 
+/// Marks an `encrypted` field without a blind index. `C` is how its value is written before that.
+#[derive(Debug)]
+pub struct Encrypted<C = Plain>(PhantomData<C>);
+
+/// Marks an `encrypted` field with a `blind_index`.
+#[derive(Debug)]
+pub enum BlindIndexed {}
+
 mod sealed {
     pub trait Storage {}
 }
 
 impl sealed::Storage for Plain {}
+impl sealed::Storage for BlindIndexed {}
 
 /// The ways of storing that allow `eq` and `is_in`.
 #[diagnostic::on_unimplemented(
-    message = "a `json` field cannot be compared",
-    label = "engines compare JSON in different ways",
-    note = "put what you search by in a field of its own; `is_null` and `is_not_null` work"
+    message = "this field is `{Self}`, so the database cannot compare it",
+    label = "equal values are not stored alike",
+    note = "give an `encrypted` field a `blind_index`; for JSON, put what you search by in a field of its own"
 )]
 pub trait Comparable: sealed::Storage {}
 
 /// The ways of storing that allow order, ranges, patterns and arithmetic.
 #[diagnostic::on_unimplemented(
-    message = "a `json` field has no order, and matches no pattern",
-    label = "engines order JSON in different ways",
-    note = "put what you search or sort by in a field of its own"
+    message = "this field is `{Self}`, so the database cannot order, match or add it",
+    label = "no order, range, pattern or arithmetic",
+    note = "the database sees only ciphertext or JSON; do this in Rust, or keep a plain field for it"
 )]
 pub trait Ordered: Comparable {}
 
 #[diagnostic::do_not_recommend]
 impl Comparable for Plain {}
+#[diagnostic::do_not_recommend]
+impl Comparable for BlindIndexed {}
 #[diagnostic::do_not_recommend]
 impl Ordered for Plain {}
 
@@ -84,6 +95,13 @@ pub const fn json_field<S, T: json::JsonForm>(spec: &'static FieldSpec, nullable
         }
         false => Field { spec, column, __encode: json::write, __decode: json::read, marker: PhantomData },
     }
+}
+
+#[doc(hidden)]
+#[cfg(feature = "crypto")]
+pub const fn encrypted_field<S, T, C, E>(plain: Field<S, T, C>) -> Field<S, T, E> {
+    let Field { spec, column, __encode, __decode, .. } = plain;
+    Field { spec, column, __encode, __decode, marker: PhantomData }
 }
 
 impl<S, T, C> Field<S, T, C> {
@@ -279,6 +297,8 @@ macro_rules! assign {
 
 assign! {
     [A: Arg<T>] A, Plain, |this, _| this.to_value();
+    [A: Arg<T>] A, BlindIndexed, |this, _| this.to_value();
+    [C, A: Assign<T, C>] A, Encrypted<C>, |this, encode| <A as Assign<T, C>>::__value(this, encode);
     [] T, Json, |this, encode| encode(this);
     [] &T, Json, |this, encode| encode(this);
 }

@@ -17,11 +17,17 @@ mod write;
 
 pub use abilities::{Abilities, CanDelete, CanInsert, CanUpdate, CanUpsert, Keyed};
 pub use executor::Executor;
+#[cfg(feature = "crypto")]
+pub use field::encrypted_field;
 #[cfg(feature = "json")]
 pub use field::json_field;
-pub use field::{AnyField, Assign, Comparable, Field, Json, Operand, Order, Ordered, Plain, Selection, column_field};
+pub use field::{
+    AnyField, Assign, BlindIndexed, Comparable, Encrypted, Field, Json, Operand, Order, Ordered, Plain, Selection,
+    column_field,
+};
 pub use filter::Filter;
-pub use read::{find_by, get_by};
+pub(crate) use plan::page_of_raw_rows;
+pub use read::{find_by, get_by, get_only_by};
 pub use select::Query;
 pub use source::{Insertable, Source};
 pub use stream::Stream;

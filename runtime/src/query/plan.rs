@@ -38,6 +38,27 @@ pub(super) enum Output {
     Max(usize),
 }
 
+/// The statement for some columns of the rows that follow a key, in the order of keys.
+pub(crate) fn page_of_raw_rows(
+    syntax: &'static dyn Syntax,
+    table: &Table,
+    selected: Vec<usize>,
+    after: Option<&[Value<'static>]>,
+    limit: Option<u64>,
+    for_update: bool,
+) -> Result<Sql<'static>> {
+    let after = after.map(|key| {
+        let mut row = vec![Value::Null; table.def.fields.len()];
+        table.def.key.iter().zip(key).for_each(|(&position, value)| row[position] = value.clone());
+        row
+    });
+    Plan { selected: Some(selected), after, limit, for_update, ..Plan::new(table.source) }.render(
+        syntax,
+        table,
+        Output::Rows(None),
+    )
+}
+
 impl Plan {
     pub fn new(source: &'static SourceId) -> Self {
         Self {
@@ -58,7 +79,7 @@ impl Plan {
         let own_layout = (self.selected.is_some() || !matches!(output, Output::Rows(_))).then(|| self.layout(output));
         handle.on_table(self.source, Access::Read, &mut |conn, table| {
             let sql = self.render(conn.syntax, table, output)?;
-            read_into(conn, &sql.text, &sql.params, own_layout.as_ref().unwrap_or(&table.layout), sink)
+            read_into(conn, table, &sql.text, &sql.params, own_layout.as_ref().unwrap_or(&table.layout), sink)
         })
     }
 
@@ -80,7 +101,7 @@ impl Plan {
     }
 
     fn columns(&self) -> Vec<usize> {
-        self.selected.clone().unwrap_or_else(|| (0..self.source.def.fields.len()).collect())
+        self.selected.clone().unwrap_or_else(|| (0..self.source.def.visible).collect())
     }
 
     pub fn render(&self, syntax: &'static dyn Syntax, table: &Table, output: Output) -> Result<Sql<'static>> {

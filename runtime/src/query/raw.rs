@@ -74,6 +74,7 @@ pub(super) fn fetch<T: FromRow>(handle: Handle<'_>, sql: &str, params: &dyn Para
     handle.run(statement.access(), &mut |conn, names| {
         rows.clear();
         let (mut layout, mut column_names) = (Vec::new(), None);
+        let cipher = matches!(T::__shape(), Shape::Source(_)).then(|| handle.db.cipher()).flatten();
         let mut each = |row: &mut dyn RawRow| {
             if rows.is_empty() {
                 layout = match T::__shape() {
@@ -82,7 +83,9 @@ pub(super) fn fetch<T: FromRow>(handle: Handle<'_>, sql: &str, params: &dyn Para
                     Shape::Any => Vec::new(),
                 };
             }
-            rows.push(T::__read(&mut Reader::new(row, &layout).sharing_names(&mut column_names))?);
+            rows.push(T::__read(
+                &mut Reader::new(row, &layout).decrypting(cipher.as_deref()).sharing_names(&mut column_names),
+            )?);
             Ok(())
         };
         // Newer names may help to find a source's columns, but only a read can be run again for that.
@@ -106,7 +109,7 @@ fn by_position(row: &dyn RawRow, wanted: usize) -> Result<Vec<Cell>> {
 
 fn by_name(row: &dyn RawRow, table: &Table) -> Result<Vec<Cell>> {
     let names: Vec<String> = (0..row.len()).map(|index| row.name(index)).collect();
-    let cells = table.def.fields.iter().map(|field| match find_column(&names, table.col(field.position)) {
+    let cells = table.def.visible_fields().iter().map(|field| match find_column(&names, table.col(field.position)) {
         Ok(index) => Ok(Cell { index, field: Some(field) }),
         Err(error) => Err(error.about(field.source, &[field.name])),
     });

@@ -49,13 +49,29 @@ impl<T: FromRow> Sink for Option<T> {
 
 pub(super) fn read_into(
     conn: &mut Conn,
+    table: &Table,
     sql: &str,
     params: &[Value<'_>],
     layout: &[Cell],
     sink: &mut dyn Sink,
 ) -> Result<()> {
     sink.restart();
-    conn.query(sql, params, &mut |row| sink.take(&mut Reader::new(row, layout)).map(ControlFlow::Continue)).map(drop)
+    append_to(conn, table, sql, params, layout, sink)
+}
+
+fn append_to(
+    conn: &mut Conn,
+    table: &Table,
+    sql: &str,
+    params: &[Value<'_>],
+    layout: &[Cell],
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let cipher = table.cipher();
+    conn.query(sql, params, &mut |row| {
+        sink.take(&mut Reader::new(row, layout).decrypting(cipher.as_deref())).map(ControlFlow::Continue)
+    })
+    .map(drop)
 }
 
 /// The values for the fields at `positions`, which repeat for as long as there are values.
@@ -89,7 +105,7 @@ fn quick(
 ) -> Result<()> {
     handle.on_table(source, Access::Read, &mut |conn, table| {
         let layout = if matches!(which, Quick::Exists | Quick::Count) { &[][..] } else { &table.layout };
-        read_into(conn, statements::quick(conn.syntax, table, which), params, layout, sink)
+        read_into(conn, table, statements::quick(conn.syntax, table, which), params, layout, sink)
     })
 }
 
@@ -127,6 +143,25 @@ pub fn get_by<S: Source>(db: &impl Executor, finder: usize, values: &[&dyn ToVal
         .map(|()| found)
 }
 
+/// The body of a `get_by_` function for a blind index that is not unique.
+pub fn get_only_by<S: Source>(db: &impl Executor, finder: usize, values: &[&dyn ToValue]) -> Result<Option<S>> {
+    let mut rows = Vec::new();
+    quick(
+        db.__handle(),
+        S::__id(),
+        Quick::Find(finder),
+        &finder_values(db.__handle(), S::__id(), finder, values)?,
+        &mut rows,
+    )?;
+    if rows.len() > 1 {
+        return Err(S::__id().def.error(
+            ErrorKind::TooManyRows,
+            "more than one row has this value; use the `find_by_` function, or make the field `unique`",
+        ));
+    }
+    Ok(rows.pop())
+}
+
 /// The body of a `find_by_` function.
 pub fn find_by<S: Source>(db: &impl Executor, finder: usize, values: &[&dyn ToValue]) -> Result<Vec<S>> {
     let mut rows = Vec::new();
@@ -140,7 +175,17 @@ fn finder_values<'v>(
     values: &[&'v dyn ToValue],
 ) -> Result<Vec<Value<'v>>> {
     let given: Values<'_, 'v> = &|each| values.iter().for_each(|value| each(ToValue::to_value(*value)));
-    operands(handle.db.dialect(), source.def, source.def.finders[finder], given)
+    let positions = source.def.finders[finder];
+    let mut values = operands(handle.db.dialect(), source.def, positions, given)?;
+    for (field, value) in positions
+        .iter()
+        .map(|&position| &source.def.fields[position])
+        .zip(&mut values)
+        .filter(|(field, _)| field.secret.is_some())
+    {
+        *value = field.blind(handle.db.cipher().as_deref(), value)?;
+    }
+    Ok(values)
 }
 
 fn find(
@@ -219,9 +264,7 @@ fn read_by_keys(
             _ => keys.iter().map(|key| equal(positions, key)).fold(Condition::NONE, Condition::or),
         };
         let sql = plan.render(conn.syntax, table, Output::Rows(None))?;
-        conn.query(&sql.text, &sql.params, &mut |row| {
-            sink.take(&mut Reader::new(row, &table.layout)).map(ControlFlow::Continue)
-        })
+        append_to(conn, table, &sql.text, &sql.params, &table.layout, sink)
     };
     handle.on_table(source, Access::Read, &mut |conn, table| {
         sink.restart();
@@ -229,8 +272,8 @@ fn read_by_keys(
         // Half of the bytes are left for the padding of the list.
         let size = most.min(conn.max_bytes() / 2 / widest).max(1);
         if keys.len() <= size {
-            return read(conn, table, keys, sink).map(drop);
+            return read(conn, table, keys, sink);
         }
-        conn.in_snapshot(|conn| keys.chunks(size).try_for_each(|keys| read(conn, table, keys, sink).map(drop)))
+        conn.in_snapshot(|conn| keys.chunks(size).try_for_each(|keys| read(conn, table, keys, sink)))
     })
 }

@@ -35,7 +35,10 @@ fn write(syntax: &'static dyn Syntax, table: &Table, which: Quick) -> String {
                 replaced: table.fields().filter(|field| is_replaced(table, field)).collect(),
                 version: table.fields().find(|field| field.role == Role::Version),
             };
-            syntax.upsert(insert(sql, table, false, 1), &upsert);
+            syntax.upsert(
+                values(sql.push("INSERT INTO ").table(table.name()).push(syntax.upsert_alias()), table, false, 1),
+                &upsert,
+            );
             sql
         }
     }
@@ -43,7 +46,10 @@ fn write(syntax: &'static dyn Syntax, table: &Table, which: Quick) -> String {
 }
 
 fn select_all<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> {
-    sql.push("SELECT ").list(table.fields(), ", ", |sql, field| sql.name(field.col)).push(" FROM ").table(table.name())
+    sql.push("SELECT ")
+        .list(table.fields().take(table.def.visible), ", ", |sql, field| sql.name(field.col))
+        .push(" FROM ")
+        .table(table.name())
 }
 
 fn matching<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, positions: &[usize]) -> &'s mut Sql<'v> {
@@ -59,9 +65,12 @@ fn in_key_order<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> 
 
 /// With `new`, the database gives the `auto` field its value.
 pub(super) fn insert<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, new: bool, rows: usize) -> &'s mut Sql<'v> {
+    values(sql.push("INSERT INTO ").table(table.name()), table, new, rows)
+}
+
+fn values<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, new: bool, rows: usize) -> &'s mut Sql<'v> {
     let syntax = sql.syntax;
     let (generated, given): (Vec<_>, Vec<_>) = table.fields().partition(|field| new && field.role == Role::Auto);
-    sql.push("INSERT INTO ").table(table.name());
     if given.is_empty() {
         sql.push(syntax.no_columns());
     } else {

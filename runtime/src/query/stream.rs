@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use super::plan::{Output, Plan};
 use super::select::ReadRow;
-use crate::db::{Flow, Handle};
+use crate::db::{Access, Flow, Handle};
+use crate::def::secret::Cipher;
 use crate::error::Result;
 use crate::row::{Cell, OwnedRow, Reader};
 use crate::value::Value;
@@ -36,12 +37,17 @@ pub struct Stream<'d, R> {
     at: usize,
     layout: Vec<Cell>,
     read: ReadRow<R>,
+    cipher: Option<Arc<dyn Cipher>>,
     executor: PhantomData<&'d ()>,
 }
 
 impl<'d, R> Stream<'d, R> {
     pub(super) fn start(handle: Handle<'d>, plan: &Plan, read: ReadRow<R>) -> Result<Self> {
         plan.check_lock(handle)?;
+        if plan.source.def.visible < plan.source.def.fields.len() {
+            // That checks the blind indexes.
+            handle.on_table(plan.source, Access::Read, &mut |_, _| Ok(()))?;
+        }
         let output = Output::Rows(None);
         let flow = handle.stream(&|names| plan.render(handle.db.syntax(), names.table(plan.source)?, output));
         let flow = flow.map_err(|error| handle.names().resolve(plan.source).explain(None, error))?;
@@ -51,6 +57,7 @@ impl<'d, R> Stream<'d, R> {
             at: 0,
             layout: plan.layout(output),
             read,
+            cipher: handle.db.cipher(),
             executor: PhantomData,
         })
     }
@@ -63,7 +70,11 @@ impl<'d, R> Stream<'d, R> {
         }
         let start = self.at;
         self.at += self.layout.len();
-        (self.read)(&mut Reader::new(&mut OwnedRow(&mut self.batch[start..self.at]), &self.layout)).map(Some)
+        (self.read)(
+            &mut Reader::new(&mut OwnedRow(&mut self.batch[start..self.at]), &self.layout)
+                .decrypting(self.cipher.as_deref()),
+        )
+        .map(Some)
     }
 
     fn end(&mut self) {

@@ -122,7 +122,7 @@ impl Changes {
                 );
             }
             let mut value = field.operand(value.as_ref().map(Value::borrowed).map_err(Clone::clone))?;
-            ready_to_store(syntax, &field, &mut value)?;
+            let index = ready_to_store(syntax, table.cipher().as_deref(), &field, &mut value)?;
             sql.push(if at == 0 { "" } else { ", " }).name(field.col).push(" = ");
             match action {
                 Action::Set => _ = sql.bind(value),
@@ -130,6 +130,9 @@ impl Changes {
                     sql.params.push(value);
                     syntax.add(&mut sql, &field, *action == Action::Subtract, &mut |sql| _ = sql.operand(&field));
                 }
+            }
+            if let Some((position, index)) = field.secret.and_then(|secret| secret.index).zip(index) {
+                sql.push(", ").name(table.col(position)).push(" = ").bind(index);
             }
         }
         for field in table.fields().filter(|field| self.list.iter().all(|(position, ..)| *position != field.position)) {

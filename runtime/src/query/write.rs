@@ -1,10 +1,12 @@
 //! The quick functions that write.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use super::read::{Values, key_values};
 use super::statements;
 use crate::db::{Access, Conn, Handle, Quick, Table};
+use crate::def::secret::Cipher;
 use crate::def::{FieldDef, Role, SourceId, TableDef};
 use crate::dialect::{Sql, Syntax};
 use crate::error::{Detail, Error, ErrorKind, Result};
@@ -29,6 +31,7 @@ struct Encoder {
     syntax: &'static dyn Syntax,
     stamp: Stamp,
     now: Value<'static>,
+    cipher: Option<Arc<dyn Cipher>>,
 }
 
 impl Encoder {
@@ -36,7 +39,8 @@ impl Encoder {
         let stamped = source.def.fields.iter().find(|field| matches!(field.role, Role::CreatedAt | Role::UpdatedAt));
         let now =
             stamped.filter(|_| stamp != Stamp::None).map_or(Ok(Value::Null), |field| field.operand(Value::now()))?;
-        Ok(Self { def: source.def, syntax: handle.db.syntax(), stamp, now })
+        let cipher = source.def.fields.iter().any(FieldDef::is_encrypted).then(|| handle.db.cipher()).flatten();
+        Ok(Self { def: source.def, syntax: handle.db.syntax(), stamp, now, cipher })
     }
 
     fn inserting(handle: Handle<'_>, source: &SourceId, new: bool) -> Result<Self> {
@@ -53,7 +57,7 @@ impl Encoder {
         let start = values.len();
         Writer::collect(values, row)
             .map_err(|(at, reason)| self.def.fields[at].error(ErrorKind::InvalidValue, reason))?;
-        let mut generated = None;
+        let (mut generated, mut indexes) = (None, Vec::new());
         for (field, value) in self.def.fields.iter().zip(&mut values[start..]) {
             match (self.stamp, field.role) {
                 (Stamp::New, Role::Auto) => generated = Some(start + field.position),
@@ -61,9 +65,10 @@ impl Encoder {
                 (Stamp::New, Role::CreatedAt) | (Stamp::New | Stamp::UpdatedAt, Role::UpdatedAt) => {
                     *value = self.now.clone()
                 }
-                _ => ready_to_store(self.syntax, field, value)?,
+                _ => indexes.extend(ready_to_store(self.syntax, self.cipher.as_deref(), field, value)?),
             }
         }
+        values.append(&mut indexes);
         generated.map(|at| values.remove(at));
         Ok(())
     }
@@ -74,14 +79,26 @@ impl Encoder {
     }
 }
 
+/// Checks a value and gives it its stored form. Returns its blind index, if the field has one.
 #[inline]
-pub(super) fn ready_to_store(syntax: &dyn Syntax, field: &FieldDef<'_>, value: &mut Value<'_>) -> Result<()> {
+pub(super) fn ready_to_store(
+    syntax: &dyn Syntax,
+    cipher: Option<&dyn Cipher>,
+    field: &FieldDef<'_>,
+    value: &mut Value<'_>,
+) -> Result<Option<Value<'static>>> {
+    if let Some(secret) = &field.secret {
+        field.plain().check_stored(value)?;
+        let index = secret.index.map(|_| field.blind(cipher, value)).transpose()?;
+        *value = field.seal(cipher, value)?;
+        return Ok(index);
+    }
     field.check_stored(value)?;
     if let Value::UInt(_) | Value::Uuid(_) | Value::Text(_) = value {
         syntax.refuses(value).map_or(Ok(()), |reason| Err(field.error(ErrorKind::InvalidValue, reason)))?;
         syntax.dialect().adapt(field, value);
     }
-    Ok(())
+    Ok(None)
 }
 
 /// Relates an error to the fields that were written, which are given in the order of the parameters.
@@ -132,6 +149,11 @@ fn insert_row<'v>(
             Ok(ControlFlow::Continue(()))
         });
         let outcome = done.map_err(|error| among(error, encoder.sent()))?;
+        if outcome.rows == 0 && new && source.def.field_with(Role::Auto).is_some() {
+            return Err(table
+                .def
+                .error(ErrorKind::Database, "a rule or a trigger of the table dropped the row, so it has no key"));
+        }
         generated = returned.unwrap_or_else(|| crate::value::integer_value(outcome.insert_id));
         Ok(())
     })?;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::def::secret::Cipher;
 use crate::def::{FieldDef, SourceId};
 use crate::error::{Error, ErrorKind, Result, suggest};
 use crate::value::{Column, Value, ValueError, for_each_tuple};
@@ -58,6 +59,7 @@ pub struct Reader<'r> {
     /// Beyond its end, the columns are read in order.
     layout: &'r [Cell],
     at: usize,
+    cipher: Option<&'r dyn Cipher>,
     /// The column names, once a `Row` has needed them.
     names: Option<&'r mut Option<Arc<[String]>>>,
 }
@@ -65,7 +67,12 @@ pub struct Reader<'r> {
 impl<'r> Reader<'r> {
     #[inline]
     pub(crate) fn new(row: &'r mut dyn RawRow, layout: &'r [Cell]) -> Self {
-        Self { row, layout, at: 0, names: None }
+        Self { row, layout, at: 0, cipher: None, names: None }
+    }
+
+    #[inline]
+    pub(crate) fn decrypting(self, cipher: Option<&'r dyn Cipher>) -> Self {
+        Self { cipher, ..self }
     }
 
     pub(crate) fn sharing_names(self, names: &'r mut Option<Arc<[String]>>) -> Self {
@@ -75,7 +82,13 @@ impl<'r> Reader<'r> {
     #[inline]
     pub fn read<T>(&mut self, decode: fn(Value<'_>) -> Result<T, ValueError>) -> Result<T> {
         let cell = self.advance();
-        match decode(self.value(cell)) {
+        let value = self.row.take(cell.index);
+        let value = match cell.field {
+            Some(field) if field.digits.is_some() => field.with_scale(value),
+            Some(field) if field.secret.is_some() => field.plain().with_scale(field.open(self.cipher, &value)?),
+            _ => value,
+        };
+        match decode(value) {
             Ok(value) => Ok(value),
             Err(reason) => Err(self.failed(cell, &reason)),
         }
@@ -85,15 +98,6 @@ impl<'r> Reader<'r> {
     fn advance(&mut self) -> Cell {
         self.at += 1;
         self.layout.get(self.at - 1).copied().unwrap_or(Cell { index: self.at - 1, field: None })
-    }
-
-    #[inline]
-    fn value(&mut self, cell: Cell) -> Value<'_> {
-        let value = self.row.take(cell.index);
-        match cell.field {
-            Some(field) if field.digits.is_some() => field.with_scale(value),
-            _ => value,
-        }
     }
 
     #[cold]

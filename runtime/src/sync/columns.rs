@@ -17,6 +17,7 @@ struct Findings {
     words: Vec<String>,
     faults: Vec<Fault>,
     needed: bool,
+    refusal: Option<String>,
 }
 
 impl<'a> Subject<'a> {
@@ -25,6 +26,11 @@ impl<'a> Subject<'a> {
             match self.live.column(field.col) {
                 None => self.add_column(conn, field)?,
                 Some(column) if column.generated => {}
+                Some(column) if field.is_encrypted() && self.compare_encryption(conn, field, column)? => {}
+                Some(_) if field.secret.is_none() && self.is_encrypted(field) => {
+                    let step = Step::new(Phase::Columns, format!("decrypt the values in {}", self.label(field.col)));
+                    self.steps.push((None, step.refused("a sync encrypted them, and none decrypts; write `encrypted` on the field, or copy them to a new one")));
+                }
                 Some(column) => self.alter_column(conn, field, column)?,
             }
         }
@@ -47,6 +53,13 @@ impl<'a> Subject<'a> {
                 if self.live.is_view { "it is a view".to_owned() } else { format!("`{}` is read-only", field.source) };
             self.steps.push((None, step.refused(reason + ", so change it where it is defined")));
         }
+    }
+
+    fn is_encrypted(&self, field: &FieldDef<'_>) -> bool {
+        let holds_bytes = self.live.column(field.col).is_some_and(|column| {
+            ["blob", "binary", "bytea"].iter().any(|word| column.sql_type.to_lowercase().contains(word))
+        });
+        holds_bytes && self.past.former(field.col, action::ENCRYPTING).next().is_some()
     }
 
     fn fit(&self, conn: &Conn, field: &FieldDef<'_>, column: &LiveColumn) -> Fit {
@@ -81,25 +94,29 @@ impl<'a> Subject<'a> {
         // The old default may not be a value of the new type.
         found.aspects.default |= found.faults.iter().any(|fault| !matches!(fault, Fault::Null));
         let mut rows = None;
-        if field.nocase && !column.nocase {
+        if field.collation.map_or(field.nocase && !column.nocase, |name| name != column.collation) {
             (found.aspects.nocase, found.needed) = (true, true);
-            found.words.push("ignore case".to_owned());
+            found.words.push(
+                field.collation.map_or("ignore case".to_owned(), |name| format!("take its target's collation, {name}")),
+            );
             rows = self.count_clashes_without_case(conn, field)?;
         }
         if field.role == Role::Auto && !column.auto {
             (found.aspects.auto, found.needed) = (true, true);
             found.words.push("number new rows".to_owned());
         }
+        found.aspects.auto |= column.auto && found.aspects.sql_type && field.kind.range().is_none();
         if found.aspects == Aspects::default() {
             return Ok(());
         }
         if !found.faults.is_empty() {
             rows = Some(rows.unwrap_or(0) + self.count_faulty(conn, field.col, &found.faults)?);
         }
-        let phase = if found.aspects.auto { Phase::Auto } else { Phase::Columns };
+        let phase = if found.aspects.auto && field.role == Role::Auto { Phase::Auto } else { Phase::Columns };
         let mut step = Step::new(phase, format!("change {}: {}", self.label(field.col), found.words.join(", ")));
         // A field that is no `Option` works on a column that could hold NULL, as long as it holds none.
         step.needed = found.needed || rows > Some(0);
+        step.refusal = found.refusal;
         if let Some(rows) = rows {
             step = step.depending_on(rows, &format!("change their values first, or let `{}` hold them", field.name));
         }
@@ -138,9 +155,10 @@ impl<'a> Subject<'a> {
         let consented = self.leaves.contains(&Leave::Narrow(field.position));
         let as_before = |former: &str| SqlType::parse(dialect, former) == SqlType::parse(dialect, &wanted);
         let older_build = fit != Fit::Narrower && self.past.former(field.col, action::RETYPE).any(as_before);
+        let holds_field = fit == Fit::Wider || SqlType::parse(dialect, &column.sql_type).holds_integers_of(field.kind);
         // A wider column does no harm while its values fit, since Rowsmith checks what it writes.
         if !consented
-            && (older_build
+            && (older_build && holds_field
                 || fit == Fit::Wider && !unindexable && self.count_faulty(conn, field.col, &[beyond()])? == 0)
         {
             let (label, constant) = (self.label(field.col), Self::constant(field));
@@ -149,6 +167,12 @@ impl<'a> Subject<'a> {
                 column.sql_type
             ));
             return Ok(());
+        }
+        if older_build && !consented {
+            found.refusal = Some(format!(
+                "a sync changed it from that type, maybe for a newer build; `Consent::narrow({})` changes it back",
+                Self::constant(field)
+            ));
         }
         found.faults.extend(match fit {
             Fit::Narrower => None,
@@ -230,7 +254,7 @@ impl<'a> Subject<'a> {
             let blocks_inserts =
                 def.inserts && !column.nullable && column.default.is_none() && !column.auto && !column.generated;
             if consented {
-                self.drop_what_holds(&column.name);
+                self.drop_what_holds(&column.name, Phase::DropIndexes);
                 self.propose(Change::DropColumn(column.name.clone()), Step { needed: blocks_inserts, ..step });
             } else if blocks_inserts {
                 let cure = format!(

@@ -29,6 +29,7 @@ pub(super) enum Leave {
     DropIndex(String),
     DropReference(usize),
     Narrow(usize),
+    Encrypt(usize),
     ChangeKey,
 }
 
@@ -67,6 +68,12 @@ impl Consent {
     /// Makes a column no wider than its field, if every stored value fits.
     pub fn narrow<S: Source>(self, field: impl Into<AnyField<S>>) -> Self {
         self.with::<S>(Leave::Narrow(field.into().position()))
+    }
+
+    /// Encrypts the plaintext that the column of an `encrypted` field holds, and drops the indexes on it. Builds
+    /// that have the field in plain must be stopped first.
+    pub fn encrypt<S: Source>(self, field: impl Into<AnyField<S>>) -> Self {
+        self.with::<S>(Leave::Encrypt(field.into().position()))
     }
 
     /// Replaces the table's primary key with that of `S`.

@@ -99,7 +99,7 @@ impl<'a> Subject<'a> {
                         format!("it declares the index `{}`, which therefore cannot be dropped", index.name),
                     ));
                 }
-                self.drop_index(at, index);
+                self.drop_index(at, index, Phase::DropIndexes);
             } else if index.unique && !declared && !self.is_dropped(at) {
                 let consent = format!("Consent::drop_index::<{}>({:?})", def.source, index.name);
                 self.notes.push(format!(
@@ -129,10 +129,9 @@ impl<'a> Subject<'a> {
         Ok(())
     }
 
-    fn drop_index(&mut self, at: usize, index: &LiveIndex) {
+    fn drop_index(&mut self, at: usize, index: &LiveIndex, phase: Phase) {
         if !self.is_dropped(at) {
-            let step =
-                Step::new(Phase::DropIndexes, format!("drop the index `{}` of `{}`", index.name, self.def.name.table));
+            let step = Step::new(phase, format!("drop the index `{}` of `{}`", index.name, self.def.name.table));
             self.propose(Change::DropIndex(at), step.optional());
         }
     }
@@ -151,7 +150,7 @@ impl<'a> Subject<'a> {
     }
 
     /// Drops the indexes and foreign keys that a column is in, so that none is silently left with fewer columns.
-    pub fn drop_what_holds(&mut self, col: &str) {
+    pub fn drop_what_holds(&mut self, col: &str, phase: Phase) {
         let (live, holds) = (self.live, |columns: &[String]| columns.iter().any(|other| same_col(other, col)));
         live.foreign_keys
             .iter()
@@ -162,7 +161,7 @@ impl<'a> Subject<'a> {
             .iter()
             .enumerate()
             .filter(|(_, index)| holds(&index.columns))
-            .for_each(|(at, index)| self.drop_index(at, index));
+            .for_each(|(at, index)| self.drop_index(at, index, phase));
         let key_is_replaced = !self.def.key.is_empty() && self.leaves.contains(&Leave::ChangeKey);
         if holds(&live.key) && !key_is_replaced {
             let step = Step::new(Phase::Key, format!("take {} out of the key", self.label(col)));
@@ -225,6 +224,9 @@ impl<'a> Subject<'a> {
                 }
                 (Some(at), _) => {
                     (Step::new(Phase::References, format!("change what a deletion does to {label}")), Some(at))
+                }
+                (None, _) if live.ignores_references => {
+                    (add.refused("the table's storage engine has no foreign keys; convert it to InnoDB"), None)
                 }
                 (None, _) => (
                     add.depending_on(

@@ -121,6 +121,16 @@ pub(super) fn run_rename(conn: &mut Conn, database: Option<&str>, statements: &[
     done
 }
 
+/// A copy of a table has its present column names, so the retired ones must lead to those there too.
+pub(crate) fn inherit_renames(conn: &mut Conn, log: &Log, from: TableName<'_>, to: &str) -> Result<()> {
+    let table = TableName { table: to, ..from };
+    let mut missing =
+        log.cols(from.table).retired().iter().filter(|(old, current)| log.cols(to).current(old) != current);
+    missing.try_for_each(|(old, current)| {
+        conn.command(&record(conn.syntax, action::RENAME, Object { table, col: Some(old) }, current)).map(drop)
+    })
+}
+
 /// The statements that end the renames which were cut off: each has either happened or not.
 pub(super) fn settlement(syntax: &'static dyn Syntax, log: &Log, database: Option<&str>) -> Vec<String> {
     let settle = |&(id, happened): &(i64, bool)| {

@@ -3,18 +3,21 @@
 mod columns;
 mod consent;
 mod constraints;
+mod encryption;
 mod log;
 mod names;
 mod plan;
 mod planner;
 mod renamed_from;
+pub(crate) mod reseal;
 mod rows;
 mod subject;
 
 pub use consent::Consent;
-pub(crate) use log::settle;
+pub(crate) use log::{inherit_renames, settle};
 pub use plan::{Plan, Risk, Step};
 
+use crate::db::log::action;
 use crate::db::{Access, Conn, Db, Handle};
 use crate::def::TableName;
 use crate::dialect::Runner;
@@ -51,7 +54,7 @@ impl Db {
                 // A rename in the meantime would have looked like a missing table or column.
                 let latest = self.reload_on(conn)?;
                 if latest.log.agrees_with(&names.log) {
-                    return made.map(|made| plan = made);
+                    return made.map(|(made, _)| plan = made);
                 }
                 names = latest;
             }
@@ -71,10 +74,11 @@ impl Db {
     pub fn sync_with(&self, schema: &Schema, consent: &Consent) -> Result<Plan> {
         let mut plan = Plan::empty(self.dialect());
         self.alter_schema(&mut |conn, names| {
-            plan = planner::plan(conn, names, schema, consent)?;
+            let reseals;
+            (plan, reseals) = planner::plan(conn, names, schema, consent)?;
             let refused = plan.steps.iter().filter_map(|step| Some((step, step.refusal.as_deref()?)));
             complain("nothing was changed, since not every step is safe", refused)?;
-            apply(conn, names.rules.database.as_deref(), &plan)
+            apply(conn, names.rules.database.as_deref(), &plan, &reseals)
         })?;
         Ok(plan)
     }
@@ -96,12 +100,12 @@ fn complain<'p>(summary: &str, steps: impl Iterator<Item = (&'p Step, &'p str)>)
     if lines.is_empty() { Ok(()) } else { Err(Error::new(ErrorKind::Schema, format!("{summary}:{lines}"))) }
 }
 
-fn apply(conn: &mut Conn, database: Option<&str>, plan: &Plan) -> Result<()> {
+fn apply(conn: &mut Conn, database: Option<&str>, plan: &Plan, reseals: &[planner::Resealing]) -> Result<()> {
     let syntax = conn.syntax;
     let (changes, renames) = plan.steps.split_at(plan.steps.partition_point(|step| step.phase < Phase::RenameCols));
     match plan.records.iter().try_for_each(|sql| conn.command(sql).map(drop)) {
-        // Only a rename cannot do without the log.
-        Err(error) if error.kind() == ErrorKind::PermissionDenied && renames.is_empty() => {}
+        // Only renames and encryption cannot do without the log.
+        Err(error) if error.kind() == ErrorKind::PermissionDenied && renames.is_empty() && reseals.is_empty() => {}
         done => done?,
     }
     let broken = |conn: &mut Conn| -> Result<u64> {
@@ -125,6 +129,20 @@ fn apply(conn: &mut Conn, database: Option<&str>, plan: &Plan) -> Result<()> {
             ErrorKind::ForeignKeyViolation,
             "the sync would leave references that point at no row, so nothing was changed",
         ));
+    }
+    for (table, fields) in reseals {
+        let mut reseal = reseal::Reseal::new(fields.clone());
+        while !reseal.is_done() {
+            reseal.batch(conn, table).map_err(|error| table.explain(Some(conn), error))?;
+        }
+        for (position, _) in fields.iter().filter(|(_, was_plain)| *was_plain) {
+            conn.command(&log::record(
+                syntax,
+                action::ENCRYPTED,
+                log::Object { table: table.name(), col: Some(table.col(*position)) },
+                "",
+            ))?;
+        }
     }
     for step in renames {
         tracing::info!(target: "rowsmith::sync", step = step.description.as_str());

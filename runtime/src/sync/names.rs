@@ -4,6 +4,7 @@ use super::log::{self, Object};
 use crate::db::log::action;
 use crate::db::{Conn, Db, Handle, Names, check_name, check_not_retired};
 use crate::def::TableName;
+use crate::def::secret::INDEX_SUFFIX;
 use crate::dialect::Runner;
 use crate::dialect::live::same_col;
 use crate::error::{Error, ErrorKind, Result};
@@ -52,18 +53,21 @@ impl Db {
         let renamed = self.change_schema(&mut |conn, names| {
             let table = names.resolve(S::__id());
             names.check_table_is_free(table, name)?;
-            rename(conn, names, Object { table: table.name(), col: None }, name)
+            rename(conn, names, &[(Object { table: table.name(), col: None }, name)])
         });
         renamed.map_err(|error| error.about(S::__id().def.source, &[]))
     }
 
-    /// As [`rename_table`](Self::rename_table), for a field's column.
+    /// As [`rename_table`](Self::rename_table), for a field's column. A blind index goes along.
     pub fn rename_col<S: Source>(&self, field: impl Into<AnyField<S>>, name: &str) -> Result<()> {
         let field = &S::__id().def.fields[field.into().position()];
         let renamed = self.change_schema(&mut |conn, names| {
-            let table = names.resolve(S::__id());
-            names.check_col_is_free(table, field.position, name)?;
-            rename(conn, names, Object { table: table.name(), col: Some(table.col(field.position)) }, name)
+            let (table, cols) = (names.resolve(S::__id()), field.with_blind_index(name));
+            cols.iter().try_for_each(|(position, name)| names.check_col_is_free(table, *position, name))?;
+            let objects = cols.iter().map(|(position, name)| {
+                (Object { table: table.name(), col: Some(table.col(*position)) }, name.as_str())
+            });
+            rename(conn, names, &objects.collect::<Vec<_>>())
         });
         renamed.map_err(|error| error.about(field.source, &[field.name]))
     }
@@ -98,7 +102,8 @@ impl Db {
                 names,
                 Object { table: table.name(), col: Some(name) },
                 user.map(|field| format!("{}.{}", field.source, field.name)),
-            )
+            )?;
+            release(conn, names, Object { table: table.name(), col: Some(&format!("{name}{INDEX_SUFFIX}")) }, None)
         })
     }
 }
@@ -107,7 +112,18 @@ fn refuse(problem: String) -> Result<()> {
     Err(Error::new(ErrorKind::Schema, problem))
 }
 
-pub(super) fn rename(conn: &mut Conn, names: &Names, object: Object<'_>, to: &str) -> Result<()> {
+/// Checks all renames, and then makes them.
+pub(super) fn rename(conn: &mut Conn, names: &Names, renames: &[(Object<'_>, &str)]) -> Result<()> {
+    renames.iter().try_for_each(|(object, to)| check_rename(conn, names, *object, to))?;
+    let mut create = log::create(conn.syntax, names);
+    for (object, to) in renames.iter().filter(|(object, to)| object.col.unwrap_or(object.table.table) != *to) {
+        create.drain(..).try_for_each(|sql| conn.command(&sql).map(drop))?;
+        log::run_rename(conn, object.table.database, &log::rename(conn.syntax, *object, to))?;
+    }
+    Ok(())
+}
+
+fn check_rename(conn: &mut Conn, names: &Names, object: Object<'_>, to: &str) -> Result<()> {
     check_name(to)?;
     let (syntax, table) = (conn.syntax, object.table);
     let from = object.col.unwrap_or(table.table);
@@ -132,8 +148,7 @@ pub(super) fn rename(conn: &mut Conn, names: &Names, object: Object<'_>, to: &st
     if taken {
         return refuse(format!("`{to}` exists already; choose another name"));
     }
-    log::create(syntax, names).iter().try_for_each(|sql| conn.command(sql).map(drop))?;
-    log::run_rename(conn, table.database, &log::rename(syntax, object, to))
+    Ok(())
 }
 
 /// `user` is what in this program still goes by the name.

@@ -65,6 +65,8 @@ pub(super) enum Phase {
     References,
     DropTables,
     DropColumns,
+    /// Carried out by Rowsmith, not by SQL.
+    Encrypt,
     RenameCols,
     RenameTables,
 }
@@ -154,10 +156,14 @@ impl Plan {
     }
 
     /// The plan as an SQL script, which also keeps the log of renames. Run it with a client that stops at the
-    /// first error. If a sync would refuse the plan, every statement is commented out.
+    /// first error. If a sync would refuse the plan, or if it encrypts, every statement is commented out.
     #[must_use]
     pub fn to_script(&self) -> String {
         let mut script = String::new();
+        let obstacle = match self.can_apply() {
+            true => self.steps.iter().any(|step| step.phase == Phase::Encrypt).then_some("Only a sync can encrypt"),
+            false => Some("Not every step is safe"),
+        };
         let comment = |script: &mut String, text: &str| {
             text.split(['\n', '\r']).for_each(|line| _ = writeln!(script, "-- {line}"))
         };
@@ -168,12 +174,10 @@ impl Plan {
                     "{sql}{};",
                     if sql.rsplit('\n').next().is_some_and(|last| last.contains("--")) { "\n" } else { "" }
                 );
-                if self.can_apply() { script.extend([&statement, "\n"]) } else { comment(script, &statement) }
+                if obstacle.is_none() { script.extend([&statement, "\n"]) } else { comment(script, &statement) }
             }
         };
-        if !self.can_apply() {
-            comment(&mut script, "Not every step is safe, so all statements are commented out.");
-        }
+        obstacle.inspect(|reason| comment(&mut script, &format!("{reason}, so all statements are commented out.")));
         run(&mut script, &self.frame[0]);
         run(&mut script, &self.records);
         for step in &self.steps {

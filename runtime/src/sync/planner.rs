@@ -14,7 +14,15 @@ use crate::dialect::{Referrer, Sql, Syntax};
 use crate::error::{ErrorKind, Result};
 use crate::tables::{Schema, create};
 
-pub(super) fn plan(conn: &mut Conn, names: &Names, schema: &Schema, consent: &Consent) -> Result<Plan> {
+/// A table under the names that it has before the renames, and the fields to go through: see `Reseal`.
+pub(super) type Resealing = (Table, Vec<(usize, bool)>);
+
+pub(super) fn plan(
+    conn: &mut Conn,
+    names: &Names,
+    schema: &Schema,
+    consent: &Consent,
+) -> Result<(Plan, Vec<Resealing>)> {
     let syntax = conn.syntax;
     let mut plan =
         Plan { frame: syntax.script_frame(names.rules.database.as_deref()), ..Plan::empty(syntax.dialect()) };
@@ -33,13 +41,20 @@ pub(super) fn plan(conn: &mut Conn, names: &Names, schema: &Schema, consent: &Co
     }
     let present = names.overridden(tables);
     let tables: Vec<&Table> = owners.iter().map(|table| present.resolve(table.source)).collect();
-    let fields: Vec<Vec<FieldDef<'_>>> = tables.iter().map(|table| present.fields(table)).collect();
+    let collations =
+        tables.iter().map(|table| create::collations(conn, &present, table)).collect::<Result<Vec<_>>>()?;
+    let fields: Vec<Vec<FieldDef<'_>>> =
+        tables.iter().zip(&collations).map(|(table, collations)| create::fields(&present, table, collations)).collect();
     let defs: Vec<TableDef<'_>> = tables.iter().zip(&fields).map(|(table, fields)| table.def_with(fields)).collect();
 
     let existing =
         tables.iter().zip(&defs).zip(&lives).filter_map(|((table, def), live)| Some((table, def, live.as_ref()?)));
-    let mut subjects: Vec<Subject<'_>> =
-        existing.map(|(table, def, live)| subject(names, def, live, consent.of(table.source))).collect();
+    let mut subjects: Vec<Subject<'_>> = existing
+        .map(|(table, def, live)| Subject {
+            cipher: table.cipher(),
+            ..subject(names, def, live, consent.of(table.source))
+        })
+        .collect();
     let missing: Vec<&Table> =
         tables.iter().zip(&lives).filter(|(_, live)| live.is_none()).map(|(table, _)| *table).collect();
     let mut taken = match tables.first() {
@@ -49,8 +64,13 @@ pub(super) fn plan(conn: &mut Conn, names: &Names, schema: &Schema, consent: &Co
     create::check_targets(conn, &present, &tables)?;
     compare(conn, &mut subjects, &mut taken)?;
     drop_tables(conn, names, consent, &defs, &subjects, &mut plan)?;
+    let resealing = |subject: &Subject<'_>| {
+        let table = tables.iter().find(|table| table.name() == subject.def.name && !subject.reseals.is_empty())?;
+        Some((table.sibling(table.name().table), subject.reseals.clone()))
+    };
+    let reseals = subjects.iter().filter_map(resealing).collect();
     subjects.into_iter().try_for_each(|subject| collect(syntax, subject, &mut plan))?;
-    for (table, statements, is_reference) in create::statements(syntax, &present, &missing, &mut taken) {
+    for (table, statements, is_reference) in create::statements(conn, &present, &missing, &mut taken)? {
         let (phase, verb) =
             if is_reference { (Phase::References, "add a reference to") } else { (Phase::CreateTables, "create") };
         plan.steps
@@ -70,7 +90,7 @@ pub(super) fn plan(conn: &mut Conn, names: &Names, schema: &Schema, consent: &Co
         plan.records.splice(..0, log::create(syntax, names));
     }
     plan.records.splice(..0, log::settlement(syntax, &names.log, names.rules.database.as_deref()));
-    Ok(plan)
+    Ok((plan, reseals))
 }
 
 fn subject<'a>(
@@ -87,6 +107,8 @@ fn subject<'a>(
         steps: Vec::new(),
         notes: Vec::new(),
         records: Vec::new(),
+        cipher: None,
+        reseals: Vec::new(),
     }
 }
 
@@ -139,7 +161,7 @@ fn locate(
         }
         cols.push(col);
     }
-    Ok((Table::named(source, name, cols), live))
+    Ok((names.named(source, name, cols), live))
 }
 
 fn plan_rename(

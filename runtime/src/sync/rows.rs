@@ -63,6 +63,11 @@ impl Subject<'_> {
     pub fn count_duplicates(&self, conn: &mut Conn, fields: &[&FieldDef<'_>]) -> Result<u64> {
         let mut terms = Vec::new();
         for field in fields {
+            // A blind index that is yet to be filled from plaintext is as unique as that is.
+            let plaintext = field
+                .secret
+                .filter(|secret| self.reseals.contains(&(secret.value, true)) && self.live.column(field.col).is_none());
+            let field = &plaintext.map_or(**field, |secret| self.def.fields[secret.value].plain());
             match (self.live.column(field.col), self.value(conn, field)) {
                 (_, None) => return Ok(0),
                 (Some(column), Some(value)) if field.nocase && !column.nocase => {

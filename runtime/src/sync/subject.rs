@@ -15,6 +15,9 @@ pub(super) struct Subject<'a> {
     /// A step without a change is one that Rowsmith cannot make.
     pub steps: Vec<(Option<Change>, Step)>,
     pub notes: Vec<String>,
+    pub cipher: Option<std::sync::Arc<dyn crate::def::secret::Cipher>>,
+    /// The encrypted fields whose rows must be gone through, each with whether it holds plaintext.
+    pub reseals: Vec<(usize, bool)>,
     /// For the log: an action, its column and what that was before.
     pub records: Vec<(&'static str, &'a str, String)>,
 }

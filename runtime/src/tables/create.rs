@@ -1,7 +1,8 @@
 //! Creating several tables, all or none.
 
 use crate::db::{Conn, Names, Table};
-use crate::dialect::{Runner, Syntax, ddl};
+use crate::def::FieldDef;
+use crate::dialect::{Runner, ddl};
 use crate::error::{ErrorKind, Result};
 
 pub(super) fn create(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Result<()> {
@@ -16,9 +17,8 @@ pub(super) fn create(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Resul
     let Some(first) = missing.first() else { return Ok(()) };
     check_targets(conn, names, &missing)?;
     let mut made = Vec::new();
-    for (table, statements, is_reference) in
-        statements(syntax, names, &missing, &mut syntax.taken_index_names(conn, first.name())?)
-    {
+    let mut taken = syntax.taken_index_names(conn, first.name())?;
+    for (table, statements, is_reference) in statements(conn, names, &missing, &mut taken)? {
         if let Err(error) = statements.iter().try_for_each(|sql| conn.command(sql).map(drop)) {
             if !syntax.has_transactional_ddl() && !made.is_empty() {
                 let _ = syntax.drop_tables(conn, &made);
@@ -65,17 +65,19 @@ pub(crate) fn check_targets(conn: &mut Conn, names: &Names, tables: &[&Table]) -
 
 /// The statements for each table, and then, marked as such, for each reference that had to wait for its target.
 pub(crate) fn statements<'t>(
-    syntax: &dyn Syntax,
+    conn: &mut Conn,
     names: &Names,
     tables: &[&'t Table],
     taken: &mut Vec<String>,
-) -> Vec<(&'t Table, Vec<String>, bool)> {
+) -> Result<Vec<(&'t Table, Vec<String>, bool)>> {
+    let syntax = conn.syntax;
     let (mut creations, mut references) = (Vec::new(), Vec::new());
     for (at, &table) in tables.iter().enumerate() {
         let not_yet = |target| tables[at + 1..].iter().any(|later| later.name() == names.resolve(target).name());
         let forward = table.def.targets().filter(|(_, target)| !syntax.allows_forward_references() && not_yet(target));
         let later: Vec<usize> = forward.map(|(field, _)| field.position).collect();
-        let fields = names.fields(table);
+        let collations = collations(conn, names, table)?;
+        let fields = fields(names, table, &collations);
         let def = table.def_with(&fields);
         creations.push((table, ddl::statements(syntax.dialect(), &def, &later, taken), false));
         references.extend(
@@ -83,5 +85,20 @@ pub(crate) fn statements<'t>(
         );
     }
     creations.append(&mut references);
-    creations
+    Ok(creations)
+}
+
+/// For each field, the collation that its target forces on it.
+pub(crate) fn collations(conn: &mut Conn, names: &Names, table: &Table) -> Result<Vec<Option<String>>> {
+    let syntax = conn.syntax;
+    names.fields(table).iter().map(|field| syntax.collation_to_match(conn, field)).collect()
+}
+
+pub(crate) fn fields<'a>(names: &'a Names, table: &'a Table, collations: &'a [Option<String>]) -> Vec<FieldDef<'a>> {
+    names
+        .fields(table)
+        .into_iter()
+        .zip(collations)
+        .map(|(field, collation)| FieldDef { collation: collation.as_deref(), ..field })
+        .collect()
 }

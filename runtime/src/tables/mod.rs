@@ -11,6 +11,7 @@ use crate::def::TableName;
 use crate::dialect::{Runner, Sql};
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::query::{CanDelete, Source};
+use crate::sync::inherit_renames;
 
 impl Db {
     /// Creates the table of a source with its indexes, unless it exists.
@@ -29,7 +30,12 @@ impl Db {
         check_name(name)?;
         self.change_schema(&mut |conn, names| {
             check_not_retired(&names.log.tables, name, "")?;
-            create::create(conn, names, &[&names.table(S::__id())?.sibling(name)])
+            let table = names.table(S::__id())?;
+            let copy = table.sibling(name);
+            if conn.syntax.exists(conn, copy.name())? {
+                return Ok(());
+            }
+            inherit_renames(conn, &names.log, table.name(), name).and_then(|()| create::create(conn, names, &[&copy]))
         })
     }
 
@@ -88,7 +94,9 @@ impl Db {
         let mut rows = 0;
         self.change_schema(&mut |conn, names| {
             check_not_retired(&names.log.tables, name, "")?;
-            back_up(conn, names.table(S::__id())?, name).map(|copied| rows = copied)
+            let table = names.table(S::__id())?;
+            rows = back_up(conn, table, name)?;
+            inherit_renames(conn, &names.log, table.name(), name)
         })?;
         Ok(rows)
     }

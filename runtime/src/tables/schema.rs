@@ -57,6 +57,10 @@ impl Schema {
         }
     }
 
+    pub(crate) fn sources(&self) -> &[&'static SourceId] {
+        &self.sources
+    }
+
     fn all<'n>(&self, names: &'n Names) -> Result<Vec<&'n Table>> {
         self.sources.iter().map(|source| names.table(source)).collect()
     }

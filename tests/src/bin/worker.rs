@@ -6,12 +6,12 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::{Item, item, items};
-use rowsmith_tests::{listening, releases};
+use rowsmith_tests::{listening, releases, secrets};
 
 fn main() -> rowsmith::Result<()> {
     let arguments: Vec<String> = std::env::args().collect();
-    let db = Db::open(&arguments[2])?;
-    let left = AtomicUsize::new(arguments.get(3).map_or(usize::MAX, |count| count.parse().unwrap()));
+    let db = Db::builder(&arguments[2]).keyring(secrets::rotated_keys()).open()?;
+    let left = AtomicUsize::new(arguments.get(3).and_then(|count| count.parse().ok()).unwrap_or(usize::MAX));
     let count_down = move |line: String| {
         // Dying after a read is the same as dying after the statement before it.
         if !line.contains("sql=\"SELECT") && !line.contains("sql=\"SHOW") && left.fetch_sub(1, Ordering::Relaxed) == 1 {
@@ -24,6 +24,13 @@ fn main() -> rowsmith::Result<()> {
         "stream" => stream(&db),
         "sync" => db.sync(&releases::new::schema()).map(|plan| println!("{}", plan.steps().len())),
         "rename" => db.rename_col(Item::TEXT, "title").and(db.rename_table::<Item>("goods")),
+        "rotate" => db.reencrypt::<secrets::Patient>().map(drop),
+        "encrypt" => {
+            db.sync_with(&schema![secrets::Hidden], &rowsmith::Consent::new().encrypt(secrets::Hidden::TEXT)).map(drop)
+        }
+        "create-keys" => rowsmith::crypto::KeyStore::folder(&arguments[3])
+            .load_or_create("raced")
+            .map(|keys| println!("{}", keys.primary_id())),
         "write" => until_told(|round| write(&db, round)),
         "read" => until_told(|_| read(&db)),
         other => panic!("there is no job `{other}`"),

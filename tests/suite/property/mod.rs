@@ -2,7 +2,7 @@
 
 mod evolution;
 mod filters;
-mod sample;
+pub mod sample;
 
 use std::cmp::Ordering;
 

@@ -107,9 +107,86 @@ fn a_type_that_a_foreign_key_from_elsewhere_holds_is_not_changed(t: &Fixture) ->
     Ok(())
 }
 
+fn a_reference_to_a_text_key_takes_its_collation(t: &Fixture) -> Outcome {
+    #[derive(Source)]
+    struct Country {
+        #[source(key, size = 2)]
+        code: String,
+    }
+    #[derive(Source)]
+    struct City {
+        #[source(references = Country)]
+        country: String,
+    }
+    version!(Before {
+        #[source(size = 2)]
+        from: String
+    });
+    version!(After { #[source(references = Country)] from: String, #[source(references = Country)] to: Option<String> });
+    t.db.execute("CREATE TABLE country (code VARCHAR(2) PRIMARY KEY)", ())?;
+    converge(t.with(schema![Before]), &schema![Country, City, After])?;
+    refused(City::insert(&t.db, &City { country: "xx".into() }), ErrorKind::ForeignKeyViolation, &[]);
+    Ok(())
+}
+
 on_every_backend!(
+    a_reference_to_a_text_key_takes_its_collation,
     equivalent_spellings_are_no_difference,
     what_the_structs_do_not_mention_survives_a_change,
     views_and_read_only_sources_are_checked_and_never_changed,
     a_type_that_a_foreign_key_from_elsewhere_holds_is_not_changed,
 );
+
+#[test]
+fn a_rebuild_keeps_rowids_and_whatever_sqlite_lets_a_definition_say() -> Outcome {
+    use rowsmith_tests::models::Item;
+    version!(Ours { #[source(key)] id: i64, v: Option<String>, #[source(references = Item, on_delete = cascade)] a: Option<i64>, new: Option<Decimal> });
+    for (id_type, option) in [("BIGINT", ""), ("INT", "STRICT")] {
+        let t = Fixture::memory();
+        let db = t.with(schema![Item]);
+        db.execute_script(&format!(
+            "CREATE TABLE t (id {id_type} PRIMARY KEY, v TEXT NOT NULL CHECK (length(t.v) > 0), a INT, b INT,
+               FOREIGN KEY (a) REFERENCES item (id) DEFERRABLE INITIALLY DEFERRED UNIQUE (b) CONSTRAINT positive CHECK (b > 0)) {option};
+             INSERT INTO t (rowid, id, v, b) VALUES (7, 1, 'pear', 1);
+             CREATE TABLE mismatched (v TEXT REFERENCES t (v))"
+        ))?;
+        converge(db, &schema![Ours])?;
+        assert_eq!(db.fetch::<i64>("SELECT rowid FROM t", ())?, [7]);
+        db.execute("DROP TABLE mismatched", ())?;
+        for values in ["'', 2", "'x', 1", "'x', 0"] {
+            assert!(db.execute(&format!("INSERT INTO t (id, v, b) VALUES (2, {values})"), ()).is_err(), "{values}");
+        }
+        db.execute_script("BEGIN; UPDATE t SET a = 5; INSERT INTO item VALUES (5, ''); COMMIT")?;
+    }
+    Ok(())
+}
+
+#[test]
+fn sqlite_tables_that_give_no_key_for_a_row_are_noticed() -> Outcome {
+    version!(Ours {
+        #[source(key, auto)]
+        id: i64,
+        v: i32
+    });
+    let t = Fixture::memory();
+    t.db.execute("CREATE TABLE t (id INTEGER PRIMARY KEY DESC, v INT NOT NULL UNIQUE ON CONFLICT IGNORE)", ())?;
+    refused(t.db.check(&schema![Ours]), ErrorKind::Schema, &["number new rows"]);
+    converge(&t.db, &schema![Ours])?;
+    assert_eq!(Ours::insert(&t.db, &NewOurs { v: 1 })?, 1);
+    refused(Ours::insert(&t.db, &NewOurs { v: 1 }), ErrorKind::Database, &["dropped the row"]);
+    Ok(())
+}
+
+#[test]
+#[cfg_attr(not(servers), ignore = "needs a server: run scripts/test")]
+fn a_reference_is_refused_where_the_storage_engine_would_forget_it() -> Outcome {
+    use rowsmith_tests::models::Item;
+    version!(Ours {
+        #[source(references = Item)]
+        item: i64
+    });
+    let t = Fixture::mariadb();
+    t.db.execute("CREATE TABLE t (item BIGINT NOT NULL) ENGINE = MyISAM", ())?;
+    refused(t.db.sync(&schema![Ours, Item]), ErrorKind::Schema, &["InnoDB"]);
+    Ok(())
+}

@@ -71,7 +71,8 @@ fn a_step_that_depends_on_the_data_is_applied_once_the_rows_allow_it(t: &Fixture
     Item::insert(db, &item(300))?;
     Loose::delete_where(db, Loose::S.ne("AB"))?;
     converge(db, &schema![Strict])?;
-    assert_eq!(Strict::get_by_s(db, "ab")?, Some(Strict { id: 1, n: 300, s: "AB".into(), d: decimal("1.5") }));
+    let id = Strict::query().select(Strict::ID).one(db)?;
+    assert_eq!(Strict::get_by_s(db, "ab")?, Some(Strict { id, n: 300, s: "AB".into(), d: decimal("1.5") }));
     for values in ["(NULL, 'x', 0)", "(300, 'x', 0)", "(7, 'x', 0)"] {
         assert!(db.execute(&format!("INSERT INTO t (n, s, d) VALUES {values}"), ()).is_err(), "{values}");
     }
@@ -170,7 +171,80 @@ fn what_a_deletion_does_follows_the_struct(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+fn a_type_that_was_changed_away_comes_back_only_with_consent(t: &Fixture) -> Outcome {
+    version!(Fine {
+        #[source(precision = 10, scale = 4)]
+        d: Decimal
+    });
+    version!(Coarse {
+        #[source(precision = 12, scale = 2)]
+        d: Decimal
+    });
+    let db = t.with(schema![Fine]);
+    converge(db, &schema![Coarse])?;
+    refused(db.check(&schema![Fine]), ErrorKind::Schema, &["Consent::narrow(Fine::D)"]);
+    db.sync_with(&schema![Fine], &Consent::new().narrow(Fine::D))?;
+    Fine::insert(db, &Fine { d: decimal("1.2345") })?;
+    assert_eq!(Fine::query().one(db)?.d, decimal("1.2345"));
+    Ok(())
+}
+
+fn an_increment_minds_the_field_where_the_column_is_wider(t: &Fixture) -> Outcome {
+    version!(Wide { n: i32 });
+    version!(Narrow { n: u8 });
+    let db = t.with(schema![Wide]);
+    Narrow::insert(db, &Narrow { n: 250 })?;
+    let all = || Narrow::update_where(Filter::all());
+    for update in [all().increment(Narrow::N, 6), all().decrement(Narrow::N, 251)] {
+        refused(update.run(db), ErrorKind::InvalidValue, &["Narrow.n"]);
+    }
+    Ok(())
+}
+
+fn json_and_text_are_told_apart(t: &Fixture) -> Outcome {
+    version!(Document { v: serde_json::Value });
+    version!(Text { v: String });
+    let db = t.with(schema![Document]);
+    converge(db, &schema![Text])?;
+    Text::insert_many(db, &["hello", "[1]"].map(|v| Text { v: v.into() }))?;
+    let back = Consent::new().narrow(Document::V);
+    refused(db.sync_with(&schema![Document], &back), ErrorKind::Schema, &["1 row is in the way"]);
+    Text::delete_where(db, Text::V.eq("hello"))?;
+    db.sync_with(&schema![Document], &back)?;
+    assert!(db.plan(&schema![Document])?.is_empty());
+    Ok(())
+}
+
+fn a_key_can_stop_being_auto(t: &Fixture) -> Outcome {
+    version!(Numbered {
+        #[source(key, auto)]
+        id: i64,
+        code: i32
+    });
+    version!(Named {
+        #[source(key)]
+        id: String,
+        code: i32
+    });
+    version!(Moved {
+        id: i64,
+        #[source(key)]
+        code: i32
+    });
+    let (db, other) = (t.with(schema![Numbered]), t.db.with_suffix("2")?);
+    other.create_table::<Numbered>()?;
+    Numbered::insert(db, &NewNumbered { code: 7 }).and(Numbered::insert(&other, &NewNumbered { code: 7 }))?;
+    converge(db, &schema![Named])?;
+    other.sync_with(&schema![Moved], &Consent::new().change_key::<Moved>())?;
+    assert!(Named::exists(db, "1")? && Moved::exists(&other, 7)? && other.plan(&schema![Moved])?.is_empty());
+    Ok(())
+}
+
 on_every_backend!(
+    a_type_that_was_changed_away_comes_back_only_with_consent,
+    an_increment_minds_the_field_where_the_column_is_wider,
+    json_and_text_are_told_apart,
+    a_key_can_stop_being_auto,
     the_rows_in_a_steps_way_are_counted_and_nothing_changes,
     a_step_that_depends_on_the_data_is_applied_once_the_rows_allow_it,
     a_column_is_narrowed_only_with_consent,

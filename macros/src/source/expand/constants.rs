@@ -18,9 +18,15 @@ pub fn constant(source: &Source, position: usize) -> TokenStream {
         }
         None => (quote!(Plain), quote_spanned!(ty.span()=> __p::column_field::<_, #ty>), quote!()),
     };
+    let (storage, value) = (quote!(__rowsmith::bounds::#storage), quote!(#function(&#spec, #more)));
+    let (storage, value) = match (&field.settings.encrypted, field.settings.blind_index) {
+        (None, _) => (storage, value),
+        (Some(_), None) => (quote!(__rowsmith::bounds::Encrypted<#storage>), quote!(__p::encrypted_field(#value))),
+        (Some(_), Some(_)) => (quote!(__rowsmith::bounds::BlindIndexed), quote!(__p::encrypted_field(#value))),
+    };
     quote! {
         #[doc = #doc]
-        #visibility const #constant: __rowsmith::Field<Self, #ty, __rowsmith::bounds::#storage> = #function(&#spec, #more);
+        #visibility const #constant: __rowsmith::Field<Self, #ty, #storage> = #value;
     }
 }
 
@@ -48,7 +54,11 @@ fn spec(source: &Source, field: &Field, position: usize) -> TokenStream {
         let names = field.renamed_from.iter().map(|name| &name.text);
         members.extend(quote!(renamed_from: &[#(#names),*],));
     }
-    if settings.key.is_some() || source.indexes.iter().any(|index| index.fields.contains(&position)) {
+    if let Some((label, _)) = &settings.encrypted {
+        let index = source.indexed_position(position);
+        let index = settings.blind_index.map_or(quote!(::core::option::Option::None), |_| quote!(#some(#index)));
+        members.extend(quote!(encrypted: #some((#label, #index)),));
+    } else if settings.key.is_some() || source.indexes.iter().any(|index| index.fields.contains(&position)) {
         members.extend(quote!(indexed: true,));
     }
     if settings.sql_type.iter().any(Option::is_some) {

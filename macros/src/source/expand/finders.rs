@@ -6,17 +6,30 @@ use quote::{format_ident, quote};
 use crate::source::model::{Field, Index, Source};
 
 pub fn finders(source: &Source) -> TokenStream {
-    source.indexes.iter().enumerate().map(|(number, index)| finder(source, number, index)).collect()
+    let mut finders = TokenStream::new();
+    for (number, index) in source.indexes.iter().enumerate() {
+        let name = source.finder_name(index);
+        finders.extend(finder(source, number, index, &name));
+        // A blind index is mostly used to find one row, whether or not the database enforces that.
+        let single = name.replacen("find", "get", 1);
+        let blind = matches!(index.fields[..], [only] if source.fields[only].settings.blind_index.is_some());
+        if blind && source.indexes.iter().all(|other| source.finder_name(other) != single) {
+            finders.extend(finder(source, number, index, &single));
+        }
+    }
+    finders
 }
 
-fn finder(source: &Source, number: usize, index: &Index) -> TokenStream {
-    let (visibility, name) = (&source.visibility, format_ident!("{}", source.finder_name(index)));
+fn finder(source: &Source, number: usize, index: &Index, name: &str) -> TokenStream {
+    let (visibility, single, name) = (&source.visibility, name.starts_with("get"), format_ident!("{name}"));
     let fields: Vec<&Field> = index.fields.iter().map(|&position| &source.fields[position]).collect();
     let (idents, types): (Vec<_>, Vec<_>) = fields.iter().map(|field| (&field.ident, &field.ty)).unzip();
     let listed = fields.iter().map(|field| format!("`{}`", field.name)).collect::<Vec<_>>().join(" and ");
     let db = format_ident!("{}", if fields.iter().any(|field| field.name == "db") { "__db" } else { "db" });
-    let (summary, result, function) = if index.unique {
-        (format!("The row with this {listed}, if there is one."), quote!(::core::option::Option<Self>), quote!(get_by))
+    let (summary, result, function) = if single {
+        let (more, function) =
+            if index.unique { ("", quote!(get_by)) } else { (" Several are an error.", quote!(get_only_by)) };
+        (format!("The row with this {listed}, if there is one.{more}"), quote!(::core::option::Option<Self>), function)
     } else {
         (
             format!("The rows with this {listed}, in the order of their keys."),

@@ -12,7 +12,7 @@ use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 
-use super::model::{Field, Source};
+use super::model::{Field, INDEX_SUFFIX, Index, Name, Source};
 
 pub fn expand(source: &Source) -> TokenStream {
     let Source { ident, krate, .. } = source;
@@ -117,19 +117,28 @@ fn implementation(source: &Source) -> TokenStream {
 
 fn definition(source: &Source) -> TokenStream {
     let (name, table, key) = (&source.name, &source.table.text, source.key());
-    let constants = source.fields.iter().map(|field| &field.constant);
+    let (constants, visible) = (source.fields.iter().map(|field| &field.constant), source.fields.len());
+    let blind_indexes =
+        source.blind_indexed().zip(visible..).map(|(Field { constant, col, renamed_from, .. }, position)| {
+            let suffixed = |name: &Name| format!("{}{INDEX_SUFFIX}", name.text);
+            let (col, former) = (suffixed(col), renamed_from.iter().map(suffixed));
+            quote!(Self::#constant.__def().blind_index(#position, #col, &[#(#former),*]))
+        });
+    let stored =
+        |index: &Index| index.fields.iter().map(|&position| source.indexed_position(position)).collect::<Vec<_>>();
     let indexes = source.stored_indexes().into_iter().map(|index| {
-        let (fields, unique) = (&index.fields, index.unique);
+        let (fields, unique) = (stored(index), index.unique);
         quote!(__p::IndexDef { fields: &[#(#fields),*], unique: #unique })
     });
-    let finders = source.indexes.iter().map(|index| &index.fields).map(|fields| quote!(&[#(#fields),*]));
+    let finders = source.indexes.iter().map(stored).map(|fields| quote!(&[#(#fields),*]));
     let (inserts, renamed_from) = (source.writes.insert, source.renamed_from.iter().map(|name| &name.text));
     let read_only = !(source.writes.insert || source.writes.update || source.writes.delete);
     quote! {
         __p::TableDef {
             source: #name,
             name: __p::TableName { database: ::core::option::Option::None, table: #table },
-            fields: &[#(Self::#constants.__def()),*],
+            fields: &[#(Self::#constants.__def(),)* #(#blind_indexes),*],
+            visible: #visible,
             key: &[#(#key),*],
             indexes: &[#(#indexes),*],
             finders: &[#(#finders),*],
@@ -151,7 +160,10 @@ fn ddl_capacity(source: &Source) -> usize {
     let columns = source.fields.iter().enumerate().map(|(position, Field { settings, .. })| {
         let sql_type = settings.sql_type.iter().flatten().map(String::len).max().unwrap_or(0);
         let default = settings.default.as_ref().map_or(0, |default| default.room);
-        COLUMN + 3 * col(position) + sql_type + default + settings.references.as_ref().map_or(0, |_| REFERENCE)
+        (1 + usize::from(settings.blind_index.is_some())) * (COLUMN + 3 * col(position))
+            + sql_type
+            + default
+            + settings.references.as_ref().map_or(0, |_| REFERENCE)
     });
     let indexes =
         source.indexes.iter().map(|index| INDEX + table + index.fields.iter().copied().map(col).sum::<usize>());

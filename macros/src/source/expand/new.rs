@@ -60,6 +60,10 @@ fn usual_traits(new: &Ident, fields: &[&Field]) -> TokenStream {
         header(quote!(::core::cmp::PartialEq)),
     );
     let (idents, names): (Vec<_>, Vec<_>) = fields.iter().map(|field| (&field.ident, &field.name)).unzip();
+    let shown = fields.iter().map(|Field { ident, settings, .. }| match settings.encrypted {
+        Some(_) => quote!(::core::format_args!("<encrypted>")),
+        None => quote!(self.#ident),
+    });
     let name = new.to_string();
     quote! {
         #clone {
@@ -72,7 +76,7 @@ fn usual_traits(new: &Ident, fields: &[&Field]) -> TokenStream {
         #debug {
             #[inline]
             fn fmt(&self, __f: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
-                __f.debug_struct(#name)#(.field(#names, &self.#idents))*.finish()
+                __f.debug_struct(#name)#(.field(#names, &#shown))*.finish()
             }
         }
 

@@ -10,7 +10,8 @@ pub fn rules(source: &Source) -> TokenStream {
     let def = |Field { constant, .. }: &Field| quote!(#owner::#constant.__def());
     let mut checks: Vec<(Span, TokenStream)> = Vec::new();
     for field in &source.fields {
-        let (settings, def) = (&field.settings, def(field));
+        let (settings, stored) = (&field.settings, def(field));
+        let def = if settings.encrypted.is_some() { quote!(#stored.plain()) } else { stored };
         checks.extend(settings.key.map(|span| (span, quote!(key(&#def)))));
         checks.extend(settings.role.map(|(role, span)| match (role, role.attribute()) {
             (Role::Auto, _) => (span, quote!(auto(&#def))),
@@ -34,7 +35,12 @@ pub fn rules(source: &Source) -> TokenStream {
     let key_span = source.fields.iter().rev().find_map(|field| field.settings.key);
     let indexes = source.stored_indexes().into_iter().map(|index| (index.span, &index.fields));
     for (span, positions) in key_span.map(|span| (span, &key)).into_iter().chain(indexes) {
-        let defs = positions.iter().map(|&position| def(&source.fields[position]));
+        let defs = positions.iter().map(|&position| &source.fields[position]).map(|field| {
+            match (def(field), field.settings.blind_index) {
+                (def, Some(_)) => quote!(#def.blind_index(0, "", &[])),
+                (def, None) => def,
+            }
+        });
         checks.push((span, quote!(index(&[#(#defs),*]))));
     }
     checks.into_iter().map(|(span, rule)| check(span, &rule)).collect()

@@ -140,6 +140,14 @@ impl ColumnText {
             self.remove("CHARACTER");
             self.remove("COLLATE");
         }
+        if aspects.sql_type && self.get("CHECK").is_some_and(|check| check.starts_with("(json_valid(")) {
+            self.remove("CHECK");
+        }
+        if aspects.sql_type && field.is_encrypted() {
+            // They were about the plaintext.
+            self.remove("CHECK");
+            self.remove("ON");
+        }
         if aspects.nocase {
             self.set("COLLATE", render(|out| types::collation(out, dialect, field)).trim().to_owned());
         }

@@ -17,6 +17,8 @@ pub(crate) struct LiveTable {
     pub is_view: bool,
     /// It looks as Rowsmith makes tables, so its types say exactly what some struct once said.
     pub is_ours: bool,
+    /// Its storage engine accepts a foreign key, and forgets it.
+    pub ignores_references: bool,
     pub columns: Vec<LiveColumn>,
     pub key: Vec<String>,
     pub indexes: Vec<LiveIndex>,
@@ -37,6 +39,8 @@ pub(crate) struct LiveColumn {
     pub auto: bool,
     pub generated: bool,
     pub nocase: bool,
+    /// Where it must match that of a key which the column refers to.
+    pub collation: String,
     /// Its part of the table's definition.
     pub definition: String,
 }
@@ -133,6 +137,11 @@ pub(crate) trait Alter {
     /// How a column of a table made elsewhere suits a field, where the engine goes by less than its type.
     fn loose_fit(&self, _column: &LiveColumn, _field: &FieldDef<'_>) -> Option<Fit> {
         None
+    }
+
+    /// The collation that a reference must have because its target, made elsewhere, has it.
+    fn collation_to_match(&self, _conn: &mut dyn Runner, _field: &FieldDef<'_>) -> Result<Option<String>> {
+        Ok(None)
     }
 
     /// Whether an index can hold a column of this type.

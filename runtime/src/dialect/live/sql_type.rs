@@ -177,9 +177,8 @@ impl SqlType {
             (Self::Text(holds), Self::Text(needs)) | (Self::Bytes(holds), Self::Bytes(needs)) => {
                 Fit::of(holds >= needs, holds <= needs)
             }
-            // On MariaDB JSON is a name for LONGTEXT.
-            (Self::Text(_), Self::Json) => self.compare(&Self::Text(UNLIMITED)),
-            (Self::Json, Self::Text(_)) => Self::Text(UNLIMITED).compare(wanted),
+            (Self::Json, Self::Text(UNLIMITED)) => Fit::Narrower,
+            (Self::Text(_), Self::Json) | (Self::Json, Self::Text(_)) => Fit::Overlapping,
             (Self::Choice(kind, members), Self::Choice(same, listed)) if kind == same => {
                 let within = |some: &[String], all: &[String]| some.iter().all(|member| all.contains(member));
                 match (within(listed, members), within(members, listed)) {
@@ -191,6 +190,10 @@ impl SqlType {
             _ if self == wanted => Fit::Same,
             _ => Fit::Different,
         }
+    }
+
+    pub fn holds_integers_of(&self, kind: Kind) -> bool {
+        kind.range().is_some_and(|(lowest, highest)| self.holding_integers(lowest.abs().max(highest)) == Fit::Narrower)
     }
 
     /// How a column of integers up to `largest` compares with this type of another family.

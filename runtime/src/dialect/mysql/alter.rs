@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 use super::tables::{schema_lock, start};
 use super::{MySql, inspect};
 use crate::def::text::render;
-use crate::def::{Role, TableDef, TableName};
+use crate::def::{FieldDef, Role, TableDef, TableName};
 use crate::dialect::live::definition::ColumnText;
-use crate::dialect::live::{Alter, Change, LiveTable, SqlType};
+use crate::dialect::live::{Alter, Change, LiveTable, SqlType, same_col};
 use crate::dialect::{Dialect, Runner, Sql, ddl, types};
 use crate::error::{ErrorKind, Result};
 
@@ -29,6 +29,33 @@ fn detour(from: &str, to: &str) -> Option<String> {
 }
 
 impl MySql {
+    /// The bytes that a column turns into are its value's text in UTF-8 only if it goes by way of that.
+    fn before_encrypting(&self, table: &TableDef<'_>, live: &LiveTable, change: &Change) -> Vec<String> {
+        let Change::AlterColumn(position, _) = change else { return Vec::new() };
+        let field = &table.fields[*position];
+        let Some(column) = live.column(field.col).filter(|_| field.is_encrypted()) else { return Vec::new() };
+        let route: &[&str] = match SqlType::parse(self.0, &column.sql_type) {
+            SqlType::Bytes(_) => &[],
+            // As text, a FLOAT has only six digits.
+            SqlType::Float { double: false } => &["DOUBLE", "LONGTEXT CHARACTER SET utf8mb4"],
+            _ => &["LONGTEXT CHARACTER SET utf8mb4"],
+        };
+        let null = if column.nullable { " NULL" } else { " NOT NULL" };
+        route
+            .iter()
+            .map(|sql_type| {
+                start("ALTER TABLE ")
+                    .table(table.name)
+                    .push(" MODIFY COLUMN ")
+                    .name(field.col)
+                    .push(" ")
+                    .push(sql_type)
+                    .push(null)
+                    .finish()
+            })
+            .collect()
+    }
+
     fn clause(&self, sql: &mut Sql<'_>, table: &TableDef<'_>, live: &LiveTable, change: &Change) {
         let dialect = self.0;
         let columns = |sql: &mut Sql<'_>, positions: &[usize]| {
@@ -39,7 +66,14 @@ impl MySql {
             Change::DropForeignKey(at) => _ = sql.push("DROP FOREIGN KEY ").name(&live.foreign_keys[*at].name),
             Change::DropIndex(at) => _ = sql.push("DROP INDEX ").name(&live.indexes[*at].name),
             Change::DropColumn(name) => _ = sql.push("DROP COLUMN ").name(name),
-            Change::SetKey => columns(sql.push(add_key), table.key),
+            Change::SetKey => {
+                // A column that numbers itself must stay at the head of some index.
+                let displaced = live.columns.iter().find(|column| {
+                    column.auto && table.key_fields().next().is_none_or(|first| !same_col(first.col, &column.name))
+                });
+                displaced.inspect(|column| _ = sql.push("ADD KEY (").name(&column.name).push("), "));
+                columns(sql.push(add_key), table.key);
+            }
             Change::AddIndex(index, name) => {
                 columns(sql.push(if index.unique { "ADD UNIQUE KEY " } else { "ADD KEY " }).name(name), index.fields)
             }
@@ -50,6 +84,7 @@ impl MySql {
                 if !live.is_ours
                     && field.kind == crate::value::Kind::Text
                     && !field.nocase
+                    && field.collation.is_none()
                     && field.sql_type[dialect as usize].is_none()
                 {
                     text.set("COLLATE", format!("COLLATE {}", types::mysql_collation(dialect, false)));
@@ -64,7 +99,9 @@ impl MySql {
                 let mut text =
                     ColumnText::parse(dialect, live.column(field.col).map_or("", |column| &column.definition));
                 text.apply(field, *aspects, false);
-                if aspects.auto {
+                if aspects.auto && field.role != Role::Auto {
+                    text.remove("AUTO_INCREMENT");
+                } else if aspects.auto {
                     text.remove("DEFAULT");
                     text.set("AUTO_INCREMENT", "AUTO_INCREMENT".to_owned());
                 }
@@ -90,6 +127,16 @@ impl Alter for MySql {
         Ok(inspect::columns(conn, table)?.into_iter().map(|column| column.name).collect())
     }
 
+    fn collation_to_match(&self, conn: &mut dyn Runner, field: &FieldDef<'_>) -> Result<Option<String>> {
+        let Some(reference) = field.reference.filter(|_| field.kind == crate::value::Kind::Text) else {
+            return Ok(None);
+        };
+        let target =
+            inspect::columns(conn, reference.table)?.into_iter().find(|column| same_col(&column.name, reference.col));
+        let ours = |name: &str| [false, true].iter().any(|nocase| name == types::mysql_collation(self.0, *nocase));
+        Ok(target.map(|column| column.collation).filter(|name| !name.is_empty() && !ours(name)))
+    }
+
     fn can_index(&self, sql_type: &str) -> bool {
         let large = ["text", "blob"].iter().any(|family| sql_type.to_ascii_lowercase().ends_with(family));
         !large && !matches!(SqlType::parse(self.0, sql_type), SqlType::Text(769..) | SqlType::Bytes(3073..))
@@ -107,6 +154,7 @@ impl Alter for MySql {
                 sql.name(col).push(" <> TRUNCATE(").name(col).push(&format!(", {scale}) OR ABS("));
                 sql.name(col).push(") >= 1").push(&"0".repeat(*whole as usize))
             }
+            SqlType::Json => sql.push("NOT JSON_VALID(").name(col).push(")"),
             _ => sql.name(col).push(" IS NOT NULL"),
         };
     }
@@ -119,7 +167,7 @@ impl Alter for MySql {
         let statement = |change: &Change| {
             let mut sql = start("ALTER TABLE ");
             self.clause(sql.table(table.name).push(" "), table, live, change);
-            vec![sql.text]
+            [self.before_encrypting(table, live, change), vec![sql.text]].concat()
         };
         Ok(changes.iter().map(statement).collect())
     }

@@ -10,13 +10,14 @@ use crate::value::hex;
 
 pub(super) fn inspect(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>> {
     let Some(entry) =
-        about(conn, "SELECT TABLE_TYPE, TABLE_COLLATION FROM information_schema.TABLES", table, "")?.pop()
+        about(conn, "SELECT TABLE_TYPE, TABLE_COLLATION, ENGINE FROM information_schema.TABLES", table, "")?.pop()
     else {
         return Ok(None);
     };
     let mut live = LiveTable {
         is_view: entry.get::<String>(0)?.contains("VIEW"),
         is_ours: entry.get::<Option<String>>(1)?.as_deref() == Some(types::mysql_collation(dialect, false)),
+        ignores_references: entry.get::<Option<String>>(2)?.as_deref() != Some("InnoDB"),
         columns: columns(conn, table)?,
         ..LiveTable::default()
     };
@@ -39,6 +40,7 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
             auto: extra.contains("auto_increment"),
             generated: extra.contains(" GENERATED"),
             nocase: row.get::<String>(4)?.ends_with("_ci"),
+            collation: row.get(4)?,
             ..LiveColumn::default()
         })
     });
@@ -91,6 +93,10 @@ fn add_definitions(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>
                 }
             }
             _ => {}
+        }
+        // This is how MariaDB keeps a column that was declared as JSON.
+        if text.get("CHECK").is_some_and(|check| check.starts_with("(json_valid(")) {
+            "json".clone_into(&mut column.sql_type);
         }
         column.default = text.get("DEFAULT").filter(|default| *default != "NULL").map(decode);
         column.definition = decode(&text.to_sql());

@@ -142,7 +142,21 @@ impl Syntax for MySql {
     }
 
     fn add(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, subtract: bool, amount: &mut dyn FnMut(&mut Sql<'_>)) {
-        amount(sql.name(field.col).push(if subtract { " - " } else { " + " }));
+        let sign = if subtract { " - " } else { " + " };
+        match field.kind.range().filter(|_| !matches!(field.kind, Kind::Int { bits: 64, .. })) {
+            // The column may be wider than the field. Moved to each end of 64 bits and back, a sum outside the
+            // field's range overflows.
+            Some((lowest, highest)) => {
+                let (up, down) = (i128::from(i64::MAX) - highest, i128::from(i64::MIN) - lowest);
+                amount(sql.push("CAST(").name(field.col).push(" AS SIGNED)").push(sign));
+                sql.push(&format!(" + {up} - {up} + {down} - {down}"));
+            }
+            None => amount(sql.name(field.col).push(sign)),
+        }
+    }
+
+    fn upsert_alias(&self) -> &'static str {
+        ""
     }
 
     fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>) {

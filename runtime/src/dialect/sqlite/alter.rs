@@ -13,7 +13,23 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::value::{Kind, Value};
 
 pub(super) fn lacks_rowid(live: &LiveTable) -> bool {
-    entries(Dialect::Sqlite, &live.definition).is_some_and(|(_, tail)| tail.to_ascii_uppercase().contains("WITHOUT"))
+    has_option(live, "WITHOUT")
+}
+
+fn has_option(live: &LiveTable, word: &str) -> bool {
+    entries(Dialect::Sqlite, &live.definition).is_some_and(|(_, tail)| tail.to_ascii_uppercase().contains(word))
+}
+
+/// The field with one of the few types that a STRICT table takes.
+fn strict<'f>(field: &FieldDef<'f>) -> FieldDef<'f> {
+    let mut field = *field;
+    field.sql_type[Dialect::Sqlite as usize].get_or_insert(match field.kind {
+        Kind::Bool | Kind::Int { .. } => "INTEGER",
+        Kind::F32 | Kind::F64 => "REAL",
+        Kind::Bytes | Kind::Uuid => "BLOB",
+        _ => "TEXT",
+    });
+    field
 }
 
 pub(super) fn create_index(table: &TableDef<'_>, change: &Change) -> Option<String> {
@@ -87,6 +103,7 @@ impl Alter for Sqlite {
                 "length(ltrim(substr({col}, 1, instr({col} || '.', '.') - 1), '-0')) > {whole} \
                  OR length(rtrim(substr({col}, instr({col} || '.', '.') + 1), '0')) > {scale}"
             ),
+            SqlType::Json => format!("NOT json_valid({col}) AND {col} IS NOT NULL"),
             _ => format!("{col} IS NOT NULL"),
         });
     }
@@ -96,6 +113,9 @@ impl Alter for Sqlite {
     }
 
     fn alter(&self, table: &TableDef<'_>, live: &LiveTable, changes: &[Change]) -> Result<Vec<Vec<String>>> {
+        let fields: Vec<_> =
+            if has_option(live, "STRICT") { table.fields.iter().map(strict).collect() } else { table.fields.to_vec() };
+        let table = &TableDef { fields: &fields, ..*table };
         let mut statements: Vec<Vec<String>> =
             changes.iter().map(|change| Vec::from_iter(in_place(table, live, change))).collect();
         // Columns are dropped last, and in place, where SQLite checks that no view or trigger needs them.
@@ -123,7 +143,8 @@ impl Alter for Sqlite {
     // With foreign keys on, dropping the old copy of a table would delete the rows that refer to it.
     fn before_altering(&self, conn: &mut dyn Runner) -> Result<()> {
         conn.mark_changed();
-        conn.command("PRAGMA foreign_keys = OFF")?;
+        // What a sync drops or encrypts should not linger in free pages.
+        conn.command("PRAGMA foreign_keys = OFF; PRAGMA secure_delete = ON")?;
         match conn.rows("PRAGMA foreign_keys", &[])?.pop().map(|row| row.get::<bool>(0)).transpose()? {
             Some(false) => Ok(()),
             _ => {
@@ -136,7 +157,12 @@ impl Alter for Sqlite {
         let referrers = self.referrers(conn, table)?;
         let mut broken = 0;
         for name in referrers.iter().map(|referrer| referrer.table.as_str()).chain([table.table]) {
-            let rows = conn.rows("SELECT COUNT(*) FROM pragma_foreign_key_check(?)", &[Value::Text(name.into())])?;
+            let rows = match conn.rows("SELECT COUNT(*) FROM pragma_foreign_key_check(?)", &[Value::Text(name.into())])
+            {
+                // A table whose foreign key points at no key cannot be checked, by a write either.
+                Err(error) if error.message().contains("foreign key mismatch") => continue,
+                rows => rows?,
+            };
             broken += rows.iter().map(|row| row.get::<u64>(0)).sum::<Result<u64>>()?;
         }
         Ok(broken)

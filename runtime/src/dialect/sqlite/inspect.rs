@@ -48,6 +48,7 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<LiveT
             auto: text.get("PRIMARY").is_some_and(|clause| clause.to_ascii_uppercase().contains("AUTOINCREMENT")),
             generated: row.get::<u8>(5)? > 1,
             nocase: text.get("COLLATE").is_some_and(|name| unquote(name).eq_ignore_ascii_case("NOCASE")),
+            collation: String::new(),
             definition: text.to_sql(),
         });
         key.extend((place_in_key > 0).then_some((place_in_key, at)));
@@ -56,11 +57,17 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<LiveT
     live.key = key.iter().map(|(_, at)| live.columns[*at].name.clone()).collect();
     // A rowid numbers itself even without AUTOINCREMENT, and a table made elsewhere may have meant just that.
     if let ([(_, at)], false) = (key.as_slice(), live.is_ours || super::alter::lacks_rowid(&live)) {
-        live.columns[*at].auto = live.columns[*at].sql_type.eq_ignore_ascii_case("INTEGER");
+        live.columns[*at].auto = could_be_rowid(&ColumnText::parse(Dialect::Sqlite, &live.columns[*at].definition));
     }
     live.indexes = indexes(conn, &name)?;
     live.foreign_keys = foreign_keys(conn, &name)?;
     Ok(Some(live))
+}
+
+/// Whether a column that is the whole key is the table's rowid.
+pub(super) fn could_be_rowid(text: &ColumnText) -> bool {
+    let descends = text.get("PRIMARY").is_some_and(|clause| clause.to_ascii_uppercase().contains("DESC"));
+    text.sql_type.trim().eq_ignore_ascii_case("INTEGER") && !descends
 }
 
 fn indexes(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<LiveIndex>> {

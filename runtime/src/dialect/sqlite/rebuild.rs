@@ -21,7 +21,20 @@ struct Definition<'a> {
     constraints: Vec<String>,
 }
 
-impl Definition<'_> {
+impl<'a> Definition<'a> {
+    /// The column that is the rowid of the new table, if one is.
+    fn rowid_alias(&self, changes: &[Change]) -> Option<&'a str> {
+        let moved = changes.iter().any(|change| matches!(change, Change::SetKey));
+        let key: Vec<&str> = if moved {
+            self.table.key_fields().map(|field| field.col).collect()
+        } else {
+            self.live.key.iter().map(String::as_str).collect()
+        };
+        let [col] = key[..] else { return None };
+        let mut columns = self.columns.iter().map(|entry| ColumnText::parse(SQLITE, entry));
+        columns.any(|text| same_col(&unquote(&text.name), col) && super::inspect::could_be_rowid(&text)).then_some(col)
+    }
+
     fn edit(&mut self, col: &str, edit: impl FnOnce(&mut ColumnText)) {
         let mut parsed = self.columns.iter_mut().map(|entry| (ColumnText::parse(SQLITE, entry), entry));
         if let Some((mut text, entry)) = parsed.find(|(text, _)| same_col(&unquote(&text.name), col)) {
@@ -98,9 +111,19 @@ impl Definition<'_> {
                 self.remove("FOREIGN", "REFERENCES", &key.columns, Some(&key.table));
             }
             Change::AddForeignKey { position, on_delete, on_update, replaces } => {
+                let deferred = |all: &Self| {
+                    all.columns
+                        .iter()
+                        .chain(&all.constraints)
+                        .flat_map(|entry| words_of(entry))
+                        .filter(|word| word.eq_ignore_ascii_case("DEFERRED"))
+                        .count()
+                };
+                let before = deferred(self);
                 replaces.inspect(|at| self.apply(&Change::DropForeignKey(*at)));
+                let timing = if deferred(self) < before { " DEFERRABLE INITIALLY DEFERRED" } else { "" };
                 self.constraints.push(format!(
-                    "\n  {}",
+                    "\n  {}{timing}",
                     ddl::reference(SQLITE, table, *position, *on_delete, on_update.as_deref())
                 ));
             }
@@ -114,19 +137,22 @@ pub(super) fn rebuild(table: &TableDef<'_>, live: &LiveTable, changes: &[Change]
     let parsed = entries(SQLITE, &live.definition).filter(|(entries, _)| entries.len() >= live.columns.len());
     let (all, tail) = parsed
         .ok_or_else(|| table.error(ErrorKind::Schema, "the table's definition cannot be read; change it by hand"))?;
-    let mut columns: Vec<String> =
-        all.into_iter().map(|entry| if entry.contains("--") { entry } else { entry.trim_end() }.to_owned()).collect();
-    let constraints = columns.split_off(live.columns.len());
+    let (columns, constraints) = all.split_at(live.columns.len());
+    let as_written =
+        |entry: &str| unqualified(if entry.contains("--") { entry } else { entry.trim_end() }, table.name.table);
+    let columns = columns.iter().map(|entry| as_written(entry)).collect();
+    let constraints = constraints.iter().flat_map(|entry| separate(as_written(entry))).collect();
     let mut definition = Definition { table, live, columns, constraints };
     changes.iter().for_each(|change| definition.apply(change));
+    let rowid_alias = definition.rowid_alias(changes);
     let body = [definition.columns, definition.constraints].concat().join(",");
 
     let name = table.name.table;
     let mut copied: Vec<&str> =
         live.columns.iter().filter(|column| !column.generated).map(|column| column.name.as_str()).collect();
-    // Full-text indexes and the like go by rowid. A key of one integer is the rowid, or is about to be.
-    let integer_key = matches!(table.key, [only] if table.fields[*only].kind.range().is_some());
-    if !integer_key && !lacks_rowid(live) && live.column("rowid").is_none() {
+    // Full-text indexes and the like go by rowid.
+    if rowid_alias.is_none_or(|col| live.column(col).is_none()) && !lacks_rowid(live) && live.column("rowid").is_none()
+    {
         copied.insert(0, "rowid");
     }
     let copied = start("").list(copied, ", ", |sql, name| sql.name(name)).finish();
@@ -160,4 +186,32 @@ pub(super) fn rebuild(table: &TableDef<'_>, live: &LiveTable, changes: &[Change]
 
 fn words_of(sql: &str) -> impl Iterator<Item = &str> {
     crate::dialect::lex::tokens(SQLITE, sql).map(|(_, token)| token)
+}
+
+/// SQLite needs no comma between a table's constraints.
+fn separate(entry: String) -> Vec<String> {
+    let words = words(SQLITE, &entry);
+    let is =
+        |at: usize, keywords: &[&str]| keywords.iter().any(|keyword| words[at].trim().eq_ignore_ascii_case(keyword));
+    let starts = |at: &usize| {
+        is(*at, &["CONSTRAINT", "PRIMARY", "UNIQUE", "CHECK", "FOREIGN"]) && !(*at >= 2 && is(at - 2, &["CONSTRAINT"]))
+    };
+    let bounds: Vec<usize> = (0..words.len()).filter(starts).chain([words.len()]).collect();
+    if bounds.len() <= 2 {
+        vec![entry]
+    } else {
+        bounds.windows(2).map(|pair| format!("\n  {}", words[pair[0]..pair[1]].concat().trim())).collect()
+    }
+}
+
+/// Takes `table.` from before the columns in a check, since the copy has another name at first.
+fn unqualified(entry: &str, table: &str) -> String {
+    let mut kept: Vec<&str> = Vec::new();
+    for token in words_of(entry) {
+        match kept.last() {
+            Some(last) if token == "." && unquote(last).eq_ignore_ascii_case(table) => drop(kept.pop()),
+            _ => kept.push(token),
+        }
+    }
+    kept.concat()
 }

@@ -13,6 +13,7 @@ use crate::driver::url::{self, ServerUrl};
 use crate::driver::{Connection, Connector, Health, Place, Settings};
 use crate::error::{Error, ErrorKind, Result};
 
+#[derive(Clone)]
 pub(in crate::driver) struct MySql {
     host: String,
     port: u16,
@@ -103,6 +104,12 @@ impl Connector for MySql {
             None if self.host.contains(':') => format!("mysql://[{}]:{}/{database}", self.host, self.port),
             None => format!("mysql://{}:{}/{database}", self.host, self.port),
         }
+    }
+
+    fn with_login(&self, user: &str, password: &str) -> Option<std::sync::Arc<dyn Connector>> {
+        let settings =
+            Settings { user: Some(user.to_owned()), password: Some(password.to_owned()), ..self.settings.clone() };
+        Some(std::sync::Arc::new(Self { settings, ..self.clone() }))
     }
 
     fn place(&self) -> Place {

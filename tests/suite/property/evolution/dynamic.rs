@@ -38,6 +38,7 @@ const NOTHING: TableDef<'static> = TableDef {
     source: "Dynamic",
     name: TableName { database: None, table: "" },
     fields: &[],
+    visible: 0,
     key: &[0],
     indexes: &[],
     finders: &[],
@@ -111,8 +112,14 @@ pub fn define(tables: &[Table; 2]) -> Schema {
             .collect::<Vec<_>>()
             .leak();
         let name = TableName { database: None, table: leak(&table.name) };
-        let def =
-            Box::leak(Box::new(TableDef { name, fields, indexes, renamed_from: former(&table.former), ..NOTHING }));
+        let def = Box::leak(Box::new(TableDef {
+            name,
+            fields,
+            visible: fields.len(),
+            indexes,
+            renamed_from: former(&table.former),
+            ..NOTHING
+        }));
         CURRENT.with(|current| current[place].set(Some(Box::leak(Box::new(SourceId::new(def))))));
         COUNTS.with(|counts| counts[place].set(fields.len()));
         parent = Some(Target { source: Dynamic::<0>::__id, table: name.table, key: &fields[0] });

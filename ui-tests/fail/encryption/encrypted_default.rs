@@ -1,0 +1,9 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct User {
+    #[source(encrypted = "user.ssn", default = "")]
+    ssn: String,
+}
+
+fn main() {}

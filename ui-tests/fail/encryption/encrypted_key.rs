@@ -1,0 +1,9 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct User {
+    #[source(key, encrypted = "user.ssn")]
+    ssn: String,
+}
+
+fn main() {}

@@ -1,0 +1,10 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+#[source(table = "users")]
+struct User {
+    #[source(encrypted)]
+    ssn: String,
+}
+
+fn main() {}
