@@ -5,6 +5,8 @@ mod case;
 mod column;
 mod mistakes;
 mod source;
+#[cfg(feature = "sql")]
+mod sql;
 
 use proc_macro::TokenStream;
 use syn::{DeriveInput, parse_macro_input};
@@ -66,4 +68,11 @@ pub fn derive_source(input: TokenStream) -> TokenStream {
 #[proc_macro_derive(Column, attributes(column))]
 pub fn derive_column(input: TokenStream) -> TokenStream {
     column::derive(&parse_macro_input!(input as DeriveInput)).into()
+}
+
+#[cfg(feature = "sql")]
+#[doc(hidden)]
+#[proc_macro]
+pub fn lower_sql(input: TokenStream) -> TokenStream {
+    sql::expand(&parse_macro_input!(input as sql::Input)).into()
 }

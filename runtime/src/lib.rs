@@ -28,8 +28,13 @@
 
 #![warn(missing_docs)]
 // Without one of these, some of what serves it is unused.
-#![cfg_attr(not(all(feature = "sqlite", feature = "mysql", feature = "crypto")), allow(dead_code, unused_imports))]
+#![cfg_attr(
+    not(all(feature = "sqlite", feature = "mysql", feature = "crypto", feature = "sql")),
+    allow(dead_code, unused_imports)
+)]
 
+#[cfg(feature = "sql")]
+mod checked;
 #[cfg(feature = "crypto")]
 pub mod crypto;
 mod db;
@@ -48,6 +53,8 @@ mod value;
 #[path = "private.rs"]
 pub mod __private;
 
+#[cfg(feature = "sql")]
+pub use checked::{SqlQuery, SqlWrite};
 pub use db::{Db, DbBuilder, Tx};
 pub use dialect::{Ddl, Dialect, Isolation};
 pub use error::{Error, ErrorKind, Result};
@@ -60,9 +67,11 @@ pub use value::{Column, Date, Time, ToValue, Value, ValueError};
 
 /// The traits and markers that appear in signatures. Only generic code needs to name them.
 pub mod bounds {
+    #[cfg(feature = "sql")]
+    pub use crate::checked::EncryptedField;
     pub use crate::query::{
         Assign, BlindIndexed, CanDelete, CanInsert, CanUpdate, CanUpsert, Comparable, Encrypted, Insertable, Json,
-        Keyed, Operand, Ordered, Plain, Selection,
+        Keyed, Operand, Ordered, Plain, Reference, Selection,
     };
     pub use crate::value::{Arg, KeyArg, Number, Textual};
 }
@@ -79,6 +88,9 @@ pub mod prelude {
     #[doc(no_inline)]
     pub use uuid::Uuid;
 
+    #[cfg(feature = "sql")]
+    #[doc(no_inline)]
+    pub use crate::sql;
     #[doc(no_inline)]
     pub use crate::{Column, Db, Dialect, ErrorKind, Executor, Filter, Isolation, Query, Schema, Source, Tx, schema};
 }

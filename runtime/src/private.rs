@@ -4,13 +4,15 @@ use std::marker::PhantomData;
 
 pub use crate::def::rules;
 pub use crate::def::{FieldDef, FieldSpec, IndexDef, Literal, OnDelete, Role, SourceId, TableDef, TableName, Target};
-#[cfg(feature = "crypto")]
-pub use crate::query::encrypted_field;
 #[cfg(feature = "json")]
 pub use crate::query::json_field;
-pub use crate::query::{Abilities, column_field, find_by, get_by, get_only_by};
+#[cfg(feature = "crypto")]
+pub use crate::query::marked as encrypted_field;
+pub use crate::query::{Abilities, column_field, find_by, get_by, get_only_by, marked};
 pub use crate::row::{Reader, Shape, Writer};
 pub use crate::value::ColumnType;
+#[cfg(feature = "sql")]
+pub use {crate::checked::expansion as sql, rowsmith_macros::lower_sql};
 
 use crate::def::text::FixedText;
 use crate::dialect::ddl::script;

@@ -34,6 +34,14 @@ macro_rules! on_shared_backends {
     };
 }
 
+/// As `on_shared_backends`, for tests that need the sample databases and a server.
+macro_rules! with_samples {
+    ($($test:ident),* $(,)?) => {
+        on!(sqlite #[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES")]: $($test)*);
+        on!(mariadb #[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES")]: $($test)*);
+    };
+}
+
 macro_rules! on_every_backend {
     ($($test:ident),* $(,)?) => {
         on!(memory: $($test)*);
@@ -56,7 +64,9 @@ mod processes;
 mod property;
 mod quick;
 mod raw;
+mod relations;
 mod server;
+mod sql;
 mod streams;
 mod sync;
 mod tables;

@@ -34,14 +34,20 @@ fn kill(t: &Fixture, id: u64) -> rowsmith::Result<()> {
     Ok(())
 }
 
-fn a_warm_get_is_one_round_trip(t: &Fixture) -> Outcome {
+fn a_warm_call_is_one_round_trip(t: &Fixture) -> Outcome {
     let db = single(t)?;
     Item::insert(&db, &item(1))?;
-    Item::get(&db, 1)?;
+    let both = || {
+        Ok::<_, rowsmith::Error>([
+            Item::get(&db, 1)?,
+            sql!("SELECT * FROM Item WHERE id IN :ids", ids = [1]).first(&db)?,
+        ])
+    };
+    both()?;
     // A pause of a second earns a ping, so a round in which the machine stalled is not counted.
     let (before, after) = loop {
         let (started, before) = (Instant::now(), counters(&db)?);
-        (0..100).try_for_each(|_| Item::get(&db, 1).map(|row| assert_eq!(row, Some(item(1)))))?;
+        (0..50).try_for_each(|_| both().map(|rows| assert_eq!(rows, [Some(item(1)), Some(item(1))])))?;
         let after = counters(&db)?;
         if started.elapsed() < Duration::from_secs(1) {
             break (before, after);
@@ -201,7 +207,7 @@ fn a_table_made_elsewhere_keeps_its_rules_and_they_name_the_field(t: &Fixture) -
 }
 
 on_mariadb!(
-    a_warm_get_is_one_round_trip,
+    a_warm_call_is_one_round_trip,
     the_statement_cache_is_bounded_and_lists_do_not_flood_it,
     a_session_is_strict_utc_and_utf8mb4_and_becomes_so_again,
     a_password_is_decoded_once_and_never_shown,

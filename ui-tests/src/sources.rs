@@ -72,3 +72,13 @@ macro_rules! newtypes {
 }
 
 newtypes!(Id0 Id1 Id2 Id3 Id4 Id5 Id6 Id7 Id8 Id9);
+
+/// Uses `sql!` under this crate's lints.
+///
+/// # Errors
+///
+/// If the query fails.
+pub fn posts_of(db: &Db, emails: &[&str]) -> rowsmith::Result<i64> {
+    sql!("UPDATE User SET age = age + :years WHERE email IN :emails", years = 1).run(db)?;
+    Ok(sql!("SELECT count(*) FROM Post p JOIN User u ON u.id = p.user_id WHERE u.email IN :emails").one(db)?.count)
+}

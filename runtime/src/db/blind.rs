@@ -9,7 +9,7 @@ use crate::error::{ErrorKind, Result};
 
 impl Table {
     #[inline]
-    pub(super) fn check_blind_indexes(&self, conn: &mut Conn) -> Result<()> {
+    pub(crate) fn check_blind_indexes(&self, conn: &mut Conn) -> Result<()> {
         if self.def.visible == self.def.fields.len() { Ok(()) } else { self.check_each_blind_index(conn) }
     }
 

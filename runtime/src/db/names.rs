@@ -1,5 +1,6 @@
 //! The names that tables and columns have at present. Every statement takes its names from here.
 
+use std::any::Any;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::log::{LOG_TABLE, Log, Past};
@@ -50,11 +51,19 @@ pub(crate) struct Names {
     /// The sources that this `Db` has used, whose tables a new name must not clash with.
     seen: Arc<Mutex<Vec<&'static SourceId>>>,
     tables: Slots<Table>,
+    attached: Slots<Box<dyn Any + Send + Sync>>,
 }
 
 impl Names {
     pub(super) fn with(&self, rules: Rules, log: Arc<Log>) -> Self {
-        Self { rules, log, cipher: Arc::clone(&self.cipher), seen: Arc::clone(&self.seen), tables: Slots::default() }
+        Self {
+            rules,
+            log,
+            cipher: Arc::clone(&self.cipher),
+            seen: Arc::clone(&self.seen),
+            tables: Slots::default(),
+            attached: Slots::default(),
+        }
     }
 
     /// These names, except that some tables are as given.
@@ -111,6 +120,11 @@ impl Names {
     /// No names of sources yet, and the same keyring.
     pub(super) fn fresh(&self) -> Self {
         Self { cipher: Arc::clone(&self.cipher), ..Self::default() }
+    }
+
+    /// Room for what a higher layer writes from these names, which goes when they do.
+    pub fn attached<T: Any + Default + Send + Sync>(&self, slot: usize) -> Option<&T> {
+        self.attached.get(slot).get_or_init(|| Box::new(T::default())).downcast_ref()
     }
 
     pub fn seen(&self) -> Vec<&'static SourceId> {

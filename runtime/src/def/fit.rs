@@ -69,7 +69,9 @@ impl FieldDef<'_> {
         let pad = |text: &str| Digits::parse(text).map(|digits| Value::Decimal(digits.padded(scale.into()).into()));
         let padded = match &value {
             Value::Text(text) => pad(text),
-            Value::Decimal(text) if text.split_once('.').map_or(0, |(_, fraction)| fraction.len()) < scale.into() => {
+            Value::Decimal(text)
+                if text.split_once('.').map_or(0, |(_, fraction)| fraction.len()) != usize::from(scale) =>
+            {
                 pad(text)
             }
             Value::Int(number) => pad(&number.to_string()),

@@ -5,6 +5,7 @@ pub(crate) mod lex;
 pub(crate) mod live;
 #[cfg(feature = "mysql")]
 pub(crate) mod mysql;
+pub(crate) mod op;
 mod sql;
 #[cfg(feature = "sqlite")]
 pub(crate) mod sqlite;

@@ -1,5 +1,6 @@
 //! What each engine must say for itself.
 
+use super::op::Op;
 use super::{Dialect, Isolation, Sql};
 use crate::def::{FieldDef, TableName};
 use crate::error::Result;
@@ -71,8 +72,29 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
     /// Writes the condition that a column matches a pattern.
     fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern);
 
-    /// Writes the condition that a column is among values, which are bound as one JSON array.
-    fn is_in_packed(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, values: &[Value<'_>]);
+    /// Any number of values as one.
+    fn pack(&self, values: &[Value<'_>]) -> Value<'static> {
+        json_array(values)
+    }
+
+    /// A relation whose column `v` has the values that are packed in `{0}`. They are compared with `field`, if
+    /// that is known, and as text none is longer than `longest`.
+    fn unpacking(&self, kind: Kind, field: Option<&FieldDef<'_>>, longest: usize) -> String;
+
+    /// How an operation of `sql!` is spelled.
+    fn template(&self, op: Op, kind: Kind) -> &'static str;
+
+    /// A template that gives `{0}`, and fails if the field cannot hold that.
+    fn guard(&self, field: &FieldDef<'_>) -> String;
+
+    fn decimal_literal(&self, digits: &str) -> String {
+        format!("({digits})")
+    }
+
+    /// Whether a placeholder says which value it stands for.
+    fn numbers_placeholders(&self) -> bool {
+        false
+    }
 
     /// Writes the exact sum of a column.
     fn sum(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>);
@@ -202,6 +224,15 @@ impl Pattern {
         std::iter::from_fn(&mut next).collect()
     }
 
+    /// A pattern that matches no less, and whose index range has every row that this one matches.
+    ///
+    /// MariaDB's range for `abc%` ends at U+FFFF, and so misses `abc` followed by an emoji. The range for `ab%`
+    /// has every such row, in any collation.
+    pub fn widened(&self) -> Self {
+        let prefix = self.prefix();
+        Self::around("", &prefix[..prefix.rfind(|character| character < '\u{ffff}').unwrap_or(0)], "%")
+    }
+
     pub fn into_value(self) -> Value<'static> {
         Value::Text(self.0.into())
     }
@@ -220,6 +251,10 @@ pub(super) fn json_array(values: &[Value<'_>]) -> Value<'static> {
     let mut json = String::from("[");
     for (at, value) in values.iter().enumerate() {
         json.push_str(if at == 0 { "" } else { "," });
+        if matches!(value, Value::Null) {
+            json.push_str("null");
+            continue;
+        }
         if matches!(value, Value::Bool(_) | Value::Int(_) | Value::UInt(_) | Value::Float(_)) {
             json.push_str(&value.to_text());
             continue;

@@ -124,7 +124,8 @@ fn wrong_parameter_count(wanted: usize, given: usize) -> Error {
 }
 
 const LOCK_TIMED_OUT: &str = "another transaction held a lock for too long; try again, or raise `lock_timeout`";
-const OUT_OF_RANGE: &str = "the result is out of range for its column, so nothing was changed; use a wider type";
+const OUT_OF_RANGE: &str =
+    "the result is out of range for its column, so nothing was changed; round it, or use a wider type";
 
 /// Cuts a message that quotes SQL before the first literal in it, which may be a password.
 fn before_literal(mut message: String) -> String {

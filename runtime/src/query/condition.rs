@@ -228,7 +228,17 @@ impl<'a> Clause<'a, '_> {
         if self.packed && values.len() > 1 {
             let mut values = values.to_vec();
             values.iter_mut().for_each(|value| syntax.dialect().adapt(&field, value));
-            syntax.is_in_packed(self.sql, &field, &values);
+            let kind = if matches!(values[0], Value::Text(_)) { Kind::Text } else { field.kind };
+            let longest = values.iter().map(|value| value.to_text().chars().count()).fold(1, usize::max);
+            let unpacking = syntax.unpacking(kind, Some(&field), longest);
+            let (before, after) = unpacking.split_once("{0}").unwrap_or_default();
+            self.sql
+                .name(field.col)
+                .push(" IN (SELECT v FROM ")
+                .push(before)
+                .bind(syntax.pack(&values))
+                .push(after)
+                .push(")");
         } else {
             let padding = values.iter().min_by_key(|value| value.wire_size()).into_iter().cycle();
             let all = values.iter().chain(padding).take(padded(values.len()));

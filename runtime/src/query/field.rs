@@ -50,11 +50,16 @@ pub struct Encrypted<C = Plain>(PhantomData<C>);
 #[derive(Debug)]
 pub enum BlindIndexed {}
 
+/// Marks a field that `references` the source `P`. It is stored as a plain one.
+#[derive(Debug)]
+pub struct Reference<P>(PhantomData<P>);
+
 mod sealed {
     pub trait Storage {}
 }
 
 impl sealed::Storage for Plain {}
+impl<P> sealed::Storage for Reference<P> {}
 impl sealed::Storage for BlindIndexed {}
 
 /// The ways of storing that allow `eq` and `is_in`.
@@ -78,6 +83,10 @@ impl Comparable for Plain {}
 #[diagnostic::do_not_recommend]
 impl Comparable for BlindIndexed {}
 #[diagnostic::do_not_recommend]
+impl<P> Comparable for Reference<P> {}
+#[diagnostic::do_not_recommend]
+impl<P> Ordered for Reference<P> {}
+#[diagnostic::do_not_recommend]
 impl Ordered for Plain {}
 
 #[doc(hidden)]
@@ -98,8 +107,7 @@ pub const fn json_field<S, T: json::JsonForm>(spec: &'static FieldSpec, nullable
 }
 
 #[doc(hidden)]
-#[cfg(feature = "crypto")]
-pub const fn encrypted_field<S, T, C, E>(plain: Field<S, T, C>) -> Field<S, T, E> {
+pub const fn marked<S, T, C, E>(plain: Field<S, T, C>) -> Field<S, T, E> {
     let Field { spec, column, __encode, __decode, .. } = plain;
     Field { spec, column, __encode, __decode, marker: PhantomData }
 }
@@ -262,7 +270,7 @@ impl<S, T, A: Arg<T> + ToValue> Operand<S, T> for A {
 }
 
 #[diagnostic::do_not_recommend]
-impl<S, T: Column, U: Column<NotNull: Same<T::NotNull>>> Operand<S, T> for Field<S, U> {
+impl<S, T: Column, U: Column<NotNull: Same<T::NotNull>>, C: Ordered> Operand<S, T> for Field<S, U, C> {
     fn __operand(&self) -> Result<Result<Value<'_>, ValueError>, usize> {
         Err(self.position())
     }
@@ -297,6 +305,7 @@ macro_rules! assign {
 
 assign! {
     [A: Arg<T>] A, Plain, |this, _| this.to_value();
+    [P, A: Arg<T>] A, Reference<P>, |this, _| this.to_value();
     [A: Arg<T>] A, BlindIndexed, |this, _| this.to_value();
     [C, A: Assign<T, C>] A, Encrypted<C>, |this, encode| <A as Assign<T, C>>::__value(this, encode);
     [] T, Json, |this, encode| encode(this);

@@ -8,6 +8,7 @@ mod filter;
 mod plan;
 mod raw;
 mod read;
+mod relations;
 mod select;
 mod source;
 mod statements;
@@ -17,13 +18,11 @@ mod write;
 
 pub use abilities::{Abilities, CanDelete, CanInsert, CanUpdate, CanUpsert, Keyed};
 pub use executor::Executor;
-#[cfg(feature = "crypto")]
-pub use field::encrypted_field;
 #[cfg(feature = "json")]
 pub use field::json_field;
 pub use field::{
-    AnyField, Assign, BlindIndexed, Comparable, Encrypted, Field, Json, Operand, Order, Ordered, Plain, Selection,
-    column_field,
+    AnyField, Assign, BlindIndexed, Comparable, Encrypted, Field, Json, Operand, Order, Ordered, Plain, Reference,
+    Same, Selection, column_field, marked,
 };
 pub use filter::Filter;
 pub(crate) use plan::page_of_raw_rows;
@@ -32,3 +31,8 @@ pub use select::Query;
 pub use source::{Insertable, Source};
 pub use stream::Stream;
 pub use update::Update;
+pub(crate) use {
+    select::{ReadRow, only},
+    statements::raise_version,
+    write::{among, ready_to_store},
+};

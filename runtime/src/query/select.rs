@@ -12,7 +12,7 @@ use crate::error::{ErrorKind, Result};
 use crate::row::{Reader, Writer};
 use crate::value::{Column, Number, Value, ValueError};
 
-pub(super) type ReadRow<R> = Arc<dyn Fn(&mut Reader<'_>) -> Result<R> + Send + Sync>;
+pub(crate) type ReadRow<R> = Arc<dyn Fn(&mut Reader<'_>) -> Result<R> + Send + Sync>;
 
 /// A query over the source `S`, whose rows are read as `R`. It can be stored, returned, and run many times.
 ///
@@ -32,8 +32,8 @@ pub(super) type ReadRow<R> = Arc<dyn Fn(&mut Reader<'_>) -> Result<R> + Send + S
 /// ```
 #[must_use = "a query does nothing until it is run"]
 pub struct Query<S, R = S> {
-    plan: Plan,
-    read: ReadRow<R>,
+    pub(super) plan: Plan,
+    pub(super) read: ReadRow<R>,
     source: PhantomData<fn() -> S>,
 }
 
@@ -193,7 +193,7 @@ fn decoded<S: Source, T, C, V>(field: Field<S, T, C>, value: Result<V, ValueErro
     value.map_err(|reason| field.def().error(ErrorKind::Decode, format!("the sum cannot be read: {reason}")))
 }
 
-pub(super) fn only<T>(mut rows: Vec<T>) -> Result<T> {
+pub(crate) fn only<T>(mut rows: Vec<T>) -> Result<T> {
     let (kind, problem) = match rows.pop() {
         Some(row) if rows.is_empty() => return Ok(row),
         Some(_) => (ErrorKind::TooManyRows, "more than one row matches; narrow the query, or use `first`"),

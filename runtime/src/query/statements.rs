@@ -101,7 +101,7 @@ fn update<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> {
     matching(sql, table, &table.def.key.iter().copied().chain(version).collect::<Vec<_>>())
 }
 
-pub(super) fn raise_version<'s, 'v>(sql: &'s mut Sql<'v>, version: &FieldDef<'_>) -> &'s mut Sql<'v> {
+pub(crate) fn raise_version<'s, 'v>(sql: &'s mut Sql<'v>, version: &FieldDef<'_>) -> &'s mut Sql<'v> {
     let syntax = sql.syntax;
     syntax.add(sql.name(version.col).push(" = "), version, false, &mut |sql| _ = sql.push("1"));
     sql

@@ -51,15 +51,19 @@ impl<'d, R> Stream<'d, R> {
         let output = Output::Rows(None);
         let flow = handle.stream(&|names| plan.render(handle.db.syntax(), names.table(plan.source)?, output));
         let flow = flow.map_err(|error| handle.names().resolve(plan.source).explain(None, error))?;
-        Ok(Self {
+        Ok(Self::new(handle, flow, plan.layout(output), read))
+    }
+
+    pub(crate) fn new(handle: Handle<'d>, flow: Arc<Flow>, layout: Vec<Cell>, read: ReadRow<R>) -> Self {
+        Self {
             flow: Some(flow),
             batch: Vec::new(),
             at: 0,
-            layout: plan.layout(output),
+            layout,
             read,
             cipher: handle.db.cipher(),
             executor: PhantomData,
-        })
+        }
     }
 
     fn advance(&mut self) -> Result<Option<R>> {

@@ -81,7 +81,7 @@ impl Encoder {
 
 /// Checks a value and gives it its stored form. Returns its blind index, if the field has one.
 #[inline]
-pub(super) fn ready_to_store(
+pub(crate) fn ready_to_store(
     syntax: &dyn Syntax,
     cipher: Option<&dyn Cipher>,
     field: &FieldDef<'_>,
@@ -103,7 +103,7 @@ pub(super) fn ready_to_store(
 
 /// Relates an error to the fields that were written, which are given in the order of the parameters.
 #[cold]
-pub(super) fn among<'f>(error: Error, mut written: impl Iterator<Item = &'f FieldDef<'f>> + Clone) -> Error {
+pub(crate) fn among<'f>(error: Error, mut written: impl Iterator<Item = &'f FieldDef<'f>> + Clone) -> Error {
     let detail = match error.detail() {
         Detail::Param(at) => written.clone().cycle().nth(*at).map(|field| Detail::Field(field.position)),
         // SQLite does not say which reference is broken.

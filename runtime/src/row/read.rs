@@ -94,6 +94,10 @@ impl<'r> Reader<'r> {
         }
     }
 
+    pub(crate) fn skip(&mut self, columns: usize) {
+        self.at += columns;
+    }
+
     #[inline]
     fn advance(&mut self) -> Cell {
         self.at += 1;

@@ -65,6 +65,7 @@ impl<T: Column> Storable for T {}
 
 /// The family of SQL types that a column belongs to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[doc(hidden)]
 pub enum Kind {
     Bool,
     Int { bits: u8, signed: bool },

@@ -1,6 +1,7 @@
 //! Real input: the Chinook database, as its own scripts make it.
 
 pub mod models;
+mod reports;
 
 use std::fmt::Debug;
 

@@ -20,7 +20,10 @@ pub fn constant(source: &Source, position: usize) -> TokenStream {
     };
     let (storage, value) = (quote!(__rowsmith::bounds::#storage), quote!(#function(&#spec, #more)));
     let (storage, value) = match (&field.settings.encrypted, field.settings.blind_index) {
-        (None, _) => (storage, value),
+        (None, _) => match &field.settings.references {
+            Some((target, _)) => (quote!(__rowsmith::bounds::Reference<#target>), quote!(__p::marked(#value))),
+            None => (storage, value),
+        },
         (Some(_), None) => (quote!(__rowsmith::bounds::Encrypted<#storage>), quote!(__p::encrypted_field(#value))),
         (Some(_), Some(_)) => (quote!(__rowsmith::bounds::BlindIndexed), quote!(__p::encrypted_field(#value))),
     };

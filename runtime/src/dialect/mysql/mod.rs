@@ -2,14 +2,15 @@
 
 mod alter;
 mod inspect;
+mod op;
 mod tables;
 
 use std::time::Duration;
 
-use super::syntax::json_array;
+use super::op::Op;
 use super::{Dialect, Isolation, Pattern, Sql, Syntax, Upsert, types};
 use crate::def::FieldDef;
-use crate::value::{Kind, Value};
+use crate::value::Kind;
 
 pub(crate) struct MySql(Dialect);
 
@@ -21,6 +22,10 @@ pub(crate) static MARIADB: MySql = MySql(Dialect::MariaDb);
 pub(crate) const OTHER_UNIQUE_MARK: &str = "18446744073709551615";
 pub(crate) const STALE_VERSION_MARK: &str = "18446744073709551614";
 
+/// Followed by ` + N *`, where N is the position of the field that a value does not fit, counted from here.
+pub(crate) const INEXACT_MARK: &str = "18446744073709551613";
+pub(crate) const FIRST_POSITION: usize = 3;
+
 /// Gives the server's version and its largest packet.
 pub(crate) const ABOUT_SERVER: &str = "SELECT VERSION(), @@max_allowed_packet";
 
@@ -28,12 +33,16 @@ pub(crate) const ABOUT_SERVER: &str = "SELECT VERSION(), @@max_allowed_packet";
 pub(crate) const IN_TRANSACTION: &str = "SELECT 0 /*M! + @@in_transaction */";
 
 /// Makes a session strict, UTC and utf8mb4, whatever the server's defaults are.
-pub(crate) fn session(lock_timeout: Duration) -> String {
+pub(crate) fn session(dialect: Dialect, lock_timeout: Duration) -> String {
     const A_YEAR: u128 = 31_536_000;
     let seconds = lock_timeout.as_millis().div_ceil(1000).clamp(1, A_YEAR);
+    let collation = types::mysql_collation(dialect, false);
+    // Past this, MariaDB would end a recursion without an error.
+    let recursion = if dialect == Dialect::MariaDb { "max_recursive_iterations" } else { "cte_max_recursion_depth" };
     // The server gives up on a client that does not read for `net_write_timeout`, as a slow stream does.
     format!(
-        "SET NAMES utf8mb4, time_zone = '+00:00', autocommit = 1, completion_type = 0, foreign_key_checks = 1, \
+        "SET NAMES utf8mb4 COLLATE {collation}, {recursion} = 4294967295, group_concat_max_len = 1073741824, \
+         time_zone = '+00:00', autocommit = 1, completion_type = 0, foreign_key_checks = 1, \
          sql_safe_updates = 0, sql_auto_is_null = 0, sql_select_limit = 18446744073709551615, \
          innodb_lock_wait_timeout = {seconds}, lock_wait_timeout = {seconds}, net_write_timeout = 86400, \
          sql_mode = 'STRICT_ALL_TABLES,NO_ZERO_DATE,NO_ZERO_IN_DATE,ERROR_FOR_DIVISION_BY_ZERO,\
@@ -96,25 +105,20 @@ impl Syntax for MySql {
         level.into_iter().chain(["START TRANSACTION"]).collect()
     }
 
-    // MariaDB's index range for `abc%` ends at U+FFFF, and so misses `abc` followed by an emoji. The range for
-    // `ab%` has every such row, in any collation; CONCAT keeps the real pattern from narrowing it again.
+    // CONCAT keeps the real pattern from narrowing the index range again.
     fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern) {
         const ESCAPE: &str = r" ESCAPE '\\'";
-        let prefix = pattern.prefix();
-        sql.push("(");
-        if let Some(end @ 1..) = prefix.rfind(|character| character < '\u{ffff}') {
-            sql.name(field.col)
-                .push(" LIKE ")
-                .bind(Pattern::around("", &prefix[..end], "%").into_value())
-                .push(ESCAPE)
-                .push(" AND ");
-        }
-        sql.push("CONCAT(").name(field.col).push(") LIKE ").bind(pattern.clone().into_value()).push(ESCAPE).push(")");
+        sql.push("(").name(field.col).push(" LIKE ").bind(pattern.widened().into_value()).push(ESCAPE);
+        sql.push(" AND CONCAT(")
+            .name(field.col)
+            .push(") LIKE ")
+            .bind(pattern.clone().into_value())
+            .push(ESCAPE)
+            .push(")");
     }
 
-    fn is_in_packed(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, values: &[Value<'_>]) {
-        let binary = matches!(values, [Value::Bytes(_) | Value::Uuid(_), ..]);
-        let column_type = match field.kind {
+    fn unpacking(&self, kind: Kind, field: Option<&FieldDef<'_>>, longest: usize) -> String {
+        let column_type = match kind {
             Kind::Bool | Kind::Int { signed: true, .. } => "BIGINT".to_owned(),
             Kind::Int { .. } => "BIGINT UNSIGNED".to_owned(),
             Kind::F32 | Kind::F64 => "DOUBLE".to_owned(),
@@ -123,18 +127,26 @@ impl Syntax for MySql {
             Kind::Time => "TIME(6)".to_owned(),
             Kind::DateTime | Kind::Instant => "DATETIME(6)".to_owned(),
             Kind::Text | Kind::Bytes | Kind::Uuid | Kind::Json => {
-                let longest = values.iter().map(|value| value.to_text().chars().count()).fold(1, usize::max);
                 let name = if longest < 0x4000 { format!("VARCHAR({longest})") } else { "LONGTEXT".to_owned() };
-                format!("{name} CHARACTER SET utf8mb4 COLLATE {}", types::mysql_collation(self.0, field.nocase))
+                format!(
+                    "{name} CHARACTER SET utf8mb4 COLLATE {}",
+                    types::mysql_collation(self.0, field.is_some_and(|field| field.nocase))
+                )
             }
         };
+        let item = if matches!(kind, Kind::Bytes | Kind::Uuid) { "UNHEX(v) AS v" } else { "v" };
         // DISTINCT makes it a table with an index. Otherwise DELETE and UPDATE read the JSON again for each row.
-        sql.name(field.col).push(" IN (SELECT v FROM (SELECT DISTINCT ");
-        sql.push(if binary { "UNHEX(v) AS v" } else { "v" }).push(" FROM JSON_TABLE(");
-        sql.bind(json_array(values))
-            .push(", '$[*]' COLUMNS (v ")
-            .push(&column_type)
-            .push(" PATH '$')) AS packed) AS listed)");
+        format!(
+            "(SELECT DISTINCT {item} FROM JSON_TABLE({{0}}, '$[*]' COLUMNS (v {column_type} PATH '$')) AS packed) AS listed"
+        )
+    }
+
+    fn template(&self, op: Op, kind: Kind) -> &'static str {
+        op::template(op, kind)
+    }
+
+    fn guard(&self, field: &FieldDef<'_>) -> String {
+        op::guard(field)
     }
 
     fn sum(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>) {

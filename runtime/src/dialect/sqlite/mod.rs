@@ -3,9 +3,11 @@
 
 mod alter;
 mod inspect;
+mod op;
 mod rebuild;
 mod tables;
 
+use super::op::Op;
 use super::syntax::json_array;
 use super::{Dialect, Isolation, Pattern, Sql, Syntax, Upsert};
 use crate::def::FieldDef;
@@ -95,17 +97,33 @@ impl Syntax for Sqlite {
         sql.push(if field.nocase { ", 1))" } else { ", 0))" });
     }
 
-    fn is_in_packed(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, values: &[Value<'_>]) {
-        // SQLite's own reading of a float can be off in the last digit, so floats go as text to ours.
-        let (item, json) = match values {
-            [Value::Bytes(_) | Value::Uuid(_), ..] => ("unhex(value)", json_array(values)),
-            [Value::Float(_), ..] => (
-                "rowsmith_float(value)",
-                json_array(&values.iter().map(|value| Value::Text(value.to_text())).collect::<Vec<_>>()),
-            ),
-            _ => ("value", json_array(values)),
+    // SQLite's own reading of a float can be off in the last digit, so floats go as text to ours.
+    fn pack(&self, values: &[Value<'_>]) -> Value<'static> {
+        let spelled = values
+            .iter()
+            .map(|value| if let Value::Float(_) = value { Value::Text(value.to_text()) } else { value.borrowed() });
+        json_array(&spelled.collect::<Vec<_>>())
+    }
+
+    fn unpacking(&self, kind: Kind, _field: Option<&FieldDef<'_>>, _longest: usize) -> String {
+        let item = match kind {
+            Kind::Bytes | Kind::Uuid => "unhex(value)",
+            Kind::F32 | Kind::F64 => "rowsmith_float(value)",
+            _ => "value",
         };
-        sql.name(field.col).push(" IN (SELECT ").push(item).push(" FROM json_each(").bind(json).push("))");
+        format!("(SELECT {item} AS v FROM json_each({{0}}))")
+    }
+
+    fn template(&self, op: Op, kind: Kind) -> &'static str {
+        op::template(op, kind)
+    }
+
+    fn guard(&self, field: &FieldDef<'_>) -> String {
+        op::guard(field)
+    }
+
+    fn decimal_literal(&self, digits: &str) -> String {
+        format!("'{digits}'")
     }
 
     fn sum(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>) {

@@ -69,13 +69,14 @@ impl MySql {
 
     fn open(&self) -> mysql::Result<Open> {
         let mut conn = self.reach()?;
-        let session = sql::session(self.settings.lock_timeout);
-        conn.query_drop(&session)?;
         let about = conn.query_first_opt::<(String, usize), _>(sql::ABOUT_SERVER)?.and_then(Result::ok);
         let (version, packet) = about.ok_or_else(|| std::io::Error::other("the server did not tell its version"))?;
+        let syntax: &dyn crate::dialect::Syntax = if version.contains("MariaDB") { &sql::MARIADB } else { &sql::MYSQL };
+        let session = sql::session(syntax.dialect(), self.settings.lock_timeout);
+        conn.query_drop(&session)?;
         Ok(Open {
             conn,
-            syntax: if version.contains("MariaDB") { &sql::MARIADB } else { &sql::MYSQL },
+            syntax,
             max_bytes: packet.saturating_sub(64),
             session,
             database: self.database.clone(),

@@ -2,7 +2,7 @@
 
 use mysql::DriverError;
 
-use crate::dialect::mysql::{OTHER_UNIQUE_MARK, STALE_VERSION_MARK};
+use crate::dialect::mysql::{FIRST_POSITION, INEXACT_MARK, OTHER_UNIQUE_MARK, STALE_VERSION_MARK};
 use crate::driver::{Health, LOCK_TIMED_OUT, OUT_OF_RANGE, syntax_error};
 use crate::error::{Detail, Error, ErrorKind};
 
@@ -110,6 +110,14 @@ fn from_server(code: u16, message: &str) -> Error {
         }
         1690 if between(message, "in '", "'").trim_start_matches('(').starts_with(STALE_VERSION_MARK) => {
             error(Kind::Conflict, "the version is stale").with_detail(Detail::StaleVersion)
+        }
+        1690 if message.contains(INEXACT_MARK) => {
+            let number = message.split_once(INEXACT_MARK).and_then(|(_, rest)| {
+                rest.split(|character: char| !character.is_ascii_digit())
+                    .find_map(|digits| digits.parse::<usize>().ok())
+            });
+            error(Kind::InvalidValue, OUT_OF_RANGE)
+                .with_detail(number.map_or(Detail::None, |number| Detail::Field(number.saturating_sub(FIRST_POSITION))))
         }
         1690 => {
             error(Kind::InvalidValue, OUT_OF_RANGE).with_detail(Detail::Column(between(message, "`.`", "`").to_owned()))

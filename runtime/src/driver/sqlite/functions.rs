@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use rusqlite::functions::{Aggregate, Context, FunctionFlags};
+use rusqlite::functions::{Aggregate, Context, FunctionFlags, WindowAggregate};
 use rusqlite::{Connection, Error, Result};
 
 use super::from_sqlite;
@@ -16,31 +16,35 @@ pub(super) const STALE_VERSION: &str = "rowsmith: stale version";
 pub(super) fn register(conn: &Connection) -> Result<()> {
     let flags = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC | FunctionFlags::SQLITE_DIRECTONLY;
     conn.create_collation("rowsmith_decimal", compare_decimals)?;
-    conn.create_aggregate_function("rowsmith_sum", 1, flags, Sum)?;
+    super::sql_functions::register(conn, flags)?;
+    conn.create_window_function("rowsmith_sum", 1, flags, Sum)?;
     conn.create_scalar_function("rowsmith_add", 5, flags, |call| add(call))?;
     conn.create_scalar_function("rowsmith_fit", 4, flags, |call| fit(call))?;
     conn.create_scalar_function("rowsmith_fit_float", 3, flags, |call| fit_float(call))?;
-    conn.create_scalar_function("rowsmith_float", 1, flags, |call| Ok(call.get::<String>(0)?.parse::<f64>().ok()))?;
+    conn.create_scalar_function("rowsmith_float", 1, flags, |call| {
+        Ok(call.get::<Option<String>>(0)?.and_then(|text| text.parse::<f64>().ok()))
+    })?;
     conn.create_scalar_function("rowsmith_same_version", 2, flags, |call| match call.get::<i64>(0)? {
         stored if stored == call.get::<i64>(1)? => Ok(stored),
         _ => Err(fail(STALE_VERSION)),
     })?;
     conn.create_scalar_function("rowsmith_like", 3, flags, |call| {
         let (text, pattern, nocase) = (argument(call, 0), argument(call, 1), call.get(2)?);
-        Ok((!text.is_null()).then(|| like(text.to_text().as_bytes(), pattern.to_text().as_bytes(), nocase)))
+        Ok((!text.is_null() && !pattern.is_null())
+            .then(|| like(text.to_text().as_bytes(), pattern.to_text().as_bytes(), nocase)))
     })
 }
 
-fn argument<'c>(call: &'c Context<'_>, index: usize) -> Value<'c> {
+pub(super) fn argument<'c>(call: &'c Context<'_>, index: usize) -> Value<'c> {
     from_sqlite(call.get_raw(index))
 }
 
-fn fail(message: &str) -> Error {
+pub(super) fn fail(message: &str) -> Error {
     Error::SqliteFailure(rusqlite::ffi::Error::new(rusqlite::ffi::SQLITE_ERROR), Some(message.to_owned()))
 }
 
 /// The last argument is the position of the field.
-fn out_of_range(call: &Context<'_>) -> Error {
+pub(super) fn out_of_range(call: &Context<'_>) -> Error {
     fail(&format!("{OUT_OF_RANGE}{}", argument(call, call.len() - 1).to_text()))
 }
 
@@ -91,22 +95,40 @@ fn add(call: &Context<'_>) -> Result<Option<String>> {
 
 struct Sum;
 
-impl Aggregate<Option<Total>, Option<String>> for Sum {
-    fn init(&self, _call: &mut Context<'_>) -> Result<Option<Total>> {
-        Ok(None)
+/// The total, and how many values are in it.
+type Running = (Total, i64);
+
+fn accumulate(call: &Context<'_>, (total, count): &mut Running, subtract: bool) -> Result<()> {
+    let value = argument(call, 0);
+    if !value.is_null() {
+        *total = plus(*total, &value, subtract)
+            .ok_or_else(|| fail("a stored value is no exact number, or the sum has over 38 digits"))?;
+        *count += if subtract { -1 } else { 1 };
+    }
+    Ok(())
+}
+
+impl Aggregate<Running, Option<String>> for Sum {
+    fn init(&self, _call: &mut Context<'_>) -> Result<Running> {
+        Ok(Running::default())
     }
 
-    fn step(&self, call: &mut Context<'_>, total: &mut Option<Total>) -> Result<()> {
-        let value = argument(call, 0);
-        if !value.is_null() {
-            let sum = plus(total.unwrap_or_default(), &value, false);
-            *total = Some(sum.ok_or_else(|| fail("a stored value is no exact number, or the sum has over 38 digits"))?);
-        }
-        Ok(())
+    fn step(&self, call: &mut Context<'_>, running: &mut Running) -> Result<()> {
+        accumulate(call, running, false)
     }
 
-    fn finalize(&self, _call: &mut Context<'_>, total: Option<Option<Total>>) -> Result<Option<String>> {
-        Ok(total.flatten().map(|total| total.to_string()))
+    fn finalize(&self, _call: &mut Context<'_>, mut running: Option<Running>) -> Result<Option<String>> {
+        self.value(running.as_mut())
+    }
+}
+
+impl WindowAggregate<Running, Option<String>> for Sum {
+    fn value(&self, running: Option<&mut Running>) -> Result<Option<String>> {
+        Ok(running.filter(|(_, count)| *count > 0).map(|(total, _)| total.to_string()))
+    }
+
+    fn inverse(&self, call: &mut Context<'_>, running: &mut Running) -> Result<()> {
+        accumulate(call, running, true)
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod errors;
 mod functions;
+mod sql_functions;
 
 use std::path::PathBuf;
 use std::sync::Arc;

@@ -1,0 +1,418 @@
+//! Queries.
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+use syn::Ident;
+
+use super::expr::trees;
+use super::{Lower, Lowered, Relation, Scope, Shape, source_alias};
+use crate::sql::ast::{Cte, Expr, Form, Item, Name, Named, Query, Select, Table};
+use crate::sql::functions::{self, Family};
+use crate::sql::{Checked, mistake};
+
+/// A column of a result.
+#[derive(Clone)]
+pub(super) struct Output {
+    pub at: usize,
+    pub name: Option<Name>,
+    pub ty: Ident,
+    /// It is the whole row of the result: the one source of `SELECT *`.
+    pub is_row: bool,
+}
+
+type Loose = Vec<(usize, Name)>;
+
+/// Who takes a query's rows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Taker {
+    /// It can take whole structs.
+    Program,
+    Query,
+    /// It does not look at the columns.
+    Exists,
+}
+
+fn optional(lowered: Option<&Lowered>) -> TokenStream {
+    lowered
+        .map(|lowered| &lowered.tree)
+        .map_or(quote!(::core::option::Option::None), |tree| quote!(::core::option::Option::Some(&#tree)))
+}
+
+impl Lower<'_> {
+    pub(super) fn query(&mut self, query: &Query, for_program: bool) -> Checked<(TokenStream, Vec<Output>)> {
+        self.any_query(query, if for_program { Taker::Program } else { Taker::Query }, None)
+            .map(|(tree, outputs, _)| (tree, outputs))
+    }
+
+    /// With `apart`, it does not see the queries around it, since MySQL would not let it.
+    pub(super) fn subquery(
+        &mut self,
+        query: &Query,
+        apart: bool,
+        exists: bool,
+    ) -> Checked<(TokenStream, Vec<Output>, Loose)> {
+        let hidden =
+            (apart || query.arms.len() > 1 && !query.order.is_empty()).then(|| std::mem::take(&mut self.scopes));
+        let lowered = self.any_query(query, if exists { Taker::Exists } else { Taker::Query }, None);
+        self.scopes.extend(hidden.into_iter().flatten());
+        lowered
+    }
+
+    /// Whether it is an aggregate over everything, which has a row even where there is nothing to aggregate.
+    pub(super) fn gives_one_row(&self, query: &Query) -> bool {
+        fn aggregates(expr: &Expr) -> bool {
+            match &expr.form {
+                Form::Call(call) if call.over.is_some() => false,
+                Form::Call(call) => {
+                    functions::find(&call.name.text.to_lowercase())
+                        .is_some_and(|function| function.family == Family::Aggregate)
+                        || call.args.iter().any(aggregates)
+                }
+                Form::Operator(_, args) => args.iter().any(aggregates),
+                _ => false,
+            }
+        }
+        let [(_, select)] = query.arms.as_slice() else { return false };
+        let whole =
+            select.groups.is_empty() && select.having.is_none() && query.limit.is_none() && query.offset.is_none();
+        whole && matches!(select.items.as_slice(), [Item::Expr(expr, _)] if aggregates(expr))
+    }
+
+    /// `recursion` is the name by which the arms after the first may refer to the query itself.
+    fn any_query(
+        &mut self,
+        query: &Query,
+        taker: Taker,
+        recursion: Option<&Cte>,
+    ) -> Checked<(TokenStream, Vec<Output>, Loose)> {
+        let with = query.with.iter().map(|cte| self.cte(cte, query.recursive)).collect::<Checked<Vec<_>>>()?;
+        let single = query.arms.len() == 1;
+        let first =
+            self.select(&query.arms[0].1, single.then_some(query), if single { taker } else { Taker::Query })?;
+        if query.for_update && (taker != Taker::Program || !single || !first.lockable) {
+            return mistake(
+                query.at,
+                "FOR UPDATE needs one outermost SELECT of sources, without LEFT JOIN, DISTINCT, groups or windows",
+            );
+        }
+        let (mut outputs, mut loose, mut arms) = (first.outputs, first.loose, vec![first.tree]);
+        // A column may become NULL only in a later round of a recursion, so there is a pass for each.
+
+        for _ in 0..if recursion.is_some() { outputs.len().min(8) } else { 1 } {
+            arms.truncate(1);
+
+            if let Some(cte) = recursion {
+                self.ctes.retain(|(name, _)| name.at != cte.name.at);
+                self.ctes.push((cte.name.clone(), named_columns(&cte.columns, &outputs, &cte.name)?));
+            }
+            for (_, select) in &query.arms[1..] {
+                let arm = self.select(select, None, Taker::Query)?;
+                if arm.outputs.len() != outputs.len() {
+                    return mistake(
+                        select.at,
+                        format!(
+                            "the SELECTs of a UNION need as many columns each, but the first has {} and this one {}",
+                            outputs.len(),
+                            arm.outputs.len()
+                        ),
+                    );
+                }
+                outputs
+                    .iter_mut()
+                    .zip(&arm.outputs)
+                    .for_each(|(output, other)| output.ty = self.check("merge", &[&output.ty, &other.ty]));
+                arms.push(arm.tree);
+                loose.extend(arm.loose);
+            }
+        }
+        let order = if single { first.order } else { self.union_order(query, &outputs)? };
+        let [limit, offset] =
+            [&query.limit, &query.offset].map(|count| count.as_ref().map(|count| self.row_count(count)).transpose());
+        let (limit, offset, all, for_update) = (
+            optional(limit?.as_ref()),
+            optional(offset?.as_ref()),
+            query.arms.iter().map(|(all, _)| all),
+            query.for_update,
+        );
+        let (recursive, recurses) = (query.recursive, recursion.is_some());
+        let tree = quote! {
+            __q::Query {
+                with: &[#(#with),*], recursive: #recursive, recurses: #recurses, arms: &[#((#all, #arms)),*],
+                order: #order, limit: #limit, offset: #offset, for_update: #for_update,
+            }
+        };
+        Ok((tree, outputs, loose))
+    }
+
+    fn union_order(&mut self, query: &Query, outputs: &[Output]) -> Checked<TokenStream> {
+        let named: Vec<_> = outputs
+            .iter()
+            .enumerate()
+            .map(|(at, output)| (output.name.clone(), Lowered::of(output.ty.clone(), quote!(Output(#at)), [])))
+            .collect();
+        let is_output = |expr: &Expr| match &expr.form {
+            Form::Column(None, name) => {
+                outputs.iter().any(|output| output.name.as_ref().is_some_and(|known| known.text == name.text))
+            }
+            other => matches!(other, Form::Number(_)),
+        };
+        match query.order.iter().find(|term| !is_output(&term.expr)) {
+            Some(term) => mistake(term.expr.at, "a UNION is ordered by the names or numbers of its columns"),
+            None => Ok(self.terms(&query.order, &named)?.0),
+        }
+    }
+
+    fn row_count(&mut self, count: &Expr) -> Checked<Lowered> {
+        if !matches!(&count.form, Form::Param(_))
+            && !matches!(&count.form, Form::Number(digits) if digits.parse::<u64>().is_ok())
+        {
+            return mistake(count.at, "write a number of rows as a whole number or a parameter");
+        }
+        self.expr(count).inspect(|count| drop(self.check("row_count", &[&count.ty])))
+    }
+
+    fn cte(&mut self, cte: &Cte, recursive: bool) -> Checked<TokenStream> {
+        if self.ctes.iter().any(|(name, _)| name.text == cte.name.text) {
+            return mistake(cte.name.at, format!("WITH names `{}` twice", cte.name.text));
+        }
+        let names_itself = |table: &Table| matches!(&table.what, Named::Path(path) if matches!(path.as_slice(), [only] if only.text == cte.name.text));
+        let recurses =
+            cte.query.arms[1..].iter().any(|(_, select)| select.from.iter().any(|join| names_itself(&join.table)));
+        if recurses && !recursive {
+            return mistake(cte.name.at, format!("`{}` refers to itself; write WITH RECURSIVE", cte.name.text));
+        } else if recurses && (!cte.query.order.is_empty() || cte.query.limit.is_some() || cte.query.offset.is_some()) {
+            return mistake(
+                cte.name.at,
+                "a recursive query takes no ORDER BY or LIMIT of its own; end it with a condition",
+            );
+        }
+        let (tree, outputs, _) = self.any_query(&cte.query, Taker::Query, recurses.then_some(cte))?;
+        self.ctes.retain(|(name, _)| name.at != cte.name.at);
+        self.ctes.push((cte.name.clone(), named_columns(&cte.columns, &outputs, &cte.name)?));
+        Ok(tree)
+    }
+
+    /// Adds a relation to the innermost scope.
+    pub(super) fn table(&mut self, table: &Table, optional: bool) -> Checked<(usize, TokenStream)> {
+        let cte = |path: &[Name]| self.ctes.iter().position(|(name, _)| path.len() == 1 && name.text == path[0].text);
+        let (shape, tree) = match &table.what {
+            Named::Path(path) => match cte(path) {
+                Some(at) => (Shape::Derived(self.ctes[at].1.clone()), quote!(With(#at))),
+                None => self.source(path).map(|source| (Shape::Source(source), quote!(Source(#source))))?,
+            },
+            Named::Query(query) => {
+                let (tree, outputs, _) = self.subquery(query, true, false)?;
+                (Shape::Derived(named_columns(&[], &outputs, &table.alias)?), quote!(Query(&#tree)))
+            }
+        };
+        let (number, alias) = (self.relations, table.alias.clone());
+        self.relations += 1;
+        let Some(scope) = self.scopes.last_mut() else { return mistake(alias.at, "this is outside any statement") };
+        if scope.relations.iter().any(|other| other.alias.text.eq_ignore_ascii_case(&alias.text)) {
+            return mistake(alias.at, format!("`{}` is here twice; give each its own alias", alias.text));
+        }
+        scope.relations.push(Relation { number, alias, shape, optional });
+        Ok((number, quote!(__q::Relation::#tree)))
+    }
+
+    /// `whole` is the query, if this is its only `SELECT`: its order then sees what is in `FROM`.
+    fn select(&mut self, select: &Select, whole: Option<&Query>, taker: Taker) -> Checked<Arm> {
+        self.scopes.push(Scope::default());
+        let (mut joins, mut early) = (Vec::new(), Vec::new());
+        for join in &select.from {
+            let ((number, relation), left) = (self.table(&join.table, join.left)?, join.left);
+            let on = join.on.as_ref().map(|on| self.condition(on, "ON")).transpose()?;
+            let condition = optional(on.as_ref());
+            joins.push(quote!(__q::Join { number: #number, relation: #relation, left: #left, on: #condition }));
+            early.extend(on);
+        }
+        let filter = select.filter.as_ref().map(|filter| self.condition(filter, "WHERE")).transpose()?;
+        let groups = select.groups.iter().map(|group| self.group(group, select)).collect::<Checked<Vec<_>>>()?;
+        self.scopes
+            .iter_mut()
+            .last()
+            .into_iter()
+            .for_each(|scope| scope.groups = groups.iter().map(|group| group.tree.to_string()).collect());
+        let mut items: Vec<(Option<Name>, Lowered)> = Vec::new();
+        let mut outputs = Vec::new();
+        select.items.iter().try_for_each(|item| self.item(item, select, taker, &mut items, &mut outputs))?;
+        let having = select.having.as_ref().map(|having| self.expr(having)).transpose()?;
+        having.iter().for_each(|having| drop(self.check("condition", &[&having.ty])));
+        let terms = whole.map_or(&[][..], |query| &query.order);
+        let (order, keys) = self.terms(terms, &items)?;
+        if let (Some(at), Some(true)) =
+            (select.having.as_ref().map(|having| having.at), having.as_ref().map(|having| having.windows))
+        {
+            return mistake(at, "HAVING cannot hold a window function; use a subquery");
+        }
+        if select.distinct {
+            items.iter().for_each(|(_, item)| drop(self.check("sortable", &[&item.ty])));
+            let selected = |key: &Lowered| items.iter().any(|(_, item)| item.tree.to_string() == key.tree.to_string());
+            if let Some((term, _)) = terms.iter().zip(&keys).find(|(_, key)| !selected(key)) {
+                return mistake(term.expr.at, "with DISTINCT, only what is selected can be ordered by");
+            }
+        }
+        let late: Vec<&Lowered> = items.iter().map(|(_, item)| item).chain(&having).chain(&keys).collect();
+        let grouped = !groups.is_empty() || having.is_some() || late.iter().any(|part| part.aggregates);
+        let Some(scope) = self.scopes.pop() else { return mistake(select.at, "this is outside any statement") };
+        if grouped {
+            self.check_grouping(&scope, &groups, &late)?;
+        }
+        let all = late.iter().copied().chain(&early).chain(&filter).chain(&groups).flat_map(|part| &part.loose);
+        let loose =
+            all.filter(|(relation, _)| scope.relations.iter().all(|own| own.number != *relation)).cloned().collect();
+        let plain_sources =
+            scope.relations.iter().all(|relation| !relation.optional && matches!(relation.shape, Shape::Source(_)));
+        let lockable = plain_sources && !grouped && !select.distinct && late.iter().all(|part| !part.windows);
+        let (distinct, items, groups) = (select.distinct, trees(items.iter().map(|(_, item)| item)), trees(&groups));
+        let (filter, having) = (optional(filter.as_ref()), optional(having.as_ref()));
+        let tree = quote!(__q::Select { distinct: #distinct, items: #items, from: &[#(#joins),*], filter: #filter, groups: #groups, having: #having });
+        Ok(Arm { tree, outputs, order, loose, lockable })
+    }
+
+    /// A term of `GROUP BY`, which may be the alias or the number of a selected expression.
+    fn group(&mut self, group: &Expr, select: &Select) -> Checked<Lowered> {
+        let item = match &group.form {
+            Form::Number(digits) => {
+                Some(digits.parse::<usize>().ok().and_then(|place| select.items.get(place.checked_sub(1)?)))
+            }
+            Form::Column(None, name) => select
+                .items
+                .iter()
+                .find(|item| matches!(item, Item::Expr(_, Some(alias)) if alias.text == name.text))
+                .map(Some),
+            _ => None,
+        };
+        let expr = match item {
+            None => group,
+            Some(Some(Item::Expr(expr, _))) => expr,
+            Some(_) => return mistake(group.at, "no selected expression has this number"),
+        };
+        let lowered = self.plain(expr, "GROUP BY")?;
+        self.check("sortable", &[&lowered.ty]);
+        if lowered.loose.is_empty() {
+            mistake(group.at, "this is the same in every row, so it groups nothing")
+        } else {
+            Ok(lowered)
+        }
+    }
+
+    /// A column may be left out of `GROUP BY` only where the whole key of its source is in it.
+    fn check_grouping(&mut self, scope: &Scope, groups: &[Lowered], late: &[&Lowered]) -> Checked<()> {
+        for relation in &scope.relations {
+            let Some((_, column)) =
+                late.iter().flat_map(|part| &part.loose).find(|(number, _)| *number == relation.number)
+            else {
+                continue;
+            };
+            let bare = |group: &&Lowered| group.tree.to_string().starts_with(&quote!(__q::Expr::Field).to_string());
+            let grouped: Vec<&String> = groups
+                .iter()
+                .filter(bare)
+                .flat_map(|group| &group.loose)
+                .filter(|(number, _)| *number == relation.number)
+                .map(|(_, name)| &name.text)
+                .collect();
+            let problem = format!(
+                "`{}.{}` is neither grouped nor aggregated; add it to GROUP BY, or put it in `min` or `max`",
+                relation.alias.text, column.text
+            );
+            match relation.shape {
+                Shape::Source(source) if !grouped.is_empty() => {
+                    let alias = source_alias(source);
+                    self.rule(quote!(grouped_by_key::<#alias>(&[#(#grouped),*], #problem)));
+                }
+                _ => return mistake(column.at, problem),
+            }
+        }
+        Ok(())
+    }
+
+    fn item(
+        &mut self,
+        item: &Item,
+        select: &Select,
+        taker: Taker,
+        items: &mut Vec<(Option<Name>, Lowered)>,
+        outputs: &mut Vec<Output>,
+    ) -> Checked<()> {
+        let mut add = |at: usize, name: Option<Name>, lowered: Lowered, is_row: bool| {
+            outputs.push(Output { at, name: name.clone(), ty: lowered.ty.clone(), is_row });
+            items.push((name, lowered));
+        };
+        let (at, alias) = match item {
+            Item::Expr(expr, alias) => {
+                let name = alias.clone().or_else(|| match &expr.form {
+                    Form::Column(_, name) => Some(name.clone()),
+                    Form::Call(call) => Some(Name { text: call.name.text.to_lowercase(), at: expr.at }),
+                    _ => None,
+                });
+                return self.expr(expr).map(|lowered| add(expr.at, name, lowered, false));
+            }
+            Item::All(at, _) if taker == Taker::Exists => {
+                add(*at, None, Lowered::of(self.check("count", &[]), quote!(Number("1")), []), false);
+                return Ok(());
+            }
+            Item::All(at, alias) => (*at, alias),
+        };
+        let relation = match (alias, self.scopes.last().map(|scope| scope.relations.as_slice())) {
+            (Some(alias), _) => self.relation(alias)?,
+            (None, Some([only])) if select.items.len() == 1 || matches!(only.shape, Shape::Derived(_)) => only.clone(),
+            (None, _) => {
+                return mistake(at, "`*` alone takes all of one source; write `alias.*` for each that you want");
+            }
+        };
+        match &relation.shape {
+            Shape::Derived(columns) => {
+                for (name, _) in columns {
+                    let column =
+                        self.expr(&Expr { at, form: Form::Column(Some(relation.alias.clone()), name.clone()) })?;
+                    add(at, Some(name.clone()), column, false);
+                }
+            }
+            Shape::Source(_) if taker != Taker::Program => {
+                return mistake(at, "only the outermost SELECT can give a whole source; list the fields");
+            }
+            Shape::Source(source) => {
+                let (source, number, outer) = (source_alias(*source), relation.number, relation.optional);
+                let ty = self.bind(quote_spanned!(self.span=> __q::whole::<#source>()));
+                let ty = if outer { self.check("optional", &[&ty]) } else { ty };
+                let whole = Lowered {
+                    loose: vec![(number, Name { text: "*".to_owned(), at })],
+                    ..Lowered::of(ty, quote!(Whole(#number, #outer)), [])
+                };
+                add(at, Some(relation.alias.clone()), whole, alias.is_none() && self.input.row.is_none());
+            }
+        }
+        Ok(())
+    }
+}
+
+struct Arm {
+    tree: TokenStream,
+    outputs: Vec<Output>,
+    order: TokenStream,
+    loose: Loose,
+    lockable: bool,
+}
+
+/// The columns of a subquery as the query around it knows them.
+fn named_columns(listed: &[Name], outputs: &[Output], owner: &Name) -> Checked<Vec<(Name, Ident)>> {
+    if !listed.is_empty() && listed.len() != outputs.len() {
+        return mistake(
+            owner.at,
+            format!("`{}` lists {} columns, and its query gives {}", owner.text, listed.len(), outputs.len()),
+        );
+    }
+    let mut columns: Vec<(Name, Ident)> = Vec::new();
+    for (at, output) in outputs.iter().enumerate() {
+        match listed.get(at).or(output.name.as_ref()) {
+            None => return mistake(output.at, "this needs a name; write `AS name` after it"),
+            Some(name) if columns.iter().any(|(other, _)| other.text == name.text) => {
+                return mistake(name.at, format!("`{}` has `{}` twice; give one another name", owner.text, name.text));
+            }
+            Some(name) => columns.push((name.clone(), output.ty.clone())),
+        }
+    }
+    Ok(columns)
+}

@@ -1,0 +1,61 @@
+//! What `sql!` expands to: `types` lets rustc check a statement, `tree` holds it as data, and `render` writes it.
+
+// Only the expansion names what these modules make public.
+#![allow(missing_docs)]
+
+mod bind;
+mod render;
+mod rules;
+mod run;
+mod tree;
+mod types;
+
+pub use run::{SqlQuery, SqlWrite};
+pub use types::EncryptedField;
+
+/// The names that the expansion uses.
+#[doc(hidden)]
+pub mod expansion {
+    pub use super::bind::{Bound, assigned, kind_of, list, parameter};
+    pub use super::rules::*;
+    pub use super::run::{query, write};
+    pub use super::tree::*;
+    pub use super::types::functions::*;
+    pub use crate::dialect::op::Op;
+    pub use crate::value::Kind;
+}
+
+/// SQL that is checked at compile time, with no database. Tables are the sources in scope, and columns their fields.
+///
+/// ```
+/// # use rowsmith::prelude::*;
+/// # #[derive(Source)]
+/// # struct User { #[source(key)] id: i64, name: String, age: u8 }
+/// # #[derive(Source)]
+/// # struct Post { #[source(key)] id: i64, #[source(references = User)] user_id: i64 }
+/// # let db = Db::open("sqlite::memory:")?;
+/// # db.create_tables(&schema![User, Post])?;
+/// # User::insert(&db, &User { id: 1, name: "Ada".into(), age: 36 })?;
+/// let ids = vec![1, 2];
+/// let rows = sql!(
+///     "SELECT u.name, count(p.id) AS posts
+///      FROM User u LEFT JOIN Post p ON p.user_id = u.id
+///      WHERE u.age >= :min AND u.id IN :ids
+///      GROUP BY u.id ORDER BY posts DESC",
+///     min = 18
+/// )
+/// .all(&db)?;
+/// assert_eq!((rows[0].name.as_str(), rows[0].posts), ("Ada", 0));
+/// # Ok::<(), rowsmith::Error>(())
+/// ```
+///
+/// A parameter that is not given is taken from the variable of its name. A query gives a [`SqlQuery`], whose rows
+/// have a field for each column; `sql!(Totals, "..")` fills a struct of your own. A write gives a [`SqlWrite`].
+/// The manual lists all that is supported.
+#[macro_export]
+macro_rules! sql {
+    ($($input:tt)*) => {{
+        use $crate::__private::sql as __q;
+        $crate::__private::lower_sql!($($input)*)
+    }};
+}

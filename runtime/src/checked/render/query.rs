@@ -1,0 +1,189 @@
+//! Queries. Every relation is called `t<number>` and every column `c<place>`, so no name of the user's can clash.
+
+use super::expr::joint;
+use super::{Known, Part, Renderer, Type, unresolved};
+use crate::checked::bind::{Encoding, Origin};
+use crate::checked::tree::{Expr, Query, Relation, Select};
+use crate::dialect::op::Op;
+use crate::error::Result;
+use crate::value::Kind;
+
+impl Renderer<'_> {
+    pub(super) fn query(&mut self, query: &Query, most: Option<u8>) -> Result<(Part, Vec<Type>)> {
+        self.query_as(query, most, &[])
+    }
+
+    /// Brings the columns to `kinds`, where those are given.
+    pub(super) fn query_as(
+        &mut self,
+        query: &Query,
+        most: Option<u8>,
+        kinds: &[Option<Kind>],
+    ) -> Result<(Part, Vec<Type>)> {
+        let mut whole = Part::text("");
+        for (at, inner) in query.with.iter().enumerate() {
+            self.with.truncate(at);
+            let (part, types) = self.query(inner, None)?;
+            self.with.truncate(at);
+            self.with.push(types);
+            let start = if at > 0 {
+                ", "
+            } else if query.recursive {
+                "WITH RECURSIVE "
+            } else {
+                "WITH "
+            };
+            whole = whole.then(&format!("{start}rowsmith_with{at} AS ("), part).then(") ", Part::text(""));
+        }
+        let (body, types) = match query.arms {
+            [(_, only)] => {
+                let (select, types) = self.select(only, kinds, false)?;
+                (select.then("", self.order(query.order)?), types)
+            }
+            _ => self.union(query, kinds)?,
+        };
+        whole = whole.then("", body);
+        let limit = query
+            .limit
+            .map(|count| self.row_count(count))
+            .or(most.map(|most| Ok(Part::text(most.to_string()))))
+            .transpose()?;
+        if let Some(limit) = limit.or_else(|| query.offset.map(|_| Part::text(i64::MAX.to_string()))) {
+            whole = whole.then(" LIMIT ", limit);
+        }
+        if let Some(offset) = query.offset {
+            whole = whole.then(" OFFSET ", self.row_count(offset)?);
+        }
+        Ok((whole.then(if query.for_update { self.syntax.for_update() } else { "" }, Part::text("")), types))
+    }
+
+    fn row_count(&mut self, count: &Expr) -> Result<Part> {
+        match count {
+            Expr::Param(number) => Ok(Part::bound(Origin::Given(*number, 0), Encoding::RowCount)),
+            literal => self.expr(literal),
+        }
+    }
+
+    fn union(&mut self, query: &Query, wanted: &[Option<Kind>]) -> Result<(Part, Vec<Type>)> {
+        let own = self.with.len();
+        let mut kinds = wanted.to_vec();
+        // The first pass finds the kinds, and the second writes the arms in those.
+        let mut arms = Vec::new();
+        for _ in 0..2 {
+            arms.clear();
+            for (at, (all, select)) in query.arms.iter().enumerate() {
+                let (part, types) = self.select(select, &kinds, query.recurses)?;
+                kinds.resize(types.len(), None);
+                kinds.iter_mut().zip(&types).for_each(|(kind, ty)| *kind = joint([*kind, ty.kind]));
+                if query.recurses {
+                    self.with.truncate(own);
+                    self.with.push(kinds.iter().map(|&kind| Type { kind, field: None }).collect());
+                }
+                arms.push(
+                    Part::text(if at == 0 {
+                        ""
+                    } else if *all {
+                        " UNION ALL "
+                    } else {
+                        " UNION "
+                    })
+                    .then("", part),
+                );
+            }
+        }
+        let (whole, types) =
+            (Part::joined(arms, ""), kinds.iter().map(|&kind| Type { kind, field: None }).collect::<Vec<_>>());
+        if query.order.is_empty() {
+            return Ok((whole, types));
+        }
+        self.outputs.clone_from(&types);
+        Ok((Part::filled("SELECT * FROM ({0}) AS united{1}", &[whole, self.order(query.order)?], &[]), types))
+    }
+
+    fn from(&mut self, select: &Select) -> Result<Part> {
+        let mut whole = Part::text("");
+        for (at, join) in select.from.iter().enumerate() {
+            let alias = format!("t{}", join.number);
+            let (part, known) = match join.relation {
+                Relation::Source(source) => (
+                    Part::text(self.table_name(self.tables[source])),
+                    Known::Source(self.tables[source], alias.clone()),
+                ),
+                Relation::With(at) => (
+                    Part::text(format!("rowsmith_with{at}")),
+                    Known::Derived(self.with.get(at).ok_or_else(unresolved)?.clone()),
+                ),
+                Relation::Query(query) => self
+                    .query(query, None)
+                    .map(|(inner, types)| (Part::filled("({0})", &[inner], &[]), Known::Derived(types)))?,
+            };
+            self.relations.insert(join.number, known);
+            self.has_outer_joins |= join.left;
+            // SQLite takes CROSS JOIN as an order not to plan, and a comma binds too loosely elsewhere.
+            let joint = if at == 0 {
+                " FROM "
+            } else if join.left {
+                " LEFT JOIN "
+            } else {
+                " JOIN "
+            };
+            whole = whole.then(joint, part).then(" AS ", Part::text(alias));
+            if at > 0 {
+                whole = whole.then(" ON ", self.expr(join.on.unwrap_or(&Expr::Bool(true)))?);
+            }
+        }
+        Ok(whole)
+    }
+
+    fn items(&mut self, items: &[Expr]) -> Result<Vec<Part>> {
+        let mut parts = Vec::new();
+        for item in items {
+            let Expr::Whole(relation, optional) = item else {
+                parts.push(self.expr(item)?);
+                continue;
+            };
+            let Some(Known::Source(table, _)) = self.relations.get(relation) else { return Err(unresolved()) };
+            let fields = table.def.visible_fields();
+            if *optional {
+                let telling = fields.iter().find(|field| !field.nullable).map_or(fields, std::slice::from_ref);
+                let missing = telling
+                    .iter()
+                    .map(|field| Ok(self.wrap(Op::IsNull, self.column(*relation, field.position)?)))
+                    .collect::<Result<Vec<_>>>()?;
+                parts.push(Part::filled("({0})", &[Part::joined(missing, " AND ")], &[]).typed(Type::of(Kind::Bool)));
+            }
+            parts
+                .extend(fields.iter().map(|field| self.column(*relation, field.position)).collect::<Result<Vec<_>>>()?);
+        }
+        Ok(parts)
+    }
+
+    /// With `seeds`, each column gets the widest type of its kind, as the arms of a recursion need.
+    fn select(&mut self, select: &Select, kinds: &[Option<Kind>], seeds: bool) -> Result<(Part, Vec<Type>)> {
+        let around = std::mem::take(&mut self.in_having);
+        let from = self.from(select)?;
+        let items = self
+            .items(select.items)?
+            .into_iter()
+            .enumerate()
+            .map(|(at, item)| self.coerce(item, kinds.get(at).copied().flatten()));
+        let items: Vec<Part> = items.map(|item| if seeds { self.wrap(Op::Seed, item) } else { item }).collect();
+        let types = items.iter().map(|item| item.ty).collect();
+        let named = items.into_iter().enumerate().map(|(at, item)| item.then(" AS ", Part::text(format!("c{at}"))));
+        let mut whole = Part::text(if select.distinct { "SELECT DISTINCT " } else { "SELECT " })
+            .then("", Part::joined(named, ", "))
+            .then("", from);
+        if let Some(filter) = select.filter {
+            whole = whole.then(" WHERE ", self.expr(filter)?);
+        }
+        if !select.groups.is_empty() {
+            whole = whole.then(" GROUP BY ", Part::joined(self.exprs(select.groups)?, ", "));
+        }
+        if let Some(having) = select.having {
+            self.in_having = select.from.iter().map(|join| join.number).collect();
+            whole = whole.then(" HAVING ", self.expr(having)?);
+        }
+        self.in_having = around;
+        Ok((whole, types))
+    }
+}

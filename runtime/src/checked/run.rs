@@ -1,0 +1,224 @@
+//! Running what `sql!` made.
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use arc_swap::ArcSwap;
+
+use super::bind::{Bound, Shape};
+use super::render::{Rendered, render};
+use super::tree::Statement;
+use crate::db::{Access, Conn, Handle, Names};
+use crate::def::{FieldDef, FieldSpec};
+use crate::dialect::Syntax;
+use crate::driver::{EachRow, Outcome};
+use crate::error::{Error, ErrorKind, Result};
+use crate::query::{ReadRow, among, only};
+use crate::row::Reader;
+use crate::value::{ColumnType, Kind, Value};
+use crate::{Executor, Stream};
+
+/// Stands for a decimal that no field has. It is read without zeros at its end, of which engines keep more or fewer.
+pub(super) static COMPUTED_DECIMAL: FieldDef<'static> =
+    FieldSpec { source: "sql!", name: "(decimal)", scale: Some(0), ..FieldSpec::PLAIN }
+        .resolve(&ColumnType::of(Kind::Decimal));
+
+/// The texts of one statement under one set of names: for each limit and shape of its parameters.
+type Texts = ArcSwap<Vec<(Option<u8>, Vec<Shape>, Arc<Rendered>)>>;
+
+const MOST_TEXTS: usize = 64;
+
+impl Bound {
+    fn rendered(&self, syntax: &'static dyn Syntax, names: &Names, most: Option<u8>) -> Result<Arc<Rendered>> {
+        let texts = names.attached::<Texts>(self.site.slot());
+        let known = texts.and_then(|texts| {
+            let texts = texts.load();
+            texts
+                .iter()
+                .find(|(limit, shapes, _)| *limit == most && self.shapes().eq(shapes.iter().copied()))
+                .map(|(.., rendered)| Arc::clone(rendered))
+        });
+        if let Some(rendered) = known {
+            return Ok(rendered);
+        }
+        let shapes: Vec<Shape> = self.shapes().collect();
+        let rendered = Arc::new(render(self.site, syntax, names, &shapes, most)?);
+        let entry = (most, shapes, Arc::clone(&rendered));
+        texts.map(|texts| {
+            texts.rcu(|known| std::iter::once(&entry).chain(known.iter()).take(MOST_TEXTS).cloned().collect::<Vec<_>>())
+        });
+        Ok(rendered)
+    }
+
+    fn cipher(&self, handle: Handle<'_>) -> Option<Arc<dyn crate::def::secret::Cipher>> {
+        self.site
+            .sources
+            .iter()
+            .any(|source| source().def.fields.iter().any(FieldDef::is_encrypted))
+            .then(|| handle.db.cipher())
+            .flatten()
+    }
+
+    fn check(&self, handle: Handle<'_>, conn: &mut Conn, names: &Names) -> Result<()> {
+        if matches!(&self.site.statement, Statement::Query(query) if query.for_update) && !handle.is_transaction() {
+            return Err(Error::new(
+                ErrorKind::InvalidQuery,
+                "FOR UPDATE locks rows until the transaction ends, but this is not in one; pass a `Tx`",
+            ));
+        }
+        self.site.sources.iter().try_for_each(|source| names.table(source())?.check_blind_indexes(conn))
+    }
+
+    fn send(
+        &self,
+        handle: Handle<'_>,
+        conn: &mut Conn,
+        names: &Names,
+        rendered: &Rendered,
+        each: &mut EachRow<'_>,
+    ) -> Result<Outcome> {
+        self.check(handle, conn, names)?;
+        let params = self.params(&rendered.bindings, conn.syntax, self.cipher(handle).as_deref())?;
+        conn.query(&rendered.text, &params, each)
+    }
+
+    fn to_sql(&self, handle: Handle<'_>) -> Result<String> {
+        Ok(self.rendered(handle.db.syntax(), &handle.names(), None)?.text.clone())
+    }
+}
+
+pub fn query<R>(bound: Bound, read: impl Fn(&mut Reader<'_>) -> Result<R> + Send + Sync + 'static) -> SqlQuery<R> {
+    SqlQuery { bound, read: Arc::new(read) }
+}
+
+pub fn write(bound: Bound) -> SqlWrite {
+    SqlWrite(bound)
+}
+
+/// A query that [`sql!`](crate::sql) has checked, with its parameters. Its rows are `R`.
+#[must_use = "a query does nothing until it is run"]
+pub struct SqlQuery<R> {
+    bound: Bound,
+    read: ReadRow<R>,
+}
+
+impl<R> SqlQuery<R> {
+    fn rows(&self, handle: Handle<'_>, most: Option<u8>) -> Result<Vec<R>> {
+        let (mut rows, cipher) = (Vec::new(), self.bound.cipher(handle));
+        handle.run(Access::Read, &mut |conn, names| {
+            rows.clear();
+            let rendered = self.bound.rendered(conn.syntax, names, most)?;
+            let mut each = |row: &mut dyn crate::row::RawRow| {
+                rows.push((self.read)(&mut Reader::new(row, &rendered.layout).decrypting(cipher.as_deref()))?);
+                Ok(if most.is_some_and(|most| rows.len() == usize::from(most)) {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                })
+            };
+            self.bound.send(handle, conn, names, &rendered, &mut each).map(drop)
+        })?;
+        Ok(rows)
+    }
+
+    /// All rows.
+    pub fn all(&self, db: &impl Executor) -> Result<Vec<R>> {
+        self.rows(db.__handle(), None)
+    }
+
+    /// The first row, if there is any.
+    pub fn first(&self, db: &impl Executor) -> Result<Option<R>> {
+        Ok(self.rows(db.__handle(), Some(1))?.pop())
+    }
+
+    /// The only row. None is an [`ErrorKind::NotFound`], and several are an [`ErrorKind::TooManyRows`].
+    pub fn one(&self, db: &impl Executor) -> Result<R> {
+        only(self.rows(db.__handle(), Some(2))?)
+    }
+
+    /// The rows one at a time, in constant memory. See [`Stream`].
+    pub fn stream<'d>(&self, db: &'d impl Executor) -> Result<Stream<'d, R>> {
+        let (handle, bound) = (db.__handle(), &self.bound);
+        let (syntax, mut layout) = (handle.db.syntax(), Vec::new());
+        handle.run(Access::Read, &mut |conn, names| {
+            bound
+                .check(handle, conn, names)
+                .and(bound.rendered(syntax, names, None))
+                .map(|rendered| layout.clone_from(&rendered.layout))
+        })?;
+        let flow = handle.stream(&|names| {
+            let (rendered, mut sql) = (bound.rendered(syntax, names, None)?, crate::dialect::Sql::new(syntax));
+            sql.push(&rendered.text).params = bound
+                .params(&rendered.bindings, syntax, bound.cipher(handle).as_deref())?
+                .into_iter()
+                .map(Value::into_owned)
+                .collect();
+            Ok(sql)
+        });
+        Ok(Stream::new(handle, flow?, layout, Arc::clone(&self.read)))
+    }
+
+    /// The SQL that [`all`](Self::all) would send to this database, with placeholders for the values.
+    pub fn to_sql(&self, db: &impl Executor) -> Result<String> {
+        self.bound.to_sql(db.__handle())
+    }
+}
+
+/// An `INSERT`, `UPDATE` or `DELETE` that [`sql!`](crate::sql) has checked, with its parameters.
+#[derive(Clone)]
+#[must_use = "nothing is changed before `run`"]
+pub struct SqlWrite(Bound);
+
+impl SqlWrite {
+    /// Writes all rows or none, and returns how many were inserted or matched.
+    pub fn run(&self, db: &impl Executor) -> Result<u64> {
+        let (handle, bound, mut rows) = (db.__handle(), &self.0, 0);
+        handle.run(Access::Write, &mut |conn, names| {
+            let (target, rendered) = (names.table(bound.site.sources[0]())?, bound.rendered(conn.syntax, names, None)?);
+            let listed: &[&str] = match &bound.site.statement {
+                Statement::Insert(fields, _) | Statement::InsertQuery(fields, _) | Statement::Update(fields, ..) => {
+                    fields
+                }
+                _ => &[],
+            };
+            let written = target.def.fields.iter().filter(|field| {
+                field.reference.is_some() && listed.iter().any(|name| super::rules::names(name, field))
+            });
+            let done = bound.send(handle, conn, names, &rendered, &mut |_| Ok(ControlFlow::Continue(())));
+            rows = done
+                .map_err(|error| match error.kind() {
+                    ErrorKind::Schema => error,
+                    ErrorKind::ForeignKeyViolation => target.explain(Some(conn), among(error, written)),
+                    _ => target.explain(Some(conn), error),
+                })?
+                .rows;
+            Ok(())
+        })?;
+        Ok(rows)
+    }
+
+    /// The SQL that [`run`](Self::run) would send to this database, with placeholders for the values.
+    pub fn to_sql(&self, db: &impl Executor) -> Result<String> {
+        self.0.to_sql(db.__handle())
+    }
+}
+
+impl<R> Clone for SqlQuery<R> {
+    fn clone(&self) -> Self {
+        Self { bound: self.bound.clone(), read: Arc::clone(&self.read) }
+    }
+}
+
+// The values may be secrets.
+impl<R> fmt::Debug for SqlQuery<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SqlQuery").finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for SqlWrite {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SqlWrite").finish_non_exhaustive()
+    }
+}

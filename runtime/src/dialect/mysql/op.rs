@@ -1,0 +1,48 @@
+//! Where MySQL and MariaDB spell an operation of `sql!` in their own way.
+
+use super::INEXACT_MARK;
+use crate::def::FieldDef;
+use crate::dialect::op::{Op, standard};
+use crate::value::Kind;
+
+pub(super) fn template(op: Op, kind: Kind) -> &'static str {
+    match (op, kind) {
+        // See `Pattern::widened`.
+        (Op::Like, _) => r"({0} LIKE {2} ESCAPE '\\' AND CONCAT({0}) LIKE {1} ESCAPE '\\')",
+        (Op::Signed, Kind::Int { signed: false, .. }) | (Op::ToInteger, Kind::F32 | Kind::F64 | Kind::Decimal) => {
+            "CAST({0} AS SIGNED)"
+        }
+        (Op::Divide, Kind::Int { .. }) => "({0} DIV NULLIF({1}, 0))",
+        (Op::Divide, Kind::Decimal) => "ROUND(CAST({0} AS DECIMAL(65,30)) / NULLIF({1}, 0), 12)",
+        (Op::Average, Kind::Decimal) => {
+            "ROUND(CAST(SUM({d}{0}){w} AS DECIMAL(65,30)) / NULLIF(COUNT({d}{0}){w}, 0), 12)"
+        }
+        (Op::Average, Kind::Int { .. }) => "(CAST(SUM({d}{0}){w} AS DOUBLE) / NULLIF(COUNT({d}{0}){w}, 0))",
+        // HAVING sees only the columns that are selected or grouped as they are, but it sees any aggregate.
+        (Op::Grouped, _) => "MIN({0})",
+        (Op::Concat, _) => "CONCAT({0}, {1})",
+        (Op::ToFloat, _) => "CAST({0} AS DOUBLE)",
+        (Op::ToDecimal, Kind::F32 | Kind::F64) | (Op::Seed | Op::Typed, Kind::Decimal) => "CAST({0} AS DECIMAL(65,30))",
+        (Op::ToText, _) => "CAST({0} AS CHAR)",
+        (Op::Join, _) => "GROUP_CONCAT({0}{o} SEPARATOR {1})",
+        (Op::Typed, Kind::Date) => "CAST({0} AS DATE)",
+        (Op::Typed, Kind::Time) => "CAST({0} AS TIME(6))",
+        (Op::Typed, Kind::DateTime | Kind::Instant) => "CAST({0} AS DATETIME(6))",
+        (Op::Seed, Kind::Int { .. }) => "(CAST({0} AS DECIMAL(20,0)) DIV 1)",
+        (Op::Seed, Kind::Text) => "CAST({0} AS CHAR(65535))",
+        _ => standard(op, kind),
+    }
+}
+
+/// A column would round a decimal to its scale without a word, and may be wider than its field.
+pub(super) fn guard(field: &FieldDef<'_>) -> String {
+    let fails = match (field.kind, field.kind.range(), field.size) {
+        (Kind::Decimal, ..) => format!("{{0}} <> TRUNCATE({{0}}, {})", field.precision_and_scale().1),
+        (_, Some((lowest, highest)), _) if highest < i64::MAX.into() => {
+            format!("{{0}} NOT BETWEEN {lowest} AND {highest}")
+        }
+        (Kind::Text, _, Some(size)) => format!("CHAR_LENGTH({{0}}) > {size}"),
+        _ => return "{0}".to_owned(),
+    };
+    format!("IF({INEXACT_MARK} + {} * COALESCE({fails}, 0) > 0, {{0}}, NULL)", field.position + super::FIRST_POSITION)
+}

@@ -1,0 +1,119 @@
+//! The operations of `sql!`, and how they are spelled where engines agree.
+//!
+//! In a template, `{0}` is the first argument and `{*}` all of them. An aggregate also has `{d}` for `DISTINCT`,
+//! `{o}` for its order and `{w}` for its window. What comes out must bind as tightly as a name does.
+
+use crate::value::Kind;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[doc(hidden)]
+#[rustfmt::skip]
+pub enum Op {
+    And, Or, Not, Eq, Ne, Lt, Le, Gt, Ge, Between, In, IsNull,
+    /// The text, the pattern, a pattern that matches no less, and 1 to ignore case.
+    Like,
+    Add, Subtract, Multiply, Divide, Remainder, Abs, Floor, Ceil,
+    /// The number, the digits to keep, and ten to their power.
+    Round,
+    Coalesce, NullIf, Greatest, Least,
+    Concat, Lower, Upper, Trim, TrimStart, TrimEnd, Length, Position, Substring, Replace,
+    Now, Date, Year, Month, Day, Hour, Minute, Second, DaysBetween, AddMonths, AddDays, AddSeconds,
+    /// These go by the kind of their argument.
+    ToInteger, ToFloat, ToDecimal, ToText,
+    Count, Sum, Average, Min, Max, Join,
+    RowNumber, Rank, DenseRank, Tile, Lag, Lead, FirstValue, LastValue,
+    /// A column, as an operand.
+    Read,
+    /// An integer that takes part in arithmetic.
+    Signed,
+    /// A value whose order matters.
+    Ordered,
+    /// A literal or a bound value.
+    Typed,
+    /// A column of the first `SELECT` of a recursion, which sets the type for all rounds.
+    Seed,
+    /// A column in `HAVING` that is the same throughout its group.
+    Grouped,
+    /// A subquery whose one column is `c0`, as a value. More than one row is an error.
+    Only,
+}
+
+/// The digits after the point in a quotient or an average of decimals.
+#[cfg(feature = "decimal")]
+pub(crate) const QUOTIENT_SCALE: u32 = 12;
+
+/// `kind` is that of the first argument, after numbers were brought to one kind.
+pub(super) fn standard(op: Op, kind: Kind) -> &'static str {
+    let exact = matches!(kind, Kind::Int { .. } | Kind::Bool);
+    match op {
+        Op::And => "({0} AND {1})",
+        Op::Or => "({0} OR {1})",
+        Op::Not => "(NOT {0})",
+        Op::Eq => "({0} = {1})",
+        Op::Ne => "({0} <> {1})",
+        Op::Lt => "({0} < {1})",
+        Op::Le => "({0} <= {1})",
+        Op::Gt => "({0} > {1})",
+        Op::Ge => "({0} >= {1})",
+        Op::Between => "({0} BETWEEN {1} AND {2})",
+        Op::In => "({0} IN ({1}))",
+        Op::IsNull => "({0} IS NULL)",
+        Op::Like => "({0} LIKE {1})",
+        Op::Add => "({0} + {1})",
+        Op::Subtract => "({0} - {1})",
+        Op::Multiply => "({0} * {1})",
+        Op::Divide => "({0} / NULLIF({1}, 0))",
+        Op::Remainder => "({0} % NULLIF({1}, 0))",
+        Op::Abs => "ABS({0})",
+        Op::Floor | Op::Ceil | Op::Round | Op::ToInteger if exact => "{0}",
+        Op::Floor => "FLOOR({0})",
+        Op::Ceil => "CEIL({0})",
+        Op::Round if kind == Kind::Decimal => "ROUND({0}, {1})",
+        // Some engines round a float's half to even.
+        Op::Round => "(SIGN({0}) * FLOOR(ABS({0}) * {2} + 0.5) / {2})",
+        Op::Coalesce => "COALESCE({*})",
+        Op::NullIf => "NULLIF({0}, {1})",
+        Op::Greatest => "GREATEST({*})",
+        Op::Least => "LEAST({*})",
+        Op::Concat => "({0} || {1})",
+        Op::Lower => "LOWER({0})",
+        Op::Upper => "UPPER({0})",
+        Op::Trim => "TRIM({0})",
+        Op::TrimStart => "LTRIM({0})",
+        Op::TrimEnd => "RTRIM({0})",
+        Op::Length => "CHAR_LENGTH({0})",
+        Op::Position => "INSTR({0}, {1})",
+        Op::Substring => "SUBSTR({*})",
+        Op::Replace => "REPLACE({*})",
+        Op::Date => "DATE({0})",
+        Op::Year => "EXTRACT(YEAR FROM {0})",
+        Op::Month => "EXTRACT(MONTH FROM {0})",
+        Op::Day => "EXTRACT(DAY FROM {0})",
+        Op::Hour => "EXTRACT(HOUR FROM {0})",
+        Op::Minute => "EXTRACT(MINUTE FROM {0})",
+        Op::Second => "EXTRACT(SECOND FROM {0})",
+        Op::DaysBetween => "DATEDIFF({0}, {1})",
+        Op::AddMonths => "({0} + INTERVAL {1} MONTH)",
+        Op::AddDays => "({0} + INTERVAL {1} DAY)",
+        Op::AddSeconds => "({0} + INTERVAL {1} SECOND)",
+        Op::ToInteger => "CAST({0} AS BIGINT)",
+        Op::ToFloat => "CAST({0} AS DOUBLE PRECISION)",
+        Op::ToText => "CAST({0} AS TEXT)",
+        Op::Count => "COUNT({d}{0}){w}",
+        Op::Sum => "SUM({d}{0}){w}",
+        Op::Average => "AVG({d}{0}){w}",
+        Op::Min => "MIN({0}){w}",
+        Op::Max => "MAX({0}){w}",
+        Op::Join => "string_agg({0}, {1}{o})",
+        Op::RowNumber => "ROW_NUMBER(){w}",
+        Op::Rank => "RANK(){w}",
+        Op::DenseRank => "DENSE_RANK(){w}",
+        Op::Tile => "NTILE({0}){w}",
+        Op::Lag => "LAG({*}){w}",
+        Op::Lead => "LEAD({*}){w}",
+        Op::FirstValue => "FIRST_VALUE({0}){w}",
+        Op::LastValue => "LAST_VALUE({0}){w}",
+        Op::Only => "({0})",
+        Op::ToDecimal | Op::Now | Op::Read | Op::Signed | Op::Ordered | Op::Typed | Op::Seed | Op::Grouped => "{0}",
+    }
+}

@@ -1,0 +1,66 @@
+//! Where SQLite spells an operation of `sql!` in its own way. Decimals and times are text there.
+
+use crate::def::FieldDef;
+use crate::dialect::op::{Op, standard};
+use crate::value::Kind;
+
+pub(super) fn template(op: Op, kind: Kind) -> &'static str {
+    match (op, kind) {
+        (Op::Read, Kind::Decimal) | (Op::ToDecimal, _) => "rowsmith_exact('=', {0}, 0)",
+        (Op::Ordered, Kind::Decimal) => "{0} COLLATE rowsmith_decimal",
+        (Op::Add, Kind::Decimal) => "rowsmith_exact('+', {0}, {1})",
+        (Op::Subtract, Kind::Decimal) => "rowsmith_exact('-', {0}, {1})",
+        (Op::Multiply, Kind::Decimal) => "rowsmith_exact('*', {0}, {1})",
+        (Op::Divide, Kind::Decimal) => "rowsmith_exact('/', {0}, {1})",
+        (Op::Round, Kind::Decimal) => "rowsmith_exact('round', {0}, {1})",
+        (Op::Floor, Kind::Decimal) => "rowsmith_exact('floor', {0}, 0)",
+        (Op::Ceil, Kind::Decimal) => "rowsmith_exact('ceil', {0}, 0)",
+        (Op::Abs, Kind::Decimal) => "ltrim({0}, '-')",
+        (Op::Sum, Kind::Decimal) => "rowsmith_sum({d}{0}){w}",
+        (Op::Average, Kind::Decimal) => "rowsmith_exact('/', rowsmith_sum({d}{0}){w}, COUNT({d}{0}){w})",
+        (Op::Floor, Kind::F32 | Kind::F64) => "rowsmith_floor({0})",
+        (Op::Ceil, Kind::F32 | Kind::F64) => "(0 - rowsmith_floor(0 - {0}))",
+        (Op::Round, Kind::F32 | Kind::F64) => "(SIGN({0}) * rowsmith_floor(ABS({0}) * {2} + 0.5) / {2})",
+        (Op::Like, _) => "rowsmith_like({0}, {1}, {3})",
+        (Op::Greatest, _) => "MAX({*})",
+        (Op::Least, _) => "MIN({*})",
+        (Op::Lower, _) => "rowsmith_case({0}, 0)",
+        (Op::Upper, _) => "rowsmith_case({0}, 1)",
+        (Op::Length, _) => "LENGTH({0})",
+        (Op::Date, _) => "SUBSTR({0}, 1, 10)",
+        (Op::Year, _) => "CAST(SUBSTR({0}, 1, 4) AS INTEGER)",
+        (Op::Month, _) => "CAST(SUBSTR({0}, 6, 2) AS INTEGER)",
+        (Op::Day, _) => "CAST(SUBSTR({0}, 9, 2) AS INTEGER)",
+        (Op::Hour, Kind::Time) => "CAST(SUBSTR({0}, 1, 2) AS INTEGER)",
+        (Op::Minute, Kind::Time) => "CAST(SUBSTR({0}, 4, 2) AS INTEGER)",
+        (Op::Second, Kind::Time) => "CAST(SUBSTR({0}, 7, 2) AS INTEGER)",
+        (Op::Hour, _) => "CAST(SUBSTR({0}, 12, 2) AS INTEGER)",
+        (Op::Minute, _) => "CAST(SUBSTR({0}, 15, 2) AS INTEGER)",
+        (Op::Second, _) => "CAST(SUBSTR({0}, 18, 2) AS INTEGER)",
+        (Op::DaysBetween, _) => "CAST(julianday(SUBSTR({0}, 1, 10)) - julianday(SUBSTR({1}, 1, 10)) AS INTEGER)",
+        // SQLite's functions would round the fraction of a second, so it is carried past them.
+        (Op::AddMonths, _) => "(date(SUBSTR({0}, 1, 10), {1} || ' months', 'floor') || SUBSTR({0}, 11))",
+        (Op::AddDays, _) => "(date(SUBSTR({0}, 1, 10), {1} || ' days') || SUBSTR({0}, 11))",
+        (Op::AddSeconds, _) => "(datetime(SUBSTR({0}, 1, 19), {1} || ' seconds') || SUBSTR({0}, 20))",
+        (Op::Only, _) => "(SELECT rowsmith_only(c0) FROM ({0}))",
+        _ => standard(op, kind),
+    }
+}
+
+/// SQLite stores anything in any column.
+pub(super) fn guard(field: &FieldDef<'_>) -> String {
+    let (position, (precision, scale)) = (field.position, field.precision_and_scale());
+    match (field.kind, field.kind.range(), field.size) {
+        (_, Some((lowest, highest)), _) => {
+            format!("rowsmith_fit({{0}}, {lowest}, {}, {position})", highest.min(i64::MAX.into()))
+        }
+        (Kind::F32 | Kind::F64, ..) => {
+            format!("rowsmith_fit_float({{0}}, {}, {position})", u8::from(field.kind == Kind::F32))
+        }
+        (Kind::Decimal, ..) => format!("rowsmith_fit_decimal({{0}}, {}, {scale}, {position})", precision - scale),
+        (Kind::Text | Kind::Bytes, _, Some(size)) => {
+            format!("CASE WHEN rowsmith_fit(LENGTH({{0}}), 0, {size}, {position}) >= 0 THEN {{0}} END")
+        }
+        _ => "{0}".to_owned(),
+    }
+}

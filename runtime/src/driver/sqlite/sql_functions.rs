@@ -1,0 +1,90 @@
+//! The further functions that `sql!` needs on SQLite.
+
+use rusqlite::functions::{Aggregate, Context, FunctionFlags};
+use rusqlite::{Connection, Result};
+
+use super::functions::{argument, fail, out_of_range};
+use crate::value::exact::Digits;
+
+pub(super) fn register(conn: &Connection, flags: FunctionFlags) -> Result<()> {
+    conn.create_aggregate_function("rowsmith_only", 1, flags, Only)?;
+    conn.create_scalar_function("rowsmith_floor", 1, flags, |call| Ok(call.get::<Option<f64>>(0)?.map(f64::floor)))?;
+    conn.create_scalar_function("rowsmith_case", 2, flags, |call| {
+        let upper: bool = call.get(1)?;
+        Ok(call
+            .get::<Option<String>>(0)?
+            .map(|text| text.chars().map(|character| in_case(character, upper)).collect::<String>()))
+    })?;
+    conn.create_scalar_function("rowsmith_fit_decimal", 4, flags, |call| {
+        let (value, whole, scale) = (argument(call, 0), call.get::<u8>(1)?, call.get::<u8>(2)?);
+        match Digits::parse(&value.to_text())
+            .filter(|digits| digits.whole.len() <= whole.into() && digits.fraction.len() <= scale.into())
+        {
+            None if !value.is_null() => Err(out_of_range(call)),
+            digits => Ok(digits.map(|digits| digits.padded(0))),
+        }
+    })?;
+    #[cfg(feature = "decimal")]
+    conn.create_scalar_function("rowsmith_exact", 3, flags, |call| exact(call))?;
+    Ok(())
+}
+
+/// One character for one, as servers do it: `ß` has no upper case.
+fn in_case(character: char, upper: bool) -> char {
+    let (mut uppers, mut lowers) = (character.to_uppercase(), character.to_lowercase());
+    if upper { uppers.next().filter(|_| uppers.len() == 0) } else { lowers.next() }.unwrap_or(character)
+}
+
+/// `operation, left, right`.
+#[cfg(feature = "decimal")]
+fn exact(call: &Context<'_>) -> Result<Option<String>> {
+    use rust_decimal::{Decimal, RoundingStrategy::MidpointAwayFromZero};
+
+    use crate::Column;
+    let read =
+        |index: usize| Option::<Decimal>::from_value(argument(call, index)).map_err(|reason| fail(&reason.to_string()));
+    let (Some(left), Some(right)) = (read(1)?, read(2)?) else { return Ok(None) };
+    let (left, right) = (left.normalize(), right.normalize());
+    // `Decimal` rounds where it runs out of digits, which shows in the scale.
+    let keeping = |result: Option<Decimal>, scale: u32| {
+        result.filter(|result| result.scale() >= scale || result.is_zero() && (left.is_zero() || right.is_zero()))
+    };
+    let result = match call.get_raw(0).as_str()? {
+        "+" => keeping(left.checked_add(right), left.scale().max(right.scale())),
+        "-" => keeping(left.checked_sub(right), left.scale().max(right.scale())),
+        "*" => keeping(left.checked_mul(right), left.scale() + right.scale()),
+        "/" if right.is_zero() => return Ok(None),
+        "/" => left
+            .checked_div(right)
+            .map(|quotient| quotient.round_dp_with_strategy(crate::dialect::op::QUOTIENT_SCALE, MidpointAwayFromZero)),
+        "round" => u32::try_from(right).ok().map(|digits| left.round_dp_with_strategy(digits, MidpointAwayFromZero)),
+        "floor" => Some(left.floor()),
+        "ceil" => Some(left.ceil()),
+        _ => Some(left),
+    };
+    result
+        .map(|result| Some(result.normalize().to_string()))
+        .ok_or_else(|| fail("the result has more digits than a `Decimal` holds; round its parts"))
+}
+
+/// The value of the only row. SQLite would take the first of several.
+struct Only;
+
+impl Aggregate<Option<rusqlite::types::Value>, Option<rusqlite::types::Value>> for Only {
+    fn init(&self, _call: &mut Context<'_>) -> Result<Option<rusqlite::types::Value>> {
+        Ok(None)
+    }
+
+    fn step(&self, call: &mut Context<'_>, only: &mut Option<rusqlite::types::Value>) -> Result<()> {
+        only.replace(call.get(0)?)
+            .map_or(Ok(()), |_| Err(fail("a subquery that stands for one value gave more than 1 row")))
+    }
+
+    fn finalize(
+        &self,
+        _call: &mut Context<'_>,
+        only: Option<Option<rusqlite::types::Value>>,
+    ) -> Result<Option<rusqlite::types::Value>> {
+        Ok(only.flatten())
+    }
+}

@@ -1,0 +1,11 @@
+use rowsmith::prelude::*;
+use rowsmith_ui_tests::sources::User;
+
+fn run(db: &Db) -> rowsmith::Result<()> {
+    sql!("SELECT id FROM User", least = 18).all(db)?;
+    Ok(())
+}
+
+fn main() {
+    let _ = run;
+}
