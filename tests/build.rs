@@ -6,7 +6,9 @@ use std::{env, fs};
 
 fn main() {
     // Tests that need a server or sample data are compiled as ignored where those are missing.
-    for (variable, flag) in [("ROWSMITH_TEST_SERVERS", "servers"), ("ROWSMITH_SAMPLES", "samples")] {
+    for (variable, flag) in
+        [("ROWSMITH_TEST_SERVERS", "servers"), ("ROWSMITH_TEST_CLUSTER", "cluster"), ("ROWSMITH_SAMPLES", "samples")]
+    {
         println!("cargo::rerun-if-env-changed={variable}");
         println!("cargo::rustc-check-cfg=cfg({flag})");
         if env::var_os(variable).is_some_and(|value| !value.is_empty()) {

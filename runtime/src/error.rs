@@ -25,7 +25,7 @@ pub enum ErrorKind {
     Conflict,
     /// The database cannot be reached, or refused the login.
     Connection,
-    /// A wait for a connection or a lock ran out.
+    /// A statement, or a wait for a connection or a lock, ran out of time.
     Timeout,
     /// The connection broke after a write was sent, so it may or may not have been applied.
     OutcomeUnknown,
@@ -67,6 +67,8 @@ pub(crate) enum Detail {
     /// An upsert hit a unique index other than the key.
     OtherUnique,
     StaleVersion,
+    /// The server takes no writes.
+    ReadOnly,
     /// The connection broke before the statement could take effect.
     NotSent,
 }

@@ -29,7 +29,14 @@
 #![warn(missing_docs)]
 // Without one of these, some of what serves it is unused.
 #![cfg_attr(
-    not(all(feature = "sqlite", feature = "mysql", feature = "crypto", feature = "sql")),
+    not(all(
+        feature = "sqlite",
+        feature = "mysql",
+        feature = "postgres",
+        feature = "tls",
+        feature = "crypto",
+        feature = "sql"
+    )),
     allow(dead_code, unused_imports)
 )]
 
@@ -47,6 +54,7 @@ mod query;
 mod row;
 mod sync;
 mod tables;
+mod testing;
 mod value;
 
 #[doc(hidden)]
@@ -55,14 +63,20 @@ pub mod __private;
 
 #[cfg(feature = "sql")]
 pub use checked::{SqlQuery, SqlWrite};
-pub use db::{Db, DbBuilder, Tx};
+#[cfg(feature = "serde")]
+pub use db::Config;
+pub use db::{Db, DbBuilder, Lock, PoolStats, Retry, Tx};
 pub use dialect::{Ddl, Dialect, Isolation};
+pub use driver::TlsMode;
 pub use error::{Error, ErrorKind, Result};
+#[cfg(feature = "tokio")]
+pub use query::AsyncStream;
 pub use query::{AnyField, Executor, Field, Filter, Order, Query, Source, Stream, Update};
 pub use row::{FromRow, Params, Row};
 pub use rowsmith_macros::{Column, Source};
 pub use sync::{Consent, Plan, Risk, Step};
-pub use tables::Schema;
+pub use tables::{Schema, TableLock};
+pub use testing::TestDb;
 pub use value::{Column, Date, Time, ToValue, Value, ValueError};
 
 /// The traits and markers that appear in signatures. Only generic code needs to name them.

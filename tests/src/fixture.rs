@@ -38,10 +38,15 @@ impl Fixture {
         std::env::var("ROWSMITH_TEST_MARIADB").expect("run this through scripts/test")
     }
 
+    pub fn postgres() -> Self {
+        Self::on_server(&std::env::var("ROWSMITH_TEST_POSTGRES").expect("run this through scripts/test"))
+    }
+
     pub fn on_server(server: &str) -> Self {
         static NEXT: AtomicUsize = AtomicUsize::new(0);
         let name = format!("test_{}_{}", std::process::id(), NEXT.fetch_add(1, Ordering::Relaxed));
-        Db::open(server).unwrap().execute(&format!("CREATE DATABASE {name}"), ()).unwrap();
+        let first = if server.starts_with("postgres") { "/postgres" } else { "" };
+        Db::open(format!("{server}{first}")).unwrap().execute(&format!("CREATE DATABASE {name}"), ()).unwrap();
         Self::open(format!("{server}/{name}"), TempDir::new().unwrap(), Some(name))
     }
 
@@ -54,9 +59,11 @@ impl Fixture {
     }
 
     pub fn add_account(&self, name: &str, password: &str, rights: &str, table: &str) -> rowsmith::Result<()> {
-        self.db.execute_script(&format!(
-            "CREATE USER {name} IDENTIFIED BY '{password}'; GRANT {rights} ON {table} TO {name}"
-        ))
+        let (by, table) = match table {
+            "*" if self.is_postgres() => ("PASSWORD", "ALL TABLES IN SCHEMA public"),
+            _ => (if self.is_postgres() { "PASSWORD" } else { "IDENTIFIED BY" }, table),
+        };
+        self.db.execute_script(&format!("CREATE USER {name} {by} '{password}'; GRANT {rights} ON {table} TO {name}"))
     }
 
     /// Logs in to a server with an account that has only these rights on one table.
@@ -69,6 +76,19 @@ impl Fixture {
 
     pub fn is_sqlite(&self) -> bool {
         self.db.dialect() == Dialect::Sqlite
+    }
+
+    pub fn is_postgres(&self) -> bool {
+        self.db.dialect() == Dialect::Postgres
+    }
+
+    /// The one for this engine, of those for SQLite, MariaDB and PostgreSQL.
+    pub fn pick<T>(&self, sqlite: T, mariadb: T, postgres: T) -> T {
+        match self.db.dialect() {
+            Dialect::Sqlite => sqlite,
+            Dialect::Postgres => postgres,
+            _ => mariadb,
+        }
     }
 
     pub fn file(&self) -> PathBuf {

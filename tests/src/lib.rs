@@ -9,4 +9,4 @@ mod server;
 
 pub use fixture::{Fixture, refused};
 pub use listen::{listening, logged};
-pub use server::OwnServer;
+pub use server::{OwnServer, eventually, free_port};

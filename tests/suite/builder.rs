@@ -95,7 +95,7 @@ fn patterns_mind_case_and_take_text_literally(t: &Fixture) -> Outcome {
 
 fn a_prefix_finds_every_row_through_an_index(t: &Fixture) -> Outcome {
     let db = t.with(schema![User]);
-    let endings = ["", "\0", "\n", "z", "\u{ffff}", "🦀"].map(|ending| format!("abc{ending}"));
+    let endings = ["", t.pick("\0", "\0", "\u{1}"), "\n", "z", "\u{ffff}", "🦀"].map(|ending| format!("abc{ending}"));
     let emails = (0..500).map(|number| number.to_string()).chain(endings);
     User::insert_many(db, &emails.map(|email| NewUser { email, ..user("", 1) }).collect::<Vec<_>>())?;
     for (filter, rows) in
@@ -210,9 +210,10 @@ fn a_query_shows_its_sql_without_its_values(t: &Fixture) -> Outcome {
     let filter = User::AGE.ge(18).and(User::NAME.eq("secret"));
     let query = User::query().filter(filter.clone()).order_by(User::NAME.desc()).limit(10).select(User::EMAIL);
     let expected = r#"SELECT "email" FROM "users" WHERE "age" >= ? AND "full_name" = ? ORDER BY "full_name" DESC, "id" DESC LIMIT ?"#;
-    assert_eq!(query.to_sql(&t.db)?, t.sql(expected));
+    let unnumbered = |sql: String| ["$1", "$2", "$3"].iter().fold(sql, |sql, number| sql.replace(number, "?"));
+    assert_eq!(unnumbered(query.to_sql(&t.db)?), t.sql(expected));
     let update = User::update_where(User::ID.eq(1)).set(User::NAME, "secret");
-    assert_eq!(update.to_sql(&t.db)?, t.sql(r#"UPDATE "users" SET "full_name" = ? WHERE "id" = ?"#));
+    assert_eq!(unnumbered(update.to_sql(&t.db)?), t.sql(r#"UPDATE "users" SET "full_name" = ? WHERE "id" = ?"#));
     assert!(!format!("{filter:?} {query:?} {update:?}").contains("secret"));
     Ok(())
 }

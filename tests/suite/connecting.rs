@@ -20,7 +20,7 @@ fn a_malformed_url_is_explained_without_its_password() {
         ("sqlite::memory:?mdoe=ro", "did you mean `mode`?"),
         ("sqlite::memory:?mode=readonly", "`ro`"),
         ("sqlite::memory:?mode=ro&mode=rw", "twice"),
-        ("mysql:ada:hunter2@127.0.0.1", "mysql://user"),
+        ("mysql:ada:hunter2@127.0.0.1", "//user:password@host"),
         ("mysql://ada:hunter2#x@127.0.0.1/app", "%23"),
         ("mysql://ada:12/hunter2@127.0.0.1/app", "%2F"),
         ("mysql://ada:hunter2/app", "port"),

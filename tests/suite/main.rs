@@ -21,16 +21,29 @@ macro_rules! on {
 }
 
 macro_rules! on_mariadb {
-    ($(#[$attribute:meta])* $($test:ident),* $(,)?) => {
-        on!(mariadb #[cfg_attr(not(servers), ignore = "needs a server: run scripts/test")] $(#[$attribute])*: $($test)*);
+    ($($test:ident),* $(,)?) => {
+        on!(mariadb #[cfg_attr(not(servers), ignore = "needs a server: run scripts/test")]: $($test)*);
+    };
+}
+
+macro_rules! on_postgres {
+    ($($test:ident),* $(,)?) => {
+        on!(postgres #[cfg_attr(not(servers), ignore = "needs a server: run scripts/test")]: $($test)*);
+    };
+}
+
+macro_rules! on_servers {
+    ($($test:ident),* $(,)?) => {
+        on_mariadb!($($test),*);
+        on_postgres!($($test),*);
     };
 }
 
 /// The backends that more than one connection can reach.
 macro_rules! on_shared_backends {
-    ($(#[$attribute:meta])* $($test:ident),* $(,)?) => {
-        on!(sqlite $(#[$attribute])*: $($test)*);
-        on_mariadb!($(#[$attribute])* $($test),*);
+    ($($test:ident),* $(,)?) => {
+        on!(sqlite: $($test)*);
+        on_servers!($($test),*);
     };
 }
 
@@ -39,6 +52,7 @@ macro_rules! with_samples {
     ($($test:ident),* $(,)?) => {
         on!(sqlite #[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES")]: $($test)*);
         on!(mariadb #[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES")]: $($test)*);
+        on!(postgres #[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES")]: $($test)*);
     };
 }
 
@@ -49,17 +63,44 @@ macro_rules! on_every_backend {
     };
 }
 
+/// For a function of the name of an engine, which starts servers itself.
+macro_rules! on_own_servers {
+    ($test:ident) => {
+        on_own_servers!(servers: $test);
+    };
+    ($flag:ident: $test:ident) => {
+        mod $test {
+            #[test]
+            #[cfg_attr(not($flag), ignore = "needs servers: run scripts/test --cluster")]
+            fn mariadb() -> $crate::Outcome {
+                super::$test("mariadb")
+            }
+
+            #[test]
+            #[cfg_attr(not($flag), ignore = "needs servers: run scripts/test --cluster")]
+            fn postgres() -> $crate::Outcome {
+                super::$test("postgres")
+            }
+        }
+    };
+}
+
+mod asynchronous;
 mod batches;
 mod builder;
 mod chinook;
 mod concurrency;
+mod config;
 mod connecting;
 mod crypto;
 mod derive;
 mod docs;
+mod faults;
 mod formats;
 mod logging;
 mod names;
+mod objects;
+mod postgres;
 mod processes;
 mod property;
 mod quick;
@@ -70,5 +111,6 @@ mod sql;
 mod streams;
 mod sync;
 mod tables;
+mod tls;
 mod transactions;
 mod values;

@@ -107,6 +107,9 @@ fn scoped_handles_have_names_of_their_own_on_one_pool(t: &Fixture) -> Outcome {
 fn another_database_has_its_own_tables_and_renames(t: &Fixture) -> Outcome {
     let elsewhere = t.another();
     let name = elsewhere.database.as_deref().unwrap_or("tenant");
+    if t.is_postgres() {
+        t.db.execute(&format!("CREATE SCHEMA {name}"), ())?;
+    }
     let other = t.db.with_database(name)?;
     other.sync(&schema![User, Post])?;
     User::insert(&other, &user("ada", 1))?;
@@ -281,9 +284,16 @@ mod server {
             text: Option<String>,
         }
         t.with(schema![Item]);
-        let db = t.as_account("SELECT, INSERT, ALTER, CREATE", "item")?;
+        let db = t.as_account(t.pick("", "SELECT, INSERT, ALTER, CREATE", "ALL"), "item")?;
+        if t.is_postgres() {
+            t.db.execute(&format!("ALTER TABLE item OWNER TO {}", t.database.as_deref().unwrap()), ())?;
+        }
         Item::insert(&db, &item(1))?;
-        refused(db.rename_col(Item::TEXT, "title"), ErrorKind::PermissionDenied, &["rowsmith_renames"]);
+        refused(
+            db.rename_col(Item::TEXT, "title"),
+            ErrorKind::PermissionDenied,
+            &[t.pick("", "rowsmith_renames", "schema public")],
+        );
         assert_eq!(db.sync(&schema![Relaxed])?.steps().len(), 1);
         db.check(&schema![Relaxed])?;
         assert_eq!(Item::all(&db)?, items([1]));
@@ -292,13 +302,14 @@ mod server {
 
     fn a_rename_that_fails_leaves_nothing_in_the_log(t: &Fixture) -> Outcome {
         let db = t.with(schema![Item]);
+        db.rename_col(Item::TEXT, "title")?;
         let hasty = Db::builder(&t.url).lock_timeout(std::time::Duration::from_secs(1)).open()?;
         refused(
             db.transaction(|tx| Item::count(tx).and(hasty.rename_table::<Item>("goods"))),
             ErrorKind::Timeout,
             &["lock_timeout"],
         );
-        assert_eq!((db.fetch::<i64>("SELECT id FROM rowsmith_renames", ())?, Item::count(&hasty)?), (vec![], 0));
+        assert_eq!((db.fetch::<i64>("SELECT id FROM rowsmith_renames", ())?, Item::count(&hasty)?), (vec![1], 0));
         Ok(())
     }
 
@@ -312,7 +323,7 @@ mod server {
         Ok(())
     }
 
-    on_mariadb!(
+    on_servers!(
         a_rename_between_unusual_names_does_the_server_no_harm,
         a_transaction_that_began_before_a_rename_follows_it,
         an_account_that_cannot_make_or_read_the_log_can_do_all_else,

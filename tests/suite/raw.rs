@@ -72,13 +72,17 @@ fn a_script_reports_a_later_error_and_leaves_no_transaction(t: &Fixture) -> Outc
         &[],
     );
     db.execute_script("BEGIN; INSERT INTO item VALUES (3, 'item 3'); COMMIT;\n")?;
-    assert_eq!(Item::all(db)?, items([1, 3]));
+    // On PostgreSQL a script is one transaction.
+    assert_eq!(Item::all(db)?, items([1, 3].into_iter().skip(t.is_postgres().into())));
     Ok(())
 }
 
 fn a_changed_session_is_restored_before_its_next_use(t: &Fixture) -> Outcome {
     let db = t.with(schema![User, Post]);
-    db.execute(if t.is_sqlite() { "PRAGMA foreign_keys = OFF" } else { "SET foreign_key_checks = 0" }, ())?;
+    db.execute(
+        t.pick("PRAGMA foreign_keys = OFF", "SET foreign_key_checks = 0", "SET session_replication_role = replica"),
+        (),
+    )?;
     refused(Post::insert(db, &NewPost { user_id: 1, price: Decimal::ONE }), ErrorKind::ForeignKeyViolation, &[]);
     Ok(())
 }

@@ -90,7 +90,23 @@ fn many_to_many_goes_both_ways_and_follows_renames(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+fn keys_are_grouped_as_the_engine_compares_them(t: &Fixture) -> Outcome {
+    let db = t.with(schema![Node, Tag, Tagging]);
+    tree(db, 2)?;
+    // SQLite knows the case of ASCII letters only.
+    let (tags, used) =
+        if t.is_sqlite() { (["É", "é"], ["É", "é"]) } else { (["ΟΔΟΣ", "É"], ["οδοσ", "é"]) };
+    let tags = tags.map(|name| Tag { name: name.into() });
+    Tag::insert_many(db, &tags)?;
+    let links = [1, 2].map(|node| Tagging { node, tag: used[node as usize - 1].into() });
+    Tagging::insert_many(db, &links)?;
+    assert_eq!(Tagging::TAG.children_of(db, &tags)?, [&links[..1], &links[1..]]);
+    assert_eq!(Tagging::TAG.parents_of(db, &links)?, tags.map(Some));
+    Ok(())
+}
+
 on_every_backend!(
+    keys_are_grouped_as_the_engine_compares_them,
     groups_follow_the_order_of_the_rows_that_were_given,
     a_level_is_one_query_at_any_number_of_parents,
     many_to_many_goes_both_ways_and_follows_renames,

@@ -21,14 +21,24 @@ fn counters(db: &Db) -> rowsmith::Result<HashMap<String, i64>> {
     Ok(db.fetch::<(String, i64)>(sql, ())?.into_iter().collect())
 }
 
-fn connection_id(db: &impl Executor) -> rowsmith::Result<u64> {
-    Ok(db.fetch("SELECT CONNECTION_ID()", ())?[0])
+pub fn connection_id(db: &impl Executor) -> rowsmith::Result<u64> {
+    let is_postgres = db.fetch::<String>("SELECT version()", ())?[0].starts_with("PostgreSQL");
+    Ok(db.fetch(if is_postgres { "SELECT pg_backend_pid()" } else { "SELECT CONNECTION_ID()" }, ())?[0])
+}
+
+pub fn killing(t: &Fixture, id: u64) -> String {
+    t.pick(String::new(), format!("KILL {id}"), format!("SELECT pg_terminate_backend({id})"))
 }
 
 /// Kills a connection, and waits until it is gone.
-fn kill(t: &Fixture, id: u64) -> rowsmith::Result<()> {
-    t.db.execute(&format!("KILL {id}"), ())?;
-    while !t.db.fetch::<u64>("SELECT id FROM information_schema.processlist WHERE id = ?", (id,))?.is_empty() {
+pub fn kill(t: &Fixture, id: u64) -> rowsmith::Result<()> {
+    t.db.execute_script(&killing(t, id))?;
+    let alive = t.pick(
+        "",
+        "SELECT id FROM information_schema.processlist WHERE id = ?",
+        "SELECT pid FROM pg_stat_activity WHERE pid = ?",
+    );
+    while !t.db.fetch::<u64>(alive, (id,))?.is_empty() {
         std::thread::sleep(Duration::from_millis(2));
     }
     Ok(())
@@ -95,17 +105,19 @@ fn a_session_is_strict_utc_and_utf8mb4_and_becomes_so_again(t: &Fixture) -> Outc
 
 fn a_password_is_decoded_once_and_never_shown(t: &Fixture) -> Outcome {
     let name = t.database.as_deref().unwrap();
-    t.db.execute_script(&format!("CREATE USER {name} IDENTIFIED BY 'p@ss#%41/é'; GRANT SELECT ON {name}.* TO {name}"))?;
-    let url = |password: &str| {
-        format!("mariadb://{name}:{password}@{}", t.url.rsplit_once('@').unwrap().1).replace("127.0.0.1", "localhost")
-    };
+    t.add_account(name, "p@ss#%41/é", "SELECT", "*")?;
+    let (scheme, address) =
+        (t.pick("", "mariadb", "postgresql"), t.url.rsplit_once('@').unwrap().1.replace("127.0.0.1", "localhost"));
+    let url = |password: &str| format!("{scheme}://{name}:{password}@{address}");
     let db = Db::open(url("p%40ss%23%2541%2F%C3%A9"))?;
     Db::builder(url("")).password("p@ss#%41/é").open()?;
-    let wrong = refused(Db::open(url("hunter2")), ErrorKind::Connection, &["Access denied", "password"]);
+    let wrong = refused(Db::open(url("hunter2")), ErrorKind::Connection, &["check the user name and the password"]);
     assert!(!format!("{db:?} {wrong:?}").contains("ss#") && !format!("{wrong:?}").contains("hunter2"));
-    refused(db.create_table::<Item>(), ErrorKind::PermissionDenied, &["CREATE"]);
-    refused(Db::open(format!("{}_missing", t.url)), ErrorKind::Connection, &["Unknown database"]);
-    refused(Item::count(&Db::open(Fixture::mariadb_url())?), ErrorKind::Config, &["no database"]);
+    refused(db.create_table::<Item>(), ErrorKind::PermissionDenied, &["denied"]);
+    refused(Db::open(format!("{}_missing", t.url)), ErrorKind::Connection, &["_missing", "create it"]);
+    if !t.is_postgres() {
+        refused(Item::count(&Db::open(Fixture::mariadb_url())?), ErrorKind::Config, &["no database"]);
+    }
     Ok(())
 }
 
@@ -137,7 +149,10 @@ fn a_connection_lost_in_a_write_is_never_repeated(t: &Fixture) -> Outcome {
     let lost_at_commit = db.transaction(|tx| Item::insert(tx, &item(1)).and(kill(t, connection_id(tx)?)));
     refused(lost_at_commit, ErrorKind::OutcomeUnknown, &["may or may not"]);
     refused(
-        db.execute_script("INSERT INTO item VALUES (4, 'item 4'); KILL CONNECTION_ID()"),
+        db.execute_script(&format!(
+            "INSERT INTO item VALUES (4, 'item 4'); {}",
+            t.pick("", "KILL CONNECTION_ID()", "COMMIT; SELECT pg_terminate_backend(pg_backend_pid())")
+        )),
         ErrorKind::OutcomeUnknown,
         &[],
     );
@@ -166,8 +181,9 @@ fn an_isolation_level_holds_for_its_transaction_alone(t: &Fixture) -> Outcome {
     let db = single(t)?;
     let sees_new_row =
         |tx: &Tx, id: i64| Item::count(tx).and(Item::insert(&t.db, &item(id))).and_then(|id| Item::exists(tx, id));
-    assert!(db.transaction_with(Isolation::ReadCommitted, |tx| sees_new_row(tx, 1))?);
-    assert!(!db.transaction(|tx| sees_new_row(tx, 2))?);
+    let unusual = if t.is_postgres() { Isolation::RepeatableRead } else { Isolation::ReadCommitted };
+    assert_ne!(db.transaction_with(unusual, |tx| sees_new_row(tx, 1))?, t.is_postgres());
+    assert_eq!(db.transaction(|tx| sees_new_row(tx, 2))?, t.is_postgres());
     Ok(())
 }
 
@@ -206,15 +222,22 @@ fn a_table_made_elsewhere_keeps_its_rules_and_they_name_the_field(t: &Fixture) -
     Ok(())
 }
 
+mod either {
+    use super::*;
+
+    on_servers!(
+        a_password_is_decoded_once_and_never_shown,
+        a_dead_connection_is_replaced,
+        a_connection_lost_in_a_write_is_never_repeated,
+        a_deadlock_is_a_conflict_and_ends_the_transaction,
+        an_isolation_level_holds_for_its_transaction_alone,
+    );
+}
+
 on_mariadb!(
     a_warm_call_is_one_round_trip,
     the_statement_cache_is_bounded_and_lists_do_not_flood_it,
     a_session_is_strict_utc_and_utf8mb4_and_becomes_so_again,
-    a_password_is_decoded_once_and_never_shown,
-    a_dead_connection_is_replaced,
-    a_connection_lost_in_a_write_is_never_repeated,
-    a_deadlock_is_a_conflict_and_ends_the_transaction,
-    an_isolation_level_holds_for_its_transaction_alone,
     a_row_past_the_packet_limit_is_refused_by_field,
     a_table_made_elsewhere_keeps_its_rules_and_they_name_the_field,
 );
@@ -222,7 +245,7 @@ on_mariadb!(
 #[test]
 #[cfg_attr(not(servers), ignore = "needs a server: run scripts/test")]
 fn a_pool_on_a_socket_outlives_the_statement_cap_and_a_restart() -> Outcome {
-    let mut server = OwnServer::mariadb(&["--max-prepared-stmt-count=5"]);
+    let mut server = OwnServer::started("mariadb", &["--max-prepared-stmt-count=5"]);
     let url = Fixture::on_server(&server.url()).url;
     let db = Db::open(format!("{url}?socket={}", server.folder.path().join("socket").display()))?;
     db.create_table::<Item>()?;

@@ -222,6 +222,7 @@ fn encrypted_fields_are_plain_in_rust_only(t: &Fixture) -> Outcome {
         let row = query.stream(db)?.next().unwrap()?;
         assert_eq!((row.ssn.as_deref(), row.age, &row.tags), (Some("219-09-9999"), 36, &tags));
     }
+    assert_eq!(sql!("SELECT id FROM Patient GROUP BY id HAVING ssn = '219-09-9999'").one(db)?.id, 1);
     assert_eq!(sql!("SELECT id FROM Patient WHERE :ssn = ssn").first(db)?, None);
     assert!(!sql!("SELECT id FROM Patient WHERE ssn = '078-05-1120'").to_sql(db)?.contains(ssn));
     Ok(())
@@ -238,7 +239,87 @@ fn each_handle_has_its_own_names(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+fn what_is_out_of_range_is_an_error_and_never_another_number(t: &Fixture) -> Outcome {
+    let db = t.with(schema![Order]);
+    sql!("INSERT INTO Order (type, weight) VALUES ('a', :huge)", huge = -1e300).run(db)?;
+    let (most, wide) = (i64::MAX, decimal("99999999999999999999"));
+    for write in [
+        sql!("UPDATE Order SET group = (:most + id) % 7 WHERE TRUE"),
+        sql!("UPDATE Order SET group = 1 WHERE :most * (id + 1) > 0"),
+        sql!("UPDATE Order SET group = 1 WHERE weight * weight > 0"),
+        sql!("UPDATE Order SET group = 1 WHERE CAST(weight AS INTEGER) < 0"),
+        sql!("UPDATE Order SET group = 1 WHERE CAST(:wide + id AS INTEGER) > 0"),
+        sql!("UPDATE Order SET group = :unsigned + 5 WHERE TRUE", unsigned = u64::MAX),
+        sql!("UPDATE Order SET state = CASE WHEN id = 1 THEN 'Piad' ELSE 'Open' END WHERE TRUE"),
+    ] {
+        refused(write.run(db), ErrorKind::InvalidValue, &[]);
+    }
+    assert!(sql!("UPDATE Order SET changed = changed - INTERVAL 3000 YEAR WHERE TRUE").run(db).is_err());
+    assert_eq!(sql!("UPDATE Order SET state = CASE WHEN id = 1 THEN 'Paid' ELSE state END WHERE TRUE").run(db)?, 1);
+    assert_eq!(sql!("SELECT * FROM Order").one(db).map(|order| (order.state, order.version))?, (State::Paid, 2));
+
+    let row = sql!(
+        "SELECT round(:below) AS none, round(:odd) AS same",
+        below = 0.499_999_999_999_999_94,
+        odd = 4_503_599_627_370_497.0
+    )
+    .one(db)?;
+    assert_eq!((row.none, row.same), (0.0, 4_503_599_627_370_497.0));
+    let doubled = sql!(
+        "WITH RECURSIVE c AS (SELECT 1 AS n, 'x' AS s UNION ALL SELECT n + 1, s || s FROM c WHERE n < 19) SELECT max(length(s)) FROM c"
+    );
+    assert_eq!(doubled.one(db)?.max, Some(1 << 18));
+    Ok(())
+}
+
+fn only_a_nocase_field_itself_ignores_case(t: &Fixture) -> Outcome {
+    #[derive(Source)]
+    struct Word {
+        #[source(nocase, size = 9)]
+        text: String,
+    }
+    let db = t.with(schema![Word]);
+    sql!("INSERT INTO Word (text) VALUES ('ada'), ('Ada')").run(db)?;
+    let row = sql!(
+        "SELECT text = 'ADA' AS a, text = trim(:spaced) AS b, text LIKE 'AD%' AS c, coalesce(text, '') = 'ADA' AS d,
+                trim(text) LIKE 'AD%' AS e, 'ADA' IN (text, 'x') AS f, instr(text, 'D') FROM Word",
+        spaced = " ADA"
+    )
+    .first(db)?
+    .unwrap();
+    assert_eq!(([row.a, row.b, row.c], [row.d, row.e, row.f], row.instr), ([true; 3], [false; 3], 0));
+    let row = sql!("SELECT count(DISTINCT text) AS folded, count(DISTINCT trim(text)) AS exact FROM Word").one(db)?;
+    assert_eq!(
+        (row.folded, row.exact, sql!("SELECT text FROM Word UNION SELECT text FROM Word").all(db)?.len()),
+        (1, 2, 2)
+    );
+    Ok(())
+}
+
+fn constants_aliases_and_bare_numbers_mean_what_they_say(t: &Fixture) -> Outcome {
+    let (db, step, rows) = (with_users(t)?, 1, 1_usize);
+    let last = sql!(
+        "SELECT id + :step AS next, id * :factor AS scaled, 1 AS kind FROM User ORDER BY kind, id DESC LIMIT :rows",
+        factor = 1.5
+    )
+    .one(db)?;
+    assert_eq!((last.next, last.scaled.to_string()), (3_i64, "3".to_owned()));
+    assert_eq!(
+        sql!("SELECT user_id, sum(price) AS price FROM Post GROUP BY 1 HAVING price > 1.5 AND sum(price) < 2")
+            .one(db)?
+            .user_id,
+        1
+    );
+    let with_post =
+        sql!("SELECT u.id FROM User u GROUP BY u.id HAVING EXISTS (SELECT 1 FROM Post p WHERE p.id + 35 = u.age)");
+    assert_eq!((with_post.one(db)?.id, sql!(User, "SELECT * FROM User").all(db)?.len()), (1, 2));
+    Ok(())
+}
+
 on_every_backend!(
+    what_is_out_of_range_is_an_error_and_never_another_number,
+    only_a_nocase_field_itself_ignores_case,
+    constants_aliases_and_bare_numbers_mean_what_they_say,
     what_may_be_missing_is_an_option_and_nothing_else_is,
     one_first_and_stream_give_the_rows_of_all,
     text_stays_text_and_compares_by_code_point,

@@ -68,7 +68,7 @@ fn nothing_inside_can_commit_early(t: &Fixture) -> Outcome {
         add(tx, 1)?;
         refused(tx.execute("/* now */ commit", ()), ErrorKind::InvalidQuery, &["db.transaction"]);
         let created = tx.execute("CREATE TABLE other (a INTEGER)", ());
-        assert_eq!(created.is_ok(), t.is_sqlite(), "{created:?}");
+        assert_eq!(created.is_ok(), t.pick(true, false, true), "{created:?}");
         Err::<(), _>(Shop::SoldOut)
     });
     assert_eq!((done, Item::count(db)?), (Err(Shop::SoldOut), 0));

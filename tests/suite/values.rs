@@ -62,7 +62,7 @@ fn a_u64_is_exact_or_refused(t: &Fixture) -> Outcome {
     let db = t.with(schema![Edge]);
     Edge::insert(db, &Edge { huge: i64::MAX as u64, ..Edge::default() })?;
     let stored = Edge::insert(db, &Edge { huge: u64::MAX, ..Edge::default() });
-    if t.is_sqlite() {
+    if t.pick(true, false, true) {
         refused(stored, ErrorKind::InvalidValue, &["Edge.huge", "9223372036854775807"]);
     } else {
         assert_eq!(Edge::query().max(db, Edge::HUGE)?, Some(u64::MAX));
@@ -109,6 +109,12 @@ fn a_zero_date_is_neither_a_date_nor_null(t: &Fixture) -> Outcome {
     #[derive(Source, Debug)]
     struct Legacy {
         at: Option<NaiveDateTime>,
+    }
+    if t.is_postgres() {
+        // It has other values that are no date.
+        t.db.execute_script("CREATE TABLE legacy (at TIMESTAMP); INSERT INTO legacy VALUES ('infinity')")?;
+        refused(Legacy::all(&t.db), ErrorKind::Decode, &["Legacy.at"]);
+        return Ok(());
     }
     let lax = if t.is_sqlite() { "" } else { "SET sql_mode = '';" };
     t.db.execute_script(&format!(

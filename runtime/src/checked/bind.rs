@@ -28,7 +28,7 @@ pub trait Param<M>: ToValue {
 }
 
 pub struct Itself;
-pub struct Unsized;
+pub struct NoColumn;
 pub struct Behind<M>(PhantomData<M>);
 pub struct MaybeBehind<M>(PhantomData<M>);
 
@@ -44,8 +44,9 @@ macro_rules! params {
 
 params! {
     [T: Column + Split<T::NotNull>] T, Itself => T::NotNull, NullityOf<T>;
-    [] str, Unsized => String, Never;
-    [] [u8], Unsized => Vec<u8>, Never;
+    [] str, NoColumn => String, Never;
+    [] [u8], NoColumn => Vec<u8>, Never;
+    [] usize, NoColumn => u64, Never;
     [P: Param<M> + ?Sized, M] &P, Behind<M> => P::Column, P::Nullity;
     [P: Param<M> + ?Sized, M] Option<&P>, MaybeBehind<M> => P::Column, Maybe;
 }

@@ -159,6 +159,16 @@ impl<R> SqlQuery<R> {
         Ok(Stream::new(handle, flow?, layout, Arc::clone(&self.read)))
     }
 
+    /// As [`stream`](Self::stream), without blocking.
+    #[cfg(feature = "tokio")]
+    pub async fn stream_async(&self, db: &crate::Db) -> Result<crate::AsyncStream<R>>
+    where
+        R: 'static,
+    {
+        let query = self.clone();
+        db.run(move |db| query.stream(db).map(crate::AsyncStream::new)).await
+    }
+
     /// The SQL that [`all`](Self::all) would send to this database, with placeholders for the values.
     pub fn to_sql(&self, db: &impl Executor) -> Result<String> {
         self.bound.to_sql(db.__handle())

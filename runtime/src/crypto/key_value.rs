@@ -49,7 +49,7 @@ pub struct KeyValueStore {
 impl KeyValueStore {
     /// The store with this name, of at most 64 characters. The table is created if it is missing.
     pub fn open(db: &Db, store: &str) -> Result<Self> {
-        crate::db::check_name(store)?;
+        db.dialect().check_name(store)?;
         super::db::ensure_table::<StoredEntry>(db).map(|()| Self { db: db.clone(), store: store.to_owned() })
     }
 

@@ -1,18 +1,18 @@
 //! The settings of a `Db`.
 
 use std::fmt;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::Db;
-use super::pool::{Limits, Pool};
-use crate::driver::{self, Settings};
+use super::options::{LONGEST_WAIT, Options};
+use super::pool::Pool;
+use super::registry::Registry;
+use crate::driver::{self, TlsMode};
 use crate::error::{Error, ErrorKind, Result};
 
-/// Longer timeouts count as this, which every clock and engine can hold.
-const LONGEST_WAIT: Duration = Duration::from_secs(365 * 24 * 3600);
-
-/// Opens a [`Db`] with settings of your own.
+/// Opens a [`Db`] with settings of your own. They take the place of those in the URL.
 ///
 /// ```
 /// # use rowsmith::prelude::*;
@@ -23,84 +23,133 @@ const LONGEST_WAIT: Duration = Duration::from_secs(365 * 24 * 3600);
 #[derive(Clone)]
 #[must_use = "nothing is opened before `open`"]
 pub struct DbBuilder {
-    url: String,
-    settings: Settings,
-    limits: Limits,
+    /// Without its options, unless it is malformed.
+    url: Result<String>,
+    pub(crate) options: Options,
+    replicas: Option<String>,
     pub(crate) cipher: Option<Arc<dyn crate::def::secret::Cipher>>,
 }
 
 impl DbBuilder {
     pub(super) fn new(url: &str) -> Self {
-        let settings = Settings {
-            user: None,
-            password: None,
-            connect_timeout: Duration::from_secs(10),
-            lock_timeout: Duration::from_secs(30),
-            statement_cache: 128,
-        };
-        Self {
-            url: url.to_owned(),
-            cipher: None,
-            settings,
-            limits: Limits { connections: 10, checkout_timeout: Duration::from_secs(30) },
-        }
+        let mut options = Options::default();
+        Self { url: options.take_from(url), options, replicas: None, cipher: None }
     }
 
-    /// The user name, in place of the URL's. It needs no percent-encoding.
-    pub fn user(mut self, user: impl Into<String>) -> Self {
-        self.settings.user = Some(user.into());
+    fn with(mut self, change: impl FnOnce(&mut Options)) -> Self {
+        change(&mut self.options);
         self
     }
 
-    /// The password, in place of the URL's. It needs no percent-encoding.
-    pub fn password(mut self, password: impl Into<String>) -> Self {
-        self.settings.password = Some(password.into());
-        self
+    /// The user name. It needs no percent-encoding.
+    pub fn user(self, user: impl Into<String>) -> Self {
+        self.with(|options| options.settings.user = Some(user.into()))
+    }
+
+    /// The password. It needs no percent-encoding.
+    pub fn password(self, password: impl Into<String>) -> Self {
+        self.with(|options| options.settings.password = Some(password.into()))
     }
 
     /// The most connections that are open at once: 10 by default, and always 1 for `sqlite::memory:`.
-    pub fn max_connections(mut self, count: usize) -> Self {
-        self.limits.connections = count;
-        self
+    pub fn max_connections(self, count: usize) -> Self {
+        self.with(|options| options.limits.connections = count)
     }
 
-    /// How long connecting and logging in to a server may take: 10 seconds by default.
-    pub fn connect_timeout(mut self, timeout: Duration) -> Self {
-        self.settings.connect_timeout = timeout.min(LONGEST_WAIT);
-        self
+    /// How long connecting and logging in may take, over all hosts: 10 seconds by default.
+    pub fn connect_timeout(self, timeout: Duration) -> Self {
+        self.with(|options| options.settings.connect_timeout = timeout.min(LONGEST_WAIT))
     }
 
     /// How long a call waits for a connection while all are in use: 30 seconds by default.
-    pub fn checkout_timeout(mut self, timeout: Duration) -> Self {
-        self.limits.checkout_timeout = timeout.min(LONGEST_WAIT);
-        self
+    pub fn checkout_timeout(self, timeout: Duration) -> Self {
+        self.with(|options| options.limits.checkout_timeout = timeout.min(LONGEST_WAIT))
     }
 
     /// How long a statement waits for another transaction's lock: 30 seconds by default. MySQL counts whole seconds.
-    pub fn lock_timeout(mut self, timeout: Duration) -> Self {
-        self.settings.lock_timeout = timeout.min(LONGEST_WAIT);
-        self
+    pub fn lock_timeout(self, timeout: Duration) -> Self {
+        self.with(|options| options.settings.lock_timeout = timeout.min(LONGEST_WAIT))
+    }
+
+    /// How long a statement may run: without a limit by default. A server that stays silent for a second longer
+    /// is given up on.
+    pub fn statement_timeout(self, timeout: Duration) -> Self {
+        self.with(|options| options.settings.statement_timeout = Some(timeout.min(LONGEST_WAIT)))
+    }
+
+    /// How long an unused connection to a server is kept: 10 minutes by default.
+    pub fn idle_timeout(self, timeout: Duration) -> Self {
+        self.with(|options| options.limits.idle_timeout = timeout.min(LONGEST_WAIT))
+    }
+
+    /// The age at which a connection to a server is replaced, once it is not in use: 30 minutes by default.
+    pub fn max_lifetime(self, age: Duration) -> Self {
+        self.with(|options| options.limits.lifetime = age.min(LONGEST_WAIT))
     }
 
     /// The most prepared statements that each connection keeps: 128 by default.
-    pub fn statement_cache(mut self, count: usize) -> Self {
-        self.settings.statement_cache = count;
+    pub fn statement_cache(self, count: usize) -> Self {
+        self.with(|options| options.settings.statement_cache = count)
+    }
+
+    /// How much of TLS is needed: all of it if a CA or a certificate is given, and else none.
+    pub fn tls(self, mode: TlsMode) -> Self {
+        self.with(|options| options.settings.tls.mode = Some(mode))
+    }
+
+    /// The PEM file of the CA that signed the server's certificate. Without one, the public CAs are trusted.
+    pub fn tls_ca(self, path: impl Into<PathBuf>) -> Self {
+        self.with(|options| options.settings.tls.ca = Some(path.into()))
+    }
+
+    /// The PEM files of a client certificate and of its key.
+    pub fn tls_identity(mut self, certificate: impl Into<PathBuf>, key: impl Into<PathBuf>) -> Self {
+        self.options.settings.tls.certificate = Some(certificate.into());
+        self.with(|options| options.settings.tls.key = Some(key.into()))
+    }
+
+    /// The read replicas for [`Db::reader`], as one URL with any number of hosts. They get all settings of this
+    /// builder that their URL does not have options for.
+    pub fn replicas(mut self, url: impl Into<String>) -> Self {
+        self.replicas = Some(url.into());
         self
+    }
+
+    /// Gives SQL on embedded SQLite a function written in Rust. Its arguments are one column type, or a tuple of
+    /// them; take an `Option` where NULL can come. Only statements can call it, not views, indexes or triggers, so
+    /// that other programs can still use the file.
+    ///
+    /// ```
+    /// # use rowsmith::prelude::*;
+    /// let db = Db::builder("sqlite::memory:")
+    ///     .function("repeat", |(text, times): (String, u8)| Ok(text.repeat(times.into())))
+    ///     .open()?;
+    /// assert_eq!(sql!("SELECT repeat('ab', 2)::String AS text").one(&db)?.text, "abab");
+    /// # Ok::<(), rowsmith::Error>(())
+    /// ```
+    pub fn function<A: crate::FromRow, R: crate::ToValue>(
+        self,
+        name: &str,
+        body: impl Fn(A) -> Result<R, crate::ValueError> + Send + Sync + 'static,
+    ) -> Self {
+        self.with(|options| options.settings.functions.push(driver::Function::new(name, body)))
     }
 
     /// Makes the first connection.
     pub fn open(self) -> Result<Db> {
-        let zero = [
-            ("max_connections", self.limits.connections == 0),
-            ("statement_cache", self.settings.statement_cache == 0),
-            ("connect_timeout", self.settings.connect_timeout.is_zero()),
-        ];
-        if let Some((name, _)) = zero.iter().find(|(_, is_zero)| *is_zero) {
-            return Err(Error::new(ErrorKind::Config, format!("`{name}` must be above zero")));
+        let url = self.url?;
+        let mut pool = Pool::open(self.options.connector(&url)?, &self.options)?;
+        if let Some(replicas) = &self.replicas {
+            let mut options = self.options.clone();
+            (options.settings.is_replica, options.settings.socket) = (true, None);
+            let replicas = options.take_from(replicas)?;
+            if driver::url::split_scheme(&replicas)?.0 != driver::url::split_scheme(&url)?.0 {
+                return Err(Error::new(ErrorKind::Config, "the replicas are of another engine than the database"));
+            }
+            pool.replicas = Some(Pool::new(options.connector(&replicas)?, pool.syntax, &options).shared());
         }
-        let connector = driver::connector(&self.url, &self.settings)?;
-        let pool = Pool::open(connector, self.limits, self.settings.connect_timeout)?;
-        let db = Db { pool: Arc::new(pool), registry: Arc::default() };
+        let registry = Arc::new(Registry::new(pool.syntax.dialect()));
+        let db = Db { pool: pool.shared(), registry, reads_only: false };
         self.cipher.into_iter().for_each(|cipher| db.set_cipher(cipher));
         db.reload_names().map(|()| db)
     }
@@ -109,6 +158,6 @@ impl DbBuilder {
 // The URL may hold a password.
 impl fmt::Debug for DbBuilder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("DbBuilder").field("limits", &self.limits).finish_non_exhaustive()
+        f.debug_struct("DbBuilder").field("limits", &self.options.limits).finish_non_exhaustive()
     }
 }

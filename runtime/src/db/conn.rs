@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 use std::time::Instant;
 
+use crate::dialect::cluster::Claim;
 use crate::dialect::{Isolation, Record, Runner, Step, Syntax, lex};
 use crate::driver::{Connection, EachRow, Health, Outcome};
 use crate::error::{Detail, Error, ErrorKind, Result};
@@ -18,11 +19,23 @@ pub(crate) struct Conn {
     pub(super) broken: bool,
     /// The session may no longer be as the driver set it up.
     changed: bool,
+    pub(super) opened: Instant,
+    /// A cluster's lock that must still be held for a command to be sent.
+    pub fence: Option<Claim>,
 }
 
 impl Conn {
     pub(super) fn new(driver: Box<dyn Connection>) -> Self {
-        Self { syntax: driver.syntax(), driver, depth: 0, doomed: None, broken: false, changed: false }
+        Self {
+            syntax: driver.syntax(),
+            driver,
+            depth: 0,
+            doomed: None,
+            broken: false,
+            changed: false,
+            opened: Instant::now(),
+            fence: None,
+        }
     }
 
     pub fn max_bytes(&self) -> usize {
@@ -96,6 +109,15 @@ impl Conn {
         result
     }
 
+    fn control(&mut self, sql: &str, in_transaction: bool) -> Result<()> {
+        self.send(sql, 0, &mut |driver| driver.control(sql, in_transaction)).map(drop)
+    }
+
+    /// Whether the transaction was rolled back for a reason that running it again may not meet.
+    pub(super) fn may_succeed_again(&self) -> bool {
+        self.doomed.as_ref().is_some_and(|cause| self.broken || cause.kind() == ErrorKind::Conflict)
+    }
+
     /// Starts a transaction, or a savepoint within one.
     pub fn begin(&mut self, isolation: Option<Isolation>) -> Result<()> {
         self.begin_with(&self.syntax.begin(isolation))
@@ -103,10 +125,10 @@ impl Conn {
 
     fn begin_with(&mut self, statements: &[&str]) -> Result<()> {
         if self.depth > 0 {
-            self.command(&format!("SAVEPOINT rowsmith_{}", self.depth))?;
+            self.control(&format!("SAVEPOINT rowsmith_{}", self.depth), true)?;
         } else {
             for statement in statements {
-                self.command(statement)
+                self.control(statement, true)
                     .map_err(|error| if self.broken { error.with_detail(Detail::NotSent) } else { error })?;
             }
         }
@@ -118,14 +140,14 @@ impl Conn {
     pub fn commit(&mut self) -> Result<()> {
         let sent = self.doomed.is_none();
         let done = match self.depth {
-            1 => self.command("COMMIT"),
-            depth => self.command(&format!("RELEASE SAVEPOINT rowsmith_{}", depth - 1)),
+            1 => self.control("COMMIT", false),
+            depth => self.control(&format!("RELEASE SAVEPOINT rowsmith_{}", depth - 1), true),
         };
         let Err(error) = done else {
             self.depth -= 1;
             return Ok(());
         };
-        let in_doubt = sent && self.broken && self.depth == 1;
+        let in_doubt = sent && self.broken && self.depth == 1 && *error.detail() != Detail::NotSent;
         self.rollback();
         Err(if in_doubt { outcome_unknown(&error) } else { error })
     }
@@ -134,14 +156,16 @@ impl Conn {
     pub fn rollback(&mut self) {
         if self.depth == 1 {
             (self.depth, self.doomed) = (0, None);
-            if !self.broken && self.command("ROLLBACK").is_err() && self.driver.in_transaction().unwrap_or(true) {
+            if !self.broken && self.control("ROLLBACK", false).is_err() && self.driver.in_transaction().unwrap_or(true)
+            {
                 self.changed = true;
             }
             return;
         }
         let name = format!("SAVEPOINT rowsmith_{}", self.depth - 1);
-        if let Err(error) =
-            self.command(&format!("ROLLBACK TO {name}")).and_then(|_| self.command(&format!("RELEASE {name}")))
+        if let Err(error) = self
+            .control(&format!("ROLLBACK TO {name}"), true)
+            .and_then(|()| self.control(&format!("RELEASE {name}"), true))
         {
             self.doomed.get_or_insert(error);
         }
@@ -159,8 +183,12 @@ impl Conn {
         if self.depth > 0 {
             return work(self);
         }
-        self.begin_with(&self.syntax.begin_snapshot())?;
+        self.begin_snapshot()?;
         self.complete(work)
+    }
+
+    pub(super) fn begin_snapshot(&mut self) -> Result<()> {
+        self.begin_with(&self.syntax.begin_snapshot())
     }
 
     fn complete<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -188,7 +216,7 @@ impl Conn {
             return false;
         }
         let clean = self.depth == 0 && !self.changed && !std::thread::panicking();
-        (self.depth, self.doomed, self.changed) = (0, None, false);
+        (self.depth, self.doomed, self.changed, self.fence) = (0, None, false, None);
         clean || self.driver.reset()
     }
 }
@@ -228,6 +256,14 @@ impl Runner for Conn {
     fn command(&mut self, sql: &str) -> Result<u64> {
         if sql.len() > self.max_bytes() {
             return Err(too_large(sql.len(), self.max_bytes()));
+        }
+        if let Some(claim) = self.fence.filter(|_| self.depth == 0)
+            && !claim.holds(self)?
+        {
+            return Err(Error::new(
+                ErrorKind::Conflict,
+                "the cluster's lock on the schema has passed to another program; try again",
+            ));
         }
         Ok(self.send(sql, 0, &mut |driver| driver.script(sql))?.rows)
     }

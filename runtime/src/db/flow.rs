@@ -30,12 +30,30 @@ struct State {
     end: Option<Result<()>>,
     /// A transaction's connection, until the transaction takes it back.
     returned: Option<Lease>,
+    /// The task that waits for a batch.
+    waker: Option<std::task::Waker>,
 }
 
 impl Flow {
     fn change(&self, change: impl FnOnce(&mut State)) {
-        change(&mut lock(&self.state));
+        let mut state = lock(&self.state);
+        change(&mut state);
+        self.announce(state);
+    }
+
+    fn announce(&self, mut state: MutexGuard<'_, State>) {
+        let waker = state.waker.take();
+        drop(state);
         self.changed.notify_all();
+        waker.into_iter().for_each(std::task::Waker::wake);
+    }
+
+    /// Whether `next_batch` would return at once. If not, `waker` is told when it would.
+    #[cfg(feature = "tokio")]
+    pub fn is_ready(&self, waker: &std::task::Waker) -> bool {
+        let mut state = lock(&self.state);
+        state.waker = (state.batches.is_empty() && state.end.is_none()).then(|| waker.clone());
+        state.waker.is_none()
     }
 
     fn wait_until(&self, ready: impl Fn(&State) -> bool) -> MutexGuard<'_, State> {
@@ -70,7 +88,7 @@ impl Flow {
             return ControlFlow::Break(());
         }
         state.batches.push_back(batch);
-        self.changed.notify_all();
+        self.announce(state);
         ControlFlow::Continue(())
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::conn::outcome_unknown;
 use super::names::Names;
 use super::pool::Lease;
-use super::{Conn, Db, Flow, Table, Tx, tx};
+use super::{Conn, Db, Flow, OpenTx, Table, Tx, tx};
 use crate::def::SourceId;
 use crate::dialect::{Isolation, Sql};
 use crate::error::{Detail, Error, ErrorKind, Result};
@@ -47,10 +47,26 @@ impl<'h> Handle<'h> {
 
     /// Runs `work` with a connection. It may be run again after a lost one, so it starts afresh.
     pub(crate) fn connect(self, access: Access, work: &mut dyn FnMut(&mut Conn) -> Result<()>) -> Result<()> {
+        self.allow(access)?;
         match self.tx {
-            Some(tx) => tx.with_conn(work),
+            Some(tx) => tx.with_conn(work).inspect_err(|error| {
+                if *error.detail() == Detail::ReadOnly && self.db.connector().has_other_hosts() {
+                    self.db.pool.renew();
+                }
+            }),
             None => self.lease_and(access, work).map(drop),
         }
+    }
+
+    #[inline]
+    pub(crate) fn allow(self, access: Access) -> Result<()> {
+        if access == Access::Write && self.db.reads_only {
+            return Err(Error::new(
+                ErrorKind::PermissionDenied,
+                "this handle is from `reader`, and only reads; write through the `Db` that it came from",
+            ));
+        }
+        Ok(())
     }
 
     /// As `connect`, with one consistent set of names. If they prove to be out of date, `work` is run again
@@ -115,11 +131,21 @@ impl<'h> Handle<'h> {
             let mut lease = self.lease(access)?;
             match work(&mut lease) {
                 Ok(()) => return Ok(lease),
-                Err(error) if !lease.broken || error.kind() != ErrorKind::Connection => return Err(error),
+                // The host was demoted. A new connection finds the one that writes now.
+                Err(error) if *error.detail() == Detail::ReadOnly && self.db.connector().has_other_hosts() => {
+                    drop(lease);
+                    self.db.pool.renew();
+                    if std::mem::replace(&mut repeated, true) {
+                        return Err(error);
+                    }
+                }
+                Err(error) if !lease.broken || !matches!(error.kind(), ErrorKind::Connection | ErrorKind::Timeout) => {
+                    return Err(error);
+                }
                 Err(error) if access == Access::Write && *error.detail() != Detail::NotSent => {
                     return Err(outcome_unknown(&error));
                 }
-                Err(error) if repeated => return Err(error),
+                Err(error) if repeated || error.kind() == ErrorKind::Timeout => return Err(error),
                 Err(_) => repeated = true,
             }
         }
@@ -132,8 +158,16 @@ impl<'h> Handle<'h> {
     ) -> Result<T, E> {
         match self.tx {
             Some(tx) => tx.nest(work),
-            None => Tx::run(self.db, self.lease_and(Access::Write, &mut |conn| conn.begin(isolation))?, work),
+            None => self.begin(isolation)?.run(work),
         }
+    }
+
+    pub(crate) fn begin(self, isolation: Option<Isolation>) -> Result<OpenTx> {
+        let lease = match self.db.reads_only {
+            true => self.lease_and(Access::Read, &mut Conn::begin_snapshot),
+            false => self.lease_and(Access::Write, &mut |conn| conn.begin(isolation)),
+        };
+        lease.map(|lease| OpenTx::new(self.db, lease))
     }
 
     /// Starts the query that `statement` writes, and waits for its first rows.

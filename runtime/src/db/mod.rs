@@ -2,32 +2,47 @@
 
 mod blind;
 mod builder;
+#[cfg(feature = "serde")]
+mod config;
 mod conn;
 mod explain;
 mod flow;
 mod handle;
+mod locks;
 pub(crate) mod log;
 mod names;
+mod options;
 mod pool;
 mod registry;
+mod retry;
 mod table;
 mod tx;
+#[cfg(feature = "tokio")]
+mod workers;
 
 use std::fmt;
 use std::sync::Arc;
 
 pub use builder::DbBuilder;
+#[cfg(feature = "serde")]
+pub use config::Config;
 pub(crate) use conn::Conn;
 pub(crate) use flow::Flow;
 pub(crate) use handle::Access;
 pub use handle::Handle;
-pub(crate) use names::{Names, check_name, check_not_retired};
+pub use locks::Lock;
+pub(crate) use names::{Names, check_not_retired};
+pub use pool::PoolStats;
+pub use retry::Retry;
 pub(crate) use table::{Quick, Table};
+pub(crate) use tx::OpenTx;
 pub use tx::Tx;
 
 use crate::def::secret::Cipher;
+use crate::dialect::Runner;
 use crate::dialect::{Dialect, Syntax};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
+use once_cell::sync::OnceCell;
 use pool::Pool;
 use registry::Registry;
 
@@ -43,13 +58,65 @@ use registry::Registry;
 pub struct Db {
     pool: Arc<Pool>,
     registry: Arc<Registry>,
+    reads_only: bool,
 }
 
+static GLOBAL: OnceCell<Db> = OnceCell::new();
+
 impl Db {
-    /// Opens `sqlite:app.db`, `sqlite::memory:`, or `mysql://user:password@host:3306/database` (also
-    /// `mariadb://`). The first connection is made at once, so a wrong URL or password fails here.
+    /// Opens `sqlite:app.db`, `sqlite::memory:`, or a server such as `mysql://user:password@host:3306/database`
+    /// (also `mariadb://` and `postgres://`). The first connection is made at once, so a wrong URL or password fails here.
     pub fn open(url: impl AsRef<str>) -> Result<Self> {
         Self::builder(url).open()
+    }
+
+    /// Opens the URL in the environment variable `DATABASE_URL`.
+    pub fn from_env() -> Result<Self> {
+        Self::open(variable("DATABASE_URL")?)
+    }
+
+    /// The process's default database: the one given to [`set_global`](Self::set_global), or else that of
+    /// `DATABASE_URL`, which is opened at the first call. A failure is not remembered.
+    pub fn global() -> Result<&'static Self> {
+        GLOBAL.get_or_try_init(Self::from_env)
+    }
+
+    /// Makes this the process's default database. That can be done once, and only before [`global`](Self::global) has opened one.
+    pub fn set_global(&self) -> Result<()> {
+        GLOBAL
+            .set(self.clone())
+            .map_err(|_| Error::new(ErrorKind::Config, "the process has a default database already"))
+    }
+
+    /// A handle that reads from the [replicas](DbBuilder::replicas), which may be behind. Without any, it reads
+    /// from this database. Either way it refuses to write, and has this handle's names and keyring.
+    #[must_use]
+    pub fn reader(&self) -> Self {
+        match &self.pool.replicas {
+            Some(pool) => Self { pool: Arc::clone(pool), registry: self.registry.of_replicas(), reads_only: true },
+            None => Self { reads_only: true, ..self.clone() },
+        }
+    }
+
+    /// A health check: fails unless the database answers a query.
+    pub fn ping(&self) -> Result<()> {
+        Handle::of_db(self).connect(Access::Read, &mut |conn| conn.rows("SELECT 1", &[]).map(drop))
+    }
+
+    /// What the pool is doing, and has done so far.
+    #[must_use]
+    pub fn stats(&self) -> PoolStats {
+        self.pool.stats()
+    }
+
+    /// The same settings, on another database of the server or in a file beside this one.
+    pub(crate) fn open_beside(&self, name: &str) -> Result<Self> {
+        let pool = Pool::open(self.pool.connector().of_database(name)?, &self.pool.options)?.shared();
+        Ok(Self { pool, registry: Arc::new(Registry::new(self.dialect())), reads_only: false })
+    }
+
+    pub(crate) fn connector(&self) -> Arc<dyn crate::driver::Connector> {
+        self.pool.connector()
     }
 
     /// Starts to open a database with other settings than the usual ones.
@@ -92,6 +159,13 @@ impl fmt::Debug for Db {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Db").field(&self.pool.connector().describe()).finish()
     }
+}
+
+pub(crate) fn variable(name: &str) -> Result<String> {
+    let value = std::env::var(name).ok().filter(|value| !value.is_empty());
+    value.ok_or_else(|| {
+        Error::new(ErrorKind::Config, format!("the environment variable `{name}` is not set, or is not text"))
+    })
 }
 
 /// Nothing that is guarded here is left half-changed by a panic.

@@ -7,6 +7,7 @@ use super::log::{LOG_TABLE, Log, Past};
 use super::table::SharedCipher;
 use super::{Table, lock};
 use crate::def::{FieldDef, Reference, SourceId, TableName};
+use crate::dialect::Dialect;
 use crate::dialect::live::same_col;
 use crate::error::{Detail, Error, ErrorKind, Result};
 
@@ -43,8 +44,8 @@ impl Rules {
 }
 
 /// One consistent set of names, with the statements written from them. It is replaced, never changed.
-#[derive(Default)]
 pub(crate) struct Names {
+    pub dialect: Dialect,
     pub rules: Rules,
     pub log: Arc<Log>,
     pub(super) cipher: SharedCipher,
@@ -55,8 +56,14 @@ pub(crate) struct Names {
 }
 
 impl Names {
+    pub(super) fn new(dialect: Dialect, cipher: SharedCipher) -> Self {
+        let (rules, log, seen, tables, attached) = Default::default();
+        Self { dialect, rules, log, cipher, seen, tables, attached }
+    }
+
     pub(super) fn with(&self, rules: Rules, log: Arc<Log>) -> Self {
         Self {
+            dialect: self.dialect,
             rules,
             log,
             cipher: Arc::clone(&self.cipher),
@@ -107,7 +114,12 @@ impl Names {
                 retired(self.rules.col(source, field.position), table.col(field.position))
                     .about(field.source, &[field.name]),
             ),
-            None => check_name(name.table).err().map(|error| error.about(source.def.source, &[])),
+            None => table
+                .fields()
+                .map(|field| field.col)
+                .chain([name.table])
+                .find_map(|name| self.dialect.check_name(name).err())
+                .map(|error| error.about(source.def.source, &[])),
         };
         table
     }
@@ -119,7 +131,7 @@ impl Names {
 
     /// No names of sources yet, and the same keyring.
     pub(super) fn fresh(&self) -> Self {
-        Self { cipher: Arc::clone(&self.cipher), ..Self::default() }
+        Self::new(self.dialect, Arc::clone(&self.cipher))
     }
 
     /// Room for what a higher layer writes from these names, which goes when they do.
@@ -201,21 +213,4 @@ fn retired(name: &str, current: &str) -> Error {
     let problem = format!("the name `{name}` is retired: programs that still use it are led to `{current}`");
     let cure = "; choose another, or once none of them runs, free it with `release_table_name` or `release_col_name`";
     Error::new(ErrorKind::Schema, problem + cure).with_detail(Detail::StaleNames)
-}
-
-/// Refuses a name that not every engine allows.
-pub(crate) fn check_name(name: &str) -> Result<()> {
-    const LONGEST: usize = 64;
-    let problem = if name.is_empty() {
-        "a name cannot be empty".to_owned()
-    } else if name.chars().nth(LONGEST).is_some() {
-        format!("a name has at most {LONGEST} characters")
-    } else if name.ends_with(char::is_whitespace) {
-        format!("the name {name:?} ends in a space, which MySQL does not allow")
-    } else if name.contains(|character| matches!(character, '\0' | '\u{10000}'..)) {
-        format!("the name {name:?} holds a NUL or a character above U+FFFF, which MySQL does not allow")
-    } else {
-        return Ok(());
-    };
-    Err(Error::new(ErrorKind::Schema, problem))
 }

@@ -2,71 +2,151 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::ops::{Deref, DerefMut};
-use std::sync::{Arc, Mutex, Weak, mpsc};
+use std::sync::{Arc, Mutex, OnceLock, Weak, mpsc};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
+use super::options::{Limits, Options};
 use super::{Conn, Flow, lock};
 use crate::dialect::Syntax;
-use crate::driver::{Connector, Place};
+use crate::driver::{Connector, Place, within};
 use crate::error::{Error, ErrorKind, Result};
 
 /// A connection that sat idle for longer is checked before use. A busy one costs no extra round trip.
 const TRUSTED_FOR: Duration = Duration::from_secs(1);
 
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Limits {
-    pub connections: usize,
-    pub checkout_timeout: Duration,
+/// The state of a pool at one moment, from [`Db::stats`](crate::Db::stats).
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct PoolStats {
+    /// The most connections that can be open.
+    pub max_connections: usize,
+    /// The connections that calls, transactions and streams hold.
+    pub in_use: usize,
+    /// The connections that are open and not in use.
+    pub idle: usize,
+    /// The calls that wait for a connection.
+    pub waiting: usize,
+    /// The connections that were opened so far.
+    pub opened: u64,
+    /// The connections that broke, or were found dead.
+    pub lost: u64,
+    /// The calls that gave up waiting for a connection.
+    pub checkout_timeouts: u64,
 }
 
-pub(super) struct Pool {
+pub(crate) struct Pool {
     /// It is replaced when the login changes.
     connector: Mutex<Arc<dyn Connector>>,
     place: Place,
     pub syntax: &'static dyn Syntax,
     pub limits: Limits,
-    connect_timeout: Duration,
+    pub options: Options,
+    pub replicas: Option<Arc<Pool>>,
+    #[cfg(feature = "tokio")]
+    pub workers: super::workers::Workers,
     state: Mutex<State>,
     /// The pool that `open` made, if this is one of its siblings.
     first: Weak<Pool>,
+    /// Dropping it ends the thread that closes old connections.
+    janitor: OnceLock<mpsc::Sender<()>>,
 }
 
-/// With the time until which it is trusted.
-type Idle = (Box<Conn>, Option<Instant>);
+struct Idle {
+    conn: Box<Conn>,
+    /// Only for a server.
+    since: Option<Instant>,
+    /// Another connection was lost meanwhile.
+    doubted: bool,
+}
 
 #[derive(Default)]
 struct State {
     /// The most recently used last.
     idle: Vec<Idle>,
     leased: usize,
-    /// How often the login has changed.
-    logins: u64,
+    /// How often the connections were renewed.
+    generation: u64,
     waiting: VecDeque<Thread>,
     closed: bool,
     /// The stream that holds the only connection, if one does.
     stream: Weak<Flow>,
     /// The pools of other databases, by name. One in memory is kept, since its rows would go with it.
     siblings: HashMap<String, (Weak<Pool>, Option<Arc<Pool>>)>,
+    counts: PoolStats,
 }
 
 impl Pool {
-    pub fn open(connector: Arc<dyn Connector>, mut limits: Limits, connect_timeout: Duration) -> Result<Self> {
-        if connector.place() == Place::Memory {
-            limits.connections = 1;
-        }
-        let first = connect(&connector, connect_timeout)?;
-        let syntax = first.syntax;
-        let state = State { idle: vec![(first, Some(Instant::now() + TRUSTED_FOR))], ..State::default() };
-        Ok(Self {
-            place: connector.place(),
+    /// A pool that connects when it is first used.
+    pub fn new(connector: Arc<dyn Connector>, syntax: &'static dyn Syntax, options: &Options) -> Self {
+        let place = connector.place();
+        let limits = Limits {
+            connections: if place == Place::Memory { 1 } else { options.limits.connections },
+            ..options.limits
+        };
+        Self {
             connector: Mutex::new(connector),
+            place,
             syntax,
             limits,
-            connect_timeout,
-            state: Mutex::new(state),
+            options: options.clone(),
+            replicas: None,
+            #[cfg(feature = "tokio")]
+            workers: super::workers::Workers::new(limits),
+            state: Mutex::default(),
             first: Weak::new(),
-        })
+            janitor: OnceLock::new(),
+        }
+    }
+
+    pub fn open(connector: Arc<dyn Connector>, options: &Options) -> Result<Self> {
+        let conn = Box::new(Conn::new(connector.connect()?));
+        let pool = Self::new(connector, conn.syntax, options);
+        let counts = PoolStats { opened: 1, ..PoolStats::default() };
+        *lock(&pool.state) =
+            State { idle: vec![Idle { conn, since: pool.now(), doubted: false }], counts, ..State::default() };
+        Ok(pool)
+    }
+
+    pub fn shared(self) -> Arc<Self> {
+        let pool = Arc::new(self);
+        if pool.place == Place::Server {
+            let ((alive, ended), weak) = (mpsc::channel(), Arc::downgrade(&pool));
+            let pause = (pool.limits.idle_timeout.min(pool.limits.lifetime) / 4).max(Duration::from_millis(10));
+            let _ = pool.janitor.set(alive);
+            // Without the thread, an old connection is closed when it is next taken.
+            let _ = thread::Builder::new().name("rowsmith-pool".to_owned()).spawn(move || {
+                while ended.recv_timeout(pause) == Err(mpsc::RecvTimeoutError::Timeout) {
+                    weak.upgrade().inspect(|pool| pool.close_old());
+                }
+            });
+        }
+        pool
+    }
+
+    fn now(&self) -> Option<Instant> {
+        (self.place == Place::Server).then(Instant::now)
+    }
+
+    fn is_old(&self, idle: &Idle, now: Instant) -> bool {
+        idle.since.is_some_and(|since| now - since > self.limits.idle_timeout)
+            || now - idle.conn.opened > self.limits.lifetime
+    }
+
+    fn close_old(&self) {
+        let now = Instant::now();
+        // They are closed after the lock is let go.
+        let _old: Vec<Idle> = lock(&self.state).idle.extract_if(.., |idle| self.is_old(idle, now)).collect();
+    }
+
+    pub fn stats(&self) -> PoolStats {
+        let state = lock(&self.state);
+        let (in_use, idle, waiting) = (state.leased, state.idle.len(), state.waiting.len());
+        let stats = PoolStats { max_connections: self.limits.connections, in_use, idle, waiting, ..state.counts };
+        #[cfg(feature = "tokio")]
+        let stats = self.workers.added_to(stats);
+        stats
     }
 
     pub fn connector(&self) -> Arc<dyn Connector> {
@@ -74,18 +154,28 @@ impl Pool {
     }
 
     pub fn log_in_as(&self, user: &str, password: &str) -> Result<()> {
-        let Some(connector) = self.connector().with_login(user, password) else { return Ok(()) };
-        connect(&connector, self.connect_timeout)?;
-        let mut state = lock(&self.state);
-        *lock(&self.connector) = connector;
-        state.logins += 1;
-        state.idle.clear();
+        self.connector().with_login(user, password).map(|connector| connector.connect()).transpose()?;
+        for pool in [self].into_iter().chain(self.replicas.as_deref()) {
+            if let Some(connector) = pool.connector().with_login(user, password) {
+                *lock(&pool.connector) = connector;
+                pool.renew();
+            }
+        }
         Ok(())
+    }
+
+    /// Closes the idle connections, and the others when they are given back.
+    pub fn renew(&self) {
+        let mut state = lock(&self.state);
+        state.generation += 1;
+        state.idle.clear();
     }
 
     /// The pool for another database, where these connections cannot reach it.
     pub fn sibling(self: &Arc<Self>, name: &str) -> Result<Option<Arc<Self>>> {
-        let Some(connector) = self.connector().sibling(name)? else { return Ok(None) };
+        if self.place == Place::Server {
+            return Ok(None);
+        }
         let first = self.first.upgrade().unwrap_or_else(|| Arc::clone(self));
         let known = |state: &State| state.siblings.get(name).and_then(|(pool, _)| pool.upgrade());
         if let Some(pool) = known(&lock(&first.state)) {
@@ -93,7 +183,7 @@ impl Pool {
         }
         let opened = Arc::new(Self {
             first: Arc::downgrade(&first),
-            ..Self::open(connector, self.limits, self.connect_timeout)?
+            ..Self::open(self.connector().of_database(name)?, &self.options)?
         });
         let mut state = lock(&first.state);
         let pool = known(&state).unwrap_or(opened);
@@ -103,18 +193,19 @@ impl Pool {
         Ok(Some(pool))
     }
 
-    /// A connection for a moment, beyond the limit: its caller holds one already, and could wait forever for a second.
+    /// A connection beyond the limit, for a caller that may hold one already and could wait forever for a second.
     pub fn connect_aside(&self) -> Result<Box<Conn>> {
-        connect(&self.connector(), self.connect_timeout)
+        Ok(Box::new(Conn::new(self.connector().connect()?)))
     }
 
     pub fn lease(self: &Arc<Self>) -> Result<Lease> {
-        let (idle, logins) = self.take_turn()?;
+        let (idle, generation) = self.take_turn()?;
         // From here the lease holds the place, and gives it back if connecting fails.
-        let mut lease = Lease { pool: Arc::clone(self), conn: None, logins };
-        lease.conn = idle.and_then(|(conn, trusted)| self.checked(conn, trusted));
+        let mut lease = Lease { pool: Arc::clone(self), conn: None, generation };
+        lease.conn = idle.and_then(|idle| self.checked(idle));
         if lease.conn.is_none() {
-            lease.conn = Some(connect(&self.connector(), self.connect_timeout)?);
+            lease.conn = Some(self.connect_aside()?);
+            lock(&self.state).counts.opened += 1;
         }
         Ok(lease)
     }
@@ -139,31 +230,29 @@ impl Pool {
             state.waiting.retain(|waiter| waiter.id() != me.id());
             state.waiting.front().inspect(|next| next.unpark());
             if !served {
-                return Err(self.exhausted());
+                state.counts.checkout_timeouts += 1;
+                return Err(exhausted(self.limits));
             }
         }
         if state.closed {
             return Err(Error::new(ErrorKind::Connection, "the database was closed; open it again"));
         }
         state.leased += 1;
-        Ok((state.idle.pop(), state.logins))
+        Ok((state.idle.pop(), state.generation))
     }
 
-    #[cold]
-    fn exhausted(&self) -> Error {
-        let Limits { connections, checkout_timeout } = self.limits;
-        let problem = format!("all {connections} connections stayed in use for {checkout_timeout:?}");
-        Error::new(
-            ErrorKind::Timeout,
-            problem + "; end transactions and streams sooner, or raise `max_connections` or `checkout_timeout`",
-        )
-    }
-
-    fn checked(&self, mut conn: Box<Conn>, trusted: Option<Instant>) -> Option<Box<Conn>> {
-        if self.place != Place::Server || trusted.is_some_and(|until| Instant::now() < until) {
+    fn checked(&self, idle: Idle) -> Option<Box<Conn>> {
+        let Some((since, now)) = idle.since.zip(self.now()) else { return Some(idle.conn) };
+        if self.is_old(&idle, now) {
+            return None;
+        }
+        let mut conn = idle.conn;
+        if !idle.doubted && now - since < TRUSTED_FOR {
             return Some(conn);
         }
-        within(self.connect_timeout, move || conn.ping().then_some(conn)).ok().flatten()
+        let alive = within(self.options.settings.connect_timeout, move || conn.ping().then_some(conn)).ok().flatten();
+        lock(&self.state).counts.lost += u64::from(alive.is_none());
+        alive
     }
 
     /// Says that a stream has taken a connection. If it is the only one, the next caller makes it let go.
@@ -175,17 +264,18 @@ impl Pool {
         }
     }
 
-    fn give_back(&self, conn: Option<Box<Conn>>, logins: u64) {
+    fn give_back(&self, conn: Option<Box<Conn>>, generation: u64) {
         let lost = conn.as_ref().is_some_and(|conn| conn.broken);
         let conn = conn.and_then(|mut conn| conn.recycle().then_some(conn));
-        let trusted = (self.place == Place::Server).then(|| Instant::now() + TRUSTED_FOR);
+        let since = self.now();
         let mut state = lock(&self.state);
         if lost {
             // What killed one connection has often killed the others.
-            state.idle.iter_mut().for_each(|(_, trusted)| *trusted = None);
+            state.idle.iter_mut().for_each(|idle| idle.doubted = true);
+            state.counts.lost += 1;
         }
-        let current = logins == state.logins;
-        state.idle.extend(conn.filter(|_| current).map(|conn| (conn, trusted)));
+        let current = generation == state.generation;
+        state.idle.extend(conn.filter(|_| current).map(|conn| Idle { conn, since, doubted: false }));
         if state.closed {
             state.idle.clear();
         }
@@ -195,8 +285,12 @@ impl Pool {
 
     pub fn close(&self) -> Result<()> {
         let siblings = std::mem::take(&mut lock(&self.state).siblings);
-        let closed: Vec<_> =
-            siblings.values().filter_map(|(pool, _)| pool.upgrade()).map(|pool| pool.close()).collect();
+        let closed: Vec<_> = siblings
+            .values()
+            .filter_map(|(pool, _)| pool.upgrade())
+            .chain(self.replicas.clone())
+            .map(|pool| pool.close())
+            .collect();
         self.close_own().and(closed.into_iter().collect())
     }
 
@@ -221,44 +315,21 @@ impl Pool {
     }
 }
 
-fn connect(connector: &Arc<dyn Connector>, timeout: Duration) -> Result<Box<Conn>> {
-    let driver = if connector.place() == Place::Server {
-        let shared = Arc::clone(connector);
-        within(timeout, move || shared.connect()).map_err(|failure| {
-            let (kind, reason) = match failure {
-                mpsc::RecvTimeoutError::Timeout => {
-                    (ErrorKind::Timeout, format!("no answer within the `connect_timeout` of {timeout:?}"))
-                }
-                mpsc::RecvTimeoutError::Disconnected => (
-                    ErrorKind::Connection,
-                    "the login failed in the driver; does the account use an unusual authentication plugin?".to_owned(),
-                ),
-            };
-            Error::new(kind, format!("cannot connect to {}: {reason}", connector.describe()))
-        })?
-    } else {
-        connector.connect()
-    };
-    Ok(Box::new(Conn::new(driver?)))
-}
-
-/// Runs `work` on a thread of its own, which is left behind if it takes too long: no driver bounds a login or a ping.
-fn within<T: Send + 'static>(
-    timeout: Duration,
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<T, mpsc::RecvTimeoutError> {
-    let (sender, receiver) = mpsc::channel();
-    // Without a thread the sender is dropped, which ends the wait.
-    let _ = thread::Builder::new().name("rowsmith-connect".to_owned()).spawn(move || sender.send(work()).is_ok());
-    receiver.recv_timeout(timeout)
+#[cold]
+pub(super) fn exhausted(Limits { connections, checkout_timeout, .. }: Limits) -> Error {
+    let problem = format!("all {connections} connections stayed in use for {checkout_timeout:?}");
+    Error::new(
+        ErrorKind::Timeout,
+        problem + "; end transactions and streams sooner, or raise `max_connections` or `checkout_timeout`",
+    )
 }
 
 /// A connection that goes back to its pool when this is dropped.
-pub(super) struct Lease {
+pub(crate) struct Lease {
     pool: Arc<Pool>,
     /// `None` only while the pool fills the lease, and while it is dropped.
     conn: Option<Box<Conn>>,
-    logins: u64,
+    generation: u64,
 }
 
 impl Deref for Lease {
@@ -277,6 +348,6 @@ impl DerefMut for Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        self.pool.give_back(self.conn.take(), self.logins);
+        self.pool.give_back(self.conn.take(), self.generation);
     }
 }

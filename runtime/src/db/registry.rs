@@ -1,23 +1,40 @@
 //! Changing the names that one `Db` uses, without touching the database.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use arc_swap::ArcSwap;
 
 use super::log::Log;
 use super::names::Rules;
-use super::{Access, Conn, Db, Handle, Names, check_name, lock};
+use super::{Access, Conn, Db, Handle, Names, lock};
 use crate::def::SourceId;
+use crate::dialect::Dialect;
 use crate::error::{ErrorKind, Result};
 
-#[derive(Default)]
 pub(super) struct Registry {
     pub names: ArcSwap<Names>,
     /// Held while `names` is replaced, so that no change is lost and no older log follows a newer one.
     changing: Mutex<()>,
+    /// That of the replicas has the same rules, and a log of its own, since they may not have seen a rename yet.
+    of_replicas: OnceLock<Arc<Registry>>,
 }
 
 impl Registry {
+    pub fn new(dialect: Dialect) -> Self {
+        Self::of(Names::new(dialect, Arc::default()))
+    }
+
+    fn of(names: Names) -> Self {
+        Self { names: ArcSwap::from_pointee(names), changing: Mutex::default(), of_replicas: OnceLock::new() }
+    }
+
+    pub fn of_replicas(&self) -> Arc<Self> {
+        Arc::clone(self.of_replicas.get().unwrap_or_else(|| {
+            let (_changing, names) = (lock(&self.changing), self.names.load());
+            self.of_replicas.get_or_init(|| Arc::new(Self::of(names.with(names.rules.clone(), Arc::clone(&names.log)))))
+        }))
+    }
+
     /// Reads the log, and returns the names that follow from it.
     pub fn reload(&self, conn: &mut Conn) -> Result<Arc<Names>> {
         let _changing = lock(&self.changing);
@@ -35,8 +52,17 @@ impl Registry {
         let names = self.names.load();
         let mut rules = names.rules.clone();
         change(&names, &mut rules)?;
-        self.names.store(Arc::new(names.with(rules, Arc::clone(&names.log))));
+        self.set_rules(&rules);
+        if let Some(replicas) = self.of_replicas.get() {
+            let _changing = lock(&replicas.changing);
+            replicas.set_rules(&rules);
+        }
         Ok(())
+    }
+
+    fn set_rules(&self, rules: &Rules) {
+        let names = self.names.load();
+        self.names.store(Arc::new(names.with(rules.clone(), Arc::clone(&names.log))));
     }
 }
 
@@ -63,17 +89,17 @@ impl Db {
         let mut rules = names.rules.clone();
         rules.prefix.insert_str(0, prefix);
         rules.suffix.push_str(suffix);
-        check_name(&rules.affixed("t"))?;
+        self.dialect().check_name(&rules.affixed("t"))?;
         rules.tables.iter_mut().for_each(|(_, name)| *name = format!("{prefix}{name}{suffix}"));
         Ok(self.scope(rules, Arc::clone(&names.log)))
     }
 
     /// A [scoped](Self::scoped) handle whose tables are in another database, with that database's renames.
     ///
-    /// On a server it must exist. On SQLite it is a file beside the first, `app.<name>.db` for `app.db`, with
+    /// On a server it must exist; on PostgreSQL it is a schema. On SQLite it is a file beside the first, `app.<name>.db` for `app.db`, with
     /// connections of its own.
     pub fn with_database(&self, name: &str) -> Result<Self> {
-        check_name(name)?;
+        self.dialect().check_name(name)?;
         let rules = self.registry.names.load().rules.clone();
         let scoped = match self.pool.sibling(name)? {
             Some(pool) => Self { pool, ..self.scope(rules, Arc::default()) },
@@ -83,8 +109,7 @@ impl Db {
     }
 
     fn scope(&self, rules: Rules, log: Arc<Log>) -> Self {
-        let names = ArcSwap::from_pointee(self.registry.names.load().fresh().with(rules, log));
-        Self { pool: Arc::clone(&self.pool), registry: Arc::new(Registry { names, changing: Mutex::default() }) }
+        Self { registry: Arc::new(Registry::of(self.registry.names.load().fresh().with(rules, log))), ..self.clone() }
     }
 
     /// Reads the log of renames now. Queries do so by themselves when they meet a name that is gone, so this is
@@ -101,7 +126,8 @@ impl Db {
     pub(crate) fn map_source(&self, source: &'static SourceId, name: &str) -> Result<()> {
         self.registry.change(|names, rules| {
             let table = names.resolve(source);
-            check_name(name)
+            self.dialect()
+                .check_name(name)
                 .and_then(|()| names.check_table_is_free(table, name))
                 .map_err(|error| error.about(source.def.source, &[]))?;
             rules.tables.retain(|(other, _)| *other != source);
@@ -114,8 +140,10 @@ impl Db {
         self.registry.change(|names, rules| {
             let field = &source.def.fields[position];
             for (position, name) in field.with_blind_index(name) {
-                let free =
-                    check_name(&name).and_then(|()| names.check_col_is_free(names.resolve(source), position, &name));
+                let free = self
+                    .dialect()
+                    .check_name(&name)
+                    .and_then(|()| names.check_col_is_free(names.resolve(source), position, &name));
                 free.map_err(|error| field.error(ErrorKind::Schema, error))?;
                 rules.cols.retain(|(other, at, _)| (*other, *at) != (source, position));
                 rules.cols.push((source, position, name));

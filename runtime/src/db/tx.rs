@@ -43,17 +43,6 @@ struct Holder {
 }
 
 impl Tx {
-    /// Runs `work` in a transaction that `lease` has begun.
-    pub(super) fn run<T, E: From<Error>>(
-        db: &Db,
-        lease: Lease,
-        work: impl FnOnce(&Self) -> Result<T, E>,
-    ) -> Result<T, E> {
-        let _open = OpenMark::new(&db.pool);
-        let tx = Self { db: db.clone(), holder: Rc::new(RefCell::new(Holder { lease: Some(lease), stream: None })) };
-        tx.complete(1, work)
-    }
-
     /// Runs `work` in this same transaction under the names of `db`, a [scoped](Db::scoped) handle on the same
     /// connections. That makes a change to the tables of several tenants or months all or nothing.
     pub fn with_names<T, E: From<Error>>(&self, db: &Db, work: impl FnOnce(&Self) -> Result<T, E>) -> Result<T, E> {
@@ -131,18 +120,27 @@ impl Drop for Undo<'_> {
     }
 }
 
-struct OpenMark;
+/// A transaction that has begun. It is rolled back unless it is committed.
+pub(crate) struct OpenTx(pub Tx);
 
-impl OpenMark {
-    fn new(pool: &Arc<Pool>) -> Self {
-        let _ = OPEN.try_with(|open| open.borrow_mut().push(Arc::as_ptr(pool)));
-        Self
+impl OpenTx {
+    pub(super) fn new(db: &Db, lease: Lease) -> Self {
+        let _ = OPEN.try_with(|open| open.borrow_mut().push(Arc::as_ptr(&db.pool)));
+        Self(Tx { db: db.clone(), holder: Rc::new(RefCell::new(Holder { lease: Some(lease), stream: None })) })
+    }
+
+    pub fn run<T, E: From<Error>>(self, work: impl FnOnce(&Tx) -> Result<T, E>) -> Result<T, E> {
+        self.0.complete(1, work)
     }
 }
 
-impl Drop for OpenMark {
+impl Drop for OpenTx {
     fn drop(&mut self) {
-        let _ = OPEN.try_with(|open| open.borrow_mut().pop());
+        drop(Undo { tx: &self.0, depth: 1 });
+        let _ = OPEN.try_with(|open| {
+            let mut open = open.borrow_mut();
+            open.iter().rposition(|pool| *pool == Arc::as_ptr(&self.0.db.pool)).map(|at| open.remove(at))
+        });
     }
 }
 

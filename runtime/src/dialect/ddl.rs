@@ -30,7 +30,7 @@ impl Ddl {
     }
 }
 
-const CREATE_NOCASE: &str = "CREATE COLLATION IF NOT EXISTS rowsmith_nocase \
+pub(super) const CREATE_NOCASE: &str = "CREATE COLLATION IF NOT EXISTS rowsmith_nocase \
                              (provider = icu, locale = 'und-u-ks-level2', deterministic = false)";
 
 /// All statements for a table, as one text.
@@ -154,6 +154,9 @@ const fn create_table(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>,
     out.push("\n)");
     if dialect.is_mysql() {
         out.push(" ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=").push(types::mysql_collation(dialect, false));
+    } else if matches!(dialect, Dialect::Postgres) {
+        // The default, which written out marks the table as Rowsmith's.
+        out.push(" WITH (fillfactor = 100)");
     }
 }
 

@@ -27,12 +27,17 @@ pub(crate) fn tokens(dialect: Dialect, mut sql: &str) -> impl Iterator<Item = (C
 fn next(dialect: Dialect, sql: &str) -> Option<(Class, usize)> {
     let through = |from: usize, end: &str| sql[from..].find(end).map_or(sql.len(), |at| from + at + end.len());
     let run = |within: fn(u8) -> bool| sql.bytes().position(|byte| !within(byte)).unwrap_or(sql.len());
-    let mysql = dialect.is_mysql();
+    let (mysql, postgres) = (dialect.is_mysql(), dialect == Dialect::Postgres);
     Some(match sql.as_bytes() {
         [] => return None,
         // MySQL runs what is in such a comment, so only its opening and its version are passed over.
         [b'/', b'*', b'!', rest @ ..] | [b'/', b'*', b'M', b'!', rest @ ..] if mysql => {
             (Class::Blank, sql.len() - rest.len() + rest.iter().take_while(|byte| byte.is_ascii_digit()).count())
+        }
+        [b'/', b'*', ..] if postgres => (Class::Blank, nested_comment(sql.as_bytes())),
+        [b'e' | b'E', b'\'', ..] if postgres => (Class::Text, 1 + quoted(&sql.as_bytes()[1..], true)),
+        [b'$', ..] if postgres && dollar_tag(sql).is_some() => {
+            dollar_tag(sql).map(|tag| (Class::Text, through(tag.len(), tag)))?
         }
         [b'/', b'*', ..] => (Class::Blank, through(2, "*/")),
         [b'-', b'-', next, ..] if mysql && !next.is_ascii_whitespace() => (Class::Symbol, 1),
@@ -46,6 +51,24 @@ fn next(dialect: Dialect, sql: &str) -> Option<(Class, usize)> {
         [first, ..] if is_word(*first) => (Class::Word, run(is_word)),
         _ => (Class::Symbol, 1),
     })
+}
+
+/// The `$tag$` that `sql` starts with.
+fn dollar_tag(sql: &str) -> Option<&str> {
+    let length = sql.bytes().skip(1).position(|byte| byte == b'$' || !is_word(byte))? + 2;
+    sql.get(..length).filter(|tag| tag.ends_with('$') && !tag.as_bytes()[1].is_ascii_digit())
+}
+
+fn nested_comment(sql: &[u8]) -> usize {
+    let (mut at, mut depth) = (2, 1);
+    while depth > 0 && at < sql.len() {
+        (at, depth) = match &sql[at..] {
+            [b'/', b'*', ..] => (at + 2, depth + 1),
+            [b'*', b'/', ..] => (at + 2, depth - 1),
+            _ => (at + 1, depth),
+        };
+    }
+    at
 }
 
 fn is_word(byte: u8) -> bool {
@@ -103,7 +126,7 @@ pub(crate) fn effect(dialect: Dialect, sql: &str) -> Effect {
         return if empty { Effect::Nothing } else { Effect::Session };
     };
     let second = leading.next().unwrap_or("");
-    if among(first, "SELECT VALUES SHOW DESCRIBE DESC EXPLAIN") {
+    if among(first, "SELECT VALUES TABLE SHOW DESCRIBE DESC EXPLAIN") {
         Effect::Reads
     } else if among(first, "WITH") {
         if mentions("INSERT UPDATE DELETE REPLACE MERGE") { Effect::Writes } else { Effect::Reads }
@@ -111,7 +134,10 @@ pub(crate) fn effect(dialect: Dialect, sql: &str) -> Effect {
         Effect::Writes
     } else if among(second, "TEMP TEMPORARY") && among(first, "CREATE DROP") || among(second, "NOT") {
         Effect::Session
-    } else if among(first, "CREATE ALTER DROP RENAME TRUNCATE GRANT REVOKE ANALYZE OPTIMIZE REPAIR CHECK FLUSH LOCK") {
+    } else if among(
+        first,
+        "CREATE ALTER DROP RENAME TRUNCATE GRANT REVOKE ANALYZE OPTIMIZE REPAIR CHECK FLUSH LOCK COMMENT",
+    ) {
         Effect::Defines
     } else if among(first, "BEGIN COMMIT END ROLLBACK ABORT SAVEPOINT RELEASE XA")
         || among(first, "START") && among(second, "TRANSACTION")
@@ -150,5 +176,9 @@ mod tests {
     fn literals_are_hidden_by_the_rules_of_the_dialect() {
         assert_eq!(without_literals(Dialect::MariaDb, r#"a 'b\'é''' `c'` "d" 'e\"#), "a '?' `c'` '?' '?'");
         assert_eq!(without_literals(Dialect::Sqlite, r#"a 'b\' ['] "d""#), r#"a '?' ['] "d""#);
+        assert_eq!(
+            without_literals(Dialect::Postgres, r"$1 $$'$$ $a$ $$ $a$ E'\'' /* /* */ ' */ a$b"),
+            "$1 '?' '?' '?' /* /* */ ' */ a$b"
+        );
     }
 }

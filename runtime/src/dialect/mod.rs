@@ -1,11 +1,14 @@
 //! SQL text. Everything that an engine spells in its own way is here, and nowhere above.
 
+pub(crate) mod cluster;
 pub(crate) mod ddl;
 pub(crate) mod lex;
 pub(crate) mod live;
 #[cfg(feature = "mysql")]
 pub(crate) mod mysql;
 pub(crate) mod op;
+#[cfg(feature = "postgres")]
+pub(crate) mod postgres;
 mod sql;
 #[cfg(feature = "sqlite")]
 pub(crate) mod sqlite;
@@ -18,6 +21,7 @@ pub(crate) use syntax::{Catalog, Pattern, Record, Referrer, Runner, Step, Syntax
 
 use crate::def::text::Out;
 use crate::def::{FieldDef, TableName};
+use crate::error::{Error, ErrorKind, Result};
 use crate::value::Value;
 
 /// A flavour of SQL.
@@ -79,12 +83,38 @@ impl Dialect {
     /// Gives a value the form that its column has, where `sql_type` chose another than the usual one.
     #[inline]
     pub(crate) fn adapt(self, field: &FieldDef<'_>, value: &mut Value<'_>) {
-        if matches!(value, Value::Uuid(_)) && field.secret.is_none() && types::holds_uuid_as_text(self, field) {
-            let mut text = value.to_text().into_owned();
-            for at in [20, 16, 12, 8] {
-                text.insert(at, '-');
-            }
-            *value = Value::Text(text.into());
+        if let Value::Uuid(bytes) = value
+            && field.secret.is_none()
+            && types::holds_uuid_as_text(self, field)
+        {
+            *value = Value::Text(crate::value::hyphenated(bytes).into());
         }
     }
+
+    /// Refuses a name that not every engine allows, or that this one would cut short.
+    pub(crate) fn check_name(self, name: &str) -> Result<()> {
+        const LONGEST: usize = 64;
+        let problem = if name.is_empty() {
+            "a name cannot be empty".to_owned()
+        } else if name.chars().nth(LONGEST).is_some() {
+            format!("a name has at most {LONGEST} characters")
+        } else if self == Self::Postgres && name.len() >= LONGEST {
+            format!("the name {name:?} has {} bytes, and PostgreSQL keeps 63", name.len())
+        } else if name.ends_with(char::is_whitespace) {
+            format!("the name {name:?} ends in a space, which MySQL does not allow")
+        } else if name.contains(|character| matches!(character, '\0' | '\u{10000}'..)) {
+            format!("the name {name:?} holds a NUL or a character above U+FFFF, which MySQL does not allow")
+        } else {
+            return Ok(());
+        };
+        Err(Error::new(ErrorKind::Schema, problem))
+    }
+}
+
+/// The number that stands for a lock: FNV-1a of its kind, a NUL and its name. All builds must agree on it.
+pub(crate) fn lock_key(kind: &str, name: &str) -> i64 {
+    let bytes = kind.bytes().chain([0]).chain(name.bytes());
+    bytes
+        .fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3))
+        .cast_signed()
 }

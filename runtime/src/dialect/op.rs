@@ -28,6 +28,10 @@ pub enum Op {
     Signed,
     /// A value whose order matters.
     Ordered,
+    /// Text that was computed or given, and so has no collation of a column's.
+    ByCodePoint,
+    /// A place or a length in a text.
+    Small,
     /// A literal or a bound value.
     Typed,
     /// A column of the first `SELECT` of a recursion, which sets the type for all rounds.
@@ -70,7 +74,9 @@ pub(super) fn standard(op: Op, kind: Kind) -> &'static str {
         Op::Ceil => "CEIL({0})",
         Op::Round if kind == Kind::Decimal => "ROUND({0}, {1})",
         // Some engines round a float's half to even.
-        Op::Round => "(SIGN({0}) * FLOOR(ABS({0}) * {2} + 0.5) / {2})",
+        Op::Round => {
+            "(SIGN({0}) * (FLOOR(ABS({0}) * {2}) + FLOOR(2 * (ABS({0}) * {2} - FLOOR(ABS({0}) * {2})))) / {2})"
+        }
         Op::Coalesce => "COALESCE({*})",
         Op::NullIf => "NULLIF({0}, {1})",
         Op::Greatest => "GREATEST({*})",
@@ -114,6 +120,15 @@ pub(super) fn standard(op: Op, kind: Kind) -> &'static str {
         Op::FirstValue => "FIRST_VALUE({0}){w}",
         Op::LastValue => "LAST_VALUE({0}){w}",
         Op::Only => "({0})",
-        Op::ToDecimal | Op::Now | Op::Read | Op::Signed | Op::Ordered | Op::Typed | Op::Seed | Op::Grouped => "{0}",
+        Op::ByCodePoint
+        | Op::Small
+        | Op::ToDecimal
+        | Op::Now
+        | Op::Read
+        | Op::Signed
+        | Op::Ordered
+        | Op::Typed
+        | Op::Seed
+        | Op::Grouped => "{0}",
     }
 }

@@ -33,6 +33,11 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
         ("", "")
     }
 
+    /// One spelling for the texts that a `nocase` column takes for equal, as far as they differ in case.
+    fn fold(&self, text: &str) -> String {
+        text.to_uppercase().to_lowercase()
+    }
+
     /// What follows a column so that it sorts by value.
     fn order_collation(&self, _kind: Kind) -> &'static str {
         ""
@@ -41,6 +46,11 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
     /// What follows a term of `ORDER BY`, so that NULL counts as the smallest value.
     fn direction(&self, descending: bool, _nullable: bool) -> &'static str {
         if descending { " DESC" } else { "" }
+    }
+
+    /// The same so that NULL counts as the largest, where the engine can say that.
+    fn direction_with_null_largest(&self, _descending: bool) -> Option<&'static str> {
+        None
     }
 
     /// Writes the smallest or the largest value of a column.
@@ -105,6 +115,9 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
     /// Ends an `INSERT` that generates `key`. The key is its first result if it has one, or else the insert id.
     fn returning(&self, _sql: &mut Sql<'_>, _key: &FieldDef<'_>) {}
 
+    /// Ends an `INSERT` that brings its own value for an `auto` key, so that later numbers are higher.
+    fn keep_counter_ahead(&self, _sql: &mut Sql<'_>, _table: TableName<'_>, _key: &FieldDef<'_>) {}
+
     /// What follows the table's name in an upsert. Where the incoming row is called `excluded`, so may a table be.
     fn upsert_alias(&self) -> &'static str {
         " AS stored"
@@ -131,6 +144,26 @@ pub(crate) trait Catalog {
     fn unlock_schema(&self, _conn: &mut dyn Runner, _database: Option<&str>) -> Result<()> {
         Ok(())
     }
+
+    /// Whether named locks hold only on one of several nodes.
+    fn is_cluster(&self) -> bool {
+        false
+    }
+
+    /// Takes a lock that lasts as long as the session, unless another session has it. Only servers are asked.
+    fn try_lock(&self, _conn: &mut dyn Runner, _key: i64) -> Result<bool> {
+        Ok(false)
+    }
+
+    fn unlock(&self, _conn: &mut dyn Runner, _key: i64) -> Result<()> {
+        Ok(())
+    }
+
+    /// Keeps other writers and lockers from a table until the transaction, a repeatable one, ends.
+    fn lock_table(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<()>;
+
+    /// What goes before a routine's name to call it.
+    fn call(&self, conn: &mut dyn Runner, routine: TableName<'_>) -> Result<&'static str>;
 
     /// Whether there is a table or a view of that name.
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool>;
@@ -244,6 +277,22 @@ pub(crate) struct Upsert<'a> {
     /// The fields that take the new row's value.
     pub replaced: Vec<FieldDef<'a>>,
     pub version: Option<FieldDef<'a>>,
+}
+
+impl Upsert<'_> {
+    /// The standard's form. `raise` writes the next version, and fails if the two differ.
+    pub(super) fn on_conflict(&self, sql: &mut Sql<'_>, raise: impl FnOnce(&mut Sql<'_>, &FieldDef<'_>)) {
+        sql.push(" ON CONFLICT (").list(&self.key, ", ", |sql, field| sql.name(field.col));
+        if self.replaced.is_empty() && self.version.is_none() {
+            sql.push(") DO NOTHING");
+            return;
+        }
+        sql.push(") DO UPDATE SET ");
+        sql.list(&self.replaced, ", ", |sql, field| sql.name(field.col).push(" = excluded.").name(field.col));
+        if let Some(version) = &self.version {
+            raise(sql.push(if self.replaced.is_empty() { "" } else { ", " }).name(version.col).push(" = "), version);
+        }
+    }
 }
 
 /// Values as a JSON array: numbers as they are, and the rest as strings.

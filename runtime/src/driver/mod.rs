@@ -1,14 +1,23 @@
 //! The engines' client libraries, behind one interface. No other module names one.
 
+mod function;
 #[cfg(feature = "mysql")]
 mod mysql;
+#[cfg(feature = "postgres")]
+mod postgres;
+mod server;
 #[cfg(feature = "sqlite")]
 mod sqlite;
-mod url;
+mod tls;
+pub(crate) mod url;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Duration;
+
+pub(crate) use function::Function;
+pub(crate) use server::within;
+pub use tls::TlsMode;
 
 use crate::dialect::Syntax;
 use crate::error::{Error, ErrorKind, Result};
@@ -16,13 +25,28 @@ use crate::row::RawRow;
 use crate::value::Value;
 
 /// How to connect, apart from the URL.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Settings {
     pub user: Option<String>,
     pub password: Option<String>,
     pub connect_timeout: Duration,
     pub lock_timeout: Duration,
+    pub statement_timeout: Option<Duration>,
     pub statement_cache: usize,
+    pub socket: Option<String>,
+    pub application_name: Option<String>,
+    pub tls: tls::Tls,
+    pub is_replica: bool,
+    /// SQLite's.
+    pub mode: Option<String>,
+    pub functions: Vec<Function>,
+}
+
+impl Settings {
+    /// How long a server may say nothing. Its own timeout comes first, and keeps the connection usable.
+    fn silence(&self) -> Option<Duration> {
+        self.statement_timeout.map(|timeout| timeout + Duration::from_secs(1))
+    }
 }
 
 /// Makes connections to one database.
@@ -39,9 +63,17 @@ pub(crate) trait Connector: Send + Sync {
         None
     }
 
-    /// The connector for another database, unless a table's name can simply say which one it is in.
-    fn sibling(&self, _name: &str) -> Result<Option<Arc<dyn Connector>>> {
-        Ok(None)
+    /// Whether another host could take over from one that no longer takes writes.
+    fn has_other_hosts(&self) -> bool {
+        false
+    }
+
+    /// The connector for another database on the same server, or in a file beside this one.
+    fn of_database(&self, name: &str) -> Result<Arc<dyn Connector>>;
+
+    /// The file that holds the database, if it is one.
+    fn file(&self) -> Option<&std::path::Path> {
+        None
     }
 }
 
@@ -65,12 +97,19 @@ pub(crate) struct Outcome {
 }
 
 /// What a connection is still good for after an error.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Health {
     Sound,
     /// The engine has rolled the transaction back, if there was one.
     RolledBack,
     Broken,
+}
+
+impl Health {
+    /// A broken connection stays so.
+    fn take(&mut self) -> Self {
+        if *self == Self::Broken { *self } else { std::mem::replace(self, Self::Sound) }
+    }
 }
 
 pub(crate) trait Connection: Send {
@@ -84,6 +123,11 @@ pub(crate) trait Connection: Send {
 
     /// Runs any number of statements without values, up to the first that fails.
     fn script(&mut self, sql: &str) -> Result<Outcome>;
+
+    /// Begins or ends a transaction or a savepoint, after which there is a transaction or not.
+    fn control(&mut self, sql: &str, _in_transaction: bool) -> Result<Outcome> {
+        self.script(sql)
+    }
 
     /// Asked after each error.
     fn health(&mut self) -> Health;
@@ -104,7 +148,9 @@ pub(crate) fn connector(url: &str, settings: &Settings) -> Result<Arc<dyn Connec
         #[cfg(feature = "sqlite")]
         "sqlite" => Ok(Arc::new(sqlite::Sqlite::new(rest, settings)?)),
         #[cfg(feature = "mysql")]
-        "mysql" => Ok(Arc::new(mysql::MySql::new(rest, settings)?)),
+        "mysql" => Ok(Arc::new(server::Server::new(scheme, 3306, mysql::connect, rest, settings)?)),
+        #[cfg(feature = "postgres")]
+        "postgres" => Ok(Arc::new(server::Server::new(scheme, 5432, postgres::connect, rest, settings)?)),
         _ => {
             let _ = (rest, settings);
             Err(Error::new(
@@ -124,6 +170,10 @@ fn wrong_parameter_count(wanted: usize, given: usize) -> Error {
 }
 
 const LOCK_TIMED_OUT: &str = "another transaction held a lock for too long; try again, or raise `lock_timeout`";
+const STATEMENT_TIMED_OUT: &str = "the statement ran past its `statement_timeout`, or was cancelled";
+const CLASHED: &str =
+    "the transaction clashed with another and was rolled back; run it again, as `transaction_retrying` does";
+const NUL_IN_SQL: &str = "the SQL holds a NUL character; bind such text as a value";
 const OUT_OF_RANGE: &str =
     "the result is out of range for its column, so nothing was changed; round it, or use a wider type";
 
@@ -139,4 +189,14 @@ fn syntax_error(near: &str) -> Error {
     let place =
         if near.is_empty() { "at its end".to_owned() } else { format!("near {}", before_literal(near.to_owned())) };
     Error::new(ErrorKind::InvalidQuery, format!("the SQL has a syntax error {place}"))
+}
+
+/// The error for a connection that cannot be used again.
+fn lost(reason: &str, cause: Option<&std::io::Error>) -> Error {
+    match cause.map(std::io::Error::kind) {
+        Some(std::io::ErrorKind::WouldBlock | std::io::ErrorKind::TimedOut) => {
+            Error::new(ErrorKind::Timeout, "the server stayed silent for too long, and the connection was given up")
+        }
+        _ => Error::new(ErrorKind::Connection, format!("the connection was lost: {reason}")),
+    }
 }

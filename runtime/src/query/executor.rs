@@ -26,6 +26,12 @@ macro_rules! methods {
             raw::fetch(self.__handle(), sql, &params)
         }
 
+        /// Calls a stored procedure or function, and reads each row of its first result as a `T`. On SQLite it
+        /// calls a [function](crate::DbBuilder::function). For an `OUT` parameter, pass `None`.
+        $($visibility)? fn call<T: FromRow>(&self, routine: &str, params: impl Params) -> Result<Vec<T>> {
+            raw::call(self.__handle(), routine, &params)
+        }
+
         /// Runs `work` in a transaction, which commits if it returns `Ok`, and rolls back if it returns `Err`
         /// or panics. Within a transaction this makes a savepoint.
         ///

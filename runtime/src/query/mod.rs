@@ -1,6 +1,8 @@
 //! Queries: the quick functions, the builder, and raw SQL.
 
 mod abilities;
+#[cfg(feature = "tokio")]
+mod async_stream;
 mod condition;
 mod executor;
 mod field;
@@ -17,6 +19,8 @@ mod update;
 mod write;
 
 pub use abilities::{Abilities, CanDelete, CanInsert, CanUpdate, CanUpsert, Keyed};
+#[cfg(feature = "tokio")]
+pub use async_stream::AsyncStream;
 pub use executor::Executor;
 #[cfg(feature = "json")]
 pub use field::json_field;
@@ -33,6 +37,6 @@ pub use stream::Stream;
 pub use update::Update;
 pub(crate) use {
     select::{ReadRow, only},
-    statements::raise_version,
+    statements::{end_insert, raise_version},
     write::{among, ready_to_store},
 };

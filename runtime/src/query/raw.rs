@@ -69,7 +69,26 @@ pub(super) fn execute(handle: Handle<'_>, sql: &str, params: &dyn Params) -> Res
 }
 
 pub(super) fn fetch<T: FromRow>(handle: Handle<'_>, sql: &str, params: &dyn Params) -> Result<Vec<T>> {
-    let statement = Checked::new(handle, sql, params)?;
+    read(handle, &Checked::new(handle, sql, params)?)
+}
+
+pub(super) fn call<T: FromRow>(handle: Handle<'_>, name: &str, params: &dyn Params) -> Result<Vec<T>> {
+    let (syntax, names) = (handle.db.syntax(), handle.names());
+    let (routine, mut verb) = (crate::def::TableName { database: names.rules.database.as_deref(), table: name }, "");
+    names.dialect.check_name(name)?;
+    let params = Checked::new(handle, "SELECT", params)?.params;
+    handle.connect(Access::Read, &mut |conn| syntax.call(conn, routine).map(|found| verb = found))?;
+    let sql = crate::dialect::Sql::new(syntax)
+        .push(verb)
+        .table(routine)
+        .push("(")
+        .list(&params, ", ", |sql, _| sql.placeholder())
+        .push(")")
+        .finish();
+    read(handle, &Checked { sql: &sql, params, effect: Effect::Writes })
+}
+
+fn read<T: FromRow>(handle: Handle<'_>, statement: &Checked<'_>) -> Result<Vec<T>> {
     let mut rows = Vec::new();
     handle.run(statement.access(), &mut |conn, names| {
         rows.clear();

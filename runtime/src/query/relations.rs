@@ -166,9 +166,9 @@ fn load<R>(
     layout: &[Cell],
     read: &dyn Fn(&mut Reader<'_>) -> Result<R>,
 ) -> Result<Vec<Vec<R>>> {
-    let (dialect, cipher) = (handle.db.dialect(), handle.db.cipher());
+    let (syntax, cipher) = (handle.db.syntax(), handle.db.cipher());
     let spelling = |mut key: Value<'_>| {
-        dialect.adapt(field, &mut key);
+        syntax.dialect().adapt(field, &mut key);
         key.normalise().ok();
         key.to_text().into_owned()
     };
@@ -177,7 +177,7 @@ fn load<R>(
     for (place, key) in keys.iter().enumerate().filter(|(_, key)| !key.is_null()) {
         let text = spelling(key.borrowed());
         if field.kind == crate::value::Kind::Text {
-            folded.entry(text.to_lowercase()).or_default().push(place);
+            folded.entry(syntax.fold(&text)).or_default().push(place);
         }
         places.entry(text).or_default().push(place);
     }
@@ -191,8 +191,9 @@ fn load<R>(
         let mut each = |row: &mut dyn crate::row::RawRow| {
             let text = spelling(row.take(layout.len()));
             let exact = places.get(&text).filter(|_| !field.nocase);
-            match exact.or_else(|| folded.get(&text.to_lowercase())).map_or(&[][..], Vec::as_slice) {
-                [only] => groups[*only].push(read(&mut Reader::new(row, layout).decrypting(cipher.as_deref()))?),
+            match exact.or_else(|| folded.get(&syntax.fold(&text))).map_or(&[][..], Vec::as_slice) {
+                [] => return Err(field.error(ErrorKind::Decode, "the database matched a key that is spelled otherwise in more than case; store keys and references alike")),
+[only] => groups[*only].push(read(&mut Reader::new(row, layout).decrypting(cipher.as_deref()))?),
                 several => {
                     let values: Vec<_> = (0..layout.len()).map(|index| row.take(index).into_owned()).collect();
                     for place in several {

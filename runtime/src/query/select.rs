@@ -132,6 +132,16 @@ impl<S: Source, R> Query<S, R> {
         Stream::start(db.__handle(), &self.plan, Arc::clone(&self.read))
     }
 
+    /// As [`stream`](Self::stream), without blocking.
+    #[cfg(feature = "tokio")]
+    pub async fn stream_async(&self, db: &crate::Db) -> Result<super::AsyncStream<R>>
+    where
+        R: 'static,
+    {
+        let query = self.clone();
+        db.run(move |db| query.stream(db).map(super::AsyncStream::new)).await
+    }
+
     /// The number of rows that [`all`](Self::all) would give.
     pub fn count(&self, db: &impl Executor) -> Result<u64> {
         let mut count = None;

@@ -39,7 +39,7 @@ fn write(syntax: &'static dyn Syntax, table: &Table, which: Quick) -> String {
                 values(sql.push("INSERT INTO ").table(table.name()).push(syntax.upsert_alias()), table, false, 1),
                 &upsert,
             );
-            sql
+            end_insert(sql, table, false)
         }
     }
     .finish()
@@ -65,21 +65,28 @@ fn in_key_order<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> 
 
 /// With `new`, the database gives the `auto` field its value.
 pub(super) fn insert<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, new: bool, rows: usize) -> &'s mut Sql<'v> {
-    values(sql.push("INSERT INTO ").table(table.name()), table, new, rows)
+    end_insert(values(sql.push("INSERT INTO ").table(table.name()), table, new, rows), table, new)
+}
+
+pub(crate) fn end_insert<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, generates_key: bool) -> &'s mut Sql<'v> {
+    match table.fields().find(|field| field.role == Role::Auto) {
+        Some(key) if generates_key => sql.syntax.returning(sql, &key),
+        Some(key) => sql.syntax.keep_counter_ahead(sql, table.name(), &key),
+        None => {}
+    }
+    sql
 }
 
 fn values<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, new: bool, rows: usize) -> &'s mut Sql<'v> {
     let syntax = sql.syntax;
-    let (generated, given): (Vec<_>, Vec<_>) = table.fields().partition(|field| new && field.role == Role::Auto);
+    let given: Vec<_> = table.fields().filter(|field| !new || field.role != Role::Auto).collect();
     if given.is_empty() {
         sql.push(syntax.no_columns());
     } else {
         sql.push(" (").list(&given, ", ", |sql, field| sql.name(field.col)).push(") VALUES ");
         sql.list(0..rows, ", ", |sql, _| sql.push("(").list(&given, ", ", |sql, _| sql.placeholder()).push(")"));
     }
-    if let Some(key) = generated.first() {
-        syntax.returning(sql, key);
-    }
+
     sql
 }
 

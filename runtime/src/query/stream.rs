@@ -81,6 +81,28 @@ impl<'d, R> Stream<'d, R> {
         .map(Some)
     }
 
+    /// Whether `next` would return at once. If not, `waker` is told when it would.
+    #[cfg(feature = "tokio")]
+    pub(super) fn is_ready(&self, waker: &std::task::Waker) -> bool {
+        self.at < self.batch.len() || self.flow.as_ref().is_none_or(|flow| flow.is_ready(waker))
+    }
+
+    /// The lifetime only keeps a stream within its transaction.
+    #[cfg(feature = "tokio")]
+    pub(super) fn detached(mut self) -> Stream<'static, R> {
+        let (flow, batch, layout) =
+            (self.flow.take(), std::mem::take(&mut self.batch), std::mem::take(&mut self.layout));
+        Stream {
+            flow,
+            batch,
+            at: self.at,
+            layout,
+            read: Arc::clone(&self.read),
+            cipher: self.cipher.take(),
+            executor: PhantomData,
+        }
+    }
+
     fn end(&mut self) {
         self.flow.take().inspect(|flow| flow.cancel());
     }

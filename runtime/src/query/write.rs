@@ -106,6 +106,9 @@ pub(crate) fn ready_to_store(
 pub(crate) fn among<'f>(error: Error, mut written: impl Iterator<Item = &'f FieldDef<'f>> + Clone) -> Error {
     let detail = match error.detail() {
         Detail::Param(at) => written.clone().cycle().nth(*at).map(|field| Detail::Field(field.position)),
+        Detail::None if error.kind() == ErrorKind::InvalidValue && written.clone().count() == 1 => {
+            written.next().map(|field| Detail::Field(field.position))
+        }
         // SQLite does not say which reference is broken.
         Detail::None if error.kind() == ErrorKind::ForeignKeyViolation => {
             let positions: Vec<usize> =

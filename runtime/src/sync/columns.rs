@@ -25,6 +25,14 @@ impl<'a> Subject<'a> {
         for field in self.def.fields {
             match self.live.column(field.col) {
                 None => self.add_column(conn, field)?,
+                Some(column) if column.name != field.col && conn.syntax.minds_case_of_names() => {
+                    let step = Step::new(Phase::Columns, format!("add the column {}", self.label(field.col)));
+                    let reason = format!(
+                        "the table has `{0}`, which differs only in case; write `col = {0:?}` on the field",
+                        column.name
+                    );
+                    self.steps.push((None, step.refused(reason)));
+                }
                 Some(column) if column.generated => {}
                 Some(column) if field.is_encrypted() && self.compare_encryption(conn, field, column)? => {}
                 Some(_) if field.secret.is_none() && self.is_encrypted(field) => {
@@ -116,7 +124,10 @@ impl<'a> Subject<'a> {
         let mut step = Step::new(phase, format!("change {}: {}", self.label(field.col), found.words.join(", ")));
         // A field that is no `Option` works on a column that could hold NULL, as long as it holds none.
         step.needed = found.needed || rows > Some(0);
-        step.refusal = found.refusal;
+        let holder = column.held_by.as_ref().filter(|_| found.aspects.sql_type || found.aspects.nocase);
+        step.refusal = found
+            .refusal
+            .or(holder.map(|holder| format!("{holder} holds its type; drop that, sync, and create it again")));
         if let Some(rows) = rows {
             step = step.depending_on(rows, &format!("change their values first, or let `{}` hold them", field.name));
         }

@@ -2,7 +2,7 @@
 
 use super::log::{self, Object};
 use crate::db::log::action;
-use crate::db::{Conn, Db, Handle, Names, check_name, check_not_retired};
+use crate::db::{Conn, Db, Handle, Names, check_not_retired};
 use crate::def::TableName;
 use crate::def::secret::INDEX_SUFFIX;
 use crate::dialect::Runner;
@@ -124,7 +124,7 @@ pub(super) fn rename(conn: &mut Conn, names: &Names, renames: &[(Object<'_>, &st
 }
 
 fn check_rename(conn: &mut Conn, names: &Names, object: Object<'_>, to: &str) -> Result<()> {
-    check_name(to)?;
+    names.dialect.check_name(to)?;
     let (syntax, table) = (conn.syntax, object.table);
     let from = object.col.unwrap_or(table.table);
     let columns = syntax.column_names(conn, table)?;

@@ -24,6 +24,7 @@ impl Db {
     fn in_turn(&self, conn: &mut Conn, work: &mut Work<'_>) -> Result<()> {
         let (syntax, before) = (conn.syntax, Handle::of_db(self).names());
         let database = before.rules.database.as_deref();
+        let turn = self.take_turn_in_cluster(conn, database).map_err(|error| error.with_detail(Detail::NotSent))?;
         syntax.lock_schema(conn, database).map_err(|error| error.with_detail(Detail::NotSent))?;
         let mut locked = |conn: &mut Conn| {
             let names = self.reload_on(conn)?;
@@ -31,6 +32,8 @@ impl Db {
             work(conn, &names)
         };
         let done = if syntax.has_transactional_ddl() { conn.atomically(locked) } else { locked(conn) };
+        conn.fence = None;
+        drop(turn);
         if syntax.unlock_schema(conn, database).is_err() {
             conn.mark_changed();
         }

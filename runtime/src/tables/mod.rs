@@ -1,12 +1,15 @@
 //! Creating, emptying, copying and dropping tables.
 
 pub(crate) mod create;
+mod guard;
 mod lock;
+mod objects;
 mod schema;
 
+pub use guard::TableLock;
 pub use schema::Schema;
 
-use crate::db::{Access, Conn, Db, Handle, Table, check_name, check_not_retired};
+use crate::db::{Access, Conn, Db, Handle, Table, check_not_retired};
 use crate::def::TableName;
 use crate::dialect::{Runner, Sql};
 use crate::error::{Detail, Error, ErrorKind, Result};
@@ -27,7 +30,7 @@ impl Db {
 
     /// Creates an empty table with the definition of a source and another name, unless it exists.
     pub fn create_table_like<S: Source>(&self, name: &str) -> Result<()> {
-        check_name(name)?;
+        self.dialect().check_name(name)?;
         self.change_schema(&mut |conn, names| {
             check_not_retired(&names.log.tables, name, "")?;
             let table = names.table(S::__id())?;
@@ -90,7 +93,7 @@ impl Db {
     /// An earlier backup of that name is replaced only once the new one is whole. Any other table of that name
     /// is left alone, and is an error.
     pub fn backup_table<S: Source>(&self, name: &str) -> Result<u64> {
-        check_name(name)?;
+        self.dialect().check_name(name)?;
         let mut rows = 0;
         self.change_schema(&mut |conn, names| {
             check_not_retired(&names.log.tables, name, "")?;

@@ -155,7 +155,7 @@ impl fmt::Display for Time {
     }
 }
 
-fn from_seconds_since_year_one(seconds: i64, microsecond: u32) -> Option<(Date, Time)> {
+pub(crate) fn from_seconds_since_year_one(seconds: i64, microsecond: u32) -> Option<(Date, Time)> {
     let date = Date::from_days_since_year_one(seconds.div_euclid(SECONDS_A_DAY))?;
     let rest = seconds.rem_euclid(SECONDS_A_DAY);
     Some((date, Time::new((rest / 3600) as u8, (rest / 60 % 60) as u8, (rest % 60) as u8, microsecond)?))
@@ -173,7 +173,7 @@ fn parse_date_time(text: &str) -> Option<(Date, Time)> {
     let time = Time::parse(time.as_bytes())?;
     let seconds = |time: Time| i64::from(time.hour) * 3600 + i64::from(time.minute) * 60 + i64::from(time.second);
     let offset = match zone.trim_start().as_bytes() {
-        [] | b"Z" | b"UTC" | b"+00:00" => return Some((date, time)),
+        [] | b"Z" | b"UTC" | b"+00" | b"+00:00" => return Some((date, time)),
         [b'+', offset @ ..] => seconds(Time::parse(offset)?),
         [b'-', offset @ ..] => -seconds(Time::parse(offset)?),
         _ => return None,

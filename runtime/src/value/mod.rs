@@ -11,6 +11,7 @@ use std::borrow::Cow;
 use std::fmt::{self, Write};
 
 pub use arg::{Arg, KeyArg};
+pub(crate) use calendar::from_seconds_since_year_one;
 pub use calendar::{Date, Time};
 pub use column::{Column, ColumnType, Kind, Number, Storable, Textual, ToValue};
 pub(crate) use primitives::integer_value;
@@ -129,6 +130,13 @@ impl Value<'_> {
         };
         ValueError::new(format!("the stored value is {found} that cannot be read as {wanted}"))
     }
+}
+
+/// The usual text of a UUID.
+pub(crate) fn hyphenated(bytes: &[u8; 16]) -> String {
+    let mut text = hex(bytes);
+    [20, 16, 12, 8].into_iter().for_each(|at| text.insert(at, '-'));
+    text
 }
 
 pub(crate) fn hex(bytes: &[u8]) -> String {

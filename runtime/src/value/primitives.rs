@@ -124,6 +124,7 @@ built_in!(String, Kind::Text, |this| this.as_str().to_value(), |value| match val
     Value::Text(text) | Value::Decimal(text) => Ok(text.into_owned()),
     Value::Bytes(bytes) => String::from_utf8(bytes.into_owned())
         .map_err(|_| ValueError::new("the stored value is not valid UTF-8; read it into a `Vec<u8>`")),
+    Value::Uuid(bytes) => Ok(super::hyphenated(&bytes)),
     Value::Date(_) | Value::Time(_) | Value::DateTime(..) => Ok(value.to_text().into_owned()),
     other => Err(other.mismatch("text")),
 });
@@ -157,6 +158,13 @@ impl<T: ToValue + ?Sized> ToValue for &T {
     #[inline]
     fn to_value(&self) -> Result<Value<'_>, ValueError> {
         T::to_value(self)
+    }
+}
+
+// It is no column, since its width is the machine's.
+impl ToValue for usize {
+    fn to_value(&self) -> Result<Value<'_>, ValueError> {
+        Ok(integer_value(*self as i128))
     }
 }
 

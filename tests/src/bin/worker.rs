@@ -32,6 +32,17 @@ fn main() -> rowsmith::Result<()> {
             .load_or_create("raced")
             .map(|keys| println!("{}", keys.primary_id())),
         "write" => until_told(|round| write(&db, round)),
+        "rush" => (0..).try_for_each(|id| write(&db, id).map(|()| println!("{id}"))),
+        "lock" => db.lock("job").and_then(|_held| {
+            Item::insert(&db, &item(2)).map(|_| std::thread::sleep(std::time::Duration::from_secs(300)))
+        }),
+        "global" => {
+            let (first, set) = (
+                Db::global().and_then(Db::table_exists::<Item>).map_err(|error| error.kind()),
+                db.set_global().is_ok(),
+            );
+            Db::global()?.table_exists::<Item>().map(|exists| println!("{first:?} {set} {exists}"))
+        }
         "read" => until_told(|_| read(&db)),
         other => panic!("there is no job `{other}`"),
     })

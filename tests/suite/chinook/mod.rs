@@ -65,7 +65,9 @@ fn copies_whole(from: &Db, to: &Db) -> Outcome {
 fn what_the_mysql_script_made_is_copied_whole_to_every_engine() -> Outcome {
     let original = Fixture::mariadb();
     load(&original)?;
-    [Fixture::mariadb(), Fixture::sqlite()].iter().try_for_each(|copy| copies_whole(&original.db, &copy.db))
+    [Fixture::mariadb(), Fixture::postgres(), Fixture::sqlite()]
+        .iter()
+        .try_for_each(|copy| copies_whole(&original.db, &copy.db))
 }
 
 mod as_its_script_made_it {

@@ -11,6 +11,7 @@ use crate::Outcome;
 use crate::processes::kill_at_each_step;
 
 fn columns_of_every_type_are_encrypted_in_place(t: &Fixture) -> Outcome {
+    crate::property::sample::WITH_NUL.set(!t.is_postgres());
     let db = t.with(schema![InPlain]);
     let rows: Vec<InPlain> = (0..210).map(InPlain::numbered).collect();
     InPlain::insert_many(db, &rows)?;

@@ -197,7 +197,11 @@ mod server {
         let store = CredentialStore::folder(t.folder.path(), Keyring::generate()?);
         store.set("database", "app", &first)?;
         let db = Db::builder(&t.url).credentials(&store.get("database", "app")?.unwrap()).open()?;
-        refused(db.set_credentials(&Credentials::new(second.username(), "wrong")), ErrorKind::Connection, &["denied"]);
+        refused(
+            db.set_credentials(&Credentials::new(second.username(), "wrong")),
+            ErrorKind::Connection,
+            &["check the user name"],
+        );
         let during = db.transaction(|tx| {
             Item::insert(tx, &item(1))?;
             db.set_credentials(&second)?;
@@ -211,5 +215,5 @@ mod server {
         Ok(())
     }
 
-    on_mariadb!(new_credentials_are_taken_without_dropping_work);
+    on_servers!(new_credentials_are_taken_without_dropping_work);
 }

@@ -14,7 +14,8 @@ use crate::Outcome;
 use filters::{random_filter, random_order};
 pub use sample::Sample;
 
-pub fn rng() -> Rng {
+pub fn rng(t: &Fixture) -> Rng {
+    sample::WITH_NUL.set(!t.is_postgres());
     let seed = std::env::var("ROWSMITH_SEED").map_or(2026, |seed| seed.parse().unwrap());
     println!("ROWSMITH_SEED={seed}");
     Rng::with_seed(seed)
@@ -31,7 +32,7 @@ fn ids<'s>(rows: impl IntoIterator<Item = &'s Sample>) -> Vec<i32> {
 }
 
 fn values_of_every_type_round_trip_on_every_path(t: &Fixture) -> Outcome {
-    let (db, rng) = (&t.db, &mut rng());
+    let (db, rng) = (&t.db, &mut rng(t));
     let mut rows = samples(t, rng, 1000)?;
     for (at, row) in rows.iter_mut().enumerate().take(150) {
         *row = Sample::random(row.id, rng);
@@ -51,7 +52,7 @@ fn values_of_every_type_round_trip_on_every_path(t: &Fixture) -> Outcome {
 }
 
 fn filters_select_what_the_same_predicate_selects(t: &Fixture) -> Outcome {
-    let (db, rng) = (&t.db, &mut rng());
+    let (db, rng) = (&t.db, &mut rng(t));
     let rows = samples(t, rng, 150)?;
     let mut telling = 0;
     for _ in 0..1500 {
@@ -66,7 +67,7 @@ fn filters_select_what_the_same_predicate_selects(t: &Fixture) -> Outcome {
 }
 
 fn lists_past_the_placeholder_limit_select_the_same_rows(t: &Fixture) -> Outcome {
-    let (db, rng) = (&t.db, &mut rng());
+    let (db, rng) = (&t.db, &mut rng(t));
     let rows = samples(t, rng, 100)?;
     // With this beside them, all lists of a statement travel packed.
     let ballast = Sample::ID.not_in(std::iter::repeat_n(-1, 66_000));
@@ -78,10 +79,12 @@ fn lists_past_the_placeholder_limit_select_the_same_rows(t: &Fixture) -> Outcome
 }
 
 fn orders_and_keyset_pages_agree_with_sorting(t: &Fixture) -> Outcome {
-    let (db, rng) = (&t.db, &mut rng());
+    let (db, rng) = (&t.db, &mut rng(t));
     let mut rows = samples(t, rng, 80)?;
     // MariaDB sorts text as if NULs at its end were not there.
-    Sample::delete_where(db, Sample::TEXT.ends_with("\0").or(Sample::LABEL.ends_with("\0")))?;
+    if sample::WITH_NUL.get() {
+        Sample::delete_where(db, Sample::TEXT.ends_with("\0").or(Sample::LABEL.ends_with("\0")))?;
+    }
     rows.retain(|row| !row.text.ends_with('\0') && !row.label.as_ref().is_some_and(|label| label.ends_with('\0')));
     for _ in 0..60 {
         let terms: Vec<_> = (0..rng.usize(1..4)).map(|_| random_order(rng)).collect();

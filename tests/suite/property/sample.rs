@@ -35,6 +35,11 @@ fn edge_or<T: Clone>(rng: &mut Rng, edges: &[T], any: fn(&mut Rng) -> T) -> T {
 
 const CHARACTERS: [char; 16] =
     ['a', 'a', 'b', 'A', ' ', '%', '_', '\\', '\'', '"', '\0', '\n', '1', 'é', '\u{ffff}', '🦀'];
+thread_local! {
+/// Whether this test's engine has NUL in its text.
+pub static WITH_NUL: std::cell::Cell<bool> = const { std::cell::Cell::new(true) };
+}
+
 const FIRST_SECOND: i64 = -62_135_596_800;
 const LAST_SECOND: i64 = 253_402_300_799;
 
@@ -54,7 +59,7 @@ random! { rng:
     Decimal => edge_or(rng, &[Decimal::ZERO, Decimal::MIN, Decimal::MAX, Decimal::new(1, 28), Decimal::new(100, 1)], |rng| {
         Decimal::from_parts(rng.u32(..), rng.u32(..), u32::random(rng), rng.bool(), rng.u32(0..=28))
     });
-    String => (0..rng.usize(..5)).map(|_| CHARACTERS[rng.usize(..CHARACTERS.len())]).collect();
+    String => (0..rng.usize(..5)).map(|_| CHARACTERS[rng.usize(..CHARACTERS.len())]).filter(|character| *character != '\0' || WITH_NUL.get()).collect();
     Vec<u8> => (0..rng.usize(..4)).map(|_| edge_or(rng, &[0, b' ', 255], |rng| rng.u8(..))).collect();
     DateTime<Utc> => {
         let second = edge_or(rng, &[FIRST_SECOND, -1, 0, LAST_SECOND], |rng| rng.i64(FIRST_SECOND..=LAST_SECOND));

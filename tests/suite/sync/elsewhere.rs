@@ -24,7 +24,7 @@ fn equivalent_spellings_are_no_difference(t: &Fixture) -> Outcome {
            ratio double precision not null default 0.0, document json, parent int,
            foreign key (parent) references t (id) on delete cascade on update cascade);
          create index theirs on t (code, price)",
-        if t.is_sqlite() { "" } else { "auto_increment" }
+        t.pick("", "auto_increment", "generated always as identity")
     ))?;
     let plan = t.db.plan(&schema![Theirs])?;
     assert!(plan.is_empty() && plan.notes().is_empty(), "{plan}");
@@ -33,16 +33,21 @@ fn equivalent_spellings_are_no_difference(t: &Fixture) -> Outcome {
 
 fn what_the_structs_do_not_mention_survives_a_change(t: &Fixture) -> Outcome {
     version!(Ours { #[source(key)] id: i32, #[source(size = 30)] name: Option<String>, #[source(default = now)] seen: NaiveDateTime });
-    let (nocase, counting) = if t.is_sqlite() {
-        ("NOCASE", "BEGIN UPDATE tally SET n = n + 1; END")
-    } else {
-        ("utf8mb4_general_ci", "UPDATE tally SET n = n + 1")
-    };
+    let (nocase, counting, generated) = t.pick(
+        ("NOCASE", "BEGIN UPDATE tally SET n = n + 1; END", "VIRTUAL"),
+        ("utf8mb4_general_ci", "UPDATE tally SET n = n + 1", "VIRTUAL"),
+        ("theirs", "EXECUTE FUNCTION counting()", "STORED"),
+    );
+    if t.is_postgres() {
+        t.db.execute_script(
+"CREATE COLLATION theirs (provider = icu, locale = 'und-u-ks-level1', deterministic = false);
+             CREATE FUNCTION counting() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN UPDATE tally SET n = n + 1; RETURN NULL; END $$")?;
+    }
     t.db.execute_script(&format!(
         "CREATE TABLE t (
            id INT PRIMARY KEY, -- the key, (with) a comment
            name VARCHAR(9) COLLATE {nocase} NOT NULL DEFAULT 'a, 🦀' CHECK (name <> 'bad'),
-           theirs INT DEFAULT 5, doubled INT GENERATED ALWAYS AS (theirs * 2) VIRTUAL,
+           theirs INT DEFAULT 5, doubled INT GENERATED ALWAYS AS (theirs * 2) {generated},
            CONSTRAINT small CHECK (theirs < 10)
          );
          CREATE TABLE child (t INT, FOREIGN KEY (t) REFERENCES t (id) ON DELETE CASCADE);
@@ -53,6 +58,12 @@ fn what_the_structs_do_not_mention_survives_a_change(t: &Fixture) -> Outcome {
          INSERT INTO t (id, name, theirs) VALUES (1, 'Ada', 7); INSERT INTO child VALUES (1)"
     ))?;
     let db = &t.db;
+    if t.is_postgres() {
+        refused(db.sync(&schema![Ours]), ErrorKind::Schema, &["view names holds its type"]);
+        db.execute("DROP VIEW names", ())?;
+        converge(db, &schema![Ours])?;
+        db.execute("CREATE VIEW names AS SELECT name FROM t", ())?;
+    }
     converge(db, &schema![Ours])?;
     db.execute("INSERT INTO t (id) VALUES (2)", ())?;
     assert_eq!(

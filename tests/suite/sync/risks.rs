@@ -40,7 +40,10 @@ fn the_rows_in_a_steps_way_are_counted_and_nothing_changes(t: &Fixture) -> Outco
     blocked!(4: { new: i32 });
     blocked!(1: { n: i64 });
     blocked!(3: { n: Option<u8> });
-    blocked!(1: { n: Option<u64> });
+    // There, both have one column type.
+    if !t.is_postgres() {
+        blocked!(1: { n: Option<u64> });
+    }
     blocked!(3: { n: Option<bool> });
     blocked!(3: { n: Option<NaiveDate> });
     blocked!(3: { #[source(size = 1)] s: String });

@@ -69,7 +69,15 @@ impl Lower<'_> {
 
     fn form(&mut self, expr: &Expr) -> Checked<Lowered> {
         Ok(match &expr.form {
-            Form::Column(alias, name) => self.column(alias.as_ref(), name)?,
+            Form::Column(alias, name) => {
+                let named = |known: &Option<Name>| {
+                    alias.is_none() && known.as_ref().is_some_and(|known| known.text == name.text)
+                };
+                match self.aliases.iter().find(|(known, _)| named(known)) {
+                    Some((_, selected)) => selected.clone(),
+                    None => self.column(alias.as_ref(), name)?,
+                }
+            }
             Form::Param(name) => {
                 let (ty, number) = self.operand(name, false)?;
                 Lowered::of(ty, quote!(Param(#number)), [])
@@ -150,7 +158,12 @@ impl Lower<'_> {
         }
         let known: Vec<&str> = visible().map(|relation| relation.alias.text.as_str()).collect();
         let cure = if known.is_empty() { "add it to FROM".to_owned() } else { suggest(&alias.text, &known) };
-        mistake(alias.at, format!("`{}` is not a source or alias here; {cure}", alias.text))
+        let apart = if self.hidden.iter().any(|hidden| hidden.eq_ignore_ascii_case(&alias.text)) {
+            "a subquery in FROM, or one with a LIMIT after IN, cannot see the query around it"
+        } else {
+            &cure
+        };
+        mistake(alias.at, format!("`{}` is not a source or alias here; {apart}", alias.text))
     }
 
     /// Only rustc knows the fields of a source, so a bare name needs a place where just one could have it.
@@ -304,9 +317,12 @@ impl Lower<'_> {
                 || matches!(function.op, "Lag" | "Lead")
                     && args.get(1).is_some_and(|rows| whole_number(rows) < Some(0)) =>
             {
-                "takes its number written out, and not below zero".to_owned()
+                format!("takes its number written out, and at least {}", u8::from(function.op == "Tile"))
             }
-            _ => return self.aggregate(function, call),
+            _ => {
+                let aliases = std::mem::take(&mut self.aliases);
+                return self.aggregate(function, call).inspect(|_| self.aliases = aliases);
+            }
         };
         mistake(*at, format!("`{text}` {problem}"))
     }

@@ -70,6 +70,12 @@ struct Lower<'i> {
     parameters: HashMap<(String, bool), (Ident, usize)>,
     scopes: Vec<Scope>,
     relations: usize,
+    /// The aliases that a subquery was kept from seeing.
+    hidden: Vec<String>,
+    /// How often the first source has been in a `FROM`.
+    first_source_reads: usize,
+    /// The selected expressions that `HAVING` can name, outside aggregates and subqueries.
+    aliases: Vec<(Option<Name>, Lowered)>,
     ctes: Vec<(Name, Vec<(Name, Ident)>)>,
 }
 
@@ -87,6 +93,9 @@ pub fn statement(input: &Input, statement: &Statement) -> Checked<syn::Result<To
         parameters: HashMap::new(),
         scopes: Vec::new(),
         relations: 0,
+        hidden: Vec::new(),
+        first_source_reads: 0,
+        aliases: Vec::new(),
         ctes: Vec::new(),
     };
     let (tree, result) = match statement {
@@ -128,7 +137,7 @@ impl Lower<'_> {
 
     fn bind(&mut self, value: TokenStream) -> Ident {
         let variable = self.variable();
-        self.code.push(quote!(let #variable = #value;));
+        self.code.push(quote!(#[allow(clippy::no_effect_underscore_binding)] let #variable = #value;));
         variable
     }
 
@@ -229,9 +238,24 @@ impl Lower<'_> {
         if let Some(known) = self.parameters.get(&key) {
             return Ok(known.clone());
         }
+        // A bare number gets its type here, so that the types of the result are known to the code that follows.
+        let stated = match self.input.arguments.iter().find(|(given, _)| given.unraw() == name.text) {
+            Some((_, syn::Expr::Lit(syn::ExprLit { lit: syn::Lit::Int(number), .. })))
+                if number.suffix().is_empty() =>
+            {
+                quote!(&::core::convert::identity::<i64>(#number))
+            }
+            Some((_, syn::Expr::Lit(syn::ExprLit { lit: syn::Lit::Float(number), .. })))
+                if number.suffix().is_empty() =>
+            {
+                quote!(&::core::convert::identity::<f64>(#number))
+            }
+            _ => quote!(),
+        };
         let bound = self.parameter(name, |value, span| match is_list {
             true => quote_spanned!(span=> __q::list(#value.iter())),
-            false => quote_spanned!(span=> __q::parameter(#value)),
+            false if stated.is_empty() => quote_spanned!(span=> __q::parameter(#value)),
+            false => quote!(__q::parameter(#stated)),
         })?;
         self.parameters.insert(key, bound.clone());
         Ok(bound)
@@ -256,7 +280,10 @@ impl Lower<'_> {
         }
         let types: Vec<Ident> = (0..names.len()).map(|at| format_ident!("T{at}")).collect();
         let (definition, row) = match &self.input.row {
-            _ if names.is_empty() => (quote!(), quote!(#(#values)*)),
+            Some(row) if names.is_empty() => {
+                (quote!(), quote_spanned!(row.span()=> ::core::convert::identity::<#row>(#(#values)*)))
+            }
+            None if names.is_empty() => (quote!(), quote!(#(#values)*)),
             Some(row) => (quote!(), quote_spanned!(row.span()=> #row { #(#names: #values),* })),
             None => {
                 let derives = quote!(::core::fmt::Debug, ::core::clone::Clone, ::core::cmp::PartialEq, ::core::cmp::Eq);
@@ -269,7 +296,11 @@ impl Lower<'_> {
         Ok(quote! {{
             #definition
             __q::query(__bound, move |__row| {
-                #(let #values = #readers(__row)?;)*
+                // With `?`, a type that waits for an integer's default would fall back to `!` first.
+                #(let #values; match #readers(__row) {
+                    ::core::result::Result::Ok(__value) => #values = __value,
+                    ::core::result::Result::Err(__error) => return ::core::result::Result::Err(__error),
+                })*
                 ::core::result::Result::Ok(#row)
             })
         }})

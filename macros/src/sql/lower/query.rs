@@ -53,7 +53,12 @@ impl Lower<'_> {
     ) -> Checked<(TokenStream, Vec<Output>, Loose)> {
         let hidden =
             (apart || query.arms.len() > 1 && !query.order.is_empty()).then(|| std::mem::take(&mut self.scopes));
+        self.hidden.extend(
+            hidden.iter().flatten().flat_map(|scope| &scope.relations).map(|relation| relation.alias.text.clone()),
+        );
+        let aliases = std::mem::take(&mut self.aliases);
         let lowered = self.any_query(query, if exists { Taker::Exists } else { Taker::Query }, None);
+        self.aliases = aliases;
         self.scopes.extend(hidden.into_iter().flatten());
         lowered
     }
@@ -207,6 +212,7 @@ impl Lower<'_> {
         };
         let (number, alias) = (self.relations, table.alias.clone());
         self.relations += 1;
+        self.first_source_reads += usize::from(matches!(shape, Shape::Source(0)));
         let Some(scope) = self.scopes.last_mut() else { return mistake(alias.at, "this is outside any statement") };
         if scope.relations.iter().any(|other| other.alias.text.eq_ignore_ascii_case(&alias.text)) {
             return mistake(alias.at, format!("`{}` is here twice; give each its own alias", alias.text));
@@ -236,7 +242,9 @@ impl Lower<'_> {
         let mut items: Vec<(Option<Name>, Lowered)> = Vec::new();
         let mut outputs = Vec::new();
         select.items.iter().try_for_each(|item| self.item(item, select, taker, &mut items, &mut outputs))?;
+        self.aliases.clone_from(&items);
         let having = select.having.as_ref().map(|having| self.expr(having)).transpose()?;
+        self.aliases.clear();
         having.iter().for_each(|having| drop(self.check("condition", &[&having.ty])));
         let terms = whole.map_or(&[][..], |query| &query.order);
         let (order, keys) = self.terms(terms, &items)?;
@@ -381,7 +389,7 @@ impl Lower<'_> {
                     loose: vec![(number, Name { text: "*".to_owned(), at })],
                     ..Lowered::of(ty, quote!(Whole(#number, #outer)), [])
                 };
-                add(at, Some(relation.alias.clone()), whole, alias.is_none() && self.input.row.is_none());
+                add(at, Some(relation.alias.clone()), whole, alias.is_none());
             }
         }
         Ok(())

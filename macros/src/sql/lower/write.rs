@@ -11,6 +11,7 @@ use crate::sql::{Checked, mistake};
 
 /// The target is the first source, and in an `UPDATE` or a `DELETE` the first relation.
 const TARGET: usize = 0;
+const READS_WHAT_IT_WRITES: &str = "this reads the source while its rows are written, and engines differ on what it sees then; read it in a query of its own";
 
 fn check_distinct<'n>(names: impl Iterator<Item = &'n Name> + Clone) -> Checked<()> {
     match names
@@ -88,6 +89,9 @@ impl Lower<'_> {
                             .collect::<Checked<Vec<_>>>()?,
                     ));
                 }
+                if rows.len() > 1 && self.first_source_reads > 0 {
+                    return mistake(rows[1][0].at, READS_WHAT_IT_WRITES);
+                }
                 Ok(quote!(Insert(&[#(#names),*], &[#(#lists),*])))
             }
             Rows::Query(query) => {
@@ -110,7 +114,10 @@ impl Lower<'_> {
         check_distinct(assignments.iter().map(|(field, _)| field))?;
         let mut values = Vec::new();
         for (at, (field, value)) in assignments.iter().enumerate() {
-            let value = self.stored(field, value)?;
+            let (reads, value) = (self.first_source_reads, self.stored(field, value)?);
+            if self.first_source_reads > reads && !value.loose.is_empty() {
+                return mistake(field.at, READS_WHAT_IT_WRITES);
+            }
             let set_earlier = |(relation, read): &&(usize, Name)| {
                 *relation == TARGET
                     && assignments[..at].iter().any(|(earlier, _)| earlier.text.eq_ignore_ascii_case(&read.text))

@@ -93,6 +93,9 @@ impl Renderer<'_> {
             Expr::Field(relation, _) | Expr::Derived(relation, _) if self.in_having.contains(relation) => {
                 self.wrap(Op::Grouped, part)
             }
+            Expr::Call(..) | Expr::Case(..) if part.ty.kind == Some(Kind::Text) && !self.beside_nocase => {
+                self.wrap(Op::ByCodePoint, part)
+            }
             _ => part,
         })
     }
@@ -157,16 +160,21 @@ impl Renderer<'_> {
     fn haystack(&mut self, expr: &Expr) -> Result<(Part, Encoding)> {
         let part = self.expr(expr)?;
         Ok(match (expr, part.ty.field) {
-            (Expr::Field(relation, _), Some(field)) if field.secret.is_some() => (
-                self.column(*relation, field.secret.and_then(|secret| secret.index).ok_or_else(unresolved)?)?,
-                Encoding::BlindIndexOf(field),
-            ),
+            (Expr::Field(relation, _), Some(field)) if field.secret.is_some() => {
+                let index =
+                    self.column(*relation, field.secret.and_then(|secret| secret.index).ok_or_else(unresolved)?)?;
+                (
+                    if self.in_having.contains(relation) { self.wrap(Op::Grouped, index) } else { index },
+                    Encoding::BlindIndexOf(field),
+                )
+            }
             (_, field) => (part, field.map_or(Encoding::Plain, Encoding::ComparedWith)),
         })
     }
 
     fn compare(&mut self, op: Op, left: &Expr, others: &[Expr]) -> Result<Part> {
-        let (left, encoding) = self.haystack(left)?;
+        let (given, (left, encoding)) = (origin(left).is_some(), self.haystack(left)?);
+        let around = std::mem::replace(&mut self.beside_nocase, left.ty.field.is_some_and(|field| field.nocase));
         let mut parts = vec![left];
         for other in others {
             parts.push(match (encoding, other, origin(other)) {
@@ -179,7 +187,12 @@ impl Renderer<'_> {
                 _ => self.expr(other)?,
             });
         }
-        let (mut parts, _) = self.unify(parts);
+        self.beside_nocase = around;
+        let (mut parts, ty) = self.unify(parts);
+        if ty.kind == Some(Kind::Text) && given && (op == Op::In || others.iter().all(|other| origin(other).is_some()))
+        {
+            parts[0] = self.wrap(Op::ByCodePoint, parts[0].clone());
+        }
         match op {
             Op::In => {
                 let list = Part::joined(parts.split_off(1), ", ");
@@ -306,9 +319,13 @@ impl Renderer<'_> {
             // Engines differ on a start below 1 and on a length below 0.
             Op::Substring => {
                 for (part, least) in parts[1..].iter_mut().zip([1, 0]) {
-                    *part = self.apply(Op::Greatest, &[part.clone(), integer(least)], part.ty);
+                    *part = self.wrap(Op::Small, self.apply(Op::Greatest, &[part.clone(), integer(least)], part.ty));
                 }
                 Kind::Text
+            }
+            Op::Position => {
+                parts[0] = self.wrap(Op::ByCodePoint, first);
+                INTEGER
             }
             Op::Not | Op::IsNull => Kind::Bool,
             Op::ToFloat => Kind::F64,
@@ -322,17 +339,21 @@ impl Renderer<'_> {
 
     pub(super) fn order(&mut self, terms: &[Term]) -> Result<Part> {
         let mut parts = Vec::new();
-        for Term { expr, descending, reverses_nulls } in terms {
+        // A constant orders nothing, and a number would be taken for the place of a column.
+        for Term { expr, descending, reverses_nulls } in terms.iter().filter(|term| origin(&term.expr).is_none()) {
             let key = self.expr(expr)?;
-            let nulls = reverses_nulls.then(|| {
+            let stated = self.syntax.direction_with_null_largest(*descending).filter(|_| *reverses_nulls);
+            let nulls = (*reverses_nulls && stated.is_none()).then(|| {
                 self.wrap(Op::IsNull, key.clone()).then(self.syntax.direction(*descending, false), Part::text(""))
             });
             let nullable = key.ty.field.is_none_or(|field| field.nullable) || self.has_outer_joins;
-            parts.extend(nulls.into_iter().chain([
-                self.wrap(Op::Ordered, key).then(self.syntax.direction(*descending, nullable), Part::text("")),
-            ]));
+            parts.extend(
+                nulls.into_iter().chain([self
+                    .wrap(Op::Ordered, key)
+                    .then(stated.unwrap_or(self.syntax.direction(*descending, nullable)), Part::text(""))]),
+            );
         }
-        Ok(Part::text(if terms.is_empty() { "" } else { " ORDER BY " }).then("", Part::joined(parts, ", ")))
+        Ok(Part::text(if parts.is_empty() { "" } else { " ORDER BY " }).then("", Part::joined(parts, ", ")))
     }
 
     fn aggregate(

@@ -116,6 +116,8 @@ struct Renderer<'n> {
     has_outer_joins: bool,
     /// The relations whose `HAVING` is being written, outside any aggregate.
     in_having: Vec<usize>,
+    /// What is being written is compared with a `nocase` field, whose collation decides.
+    beside_nocase: bool,
 }
 
 /// `most` is a limit for a query that has none.
@@ -136,6 +138,7 @@ pub(super) fn render(
         outputs: Vec::new(),
         has_outer_joins: false,
         in_having: Vec::new(),
+        beside_nocase: false,
     };
     let (whole, types) = match &site.statement {
         Statement::Query(query) => renderer.query(query, most)?,

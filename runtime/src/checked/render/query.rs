@@ -37,7 +37,7 @@ impl Renderer<'_> {
         }
         let (body, types) = match query.arms {
             [(_, only)] => {
-                let (select, types) = self.select(only, kinds, false)?;
+                let (select, types) = self.select(only, kinds, None)?;
                 (select.then("", self.order(query.order)?), types)
             }
             _ => self.union(query, kinds)?,
@@ -72,7 +72,7 @@ impl Renderer<'_> {
         for _ in 0..2 {
             arms.clear();
             for (at, (all, select)) in query.arms.iter().enumerate() {
-                let (part, types) = self.select(select, &kinds, query.recurses)?;
+                let (part, types) = self.select(select, &kinds, Some(query.recurses))?;
                 kinds.resize(types.len(), None);
                 kinds.iter_mut().zip(&types).for_each(|(kind, ty)| *kind = joint([*kind, ty.kind]));
                 if query.recurses {
@@ -139,7 +139,9 @@ impl Renderer<'_> {
         let mut parts = Vec::new();
         for item in items {
             let Expr::Whole(relation, optional) = item else {
-                parts.push(self.expr(item)?);
+                let part = self.expr(item)?;
+                let given = matches!(item, Expr::Text(_) | Expr::Param(_)) && part.ty.kind == Some(Kind::Text);
+                parts.push(if given { self.wrap(Op::ByCodePoint, part) } else { part });
                 continue;
             };
             let Some(Known::Source(table, _)) = self.relations.get(relation) else { return Err(unresolved()) };
@@ -158,16 +160,21 @@ impl Renderer<'_> {
         Ok(parts)
     }
 
-    /// With `seeds`, each column gets the widest type of its kind, as the arms of a recursion need.
-    fn select(&mut self, select: &Select, kinds: &[Option<Kind>], seeds: bool) -> Result<(Part, Vec<Type>)> {
-        let around = std::mem::take(&mut self.in_having);
+    /// `arm` is set in a `UNION`, and says whether that recurses: each column then gets the widest type of its kind.
+    fn select(&mut self, select: &Select, kinds: &[Option<Kind>], arm: Option<bool>) -> Result<(Part, Vec<Type>)> {
+        let (around, beside_nocase) = (self.in_having.len(), std::mem::take(&mut self.beside_nocase));
         let from = self.from(select)?;
         let items = self
             .items(select.items)?
             .into_iter()
             .enumerate()
             .map(|(at, item)| self.coerce(item, kinds.get(at).copied().flatten()));
-        let items: Vec<Part> = items.map(|item| if seeds { self.wrap(Op::Seed, item) } else { item }).collect();
+        let items = items.map(|item| if arm == Some(true) { self.wrap(Op::Seed, item) } else { item });
+        let items: Vec<Part> = items
+            .map(|item| {
+                if arm.is_some() && item.ty.kind == Some(Kind::Text) { self.wrap(Op::ByCodePoint, item) } else { item }
+            })
+            .collect();
         let types = items.iter().map(|item| item.ty).collect();
         let named = items.into_iter().enumerate().map(|(at, item)| item.then(" AS ", Part::text(format!("c{at}"))));
         let mut whole = Part::text(if select.distinct { "SELECT DISTINCT " } else { "SELECT " })
@@ -180,10 +187,11 @@ impl Renderer<'_> {
             whole = whole.then(" GROUP BY ", Part::joined(self.exprs(select.groups)?, ", "));
         }
         if let Some(having) = select.having {
-            self.in_having = select.from.iter().map(|join| join.number).collect();
+            self.in_having.extend(select.from.iter().map(|join| join.number));
             whole = whole.then(" HAVING ", self.expr(having)?);
         }
-        self.in_having = around;
+        self.in_having.truncate(around);
+        self.beside_nocase = beside_nocase;
         Ok((whole, types))
     }
 }

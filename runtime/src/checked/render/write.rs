@@ -7,7 +7,7 @@ use crate::checked::tree::{Expr, Statement};
 use crate::def::{FieldDef, Role};
 use crate::dialect::Sql;
 use crate::error::Result;
-use crate::query::raise_version;
+use crate::query::{end_insert, raise_version};
 use crate::value::{Kind, Value};
 
 /// The position of a field, and what it is set to.
@@ -69,9 +69,8 @@ impl Renderer<'_> {
             .list(row, ", ", |sql, (position, _)| sql.name(table.col(*position)))
             .push(") ")
             .finish();
-        if let Some(auto) = table.def.field_with(Role::Auto) {
-            self.syntax.returning(&mut sql, &table.field(auto.position));
-        }
+        let generated = |auto: &FieldDef<'_>| row.iter().all(|(position, _)| *position != auto.position);
+        end_insert(&mut sql, table, table.def.field_with(Role::Auto).is_some_and(generated));
         Part::text(start).then("", rows).then(&sql.text, Part::text(""))
     }
 
@@ -113,7 +112,22 @@ impl Renderer<'_> {
     fn computed(&mut self, field: &FieldDef<'_>, value: &Expr) -> Result<Part> {
         let value = self.expr(value)?;
         let value = self.coerce(value, Some(field.kind).filter(|kind| *kind != Kind::Bytes));
-        Ok(Part::filled(&self.syntax.guard(field), &[value], &[]))
+        if field.variants.is_empty() {
+            return Ok(Part::filled(&self.syntax.guard(field), &[value], &[]));
+        }
+        // A text that is no variant becomes a number that is out of range.
+        let names = self.exprs(&field.variants.iter().map(|(_, name)| Expr::Text(name)).collect::<Vec<_>>())?;
+        let verdict = Part::filled(
+            "CASE WHEN {0} NOT IN ({1}) THEN -1 ELSE 0 END",
+            &[value.clone(), Part::joined(names, ", ")],
+            &[],
+        );
+        let checked = Part::filled(
+            &self.syntax.guard(&FieldDef { kind: Kind::Int { bits: 8, signed: false }, ..*field }),
+            &[verdict],
+            &[],
+        );
+        Ok(Part::filled("CASE WHEN {0} = 0 THEN {1} END", &[checked, value], &[]))
     }
 }
 

@@ -41,6 +41,8 @@ pub(crate) struct LiveColumn {
     pub nocase: bool,
     /// Where it must match that of a key which the column refers to.
     pub collation: String,
+    /// What keeps its type from changing, such as a view.
+    pub held_by: Option<String>,
     /// Its part of the table's definition.
     pub definition: String,
 }
@@ -128,6 +130,11 @@ pub(crate) trait Alter {
     fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>>;
 
     fn column_names(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<String>>;
+
+    /// Whether `name` and `Name` are two columns.
+    fn minds_case_of_names(&self) -> bool {
+        false
+    }
 
     /// The names that a new index cannot have, apart from those of its own table's indexes.
     fn taken_index_names(&self, _conn: &mut dyn Runner, _table: TableName<'_>) -> Result<Vec<String>> {

@@ -67,6 +67,10 @@ impl SqlType {
         };
         let limited = |bytes: u64| if dialect.is_mysql() { bytes } else { UNLIMITED };
         match words.first().map_or("", String::as_str) {
+            // An array, a string of bits, and a time with a zone.
+            first if dialect == Dialect::Postgres && (has("]") || first == "BIT" || first == "TIME" && has("WITH")) => {
+                Self::Other(words.concat())
+            }
             "BOOL" | "BOOLEAN" => Self::Bool,
             "TINYINT" | "BIT" if number(0) == Some(1) && !has("UNSIGNED") => Self::Bool,
             "BIT" => Self::Int(0, (1 << number(0).unwrap_or(1).min(64)) - 1),

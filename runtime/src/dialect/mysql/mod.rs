@@ -12,10 +12,12 @@ use super::{Dialect, Isolation, Pattern, Sql, Syntax, Upsert, types};
 use crate::def::FieldDef;
 use crate::value::Kind;
 
-pub(crate) struct MySql(Dialect);
+/// With whether it is a Galera cluster.
+pub(crate) struct MySql(Dialect, bool);
 
-pub(crate) static MYSQL: MySql = MySql(Dialect::MySql);
-pub(crate) static MARIADB: MySql = MySql(Dialect::MariaDb);
+pub(crate) static MYSQL: MySql = MySql(Dialect::MySql, false);
+pub(crate) static MARIADB: MySql = MySql(Dialect::MariaDb, false);
+pub(crate) static GALERA: MySql = MySql(Dialect::MariaDb, true);
 
 // A statement cannot raise an error, but it can overflow. The message quotes the expression, so the
 // driver can tell these two from each other and from a real overflow.
@@ -26,14 +28,23 @@ pub(crate) const STALE_VERSION_MARK: &str = "18446744073709551614";
 pub(crate) const INEXACT_MARK: &str = "18446744073709551613";
 pub(crate) const FIRST_POSITION: usize = 3;
 
-/// Gives the server's version and its largest packet.
-pub(crate) const ABOUT_SERVER: &str = "SELECT VERSION(), @@max_allowed_packet";
+/// Gives a row with a state on a node of a cluster.
+pub(crate) const CLUSTER_STATE: &str = "SHOW GLOBAL STATUS LIKE 'wsrep_local_state_comment'";
+/// Gives the server's version, its largest packet, and whether it only reads.
+pub(crate) const ABOUT_SERVER: &str = "SELECT VERSION(), @@max_allowed_packet, @@read_only + 0";
 
 /// Gives 1 in a transaction. Only MariaDB can tell.
 pub(crate) const IN_TRANSACTION: &str = "SELECT 0 /*M! + @@in_transaction */";
 
 /// Makes a session strict, UTC and utf8mb4, whatever the server's defaults are.
-pub(crate) fn session(dialect: Dialect, lock_timeout: Duration) -> String {
+pub(crate) fn session(syntax: &dyn Syntax, lock_timeout: Duration, statement_timeout: Option<Duration>) -> String {
+    let dialect = syntax.dialect();
+    let timeout = statement_timeout.map_or(String::new(), |timeout| match dialect {
+        Dialect::MariaDb => format!(", max_statement_time = {:.3}", timeout.as_secs_f64().max(0.001)),
+        _ => format!(", max_execution_time = {}", timeout.as_millis().clamp(1, u32::MAX.into())),
+    });
+    // A node first applies what the cluster has committed, so a program reads its own writes after a failover.
+    let causal = if syntax.is_cluster() { ", wsrep_sync_wait = 15" } else { "" };
     const A_YEAR: u128 = 31_536_000;
     let seconds = lock_timeout.as_millis().div_ceil(1000).clamp(1, A_YEAR);
     let collation = types::mysql_collation(dialect, false);
@@ -46,7 +57,7 @@ pub(crate) fn session(dialect: Dialect, lock_timeout: Duration) -> String {
          sql_safe_updates = 0, sql_auto_is_null = 0, sql_select_limit = 18446744073709551615, \
          innodb_lock_wait_timeout = {seconds}, lock_wait_timeout = {seconds}, net_write_timeout = 86400, \
          sql_mode = 'STRICT_ALL_TABLES,NO_ZERO_DATE,NO_ZERO_IN_DATE,ERROR_FOR_DIVISION_BY_ZERO,\
-         NO_AUTO_VALUE_ON_ZERO,NO_ENGINE_SUBSTITUTION'"
+         NO_AUTO_VALUE_ON_ZERO,NO_ENGINE_SUBSTITUTION'{timeout}{causal}"
     )
 }
 
@@ -142,7 +153,7 @@ impl Syntax for MySql {
     }
 
     fn template(&self, op: Op, kind: Kind) -> &'static str {
-        op::template(op, kind)
+        op::template(self.0, op, kind)
     }
 
     fn guard(&self, field: &FieldDef<'_>) -> String {

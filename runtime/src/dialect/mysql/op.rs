@@ -2,16 +2,20 @@
 
 use super::INEXACT_MARK;
 use crate::def::FieldDef;
+use crate::dialect::Dialect;
 use crate::dialect::op::{Op, standard};
 use crate::value::Kind;
 
-pub(super) fn template(op: Op, kind: Kind) -> &'static str {
+pub(super) fn template(dialect: Dialect, op: Op, kind: Kind) -> &'static str {
     match (op, kind) {
         // See `Pattern::widened`.
         (Op::Like, _) => r"({0} LIKE {2} ESCAPE '\\' AND CONCAT({0}) LIKE {1} ESCAPE '\\')",
-        (Op::Signed, Kind::Int { signed: false, .. }) | (Op::ToInteger, Kind::F32 | Kind::F64 | Kind::Decimal) => {
-            "CAST({0} AS SIGNED)"
-        }
+        // A cast would wrap or saturate, where this fails.
+        (Op::Signed | Op::ToInteger, Kind::Int { bits: 64, signed: false })
+        | (Op::ToInteger, Kind::F32 | Kind::F64 | Kind::Decimal) => "(CAST({0} AS DECIMAL(65,0)) DIV 1)",
+        (Op::Signed, Kind::Int { signed: false, .. }) => "CAST({0} AS SIGNED)",
+        (Op::ByCodePoint, _) if dialect == Dialect::MariaDb => "(CONVERT({0} USING utf8mb4) COLLATE utf8mb4_nopad_bin)",
+        (Op::ByCodePoint, _) => "(CONVERT({0} USING utf8mb4) COLLATE utf8mb4_0900_bin)",
         (Op::Divide, Kind::Int { .. }) => "({0} DIV NULLIF({1}, 0))",
         (Op::Divide, Kind::Decimal) => "ROUND(CAST({0} AS DECIMAL(65,30)) / NULLIF({1}, 0), 12)",
         (Op::Average, Kind::Decimal) => {
@@ -29,7 +33,8 @@ pub(super) fn template(op: Op, kind: Kind) -> &'static str {
         (Op::Typed, Kind::Time) => "CAST({0} AS TIME(6))",
         (Op::Typed, Kind::DateTime | Kind::Instant) => "CAST({0} AS DATETIME(6))",
         (Op::Seed, Kind::Int { .. }) => "(CAST({0} AS DECIMAL(20,0)) DIV 1)",
-        (Op::Seed, Kind::Text) => "CAST({0} AS CHAR(65535))",
+        // Nothing is added, but the type becomes one that cuts no text short.
+        (Op::Seed, Kind::Text) => "CONCAT({0}, REPEAT(CAST('' AS CHAR(65535)), 65535))",
         _ => standard(op, kind),
     }
 }

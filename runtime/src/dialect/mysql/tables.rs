@@ -14,6 +14,15 @@ pub(super) fn schema_lock(database: Option<&str>) -> String {
     format!("CONCAT('rowsmith ', LEFT(COALESCE({name}, ''), 55))")
 }
 
+/// These names are the whole server's, so the database's is part of each.
+fn named_lock(key: i64) -> String {
+    format!("CONCAT('rowsmith:{key:016x} ', LEFT(COALESCE(DATABASE(), ''), 38))")
+}
+
+fn get_lock(conn: &mut dyn Runner, name: &str, seconds: &str) -> Result<bool> {
+    conn.rows(&format!("SELECT GET_LOCK({name}, {seconds}) <=> 1"), &[])?.pop().map_or(Ok(false), |row| row.get(0))
+}
+
 /// Starts a statement. Both servers quote names alike.
 pub(super) fn start(text: &str) -> Sql<'static> {
     let mut sql = Sql::new(&MARIADB);
@@ -48,17 +57,46 @@ impl Catalog for MySql {
     }
 
     fn lock_schema(&self, conn: &mut dyn Runner, database: Option<&str>) -> Result<()> {
-        match conn.rows(&format!("SELECT GET_LOCK({}, @@lock_wait_timeout)", schema_lock(database)), &[])?.as_slice() {
-            [row] if row.get::<Option<i64>>(0)? == Some(1) => Ok(()),
-            _ => Err(Error::new(
-                ErrorKind::Timeout,
-                "another connection is still changing the schema; try again, or raise `lock_timeout`",
-            )),
+        if get_lock(conn, &schema_lock(database), "@@lock_wait_timeout")? {
+            return Ok(());
         }
+        Err(Error::new(
+            ErrorKind::Timeout,
+            "another connection is still changing the schema; try again, or raise `lock_timeout`",
+        ))
     }
 
     fn unlock_schema(&self, conn: &mut dyn Runner, database: Option<&str>) -> Result<()> {
         conn.command(&format!("DO RELEASE_LOCK({})", schema_lock(database))).map(drop)
+    }
+
+    fn is_cluster(&self) -> bool {
+        self.1
+    }
+
+    fn try_lock(&self, conn: &mut dyn Runner, key: i64) -> Result<bool> {
+        get_lock(conn, &named_lock(key), "0")
+    }
+
+    fn unlock(&self, conn: &mut dyn Runner, key: i64) -> Result<()> {
+        conn.command(&format!("DO RELEASE_LOCK({})", named_lock(key))).map(drop)
+    }
+
+    // LOCK TABLES would end the transaction, and shut the session out of all other tables. A locking scan holds
+    // every row and every gap. Gaps can be shared, so lockers also queue for a name, which the session's reset frees.
+    fn lock_table(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<()> {
+        conn.mark_changed();
+        if !get_lock(conn, &named_lock(crate::dialect::lock_key("table", table.table)), "@@lock_wait_timeout")? {
+            return Err(Error::new(
+                ErrorKind::Timeout,
+                "another connection has locked the table; try again, or raise `lock_timeout`",
+            ));
+        }
+        conn.rows(&start("SELECT COUNT(*) FROM ").table(table).push(" FOR UPDATE").finish(), &[]).map(drop)
+    }
+
+    fn call(&self, _conn: &mut dyn Runner, _routine: TableName<'_>) -> Result<&'static str> {
+        Ok("CALL ")
     }
 
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {

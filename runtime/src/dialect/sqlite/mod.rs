@@ -61,6 +61,10 @@ impl Syntax for Sqlite {
             .then_some("SQLite's integers end at 9223372036854775807; store larger numbers in a `Decimal`")
     }
 
+    fn fold(&self, text: &str) -> String {
+        text.to_ascii_lowercase()
+    }
+
     fn order_collation(&self, kind: Kind) -> &'static str {
         if kind == Kind::Decimal { " COLLATE rowsmith_decimal" } else { "" }
     }
@@ -155,15 +159,7 @@ impl Syntax for Sqlite {
     }
 
     fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>) {
-        sql.push(" ON CONFLICT (").list(&upsert.key, ", ", |sql, field| sql.name(field.col));
-        if upsert.replaced.is_empty() && upsert.version.is_none() {
-            sql.push(") DO NOTHING");
-            return;
-        }
-        sql.push(") DO UPDATE SET ");
-        sql.list(&upsert.replaced, ", ", |sql, field| sql.name(field.col).push(" = excluded.").name(field.col));
-        if let Some(version) = &upsert.version {
-            sql.push(if upsert.replaced.is_empty() { "" } else { ", " }).name(version.col).push(" = ");
+        upsert.on_conflict(sql, |sql, version| {
             Self::fit(sql, version, |sql| {
                 sql.push("rowsmith_same_version(")
                     .name(version.col)
@@ -171,6 +167,6 @@ impl Syntax for Sqlite {
                     .name(version.col)
                     .push(") + 1");
             });
-        }
+        });
     }
 }

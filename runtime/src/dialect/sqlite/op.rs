@@ -20,7 +20,18 @@ pub(super) fn template(op: Op, kind: Kind) -> &'static str {
         (Op::Average, Kind::Decimal) => "rowsmith_exact('/', rowsmith_sum({d}{0}){w}, COUNT({d}{0}){w})",
         (Op::Floor, Kind::F32 | Kind::F64) => "rowsmith_floor({0})",
         (Op::Ceil, Kind::F32 | Kind::F64) => "(0 - rowsmith_floor(0 - {0}))",
-        (Op::Round, Kind::F32 | Kind::F64) => "(SIGN({0}) * rowsmith_floor(ABS({0}) * {2} + 0.5) / {2})",
+        (Op::Round, Kind::F32 | Kind::F64) => "(rowsmith_round(rowsmith_fit_float({0} * {2}, 0, -1)) / {2})",
+        // An integer that overflows would become a float, and a float infinite.
+        (Op::Add, Kind::Int { .. }) => "rowsmith_whole({0} + {1}, 0)",
+        (Op::Subtract, Kind::Int { .. }) => "rowsmith_whole({0} - {1}, 0)",
+        (Op::Multiply, Kind::Int { .. }) => "rowsmith_whole({0} * {1}, 0)",
+        (Op::Divide, Kind::Int { .. }) => "rowsmith_whole({0} / {1}, 0)",
+        (Op::ToInteger, Kind::F32 | Kind::F64 | Kind::Decimal) => "rowsmith_whole({0}, 1)",
+        (Op::Add, _) => "rowsmith_fit_float({0} + {1}, 0, -1)",
+        (Op::Subtract, _) => "rowsmith_fit_float({0} - {1}, 0, -1)",
+        (Op::Multiply, _) => "rowsmith_fit_float({0} * {1}, 0, -1)",
+        (Op::Divide, _) => "rowsmith_fit_float({0} / {1}, 0, -1)",
+        (Op::ByCodePoint, _) => "({0} COLLATE BINARY)",
         (Op::Like, _) => "rowsmith_like({0}, {1}, {3})",
         (Op::Greatest, _) => "MAX({*})",
         (Op::Least, _) => "MIN({*})",
@@ -58,6 +69,9 @@ pub(super) fn guard(field: &FieldDef<'_>) -> String {
             format!("rowsmith_fit_float({{0}}, {}, {position})", u8::from(field.kind == Kind::F32))
         }
         (Kind::Decimal, ..) => format!("rowsmith_fit_decimal({{0}}, {}, {scale}, {position})", precision - scale),
+        (Kind::Date | Kind::DateTime | Kind::Instant, ..) => {
+            format!("CASE WHEN rowsmith_fit(CAST(SUBSTR({{0}}, 1, 4) AS INTEGER), 1, 9999, {position}) THEN {{0}} END")
+        }
         (Kind::Text | Kind::Bytes, _, Some(size)) => {
             format!("CASE WHEN rowsmith_fit(LENGTH({{0}}), 0, {size}, {position}) >= 0 THEN {{0}} END")
         }

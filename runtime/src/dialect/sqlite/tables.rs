@@ -32,6 +32,15 @@ impl Catalog for Sqlite {
         true
     }
 
+    // The transaction has the whole database.
+    fn lock_table(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<()> {
+        conn.rows(&start("SELECT 1 FROM ").table(table).push(" LIMIT 0").finish(), &[]).map(drop)
+    }
+
+    fn call(&self, _conn: &mut dyn Runner, _routine: TableName<'_>) -> Result<&'static str> {
+        Ok("SELECT ")
+    }
+
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
         Ok(entry(conn, table)?.is_some())
     }

@@ -1,119 +1,108 @@
-//! From a URL to a session that is ready for use.
-
-use std::net::{SocketAddr, ToSocketAddrs};
+//! From an address to a session that is ready for use.
 
 use hashlink::LinkedHashMap;
 use mysql::consts::CapabilityFlags;
 use mysql::prelude::Queryable;
-use mysql::{Conn, OptsBuilder};
+use mysql::{Conn, DriverError, OptsBuilder};
 
 use super::{Open, errors};
-use crate::dialect::mysql as sql;
-use crate::driver::url::{self, ServerUrl};
-use crate::driver::{Connection, Connector, Health, Place, Settings};
-use crate::error::{Error, ErrorKind, Result};
+use crate::dialect::{Syntax, mysql as sql};
+use crate::driver::server::{Attempt, Host, KEEPALIVE, READ_ONLY};
+use crate::driver::{Health, TlsMode};
 
-#[derive(Clone)]
-pub(in crate::driver) struct MySql {
-    host: String,
-    port: u16,
-    socket: Option<String>,
-    database: Option<String>,
-    settings: Settings,
+fn options(host: &Host<'_>) -> OptsBuilder {
+    // The protocol's own limit. The server's is checked before sending.
+    const LARGEST_PACKET: usize = 1 << 30;
+    OptsBuilder::new()
+        .user(host.settings.user.as_ref())
+        .pass(host.settings.password.as_ref())
+        .db_name(host.database)
+        .prefer_socket(false)
+        .stmt_cache_size(0)
+        .max_allowed_packet(Some(LARGEST_PACKET))
+        .additional_capabilities(CapabilityFlags::CLIENT_FOUND_ROWS)
+        .tcp_keepalive_time_ms(Some(KEEPALIVE.as_millis() as u32))
+        .read_timeout(host.settings.silence())
+        .write_timeout(host.settings.silence())
 }
 
-impl MySql {
-    pub fn new(rest: &str, settings: &Settings) -> Result<Self> {
-        let url = ServerUrl::parse(rest)?;
-        let [socket] = url::options(url.query, ["socket"])?;
-        let settings = Settings {
-            user: settings.user.clone().or(url.user),
-            password: settings.password.clone().or(url.password),
-            ..settings.clone()
+#[cfg(feature = "tls")]
+fn encrypted(host: &Host<'_>, options: OptsBuilder, ipv4: bool) -> OptsBuilder {
+    let (tls, mode) = (&host.settings.tls, host.settings.tls.mode());
+    let identity = tls
+        .certificate
+        .clone()
+        .zip(tls.key.clone())
+        .map(|(certificate, key)| mysql::ClientIdentity::new(certificate, key));
+    let ssl = mysql::SslOpts::default()
+        .with_root_cert_path(tls.ca.clone())
+        .with_client_identity(identity)
+        .with_danger_accept_invalid_certs(mode < TlsMode::VerifyCa)
+        .with_danger_skip_domain_validation(mode < TlsMode::VerifyFull);
+    // The certificate is checked against the name that is connected to. With an address to bind to, the crate
+    // tries all of that name's addresses.
+    let any: std::net::IpAddr = if ipv4 { [0; 4].into() } else { [0_u8; 16].into() };
+    options.ssl_opts(ssl).ip_or_hostname(Some(host.name)).bind_address(Some((any, 0)))
+}
+
+fn reach(host: &Host<'_>) -> mysql::Result<Conn> {
+    if let Some(path) = host.socket() {
+        return Conn::new(options(host).socket(Some(path)));
+    }
+    // The crate would try only the first address.
+    host.each_address(|address, timeout| {
+        let plain = options(host)
+            .ip_or_hostname(Some(address.ip().to_string()))
+            .tcp_port(host.port)
+            .tcp_connect_timeout(Some(timeout));
+        let attempt = match host.settings.tls.mode() {
+            TlsMode::Disable => Conn::new(plain),
+            #[cfg(feature = "tls")]
+            mode => match Conn::new(encrypted(host, plain.clone(), address.is_ipv4())) {
+                Err(mysql::Error::DriverError(DriverError::TlsNotSupported)) if mode == TlsMode::Prefer => {
+                    Conn::new(plain)
+                }
+                attempt => attempt,
+            },
+            #[cfg(not(feature = "tls"))]
+            _ => Err(DriverError::TlsNotSupported.into()),
         };
-        Ok(Self { host: url.host, port: url.port.unwrap_or(3306), socket, database: url.database, settings })
-    }
-
-    fn options(&self) -> OptsBuilder {
-        const KEEPALIVE_MS: u32 = 60_000;
-        // The protocol's own limit. The server's is checked before sending.
-        const LARGEST_PACKET: usize = 1 << 30;
-        OptsBuilder::new()
-            .user(self.settings.user.as_ref())
-            .pass(self.settings.password.as_ref())
-            .db_name(self.database.as_ref())
-            .prefer_socket(false)
-            .stmt_cache_size(0)
-            .max_allowed_packet(Some(LARGEST_PACKET))
-            .additional_capabilities(CapabilityFlags::CLIENT_FOUND_ROWS)
-            .tcp_keepalive_time_ms(Some(KEEPALIVE_MS))
-    }
-
-    /// Tries each address of the host, which the crate would not.
-    fn reach(&self) -> mysql::Result<Conn> {
-        if self.socket.is_some() {
-            return Conn::new(self.options().socket(self.socket.as_ref()));
-        }
-        let addresses: Vec<SocketAddr> = (self.host.as_str(), self.port).to_socket_addrs()?.collect();
-        let each = self.settings.connect_timeout / u32::try_from(addresses.len()).unwrap_or(1).max(1);
-        let mut last = Err(std::io::Error::other("the host has no address").into());
-        for address in addresses {
-            let options = self.options().ip_or_hostname(Some(address.ip().to_string())).tcp_port(self.port);
-            last = Conn::new(options.tcp_connect_timeout(Some(each)));
-            if last.as_ref().err().is_none_or(|error| errors::code(error).is_some()) {
-                break;
+        match attempt {
+            Err(mysql::Error::DriverError(DriverError::CouldNotConnect(Some((_, reason, _))))) => {
+                Err(std::io::Error::other(reason))
             }
+            Err(mysql::Error::DriverError(DriverError::ConnectTimeout)) => Err(std::io::ErrorKind::TimedOut.into()),
+            answered => Ok(answered),
         }
-        last
-    }
-
-    fn open(&self) -> mysql::Result<Open> {
-        let mut conn = self.reach()?;
-        let about = conn.query_first_opt::<(String, usize), _>(sql::ABOUT_SERVER)?.and_then(Result::ok);
-        let (version, packet) = about.ok_or_else(|| std::io::Error::other("the server did not tell its version"))?;
-        let syntax: &dyn crate::dialect::Syntax = if version.contains("MariaDB") { &sql::MARIADB } else { &sql::MYSQL };
-        let session = sql::session(syntax.dialect(), self.settings.lock_timeout);
-        conn.query_drop(&session)?;
-        Ok(Open {
-            conn,
-            syntax,
-            max_bytes: packet.saturating_sub(64),
-            session,
-            database: self.database.clone(),
-            statements: LinkedHashMap::new(),
-            capacity: self.settings.statement_cache,
-            health: Health::Sound,
-        })
-    }
+    })?
 }
 
-impl Connector for MySql {
-    fn connect(&self) -> Result<Box<dyn Connection>> {
-        match self.open() {
-            Ok(open) => Ok(Box::new(open)),
-            Err(error) => {
-                let reason = errors::while_connecting(&error);
-                Err(Error::new(ErrorKind::Connection, format!("cannot connect to {}: {reason}", self.describe())))
-            }
-        }
+pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
+    let failed = |error: mysql::Error| errors::while_connecting(&error);
+    let mut conn = reach(host).map_err(failed)?;
+    let about =
+        conn.query_first_opt::<(String, usize, bool), _>(sql::ABOUT_SERVER).map_err(failed)?.and_then(Result::ok);
+    let (version, packet, read_only) = about.ok_or("the server did not tell its version")?;
+    if host.must_write && read_only {
+        return Err(READ_ONLY.to_owned());
     }
-
-    fn describe(&self) -> String {
-        let database = self.database.as_deref().unwrap_or("");
-        match &self.socket {
-            Some(socket) => format!("mysql:///{database}?socket={socket}"),
-            None if self.host.contains(':') => format!("mysql://[{}]:{}/{database}", self.host, self.port),
-            None => format!("mysql://{}:{}/{database}", self.host, self.port),
-        }
-    }
-
-    fn with_login(&self, user: &str, password: &str) -> Option<std::sync::Arc<dyn Connector>> {
-        let settings =
-            Settings { user: Some(user.to_owned()), password: Some(password.to_owned()), ..self.settings.clone() };
-        Some(std::sync::Arc::new(Self { settings, ..self.clone() }))
-    }
-
-    fn place(&self) -> Place {
-        Place::Server
-    }
+    let ready = conn.query_first_opt::<(String, String), _>(sql::CLUSTER_STATE).map_err(failed)?.and_then(Result::ok);
+    let syntax: &dyn Syntax = match (version.contains("MariaDB"), ready.map(|(_, state)| state).as_deref()) {
+        (false, _) => &sql::MYSQL,
+        (true, None | Some("")) => &sql::MARIADB,
+        (true, Some("Synced" | "Donor/Desynced")) => &sql::GALERA,
+        (true, Some(state)) => return Err(format!("the node is not in step with its cluster: it is {state}")),
+    };
+    let session = sql::session(syntax, host.settings.lock_timeout, host.settings.statement_timeout);
+    conn.query_drop(&session).map_err(failed)?;
+    Ok(Box::new(Open {
+        conn,
+        syntax,
+        max_bytes: packet.saturating_sub(64),
+        session,
+        database: host.database.map(str::to_owned),
+        statements: LinkedHashMap::new(),
+        capacity: host.settings.statement_cache,
+        health: Health::Sound,
+    }))
 }

@@ -3,7 +3,7 @@
 use mysql::DriverError;
 
 use crate::dialect::mysql::{FIRST_POSITION, INEXACT_MARK, OTHER_UNIQUE_MARK, STALE_VERSION_MARK};
-use crate::driver::{Health, LOCK_TIMED_OUT, OUT_OF_RANGE, syntax_error};
+use crate::driver::{CLASHED, Health, LOCK_TIMED_OUT, OUT_OF_RANGE, STATEMENT_TIMED_OUT, server, syntax_error, tls};
 use crate::error::{Detail, Error, ErrorKind};
 
 pub(super) const CANNOT_BE_PREPARED: u16 = 1295;
@@ -23,7 +23,10 @@ fn describe(error: &mysql::Error) -> String {
         mysql::Error::IoError(error) => error.to_string(),
         mysql::Error::CodecError(error) => error.to_string(),
         mysql::Error::DriverError(DriverError::CouldNotConnect(Some((_, reason, _)))) => reason.clone(),
+        mysql::Error::DriverError(DriverError::TlsNotSupported) => tls::NOT_OFFERED.to_owned(),
         mysql::Error::DriverError(error) => error.to_string(),
+        #[cfg(feature = "tls")]
+        mysql::Error::TlsError(error) => error.to_string(),
         // The other variants would print a value or a row.
         _ => "the server's answer cannot be read".to_owned(),
     }
@@ -34,7 +37,14 @@ pub(super) fn while_connecting(error: &mysql::Error) -> String {
         Some(1045 | 1698) => "; check the user name and the password",
         Some(1049) => "; create it, or correct its name in the URL",
         Some(_) => "",
-        None => "; is the server running there?",
+        None if matches!(
+            error,
+            mysql::Error::IoError(_) | mysql::Error::DriverError(DriverError::CouldNotConnect(_))
+        ) =>
+        {
+            server::NOT_RUNNING
+        }
+        None => "",
     };
     describe(error) + cure
 }
@@ -42,16 +52,25 @@ pub(super) fn while_connecting(error: &mysql::Error) -> String {
 #[cold]
 pub(super) fn translate(error: mysql::Error) -> (Error, Health) {
     let lost = |error: &mysql::Error| {
-        (Error::new(ErrorKind::Connection, format!("the connection was lost: {}", describe(error))), Health::Broken)
+        let cause = match error {
+            mysql::Error::IoError(cause) => Some(cause),
+            mysql::Error::CodecError(codec) => std::error::Error::source(codec).and_then(|cause| cause.downcast_ref()),
+            _ => None,
+        };
+        (crate::driver::lost(&describe(error), cause), Health::Broken)
     };
     match &error {
-        // The server is shutting down, or has closed this connection.
-        mysql::Error::MySqlError(server) if matches!(server.code, 1047 | 1053 | 1152..=1161 | 1184 | 1927 | 4031) => {
+        // A cluster's node that is cut off refuses statements before it runs them.
+        mysql::Error::MySqlError(server) if server.code == 1047 => {
+            (lost(&error).0.with_detail(Detail::NotSent), Health::Broken)
+        }
+        // The server is shutting down, has closed this connection, or has failed within a commit.
+        mysql::Error::MySqlError(server) if matches!(server.code, 1053 | 1152..=1161 | 1180 | 1184 | 1927 | 4031) => {
             lost(&error)
         }
         mysql::Error::MySqlError(server) => {
             // A lock timeout ends the transaction only under a server option; one rule serves both cases.
-            let rolled_back = matches!(server.code, 1020 | 1180 | 1205 | 1206 | 1213 | 1614);
+            let rolled_back = matches!(server.code, 1020 | 1205 | 1206 | 1213 | 1614);
             (from_server(server.code, &server.message), if rolled_back { Health::RolledBack } else { Health::Sound })
         }
         mysql::Error::DriverError(DriverError::MixedParams | DriverError::Params(_)) => {
@@ -130,7 +149,7 @@ fn from_server(code: u16, message: &str) -> Error {
         1048 | 1364 => {
             error(Kind::InvalidValue, message).with_detail(Detail::Column(between(message, " '", "'").to_owned()))
         }
-        167 | 1467 => error(Kind::InvalidValue, OUT_OF_RANGE).with_detail(column(message)),
+        167 | 1441 | 1467 | 1916 => error(Kind::InvalidValue, OUT_OF_RANGE).with_detail(column(message)),
         1365 | 1644 | 3819 | 4025 => error(Kind::InvalidValue, message),
         1146 => error(Kind::Schema, message).with_detail(Detail::UnknownTable),
         1054 => {
@@ -142,16 +161,17 @@ fn from_server(code: u16, message: &str) -> Error {
         1005 | 1049..=1051 | 1059..=1061 | 1069..=1071 | 1091 | 1103 | 1117 | 1118 | 1166 | 1170 | 1273 | 1824 => {
             error(Kind::Schema, message)
         }
-        1020 | 1213 => error(Kind::Conflict, "the transaction clashed with another and was rolled back; run it again"),
+        1020 | 1213 => error(Kind::Conflict, CLASHED),
         1205 => error(Kind::Timeout, LOCK_TIMED_OUT),
-        1969 | 3024 => error(Kind::Timeout, message),
-        1044 | 1142 | 1143 | 1227 | 1290 | 1370 | 1792 | 1836 => error(Kind::PermissionDenied, message),
+        1317 | 1969 | 3024 => error(Kind::Timeout, STATEMENT_TIMED_OUT),
+        1290 | 1836 => error(Kind::PermissionDenied, message).with_detail(Detail::ReadOnly),
+        1044 | 1142 | 1143 | 1227 | 1370 | 1792 => error(Kind::PermissionDenied, message),
         1064 => {
             let near = message.split_once(" near '").map_or("", |(_, near)| near);
             let near = near.rsplit_once("' at line").map_or(near, |(near, _)| near);
             syntax_error(near)
         }
-        1052 | 1065 | 1111 | 1136 | 1241 | 1242 | 1305 | 1390 | 1582 => error(Kind::InvalidQuery, message),
+        1052 | 1065 | 1111 | 1136 | 1241 | 1242 | 1305 | 1318 | 1390 | 1582 => error(Kind::InvalidQuery, message),
         _ => error(Kind::Database, &format!("{message} (server error {code})")),
     }
 }

@@ -8,7 +8,7 @@ use hashlink::LinkedHashMap;
 use mysql::prelude::{Protocol, Queryable};
 use mysql::{Params, QueryResult, Statement};
 
-pub(super) use connect::MySql;
+pub(super) use connect::connect;
 
 use super::{Connection, EachRow, Health, Outcome, wrong_parameter_count};
 use crate::dialect::{Syntax, mysql as sql};
@@ -33,9 +33,7 @@ struct Open {
 impl Open {
     fn failed(&mut self, error: mysql::Error) -> Error {
         let (error, health) = errors::translate(error);
-        if self.health != Health::Broken {
-            self.health = health;
-        }
+        self.health = self.health.max(health);
         error
     }
 
@@ -138,10 +136,7 @@ impl Connection for Open {
     }
 
     fn health(&mut self) -> Health {
-        match self.health {
-            Health::Broken => Health::Broken,
-            _ => std::mem::replace(&mut self.health, Health::Sound),
-        }
+        self.health.take()
     }
 
     fn in_transaction(&mut self) -> Result<bool> {

@@ -16,9 +16,7 @@ pub(super) fn translate(error: rusqlite::Error) -> Error {
         rusqlite::Error::SqliteFailure(code, message) => failure(code, message.unwrap_or_else(|| code.to_string())),
         rusqlite::Error::SqlInputError { error, msg, .. } => failure(error, msg),
         rusqlite::Error::MultipleStatement => Error::new(ErrorKind::InvalidQuery, crate::dialect::lex::ONE_STATEMENT),
-        rusqlite::Error::NulError(_) => {
-            Error::new(ErrorKind::InvalidQuery, "the SQL holds a NUL character; bind such text as a value")
-        }
+        rusqlite::Error::NulError(_) => Error::new(ErrorKind::InvalidQuery, crate::driver::NUL_IN_SQL),
         other => Error::new(ErrorKind::Database, other.to_string()),
     }
 }
@@ -42,6 +40,9 @@ fn failure(error: ffi::Error, message: String) -> Error {
         (ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked, _) => {
             return Error::new(ErrorKind::Timeout, LOCK_TIMED_OUT);
         }
+        (ErrorCode::OperationInterrupted, _) => {
+            return Error::new(ErrorKind::Timeout, crate::driver::STATEMENT_TIMED_OUT);
+        }
         (ErrorCode::ReadOnly, _) => {
             return Error::new(
                 ErrorKind::PermissionDenied,
@@ -57,8 +58,10 @@ fn failure(error: ffi::Error, message: String) -> Error {
 
 /// These share one code.
 fn by_message(message: String) -> Error {
-    if let Some(position) = message.strip_prefix(OUT_OF_RANGE).and_then(|position| position.parse().ok()) {
-        return Error::new(ErrorKind::InvalidValue, crate::driver::OUT_OF_RANGE).with_detail(Detail::Field(position));
+    if message.starts_with(OUT_OF_RANGE) || message == "integer overflow" {
+        let position = message.strip_prefix(OUT_OF_RANGE).and_then(|position| position.parse().ok());
+        return Error::new(ErrorKind::InvalidValue, crate::driver::OUT_OF_RANGE)
+            .with_detail(position.map_or(Detail::None, Detail::Field));
     }
     let (kind, detail) = if message == STALE_VERSION {
         (ErrorKind::Conflict, Detail::StaleVersion)

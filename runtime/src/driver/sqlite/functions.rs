@@ -35,6 +35,31 @@ pub(super) fn register(conn: &Connection) -> Result<()> {
     })
 }
 
+pub(super) fn register_own(conn: &Connection, function: &crate::driver::Function) -> Result<()> {
+    use rusqlite::types::Value as Stored;
+    let crate::driver::Function { name, arguments, body } = function.clone();
+    let flags = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DIRECTONLY;
+    conn.create_scalar_function(
+        function.name.as_str(),
+        arguments.map_or(-1, |count| count as i32),
+        flags,
+        move |call| {
+            let failed = |reason: &str| fail(&format!("the function `{name}` failed: {reason}"));
+            let mut values: Vec<_> = (0..call.len()).map(|index| argument(call, index)).collect();
+            Ok(match body(&mut values).map_err(|reason| failed(&reason))? {
+                Value::Null => Stored::Null,
+                Value::Bool(value) => value.into(),
+                Value::Int(value) => value.into(),
+                Value::UInt(_) => return Err(failed("its result is beyond SQLite's integers")),
+                Value::Float(value) => value.into(),
+                Value::Bytes(bytes) => bytes.into_owned().into(),
+                Value::Uuid(bytes) => bytes.to_vec().into(),
+                other => other.to_text().into_owned().into(),
+            })
+        },
+    )
+}
+
 pub(super) fn argument<'c>(call: &'c Context<'_>, index: usize) -> Value<'c> {
     from_sqlite(call.get_raw(index))
 }

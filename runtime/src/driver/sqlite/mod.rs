@@ -3,6 +3,7 @@
 mod errors;
 mod functions;
 mod sql_functions;
+mod timer;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -18,6 +19,7 @@ use crate::error::{Error, ErrorKind, Result, suggest};
 use crate::row::RawRow;
 use crate::value::Value;
 use errors::translate;
+use timer::Timer;
 
 #[derive(Clone)]
 pub(super) struct Sqlite {
@@ -31,10 +33,11 @@ pub(super) struct Sqlite {
 
 impl Sqlite {
     pub fn new(rest: &str, settings: &Settings) -> Result<Self> {
-        let (path, query) = rest.split_once('?').unwrap_or((rest, ""));
-        let path = url::decode(path.strip_prefix("//").unwrap_or(path), "path")?;
-        let [mode] = url::options(query, ["mode"])?;
-        let flags = match mode.as_deref() {
+        if settings.socket.is_some() || settings.tls.mode() != super::TlsMode::Disable {
+            return Err(Error::new(ErrorKind::Config, "SQLite has no connection, so it takes no `socket` and no TLS"));
+        }
+        let path = url::decode(rest.strip_prefix("//").unwrap_or(rest), "path")?;
+        let flags = match settings.mode.as_deref() {
             Some("ro") => OpenFlags::SQLITE_OPEN_READ_ONLY,
             Some("rw") => OpenFlags::SQLITE_OPEN_READ_WRITE,
             Some("rwc") | None => OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE,
@@ -68,12 +71,15 @@ impl Sqlite {
             Some(path) => rusqlite::Connection::open_with_flags(path, self.flags)?,
             None => rusqlite::Connection::open_in_memory_with_flags(self.flags)?,
         };
-        conn.busy_timeout(self.settings.lock_timeout.min(Duration::from_millis(i32::MAX as u64)))?;
+        let longest =
+            self.settings.statement_timeout.unwrap_or(Duration::MAX).min(Duration::from_millis(i32::MAX as u64));
+        conn.busy_timeout(self.settings.lock_timeout.min(longest))?;
         conn.set_prepared_statement_cache_capacity(self.settings.statement_cache);
         // Otherwise a quoted name that matches no column would be read as text.
         conn.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, false)?;
         conn.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DDL, false)?;
         functions::register(&conn)?;
+        self.settings.functions.iter().try_for_each(|function| functions::register_own(&conn, function))?;
         conn.execute_batch(sql::READ_HEADER)?;
         conn.execute_batch(sql::SESSION)?;
         if self.path.is_some() && !conn.is_readonly("main")? {
@@ -98,7 +104,7 @@ impl Sqlite {
 
 impl Connector for Sqlite {
     fn connect(&self) -> Result<Box<dyn Connection>> {
-        let conn = self.open().map_err(|error| {
+        let mut conn = self.open().map_err(|error| {
             let reason = match &self.path {
                 Some(path) if path.is_dir() => "that is a folder".to_owned(),
                 Some(path) if path.parent().is_some_and(|folder| !folder.exists()) => {
@@ -111,7 +117,13 @@ impl Connector for Sqlite {
             };
             Error::new(ErrorKind::Connection, format!("cannot open {}: {reason}", self.describe()))
         })?;
-        Ok(Box::new(Open { conn, in_memory: self.path.is_none() }))
+        let timer = self
+            .settings
+            .statement_timeout
+            .map(|timeout| Timer::install(&mut conn, timeout))
+            .transpose()
+            .map_err(translate)?;
+        Ok(Box::new(Open { conn, in_memory: self.path.is_none(), timer }))
     }
 
     fn describe(&self) -> String {
@@ -119,7 +131,7 @@ impl Connector for Sqlite {
     }
 
     // An attached database would lend its tables to every statement that names one missing from the first.
-    fn sibling(&self, name: &str) -> Result<Option<Arc<dyn Connector>>> {
+    fn of_database(&self, name: &str) -> Result<Arc<dyn Connector>> {
         if name.contains(['/', '\\', ':']) {
             return Err(Error::new(
                 ErrorKind::Schema,
@@ -132,7 +144,11 @@ impl Connector for Sqlite {
             file.push(first.extension().unwrap_or("db".as_ref()));
             first.with_file_name(file)
         });
-        Ok(Some(Arc::new(Self { path, ..self.clone() })))
+        Ok(Arc::new(Self { path, ..self.clone() }))
+    }
+
+    fn file(&self) -> Option<&std::path::Path> {
+        self.path.as_deref()
     }
 
     fn place(&self) -> Place {
@@ -143,6 +159,7 @@ impl Connector for Sqlite {
 struct Open {
     conn: rusqlite::Connection,
     in_memory: bool,
+    timer: Option<Timer>,
 }
 
 impl Open {
@@ -163,6 +180,7 @@ impl Connection for Open {
     }
 
     fn run(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
+        self.timer.iter().for_each(Timer::start);
         let mut statement = self.conn.prepare_cached(sql).map_err(translate)?;
         if statement.parameter_count() != params.len() {
             return Err(wrong_parameter_count(statement.parameter_count(), params.len()));
@@ -182,6 +200,7 @@ impl Connection for Open {
     }
 
     fn script(&mut self, sql: &str) -> Result<Outcome> {
+        self.timer.iter().for_each(Timer::start);
         let total_before = self.conn.total_changes();
         self.conn.execute_batch(sql).map_err(translate)?;
         Ok(self.outcome(total_before))

@@ -4,11 +4,23 @@ use rusqlite::functions::{Aggregate, Context, FunctionFlags};
 use rusqlite::{Connection, Result};
 
 use super::functions::{argument, fail, out_of_range};
+use crate::value::Value;
 use crate::value::exact::Digits;
 
 pub(super) fn register(conn: &Connection, flags: FunctionFlags) -> Result<()> {
     conn.create_aggregate_function("rowsmith_only", 1, flags, Only)?;
     conn.create_scalar_function("rowsmith_floor", 1, flags, |call| Ok(call.get::<Option<f64>>(0)?.map(f64::floor)))?;
+    conn.create_scalar_function("rowsmith_round", 1, flags, |call| Ok(call.get::<Option<f64>>(0)?.map(f64::round)))?;
+    // `value, converts`.
+    conn.create_scalar_function("rowsmith_whole", 2, flags, |call| {
+        let whole = match argument(call, 0) {
+            Value::Null => return Ok(None),
+            Value::Int(number) => Some(number),
+            Value::Float(number) if call.get(1)? => i64::try_from(number as i128).ok(),
+            other => Digits::parse(&other.to_text()).and_then(|digits| digits.to_integer()?.try_into().ok()),
+        };
+        whole.map(Some).ok_or_else(|| fail("integer overflow"))
+    })?;
     conn.create_scalar_function("rowsmith_case", 2, flags, |call| {
         let upper: bool = call.get(1)?;
         Ok(call

@@ -167,7 +167,7 @@ impl World {
 }
 
 fn every_value_survives_random_changes_and_the_second_plan_is_empty(t: &Fixture) -> Outcome {
-    let (rng, mut steps) = (&mut super::rng(), 0);
+    let (rng, mut steps) = (&mut super::rng(t), 0);
     for _ in 0..12 {
         let (mut world, db) = (World::new(rng), t.db.with_prefix(&format!("w{}_", rng.u32(..)))?);
         for _ in 0..10 {

@@ -1,0 +1,149 @@
+//! The threads on which async code's calls run: at most one for each connection. Other calls wait in a queue.
+
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::options::Limits;
+use super::pool::exhausted;
+use super::{Db, PoolStats, lock};
+use crate::error::{Error, ErrorKind, Result};
+
+/// A thread without work ends after this.
+const LINGER: Duration = Duration::from_secs(10);
+
+/// It is given an error if it is not to run.
+type Job = Box<dyn FnOnce(Result<()>) + Send>;
+
+pub(crate) struct Workers(Arc<Shared>);
+
+struct Shared {
+    limits: Limits,
+    queue: Mutex<Queue>,
+    work: Condvar,
+}
+
+#[derive(Default)]
+struct Queue {
+    /// Each with the time at which it gives up.
+    jobs: VecDeque<(Instant, Job)>,
+    threads: usize,
+    idle: usize,
+    /// A thread ends the jobs that have waited for too long.
+    watched: bool,
+    timeouts: u64,
+    ended: bool,
+}
+
+impl Workers {
+    pub fn new(limits: Limits) -> Self {
+        Self(Arc::new(Shared { limits, queue: Mutex::default(), work: Condvar::new() }))
+    }
+
+    pub fn added_to(&self, stats: PoolStats) -> PoolStats {
+        let queue = lock(&self.0.queue);
+        PoolStats {
+            waiting: stats.waiting + queue.jobs.len(),
+            checkout_timeouts: stats.checkout_timeouts + queue.timeouts,
+            ..stats
+        }
+    }
+
+    fn submit(&self, job: Job) {
+        let mut queue = lock(&self.0.queue);
+        queue.jobs.push_back((Instant::now() + self.0.limits.checkout_timeout, job));
+        if queue.jobs.len() <= queue.idle {
+            drop(queue);
+            self.0.work.notify_one();
+        } else if queue.threads < self.0.limits.connections && self.spawn("rowsmith-worker", Shared::serve) {
+            queue.threads += 1;
+        } else if queue.threads == 0 {
+            queue.jobs.clear();
+        } else if !queue.watched {
+            queue.watched = self.spawn("rowsmith-queue", Shared::watch);
+        }
+    }
+
+    fn spawn(&self, name: &str, body: fn(&Shared)) -> bool {
+        let shared = Arc::clone(&self.0);
+        std::thread::Builder::new().name(name.to_owned()).spawn(move || body(&shared)).is_ok()
+    }
+}
+
+impl Drop for Workers {
+    fn drop(&mut self) {
+        lock(&self.0.queue).ended = true;
+        self.0.work.notify_all();
+    }
+}
+
+impl Shared {
+    fn next(&self) -> Option<Job> {
+        let mut queue = lock(&self.queue);
+        queue.idle += 1;
+        let waited = self.work.wait_timeout_while(queue, LINGER, |queue| queue.jobs.is_empty() && !queue.ended);
+        let (mut queue, _): (MutexGuard<'_, Queue>, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        let job = queue.jobs.pop_front();
+        queue.idle -= 1;
+        queue.threads -= usize::from(job.is_none());
+        job.map(|(_, job)| job)
+    }
+
+    fn serve(&self) {
+        while let Some(job) = self.next() {
+            job(Ok(()));
+        }
+    }
+
+    fn watch(&self) {
+        loop {
+            let mut queue = lock(&self.queue);
+            let Some(left) = queue.jobs.front().map(|(deadline, _)| deadline.saturating_duration_since(Instant::now()))
+            else {
+                queue.watched = false;
+                return;
+            };
+            let late = left.is_zero().then(|| queue.jobs.pop_front()).flatten();
+            queue.timeouts += u64::from(late.is_some());
+            drop(queue);
+            match late {
+                Some((_, job)) => job(Err(exhausted(self.limits))),
+                None => std::thread::sleep(left.min(Duration::from_secs(1))),
+            }
+        }
+    }
+}
+
+impl Db {
+    /// Runs `work` on one of this pool's threads, so that async code does not block.
+    ///
+    /// Callers beyond `max_connections` wait without a thread, for at most the `checkout_timeout`. If the future
+    /// is dropped, work that has not begun never does, and work that has begun runs to its end: a transaction
+    /// commits or rolls back as it would have. A panic in `work` goes on in the caller.
+    ///
+    /// ```
+    /// # use rowsmith::prelude::*;
+    /// # #[derive(Source)]
+    /// # struct User { #[source(key)] id: i64 }
+    /// async fn user(db: &Db, id: i64) -> rowsmith::Result<Option<User>> {
+    ///     db.run(move |db| User::get(db, id)).await
+    /// }
+    /// ```
+    pub async fn run<T: Send + 'static, E: From<Error> + Send + 'static>(
+        &self,
+        work: impl FnOnce(&Self) -> Result<T, E> + Send + 'static,
+    ) -> Result<T, E> {
+        let ((sender, receiver), db) = (tokio::sync::oneshot::channel(), self.clone());
+        let (subscriber, span) = (tracing::dispatcher::get_default(Clone::clone), tracing::Span::current());
+        self.pool.workers.submit(Box::new(move |allowed| {
+            if !sender.is_closed() {
+                let traced = move || tracing::dispatcher::with_default(&subscriber, || span.in_scope(|| work(&db)));
+                let _ =
+                    sender.send(catch_unwind(AssertUnwindSafe(|| allowed.map_err(E::from).and_then(|()| traced()))));
+            }
+        }));
+        let done = receiver.await.map_err(|_| Error::new(ErrorKind::Io, "no thread could be started for the call"))?;
+        done.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+}

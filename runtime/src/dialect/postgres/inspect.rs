@@ -1,0 +1,115 @@
+//! Reads a table's definition from PostgreSQL's catalogue.
+
+use super::tables::about;
+use crate::def::TableName;
+use crate::dialect::Runner;
+use crate::dialect::live::{LiveColumn, LiveForeignKey, LiveIndex, LiveTable};
+use crate::error::Result;
+
+/// The table's `definition` is the name of its key's constraint.
+pub(super) fn inspect(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>> {
+    let sql = "SELECT relkind IN ('v', 'm'), COALESCE('fillfactor=100' = ANY (reloptions), FALSE) FROM pg_class \
+               WHERE oid = to_regclass($1) AND relkind IN ('r', 'p', 'f', 'v', 'm')";
+    let Some(entry) = about(conn, sql, table)?.pop() else { return Ok(None) };
+    let (columns, foreign_keys) = (columns(conn, table)?, foreign_keys(conn, table)?);
+    let mut live =
+        LiveTable { is_view: entry.get(0)?, is_ours: entry.get(1)?, columns, foreign_keys, ..LiveTable::default() };
+    for (index, is_key) in indexes(conn, table)? {
+        if is_key {
+            (live.key, live.definition) = (index.columns, index.name);
+        } else {
+            live.indexes.push(index);
+        }
+    }
+    Ok(Some(live))
+}
+
+/// A domain counts as the type beneath it.
+pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<LiveColumn>> {
+    let sql = "SELECT a.attname, CASE WHEN t.typtype = 'd' THEN format_type(t.typbasetype, t.typtypmod) \
+                 ELSE format_type(a.atttypid, a.atttypmod) END, \
+               NOT a.attnotnull, pg_get_expr(d.adbin, d.adrelid), a.attidentity <> '', a.attgenerated <> '', \
+               COALESCE(NOT c.collisdeterministic, FALSE) OR t.typname = 'citext', COALESCE(c.oid::regcollation::text, ''), \
+               (SELECT MIN(pg_describe_object(classid, objid, 0)) FROM pg_depend WHERE refobjid = a.attrelid AND refobjsubid = a.attnum \
+                 AND classid IN ('pg_rewrite'::regclass, 'pg_trigger'::regclass, 'pg_policy'::regclass)) \
+               FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid \
+               LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum \
+               LEFT JOIN pg_collation c ON c.oid = a.attcollation \
+               WHERE a.attrelid = to_regclass($1) AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum";
+    let rows = about(conn, sql, table)?;
+    let columns = rows.iter().map(|row| {
+        let default = row.get::<Option<String>>(3)?.filter(|default| !default.starts_with("NULL::"));
+        Ok(LiveColumn {
+            name: row.get(0)?,
+            sql_type: row.get(1)?,
+            nullable: row.get(2)?,
+            auto: row.get(4)? || default.as_ref().is_some_and(|default| default.starts_with("nextval(")),
+            default,
+            generated: row.get(5)?,
+            nocase: row.get(6)?,
+            collation: row.get(7)?,
+            held_by: row.get(8)?,
+            definition: String::new(),
+        })
+    });
+    columns.collect()
+}
+
+/// Each with whether it is the key. One that a constraint brought has no `definition`.
+pub(super) fn indexes(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<(LiveIndex, bool)>> {
+    let sql = "SELECT c.relname, COALESCE(a.attname, ''), i.indisunique, \
+               i.indisvalid AND i.indpred IS NULL AND m.amname IN ('btree', 'hash'), i.indisprimary, \
+               CASE WHEN NOT EXISTS (SELECT 1 FROM pg_constraint k WHERE k.conindid = c.oid AND k.contype <> 'f') \
+                 THEN pg_get_indexdef(c.oid) END \
+               FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid JOIN pg_am m ON m.oid = c.relam \
+               CROSS JOIN generate_series(0, i.indnkeyatts - 1) AS place \
+               LEFT JOIN pg_attribute a ON a.attrelid = i.indrelid AND a.attnum = i.indkey[place] \
+               WHERE i.indrelid = to_regclass($1) ORDER BY c.relname, place";
+    let mut indexes: Vec<(LiveIndex, bool)> = Vec::new();
+    for row in about(conn, sql, table)? {
+        let (name, column) = (row.get(0)?, row.get(1)?);
+        match indexes.last_mut() {
+            Some((index, _)) if index.name == name => index.columns.push(column),
+            _ => indexes.push((
+                LiveIndex {
+                    name,
+                    columns: vec![column],
+                    unique: row.get(2)?,
+                    ordinary: row.get(3)?,
+                    definition: row.get(5)?,
+                },
+                row.get(4)?,
+            )),
+        }
+    }
+    Ok(indexes)
+}
+
+fn foreign_keys(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<LiveForeignKey>> {
+    let sql = "SELECT k.conname, a.attname, b.attname, CASE WHEN target.relnamespace <> k.connamespace THEN n.nspname END, \
+               target.relname, k.confdeltype::text, k.confupdtype::text \
+               FROM pg_constraint k JOIN pg_class target ON target.oid = k.confrelid \
+               JOIN pg_namespace n ON n.oid = target.relnamespace CROSS JOIN generate_subscripts(k.conkey, 1) AS place \
+               JOIN pg_attribute a ON a.attrelid = k.conrelid AND a.attnum = k.conkey[place] \
+               JOIN pg_attribute b ON b.attrelid = k.confrelid AND b.attnum = k.confkey[place] \
+               WHERE k.conrelid = to_regclass($1) AND k.contype = 'f' AND k.conparentid = 0 ORDER BY k.conname, place";
+    let action = |code: String| match code.as_str() {
+        "c" => "CASCADE",
+        "n" => "SET NULL",
+        "d" => "SET DEFAULT",
+        _ => "RESTRICT",
+    };
+    let mut keys: Vec<LiveForeignKey> = Vec::new();
+    for row in about(conn, sql, table)? {
+        let name = row.get(0)?;
+        if keys.last().is_none_or(|key| key.name != name) {
+            let key = LiveForeignKey { name, database: row.get(3)?, table: row.get(4)?, ..LiveForeignKey::default() };
+            keys.push(key.with_actions(action(row.get(5)?), action(row.get(6)?)));
+        }
+        if let Some(key) = keys.last_mut() {
+            key.columns.push(row.get(1)?);
+            key.target_columns.push(row.get(2)?);
+        }
+    }
+    Ok(keys)
+}

@@ -1,0 +1,230 @@
+//! PostgreSQL. What the other layers call a table's database is its schema here.
+
+mod alter;
+mod inspect;
+mod op;
+mod tables;
+
+use std::fmt::Write;
+use std::time::Duration;
+
+use super::lex::{Class, tokens};
+use super::op::Op;
+use super::{Dialect, Isolation, Pattern, Sql, Syntax, Upsert};
+use crate::def::{FieldDef, TableName};
+use crate::value::{Kind, Value};
+
+pub(crate) struct Postgres;
+
+// A statement cannot raise an error, but it can fail to read a text as a number. The message quotes that text.
+/// Followed by the position of the field.
+pub(crate) const OUT_OF_RANGE_MARK: &str = "rowsmith: out of range: ";
+pub(crate) const STALE_VERSION_MARK: &str = "rowsmith: stale version";
+
+pub(crate) const TAKES_WRITES: &str = "SELECT current_setting('transaction_read_only') = 'off'";
+/// The two are equal only in a transaction's first statement.
+pub(crate) const IN_TRANSACTION: &str = "SELECT transaction_timestamp() <> statement_timestamp()";
+/// `DISCARD ALL` would also take the statements that the driver prepared for itself.
+pub(crate) const RESET: &str = "CLOSE ALL; SET SESSION AUTHORIZATION DEFAULT; RESET ALL; UNLISTEN *; DISCARD TEMP; \
+                                SELECT pg_advisory_unlock_all()";
+
+// An error would abort the whole transaction, so each statement in one runs under a savepoint.
+pub(crate) const SHIELD: &str = "SAVEPOINT rowsmith_statement";
+pub(crate) const RENEW_SHIELD: &str = "RELEASE rowsmith_statement; SAVEPOINT rowsmith_statement";
+pub(crate) const DROP_SHIELD: &str = "RELEASE rowsmith_statement";
+pub(crate) const BACK_TO_SHIELD: &str = "ROLLBACK TO rowsmith_statement";
+
+pub(crate) fn session(lock_timeout: Duration, statement_timeout: Option<Duration>) -> String {
+    let millis = |timeout: Duration| timeout.as_millis().clamp(1, i32::MAX as u128);
+    let statement =
+        statement_timeout.map_or(String::new(), |timeout| format!("; SET statement_timeout = {}", millis(timeout)));
+    format!("{SESSION}; SET lock_timeout = {}{statement}", millis(lock_timeout))
+}
+
+const SESSION: &str = "SET TimeZone = 'UTC'; SET DateStyle = 'ISO, YMD'; SET standard_conforming_strings = on; \
+                       SET extra_float_digits = 3; SET bytea_output = hex; SET client_min_messages = warning";
+
+/// Gives each `?` its number. SQL that has numbers already is left alone, and can use `?` as an operator.
+pub(crate) fn numbered(sql: &str) -> String {
+    let is_numbered = |(class, token): (Class, &str)| class == Class::Word && token.starts_with('$');
+    let (translates, mut count) = (!tokens(Dialect::Postgres, sql).any(is_numbered), 0);
+    tokens(Dialect::Postgres, sql).fold(String::with_capacity(sql.len()), |mut text, (_, token)| {
+        if translates && token == "?" {
+            count += 1;
+            let _ = write!(text, " ${count} ");
+        } else {
+            text.push_str(token);
+        }
+        text
+    })
+}
+
+/// The same statement, with the columns that are marked cast to text.
+pub(crate) fn as_text(sql: &str, columns: &[(&str, bool)]) -> String {
+    let mut outer = tables::start("WITH rowsmith_result (");
+    outer.list(0..columns.len(), ", ", |outer, at| outer.push(&format!("c{at}")));
+    outer.push(") AS (").push(sql.trim_end_matches(|end: char| end == ';' || end.is_whitespace())).push("\n) SELECT ");
+    outer.list(columns.iter().enumerate(), ", ", |outer, (at, (name, cast))| {
+        outer.push(&format!("c{at}{} AS ", if *cast { "::text" } else { "" })).name(name)
+    });
+    outer.push(" FROM rowsmith_result").finish()
+}
+
+/// The widest type of a kind.
+fn widest(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Bool => "BOOLEAN",
+        Kind::Int { bits: 64, signed: false } | Kind::Decimal => "NUMERIC",
+        Kind::Int { .. } => "BIGINT",
+        Kind::F32 | Kind::F64 => "DOUBLE PRECISION",
+        Kind::Text | Kind::Json => "TEXT",
+        Kind::Bytes => "BYTEA",
+        Kind::Date => "DATE",
+        Kind::Time => "TIME",
+        Kind::DateTime => "TIMESTAMP",
+        Kind::Instant => "TIMESTAMPTZ",
+        Kind::Uuid => "UUID",
+    }
+}
+
+/// Writes what `expression` writes, so that it fails where the field cannot hold it.
+fn guarded(sql: &mut Sql<'_>, field: &FieldDef<'_>, expression: impl FnOnce(&mut Sql<'_>)) {
+    let guard = op::guard(field);
+    let (before, after) = guard.split_once("{0}").unwrap_or_default();
+    expression(sql.push(before));
+    sql.push(after);
+}
+
+impl Syntax for Postgres {
+    fn dialect(&self) -> Dialect {
+        Dialect::Postgres
+    }
+
+    fn max_params(&self) -> usize {
+        32_767
+    }
+
+    fn rows_per_insert(&self) -> usize {
+        1000
+    }
+
+    fn has_one_writer(&self) -> bool {
+        false
+    }
+
+    #[inline]
+    fn refuses(&self, value: &Value<'_>) -> Option<&'static str> {
+        match value {
+            Value::UInt(_) => {
+                Some("PostgreSQL's integers end at 9223372036854775807; store larger numbers in a `Decimal`")
+            }
+            Value::Text(text) if text.contains('\0') => Some("PostgreSQL's text cannot hold a NUL; store it as bytes"),
+            _ => None,
+        }
+    }
+
+    fn placeholder(&self, text: &mut String, number: usize) {
+        let _ = write!(text, "${number}");
+    }
+
+    fn numbers_placeholders(&self) -> bool {
+        true
+    }
+
+    // Without the clause, an index can serve the order.
+    fn direction(&self, descending: bool, nullable: bool) -> &'static str {
+        match (descending, nullable) {
+            (false, false) => "",
+            (false, true) => " NULLS FIRST",
+            (true, false) => " DESC",
+            (true, true) => " DESC NULLS LAST",
+        }
+    }
+
+    fn direction_with_null_largest(&self, descending: bool) -> Option<&'static str> {
+        Some(self.direction(descending, false))
+    }
+
+    fn extreme(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, largest: bool) {
+        let template = op::template(if largest { Op::Max } else { Op::Min }, field.kind).replace("{w}", "");
+        let (before, after) = template.split_once("{0}").unwrap_or_default();
+        sql.push(before).name(field.col).push(after);
+    }
+
+    fn begin(&self, isolation: Option<Isolation>) -> Vec<&'static str> {
+        vec![match isolation {
+            None => "BEGIN",
+            Some(Isolation::ReadUncommitted | Isolation::ReadCommitted) => "BEGIN ISOLATION LEVEL READ COMMITTED",
+            Some(Isolation::RepeatableRead) => "BEGIN ISOLATION LEVEL REPEATABLE READ",
+            Some(Isolation::Serializable) => "BEGIN ISOLATION LEVEL SERIALIZABLE",
+        }]
+    }
+
+    // A collation that ignores case takes no patterns.
+    fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern) {
+        let operator =
+            if field.nocase { r#" AS TEXT) COLLATE "und-x-icu" ILIKE "# } else { r#" AS TEXT) COLLATE "C" LIKE "# };
+        sql.push("CAST(").name(field.col).push(operator).bind(pattern.clone().into_value());
+    }
+
+    fn unpacking(&self, kind: Kind, field: Option<&FieldDef<'_>>, _longest: usize) -> String {
+        let stated = field.and_then(|field| field.sql_type[Dialect::Postgres as usize]);
+        let item = match (kind, field.map(|field| field.kind), stated) {
+            (Kind::Bytes, ..) => "decode(v, 'hex')".to_owned(),
+            (Kind::Text, Some(Kind::Uuid), None) => "CAST(v AS UUID)".to_owned(),
+            // With its size, the cast would cut the text.
+            (Kind::Text, _, Some(name)) if !name.to_ascii_uppercase().contains("CHAR") => format!("CAST(v AS {name})"),
+            _ => format!("CAST(v AS {})", widest(kind)),
+        };
+        format!("(SELECT {item} AS v FROM json_array_elements_text(CAST({{0}} AS JSON)) AS packed (v)) AS listed")
+    }
+
+    fn template(&self, op: Op, kind: Kind) -> &'static str {
+        op::template(op, kind)
+    }
+
+    fn guard(&self, field: &FieldDef<'_>) -> String {
+        op::guard(field)
+    }
+
+    fn decimal_literal(&self, digits: &str) -> String {
+        format!("CAST({digits} AS NUMERIC)")
+    }
+
+    fn sum(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>) {
+        sql.push("SUM(").name(field.col).push(if field.kind == Kind::F32 { "::float8)" } else { ")" });
+    }
+
+    fn add(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, subtract: bool, amount: &mut dyn FnMut(&mut Sql<'_>)) {
+        let wide = if matches!(field.kind, Kind::F32 | Kind::F64) { "::float8" } else { "::numeric" };
+        guarded(sql, field, |sql| amount(sql.name(field.col).push(wide).push(if subtract { " - " } else { " + " })));
+    }
+
+    fn returning(&self, sql: &mut Sql<'_>, key: &FieldDef<'_>) {
+        match key.kind {
+            Kind::Int { bits: 64, .. } => _ = sql.push(" RETURNING ").name(key.col),
+            _ => guarded(sql.push(" RETURNING "), key, |sql| _ = sql.name(key.col)),
+        }
+    }
+
+    // The number that is drawn for the comparison keeps a counter from being set back.
+    fn keep_counter_ahead(&self, sql: &mut Sql<'_>, table: TableName<'_>, key: &FieldDef<'_>) {
+        let (counter, key) =
+            (format!("(SELECT {})", tables::counter_of(table, key.col)), tables::start("").name(key.col).finish());
+        sql.push(&format!(
+            " RETURNING CASE WHEN has_sequence_privilege({counter}, 'UPDATE') AND has_sequence_privilege({counter}, 'USAGE') \
+             THEN CASE WHEN {key} > COALESCE(pg_sequence_last_value({counter}), 0) \
+             THEN CASE WHEN {key} > nextval({counter}) THEN setval({counter}, {key}) END END END"
+        ));
+    }
+
+    fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>) {
+        upsert.on_conflict(sql, |sql, version| {
+            guarded(sql, version, |sql| {
+                sql.push("CASE WHEN stored.").name(version.col).push(" = excluded.").name(version.col);
+                sql.push(" THEN stored.").name(version.col).push("::numeric + 1 ELSE CAST('").push(STALE_VERSION_MARK);
+                sql.push("' || LEFT(stored.").name(version.col).push("::text, 0) AS NUMERIC) END");
+            });
+        });
+    }
+}

@@ -1,0 +1,131 @@
+//! Work on whole tables on PostgreSQL. The caller holds a transaction.
+
+use super::Postgres;
+use crate::def::TableName;
+use crate::def::text::render;
+use crate::dialect::syntax::{BACKUP_MARK, Record, Step};
+use crate::dialect::{Catalog, Dialect, Referrer, Runner, Sql};
+use crate::error::Result;
+use crate::value::Value;
+
+/// The advisory lock for changes to the schema: "rowsmith" in ASCII.
+pub(super) const SCHEMA_LOCK: i64 = i64::from_be_bytes(*b"rowsmith");
+
+pub(super) fn start(text: &str) -> Sql<'static> {
+    let mut sql = Sql::new(&Postgres);
+    sql.push(text);
+    sql
+}
+
+/// Runs a query of the catalogue in which `$1` is the table's name as a statement would have it.
+pub(super) fn about(conn: &mut dyn Runner, sql: &str, table: TableName<'_>) -> Result<Vec<Record>> {
+    conn.rows(sql, &[Value::Text(start("").table(table).finish().into())])
+}
+
+/// The sequence that numbers a column, or NULL.
+pub(super) fn counter_of(table: TableName<'_>, col: &str) -> String {
+    let [table, col] =
+        [&start("").table(table).finish(), col].map(|text| render(|out| Dialect::Postgres.text(out, text)));
+    format!("pg_get_serial_sequence({table}, {col})::regclass")
+}
+
+impl Catalog for Postgres {
+    fn has_transactional_ddl(&self) -> bool {
+        true
+    }
+
+    fn allows_forward_references(&self) -> bool {
+        false
+    }
+
+    fn lock_schema(&self, conn: &mut dyn Runner, _database: Option<&str>) -> Result<()> {
+        conn.command(&format!("SELECT pg_advisory_lock({SCHEMA_LOCK})")).map(drop)
+    }
+
+    fn unlock_schema(&self, conn: &mut dyn Runner, _database: Option<&str>) -> Result<()> {
+        conn.command(&format!("SELECT pg_advisory_unlock({SCHEMA_LOCK})")).map(drop)
+    }
+
+    fn try_lock(&self, conn: &mut dyn Runner, key: i64) -> Result<bool> {
+        conn.rows("SELECT pg_try_advisory_lock($1)", &[Value::Int(key)])?.pop().map_or(Ok(false), |row| row.get(0))
+    }
+
+    fn unlock(&self, conn: &mut dyn Runner, key: i64) -> Result<()> {
+        conn.rows("SELECT pg_advisory_unlock($1)", &[Value::Int(key)]).map(drop)
+    }
+
+    fn lock_table(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<()> {
+        conn.command(&start("LOCK TABLE ").table(table).push(" IN EXCLUSIVE MODE").finish()).map(drop)
+    }
+
+    fn call(&self, conn: &mut dyn Runner, routine: TableName<'_>) -> Result<&'static str> {
+        let sql = "SELECT 1 FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace WHERE p.proname = $1 AND p.prokind = 'p' \
+                   AND COALESCE(n.nspname = $2, pg_function_is_visible(p.oid))";
+        let schema = routine.database.map_or(Value::Null, |name| Value::Text(name.into()));
+        Ok(if conn.rows(sql, &[Value::Text(routine.table.into()), schema])?.is_empty() {
+            "SELECT * FROM "
+        } else {
+            "CALL "
+        })
+    }
+
+    fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
+        let sql = "SELECT 1 FROM pg_class WHERE oid = to_regclass($1) AND relkind IN ('r', 'p', 'f', 'v', 'm')";
+        Ok(!about(conn, sql, table)?.is_empty())
+    }
+
+    fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>> {
+        let sql = "SELECT CASE WHEN t.relnamespace <> target.relnamespace THEN n.nspname END, t.relname, a.attname, b.attname \
+                   FROM pg_constraint k JOIN pg_class t ON t.oid = k.conrelid JOIN pg_class target ON target.oid = k.confrelid \
+                   JOIN pg_namespace n ON n.oid = t.relnamespace \
+                   JOIN pg_attribute a ON a.attrelid = t.oid AND a.attnum = k.conkey[1] \
+                   JOIN pg_attribute b ON b.attrelid = target.oid AND b.attnum = k.confkey[1] \
+                   WHERE k.confrelid = to_regclass($1) AND k.conrelid <> k.confrelid";
+        let referrer = |row: &Record| {
+            Ok(Referrer { database: row.get(0)?, table: row.get(1)?, col: row.get(2)?, target_col: row.get(3)? })
+        };
+        about(conn, sql, table)?.iter().map(referrer).collect()
+    }
+
+    fn index_columns(&self, conn: &mut dyn Runner, table: TableName<'_>, index: &str) -> Result<Vec<String>> {
+        let mut indexes = super::inspect::indexes(conn, table)?.into_iter();
+        Ok(indexes.find(|(known, _)| known.name == index).map_or(Vec::new(), |(known, _)| known.columns))
+    }
+
+    fn drop_tables(&self, conn: &mut dyn Runner, tables: &[TableName<'_>]) -> Result<()> {
+        conn.command(&start("DROP TABLE ").list(tables, ", ", |sql, table| sql.table(*table)).finish()).map(drop)
+    }
+
+    fn truncate(&self, conn: &mut dyn Runner, table: TableName<'_>, allowed: &mut Step<'_>) -> Result<()> {
+        self.lock_table(conn, table)?;
+        if self.referrers(conn, table)?.is_empty() {
+            return conn.command(&start("TRUNCATE ").table(table).push(" RESTART IDENTITY").finish()).map(drop);
+        }
+        // TRUNCATE refuses a table that is referred to, even by an empty one.
+        allowed(conn)?;
+        conn.command(&start("DELETE FROM ").table(table).finish())?;
+        let sql = "SELECT pg_get_serial_sequence($1, attname) FROM pg_attribute \
+                   WHERE attrelid = to_regclass($1) AND attnum > 0 AND NOT attisdropped";
+        let counters =
+            about(conn, sql, table)?.iter().map(|row| row.get(0)).collect::<Result<Vec<Option<String>>>>()?;
+        counters
+            .iter()
+            .flatten()
+            .try_for_each(|quoted| conn.command(&format!("ALTER SEQUENCE {quoted} RESTART")).map(drop))
+    }
+
+    fn is_backup(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
+        Ok(!about(
+            conn,
+            &format!("SELECT 1 WHERE obj_description(to_regclass($1), 'pg_class') = '{BACKUP_MARK}'"),
+            table,
+        )?
+        .is_empty())
+    }
+
+    fn back_up(&self, conn: &mut dyn Runner, from: TableName<'_>, to: TableName<'_>) -> Result<u64> {
+        conn.command(&start("DROP TABLE IF EXISTS ").table(to).finish())?;
+        let rows = conn.command(&start("CREATE TABLE ").table(to).push(" AS SELECT * FROM ").table(from).finish())?;
+        conn.command(&start("COMMENT ON TABLE ").table(to).push(&format!(" IS '{BACKUP_MARK}'")).finish()).map(|_| rows)
+    }
+}

@@ -1,0 +1,103 @@
+//! The server's errors as ours. A message that may quote a value is written anew, and no detail is passed on.
+
+use std::error::Error as _;
+
+use tokio_postgres::error::DbError;
+
+use crate::dialect::postgres::{OUT_OF_RANGE_MARK, STALE_VERSION_MARK};
+use crate::driver::{
+    CLASHED, Health, LOCK_TIMED_OUT, OUT_OF_RANGE, STATEMENT_TIMED_OUT, before_literal, lost, syntax_error,
+};
+use crate::error::{Detail, Error, ErrorKind};
+
+pub(super) fn code(error: &tokio_postgres::Error) -> &str {
+    error.code().map_or("", |state| state.code())
+}
+
+fn describe(error: &tokio_postgres::Error) -> String {
+    match (error.as_db_error(), error.source()) {
+        (Some(server), _) => server.message().to_owned(),
+        (None, Some(cause)) => cause.to_string(),
+        (None, None) => error.to_string(),
+    }
+}
+
+pub(super) fn while_connecting(error: &tokio_postgres::Error) -> String {
+    describe(error)
+        + match code(error) {
+            "28P01" => "; check the user name and the password",
+            "3D000" => "; create it, or correct its name in the URL",
+            _ => "",
+        }
+}
+
+#[cold]
+pub(super) fn translate(error: &tokio_postgres::Error) -> (Error, Health) {
+    match error.as_db_error() {
+        Some(server) if server.parsed_severity() == Some(tokio_postgres::error::Severity::Error) => {
+            // As on MySQL, these end the transaction.
+            let ends = matches!(code(error), "40001" | "40P01" | "55P03");
+            (from_server(server), if ends { Health::RolledBack } else { Health::Sound })
+        }
+        _ => (lost(&describe(error), error.source().and_then(|cause| cause.downcast_ref())), Health::Broken),
+    }
+}
+
+fn from_server(server: &DbError) -> Error {
+    use ErrorKind as Kind;
+    let (code, message) = (server.code().code(), server.message());
+    let error = |kind: Kind| Error::new(kind, before_literal(message.to_owned()));
+    let quoted = message.split_once('"').and_then(|(_, rest)| rest.rsplit_once('"')).map_or("", |(inside, _)| inside);
+    if let Some(position) = quoted.strip_prefix(OUT_OF_RANGE_MARK).and_then(|position| position.parse().ok()) {
+        return Error::new(Kind::InvalidValue, OUT_OF_RANGE).with_detail(Detail::Field(position));
+    }
+    let column = || server.column().map_or(Detail::None, |name| Detail::Column(name.to_owned()));
+    match code {
+        "22P02" if quoted == STALE_VERSION_MARK => {
+            Error::new(Kind::Conflict, "the version is stale").with_detail(Detail::StaleVersion)
+        }
+        "23505" => {
+            let index = server.constraint().unwrap_or("");
+            let is_key = index.trim_end_matches(|end: char| end.is_ascii_digit()).ends_with("_pkey");
+            Error::new(Kind::UniqueViolation, format!("another row has the same value in the unique index `{index}`"))
+                .with_detail(if is_key { Detail::PrimaryKey } else { Detail::Index(index.to_owned()) })
+        }
+        "23503" | "23001" => {
+            let missing = server.detail().filter(|detail| detail.contains(") is not present in table"));
+            let name = missing
+                .and_then(|detail| detail.strip_prefix("Key (")?.split_once(")=("))
+                .map(|(name, _)| name.to_owned());
+            error(Kind::ForeignKeyViolation).with_detail(name.map_or(Detail::None, Detail::Column))
+        }
+        "23502" | "23514" | "23P01" | "P0001" | "428C9" | "54000" | "22001" => {
+            error(Kind::InvalidValue).with_detail(column())
+        }
+        "22003" | "22008" | "2200H" => Error::new(Kind::InvalidValue, OUT_OF_RANGE),
+        "22021" => Error::new(Kind::InvalidValue, "PostgreSQL's text cannot hold a NUL; use bytes"),
+        "42P01" => error(Kind::Schema).with_detail(Detail::UnknownTable),
+        "42703" => {
+            let rest =
+                message.strip_prefix("column ").and_then(|rest| rest.strip_suffix(" does not exist")).unwrap_or(quoted);
+            let name = rest.split_once(" of relation \"").map_or(rest, |(name, _)| name);
+            let name = name.strip_prefix('"').and_then(|name| name.strip_suffix('"')).unwrap_or(name);
+            Error::new(Kind::Schema, format!("there is no column `{name}`"))
+                .with_detail(Detail::UnknownColumn(name.to_owned()))
+        }
+        "42601" if message.starts_with("cannot insert multiple commands") => {
+            Error::new(Kind::InvalidQuery, crate::dialect::lex::ONE_STATEMENT)
+        }
+        "42601" if message.starts_with("syntax error") => syntax_error(quoted),
+        "42501" => error(Kind::PermissionDenied),
+        "25006" => error(Kind::PermissionDenied).with_detail(Detail::ReadOnly),
+        "42P07" | "42701" | "42710" | "42P10" | "42830" | "42809" | "2BP01" | "3F000" | "54011" => error(Kind::Schema),
+        "40001" | "40P01" => Error::new(Kind::Conflict, CLASHED),
+        "55P03" => Error::new(Kind::Timeout, LOCK_TIMED_OUT),
+        "57014" => Error::new(Kind::Timeout, STATEMENT_TIMED_OUT),
+        _ if code.starts_with("22") => {
+            let problem = message.split([':', '"']).next().unwrap_or("").trim();
+            Error::new(Kind::InvalidValue, format!("the value is not valid: {problem} (server error {code})"))
+        }
+        _ if code.starts_with("42") || matches!(code, "21000" | "25001" | "0A000") => error(Kind::InvalidQuery),
+        _ => Error::new(Kind::Database, format!("{} (server error {code})", before_literal(message.to_owned()))),
+    }
+}

@@ -1,0 +1,84 @@
+//! What only PostgreSQL needs care for.
+
+use rowsmith::prelude::*;
+use rowsmith_tests::models::*;
+use rowsmith_tests::{Fixture, refused};
+
+use crate::Outcome;
+
+fn placeholders_take_any_value_and_any_type_can_be_read(t: &Fixture) -> Outcome {
+    let db = Db::builder(&t.url).max_connections(1).open()?;
+    assert_eq!(db.fetch::<i64>("SELECT 6 * ?", (7,))?, [42]);
+    assert_eq!(db.fetch::<f64>("SELECT 6 * ?", (0.25,))?, [1.5]);
+    assert_eq!(
+        db.fetch::<(i64, bool, String)>("SELECT ? + ?, ? IS NULL, '?' || $$?$$", (1, 2, None::<i64>))?,
+        [(3, true, "??".into())]
+    );
+    assert_eq!(db.fetch::<bool>(r#"SELECT '{"a": 1}'::jsonb ? $1"#, ("a",))?, [true]);
+    let unusual = db
+        .fetch::<(String, String, String, i64)>("SELECT ?::inet, ARRAY[1, 2], interval '1 day', 5;", ("10.0.0.0/8",))?;
+    assert_eq!(unusual, [("10.0.0.0/8".into(), "{1,2}".into(), "1 day".into(), 5)]);
+    for digits in ["0", "-0.00010", "10000", "12345678.9", "0.00000000001", "100000000.000"] {
+        assert_eq!(db.fetch::<String>(&format!("SELECT {digits}::numeric"), ())?, [digits]);
+    }
+    Ok(())
+}
+
+fn what_it_would_cut_or_miss_is_refused(t: &Fixture) -> Outcome {
+    let db = t.with(schema![Item]);
+    refused(Item::insert(db, &Item { id: 1, text: "a\0b".into() }), ErrorKind::InvalidValue, &["Item.text", "NUL"]);
+    refused(db.rename_table::<Item>(&"é".repeat(32)), ErrorKind::Schema, &["64 bytes"]);
+    refused(Item::count(&db.with_suffix(&"x".repeat(60))?), ErrorKind::Schema, &["64 bytes"]);
+    db.execute(r#"ALTER TABLE item RENAME text TO "Text""#, ())?;
+    refused(db.check(&schema![Item]), ErrorKind::Schema, &["col = \"Text\""]);
+    Ok(())
+}
+
+fn a_prepared_statement_outlives_a_change_of_type(t: &Fixture) -> Outcome {
+    t.db.execute_script(
+        "CREATE TABLE item (id INT PRIMARY KEY, text VARCHAR(9)); INSERT INTO item VALUES (1, 'item 1')",
+    )?;
+    let db = Db::builder(&t.url).max_connections(1).open()?;
+    assert_eq!((Item::get(&db, 1)?, Item::get(&db, i64::MAX)?), (Some(item(1)), None));
+    t.db.execute("ALTER TABLE item ALTER id TYPE BIGINT, ALTER text TYPE TEXT", ())?;
+    assert_eq!(db.transaction(|tx| Item::get(tx, 1))?, Some(item(1)));
+    Ok(())
+}
+
+fn a_counter_follows_explicit_keys_and_never_goes_back(t: &Fixture) -> Outcome {
+    let db = t.with(schema![User]);
+    let whole =
+        |id: i64| User { id, email: id.to_string(), name: String::new(), age: None, joined: DateTime::UNIX_EPOCH };
+    let next = |name: &str| User::insert(db, &user(name, 1));
+    User::insert_many(db, &[whole(30), whole(10)])?;
+    assert_eq!(next("a")?, 31);
+    User::upsert(db, &whole(40))?;
+    assert_eq!(next("b")?, 41);
+    sql!("INSERT INTO User (id, email, name) VALUES (50, '', '')").run(db)?;
+    assert_eq!(next("c")?, 51);
+    db.execute("ALTER TABLE users ALTER id RESTART WITH 1000", ())?;
+    User::insert(db, &whole(60))?;
+    assert!(next("d")? >= 1000);
+    Ok(())
+}
+
+fn a_session_is_utc_and_becomes_so_again(t: &Fixture) -> Outcome {
+    let db = Db::builder(&t.url).max_connections(1).open()?;
+    db.execute_script("SET TimeZone = 'Asia/Tokyo'; SET search_path = nowhere; CREATE TEMP TABLE left_behind (a INT)")?;
+    let session = db.fetch::<(String, String, bool)>(
+        "SELECT current_setting('TimeZone'), current_schema(), to_regclass('left_behind') IS NULL",
+        (),
+    )?;
+    assert_eq!((session, db.stats().opened), (vec![("UTC".into(), "public".into(), true)], 1));
+    let error = refused(db.fetch::<i64>("SELECT ?::int", ("secret",)), ErrorKind::InvalidValue, &["integer"]);
+    assert!(!error.to_string().contains("secret"));
+    Ok(())
+}
+
+on_postgres!(
+    placeholders_take_any_value_and_any_type_can_be_read,
+    what_it_would_cut_or_miss_is_refused,
+    a_prepared_statement_outlives_a_change_of_type,
+    a_counter_follows_explicit_keys_and_never_goes_back,
+    a_session_is_utc_and_becomes_so_again,
+);
