@@ -1,20 +1,13 @@
 //! Tells the suite what it can run, and turns the manual's code into tests.
 
+mod flags;
+
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 fn main() {
-    // Tests that need a server or sample data are compiled as ignored where those are missing.
-    for (variable, flag) in
-        [("ROWSMITH_TEST_SERVERS", "servers"), ("ROWSMITH_TEST_CLUSTER", "cluster"), ("ROWSMITH_SAMPLES", "samples")]
-    {
-        println!("cargo::rerun-if-env-changed={variable}");
-        println!("cargo::rustc-check-cfg=cfg({flag})");
-        if env::var_os(variable).is_some_and(|value| !value.is_empty()) {
-            println!("cargo::rustc-cfg={flag}");
-        }
-    }
+    flags::declare();
     println!("cargo::rerun-if-changed=../README.md");
     println!("cargo::rerun-if-changed=../docs");
     let pages =

@@ -33,6 +33,8 @@
         feature = "sqlite",
         feature = "mysql",
         feature = "postgres",
+        feature = "csv",
+        feature = "introspect",
         feature = "tls",
         feature = "crypto",
         feature = "sql"
@@ -55,6 +57,7 @@ mod row;
 mod sync;
 mod tables;
 mod testing;
+pub mod transfer;
 mod value;
 
 #[doc(hidden)]
@@ -74,10 +77,15 @@ pub use query::AsyncStream;
 pub use query::{AnyField, Executor, Field, Filter, Order, Query, Source, Stream, Update};
 pub use row::{FromRow, Params, Row};
 pub use rowsmith_macros::{Column, Source};
-pub use sync::{Consent, Plan, Risk, Step};
+pub use sync::{Consent, Plan, RetiredName, Risk, Step};
 pub use tables::{Schema, TableLock};
 pub use testing::TestDb;
 pub use value::{Column, Date, Time, ToValue, Value, ValueError};
+
+/// The type of a JSON column whose shape is not known.
+// A re-export would bring in the variant `String`, and make rustc spell out the path of the type in every message.
+#[cfg(feature = "json")]
+pub type JsonValue = serde_json::Value;
 
 /// The traits and markers that appear in signatures. Only generic code needs to name them.
 pub mod bounds {

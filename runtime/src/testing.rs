@@ -1,6 +1,5 @@
 //! A database for one test.
 
-use std::hash::{BuildHasher, RandomState};
 use std::ops::Deref;
 
 use crate::db::{Handle, variable};
@@ -34,7 +33,7 @@ impl TestDb {
     /// Beside the builder's database, whose rows are not touched, and with its settings and keyring. On a server
     /// the account needs the right to create databases.
     pub fn beside(builder: DbBuilder, schema: &Schema) -> Result<Self> {
-        let (first, unique) = (builder.open()?, RandomState::new().hash_one(std::time::SystemTime::now()));
+        let (first, unique) = (builder.open()?, crate::db::random());
         let name = format!("rowsmith_test_{}_{unique:016x}", std::process::id());
         let statement = |verb: &str| Sql::new(first.syntax()).push(verb).name(&name).finish();
         let on_server = first.connector().place() == Place::Server;

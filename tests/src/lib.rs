@@ -4,6 +4,7 @@ mod fixture;
 mod listen;
 pub mod models;
 pub mod releases;
+pub mod samples;
 pub mod secrets;
 mod server;
 

@@ -236,7 +236,43 @@ fn a_table_of_three_hundred_columns_works(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+fn a_generated_field_is_read_and_never_written(t: &Fixture) -> Outcome {
+    #[derive(Source)]
+    #[source(table = "line")]
+    struct Before {
+        #[source(key, auto)]
+        id: i32,
+        #[source(col = "unit price")]
+        price: i32,
+    }
+    #[derive(Source, Debug, PartialEq)]
+    struct Line {
+        #[source(generated = "`unit price` * 2")]
+        double: i32,
+        #[source(key, auto)]
+        id: i32,
+        #[source(col = "unit price")]
+        price: i32,
+    }
+    let db = t.with(schema![Before]);
+    Before::insert(db, &NewBefore { price: 1 })?;
+    db.sync(&schema![Line])?;
+    assert_eq!(
+        (Line::insert(db, &NewLine { price: 2 })?, Line::insert(db, &Line { double: 0, id: 7, price: 0 })?),
+        (2, 7)
+    );
+    Line::update(db, &Line { double: 0, id: 7, price: 3 })?;
+    Line::upsert(db, &Line { double: 0, id: 8, price: 4 })?;
+    Line::insert_many(db, &[NewLine { price: 5 }, NewLine { price: 6 }])?;
+    assert_eq!(Line::all(db)?.iter().map(|line| line.double).collect::<Vec<_>>(), [2, 4, 6, 8, 10, 12]);
+    refused(Line::update_where(Filter::all()).set(Line::DOUBLE, 1).run(db), ErrorKind::InvalidQuery, &["Line.double"]);
+    assert!(db.plan(&schema![Line])?.is_empty());
+    assert_eq!(db.copy_to(&Fixture::memory().db, &schema![Line])?, 6);
+    Ok(())
+}
+
 on_every_backend!(
+    a_generated_field_is_read_and_never_written,
     the_ddl_constant_makes_a_working_table,
     any_name_works_in_every_clause,
     own_types_aliases_json_and_skipped_fields_are_stored_as_declared,

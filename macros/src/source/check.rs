@@ -97,7 +97,7 @@ fn check_role(field: &mut Field, key_fields: usize, mistakes: &mut Mistakes) {
         (Role::Auto, _) if key_fields > 1 => {
             mistakes.at(span, "`auto` cannot be part of a composite key; make this field the only `key`")
         }
-        (Role::UpdatedAt | Role::Version, Some(_)) => {
+        (Role::UpdatedAt | Role::Version | Role::Generated, Some(_)) => {
             mistakes.at(
                 span,
                 format!("`{attribute}` changes with every update, so it cannot be part of the key; remove one of them"),

@@ -63,6 +63,8 @@ pub struct Settings {
     pub encrypted: Option<(String, Span)>,
     pub blind_index: Option<Span>,
     pub role: Option<(Role, Span)>,
+    /// That of a `generated` field.
+    pub expression: Option<String>,
     pub size: Option<(u32, Span)>,
     pub precision: Option<(u32, Span)>,
     pub scale: Option<(u32, Span)>,
@@ -88,10 +90,11 @@ pub enum Role {
     CreatedAt,
     UpdatedAt,
     Version,
+    Generated,
 }
 
 impl Role {
-    pub const ALL: [Self; 4] = [Self::Auto, Self::CreatedAt, Self::UpdatedAt, Self::Version];
+    pub const ALL: [Self; 5] = [Self::Auto, Self::CreatedAt, Self::UpdatedAt, Self::Version, Self::Generated];
 
     pub fn attribute(self) -> &'static str {
         match self {
@@ -99,6 +102,7 @@ impl Role {
             Self::CreatedAt => "created_at",
             Self::UpdatedAt => "updated_at",
             Self::Version => "version",
+            Self::Generated => "generated",
         }
     }
 }

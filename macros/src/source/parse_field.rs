@@ -31,6 +31,7 @@ pub const ON_FIELD: Place = Place {
         "created_at",
         "updated_at",
         "version",
+        "generated",
         "json",
         "sql_type",
         "skip",
@@ -133,6 +134,12 @@ fn apply(settings: &mut Settings, item: &Item, source: &Ident, mistakes: &mut Mi
                     item.span,
                     format!("a field cannot be both `{}` and `{name}`; give each its own field", earlier.attribute()),
                 );
+            }
+            (None, Some(Role::Generated)) => {
+                settings.expression = Some(
+                    item.value::<LitStr>(mistakes, "\"price * quantity\"").map(|text| text.value()).unwrap_or_default(),
+                );
+                settings.role = Some((Role::Generated, item.span));
             }
             (None, role) => settings.role = role.map(|role| (role, item.flag(mistakes))),
         },

@@ -12,7 +12,7 @@ use crate::{Db, Source};
 
 #[derive(Source)]
 #[source(table = "rowsmith_keys", crate = crate)]
-struct StoredKeyring {
+pub(super) struct StoredKeyring {
     #[source(key, size = 64)]
     id: String,
     document: String,

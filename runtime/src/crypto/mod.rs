@@ -77,3 +77,10 @@ fn framed(parts: &[&[u8]]) -> Vec<u8> {
 fn context(parts: &[&[u8]]) -> Vec<u8> {
     [&[0xff], framed(parts).as_slice()].concat()
 }
+
+pub(crate) fn built_in_tables() -> crate::Schema {
+    crate::Schema::new()
+        .with::<key_store::StoredKeyring>()
+        .with::<credentials::StoredCredentials>()
+        .with::<key_value::StoredEntry>()
+}

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use crate::dialect::cluster::Claim;
 use crate::dialect::{Isolation, Record, Runner, Step, Syntax, lex};
-use crate::driver::{Connection, EachRow, Health, Outcome};
+use crate::driver::{Connection, Connector, Direction, EachRow, Health, Outcome};
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::value::Value;
 
@@ -61,6 +61,20 @@ impl Conn {
 
     pub fn execute(&mut self, sql: &str, params: &[Value<'_>]) -> Result<Outcome> {
         self.query(sql, params, &mut |_| Ok(ControlFlow::Continue(())))
+    }
+
+    /// Writes the whole database to a file, or replaces it with one.
+    pub fn move_whole(
+        &mut self,
+        connector: &dyn Connector,
+        direction: Direction,
+        path: &std::path::Path,
+    ) -> Result<()> {
+        let clearing = if direction == Direction::In { self.syntax.clearing(self)? } else { Vec::new() };
+        let clearing: String = clearing.iter().flat_map(|sql| [sql, ";\n"]).collect();
+        connector
+            .run_tool(self.syntax.dialect(), direction, path, &clearing)
+            .unwrap_or_else(|| self.driver.copy_whole(direction, path))
     }
 
     /// Runs a user's script, which may do anything to the session.

@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::fs::{File, TryLockError};
-use std::hash::{BuildHasher, RandomState};
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::{Duration, Instant};
 
@@ -55,8 +54,7 @@ impl Lock {
         let connector = db.connector();
         let means = match (connector.place(), connector.file()) {
             (Place::Server, _) if db.syntax().is_cluster() => {
-                let holder =
-                    RandomState::new().hash_one((std::process::id(), std::time::SystemTime::now())).cast_signed();
+                let holder = super::random().cast_signed();
                 Means::Cluster(Claim { key, holder }, Arc::new(Mutex::new(db.pool.connect_aside()?)), None)
             }
             (Place::Server, _) => Means::Session(Mutex::new(db.pool.connect_aside()?)),

@@ -97,7 +97,7 @@ pub(crate) struct Log {
     pub exists: bool,
     pub tables: Past,
     /// By the current name of the table.
-    cols: HashMap<String, Past>,
+    pub cols: HashMap<String, Past>,
     /// The renames that were begun and not marked as done, and whether each has happened.
     pub unsettled: Vec<(i64, bool)>,
 }

@@ -168,6 +168,11 @@ pub(crate) fn variable(name: &str) -> Result<String> {
     })
 }
 
+/// A number that differs between calls and processes. It is not for secrets.
+pub(crate) fn random() -> u64 {
+    std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), (std::process::id(), std::time::SystemTime::now()))
+}
+
 /// Nothing that is guarded here is left half-changed by a panic.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)

@@ -1,6 +1,5 @@
 //! Running a transaction again after it was rolled back through no fault of its own.
 
-use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
 use super::{Db, Handle, Tx};
@@ -46,7 +45,7 @@ impl Retry {
     /// The pause after an attempt, counted from 1.
     pub(super) fn pause(self, attempt: u32) -> Duration {
         let bound = (Duration::from_millis(5) * (1 << (attempt - 1).min(20))).min(self.longest_pause);
-        bound.mul_f64(f64::from(RandomState::new().hash_one(attempt) as u16) / 65_536.0)
+        bound.mul_f64(f64::from(super::random() as u16) / 65_536.0)
     }
 }
 

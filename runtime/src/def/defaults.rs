@@ -132,7 +132,7 @@ const fn is_date_time(text: &str) -> bool {
     }
 }
 
-pub(super) const fn uuid_bytes(text: &str) -> Option<[u8; 16]> {
+pub(crate) const fn uuid_bytes(text: &str) -> Option<[u8; 16]> {
     let (text, mut bytes, mut at, mut nibbles) = (text.as_bytes(), [0; 16], 0, 0);
     if text.len() != 36 {
         return None;

@@ -49,6 +49,13 @@ impl FieldDef<'_> {
         Err(self.error(ErrorKind::InvalidValue, reason))
     }
 
+    pub(crate) fn check_writable(&self) -> Result<()> {
+        match self.role.is_generated() {
+            true => Err(self.error(ErrorKind::InvalidQuery, "it is `generated`, so only the database writes it")),
+            false => Ok(()),
+        }
+    }
+
     /// Engines compare and order JSON in different ways, or not at all.
     pub(crate) fn check_comparable(&self) -> Result<()> {
         match self.kind {

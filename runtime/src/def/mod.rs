@@ -92,6 +92,15 @@ pub enum Role {
     CreatedAt,
     UpdatedAt,
     Version,
+    /// By the database, from this expression.
+    Generated(&'static str),
+}
+
+impl Role {
+    #[inline]
+    pub(crate) const fn is_generated(self) -> bool {
+        matches!(self, Self::Generated(_))
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -111,11 +120,33 @@ pub(crate) struct Reference<'a> {
 }
 
 impl FieldDef<'_> {
+    /// Whether an `INSERT` has a value for it. With `new`, the database numbers an `auto` key.
+    pub(crate) fn is_sent(&self, new: bool) -> bool {
+        !(self.role.is_generated() || new && self.role == Role::Auto)
+    }
+
     /// Precision and scale. Undeclared, they are wide enough for every `Decimal`.
     pub(crate) const fn precision_and_scale(&self) -> (u8, u8) {
         match self.digits {
             Some(digits) => digits,
             None => (spec::WHOLE_DIGITS + 28, 28),
+        }
+    }
+
+    /// Some value of its kind.
+    #[cfg(feature = "csv")]
+    pub(crate) fn stand_in(&self) -> crate::Value<'static> {
+        use crate::Value;
+        match self.kind {
+            _ if self.nullable => Value::Null,
+            Kind::Bool | Kind::Int { .. } | Kind::F32 | Kind::F64 | Kind::Decimal => Value::Int(0),
+            Kind::Date | Kind::DateTime | Kind::Instant => Value::Text("2000-01-01".into()),
+            Kind::Time => Value::Time(crate::Time::MIDNIGHT),
+            Kind::Uuid => Value::Uuid([0; 16]),
+            Kind::Text | Kind::Bytes | Kind::Json => match self.default_value() {
+                Some(defaults::DefaultValue::Text(text)) => Value::Text(text.into()),
+                _ => Value::Text("".into()),
+            },
         }
     }
 

@@ -102,6 +102,33 @@ pub(crate) fn has_several_statements(dialect: Dialect, sql: &str) -> bool {
     rest.any(|(class, token)| class != Class::Blank && token != ";")
 }
 
+pub(super) fn split(dialect: Dialect, script: &str) -> (Vec<&str>, &str) {
+    let (mut whole, mut start, mut at) = (Vec::new(), None, 0);
+    // Only a definition has blocks. `END IF` and the like close what was not counted.
+    let (mut has_body, mut depth, mut after_end) = (false, 0_i32, false);
+    for (class, token) in tokens(dialect, script) {
+        let is = |words: &str| class == Class::Word && words.split(' ').any(|word| word.eq_ignore_ascii_case(token));
+        if token == ";" && depth <= 0 {
+            whole.extend(start.take().map(|start| script[start..at].trim_end()));
+            (has_body, depth) = (false, 0);
+        } else if class != Class::Blank {
+            let from = *start.get_or_insert(at);
+            has_body |= is("TRIGGER PROCEDURE FUNCTION EVENT")
+                && script[from..].get(..6).is_some_and(|verb| verb.eq_ignore_ascii_case("CREATE"));
+            let opens = if after_end { is("IF LOOP WHILE REPEAT") } else { is("BEGIN CASE") };
+            depth += if has_body { i32::from(opens) - i32::from(is("END")) } else { 0 };
+        }
+        after_end = is("END") || after_end && class == Class::Blank;
+        at += token.len();
+    }
+    // A comment that has not ended is kept too.
+    let open_comment = tokens(dialect, script)
+        .last()
+        .map(|(_, last)| last)
+        .filter(|last| last.starts_with("/*") && !last.ends_with("*/"));
+    (whole, start.map(|start| &script[start..]).or(open_comment).unwrap_or(""))
+}
+
 /// What a statement that a user wrote may do to the connection that runs it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Effect {
@@ -170,6 +197,15 @@ mod tests {
         ] {
             assert_eq!(effect(Dialect::MariaDb, sql), expected, "{sql}");
         }
+    }
+
+    #[test]
+    fn a_body_is_part_of_its_statement() {
+        let routine = "CREATE PROCEDURE p() BEGIN IF a THEN SELECT CASE WHEN b THEN 1 END; END IF; CASE WHEN c THEN DO 1; END CASE; END";
+        assert_eq!(
+            split(Dialect::MariaDb, &format!("BEGIN; -- a;\n;{routine}; /* b;")),
+            (vec!["BEGIN", routine], "/* b;")
+        );
     }
 
     #[test]

@@ -55,6 +55,18 @@ pub enum Isolation {
 }
 
 impl Dialect {
+    /// Splits a script at its semicolons: the statements that have ended, and what follows them. Semicolons in texts,
+    /// in comments and in the body of a trigger or a routine end nothing.
+    ///
+    /// ```
+    /// let (whole, rest) = rowsmith::Dialect::Sqlite.split("SELECT ';'; SELECT 2");
+    /// assert_eq!((whole, rest), (vec!["SELECT ';'"], "SELECT 2"));
+    /// ```
+    #[must_use]
+    pub fn split(self, script: &str) -> (Vec<&str>, &str) {
+        lex::split(self, script)
+    }
+
     pub(crate) const fn is_mysql(self) -> bool {
         matches!(self, Self::MySql | Self::MariaDb)
     }

@@ -82,6 +82,21 @@ impl<'v> Sql<'v> {
         self
     }
 
+    /// Writes what follows the table in an `INSERT` of so many rows.
+    pub fn rows(&mut self, fields: &[FieldDef<'_>], rows: usize) -> &mut Self {
+        let syntax = self.syntax;
+        if fields.is_empty() {
+            return self.push(syntax.no_columns());
+        }
+        let brings_key = fields.iter().any(|field| field.role == crate::def::Role::Auto);
+        self.push(" (")
+            .list(fields, ", ", |sql, field| sql.name(field.col))
+            .push(")")
+            .push(if brings_key { syntax.overriding() } else { "" })
+            .push(" VALUES ");
+        self.list(0..rows, ", ", |sql, _| sql.push("(").list(fields, ", ", |sql, _| sql.placeholder()).push(")"))
+    }
+
     /// Takes the text, and starts anew.
     pub fn finish(&mut self) -> String {
         self.placeholders = 0;

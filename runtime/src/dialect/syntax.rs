@@ -72,6 +72,11 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
         " DEFAULT VALUES"
     }
 
+    /// What goes before the values of an `INSERT` that has one for an `auto` key.
+    fn overriding(&self) -> &'static str {
+        ""
+    }
+
     fn begin(&self, isolation: Option<Isolation>) -> Vec<&'static str>;
 
     /// Begins a transaction that only reads, and reads one snapshot.
@@ -168,6 +173,21 @@ pub(crate) trait Catalog {
     /// Whether there is a table or a view of that name.
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool>;
 
+    /// The names of all tables and views, in order.
+    fn tables(&self, conn: &mut dyn Runner, database: Option<&str>) -> Result<Vec<String>>;
+
+    /// The statements that drop all tables and views. There are none if the database has none.
+    fn clearing(&self, conn: &mut dyn Runner) -> Result<Vec<String>>;
+
+    /// Puts off the checks of these tables' references within a transaction. Returns the statements that end that.
+    fn defer_references(&self, conn: &mut dyn Runner, tables: &[TableName<'_>]) -> Result<Vec<String>>;
+
+    /// The last number that an `auto` column gave out, if it is known.
+    fn counter(&self, conn: &mut dyn Runner, table: TableName<'_>, col: &str) -> Result<Option<i64>>;
+
+    /// Makes an `auto` column give out only numbers above this one.
+    fn raise_counter(&self, conn: &mut dyn Runner, table: TableName<'_>, col: &str, last: i64) -> Result<()>;
+
     /// The foreign keys of other tables that point at this one.
     fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>>;
 
@@ -207,6 +227,11 @@ pub(crate) trait Runner {
 
 /// A row of the catalogue.
 pub(crate) struct Record(pub Vec<Value<'static>>);
+
+/// The first value of each row.
+pub(super) fn firsts<T: Column>(rows: &[Record]) -> Result<Vec<T>> {
+    rows.iter().map(|row| row.get(0)).collect()
+}
 
 impl Record {
     pub fn get<T: Column>(&self, at: usize) -> Result<T> {

@@ -9,9 +9,11 @@ mod server;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 mod tls;
+mod tools;
 pub(crate) mod url;
 
 use std::ops::ControlFlow;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -19,7 +21,7 @@ pub(crate) use function::Function;
 pub(crate) use server::within;
 pub use tls::TlsMode;
 
-use crate::dialect::Syntax;
+use crate::dialect::{Dialect, Syntax};
 use crate::error::{Error, ErrorKind, Result};
 use crate::row::RawRow;
 use crate::value::Value;
@@ -71,8 +73,19 @@ pub(crate) trait Connector: Send + Sync {
     /// The connector for another database on the same server, or in a file beside this one.
     fn of_database(&self, name: &str) -> Result<Arc<dyn Connector>>;
 
+    /// The database's own name.
+    fn name(&self) -> String;
+
+    /// Refuses a file that is no whole backup of this engine.
+    fn check_backup(&self, path: &Path) -> Result<()>;
+
+    /// Dumps or loads a server's database with its tools. Before a load, the statements in `clearing` run.
+    fn run_tool(&self, _dialect: Dialect, _direction: Direction, _path: &Path, _clearing: &str) -> Option<Result<()>> {
+        None
+    }
+
     /// The file that holds the database, if it is one.
-    fn file(&self) -> Option<&std::path::Path> {
+    fn file(&self) -> Option<&Path> {
         None
     }
 }
@@ -84,6 +97,13 @@ pub(crate) enum Place {
     File,
     /// The one connection is the database.
     Memory,
+}
+
+/// Of a whole database, to or from a file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Direction {
+    Out,
+    In,
 }
 
 pub(crate) type EachRow<'a> = dyn FnMut(&mut dyn RawRow) -> Result<ControlFlow<()>> + 'a;
@@ -127,6 +147,11 @@ pub(crate) trait Connection: Send {
     /// Begins or ends a transaction or a savepoint, after which there is a transaction or not.
     fn control(&mut self, sql: &str, _in_transaction: bool) -> Result<Outcome> {
         self.script(sql)
+    }
+
+    /// Copies an embedded database to a file, or a file over it.
+    fn copy_whole(&mut self, _direction: Direction, _path: &Path) -> Result<()> {
+        Err(Error::new(ErrorKind::Database, "this engine cannot copy itself"))
     }
 
     /// Asked after each error.

@@ -2,12 +2,14 @@
 
 use std::io;
 use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use super::url::ServerUrl;
-use super::{Connection, Connector, Place, Settings, TlsMode};
+use super::{Connection, Connector, Direction, Place, Settings, TlsMode, tools};
+use crate::dialect::Dialect;
 use crate::error::{Error, ErrorKind, Result};
 
 pub(super) const KEEPALIVE: Duration = Duration::from_secs(60);
@@ -84,20 +86,21 @@ impl Server {
         Ok(Self { scheme, open, hosts, database: url.database, settings, current: Arc::default() })
     }
 
+    fn host(&self, at: usize, timeout: Duration) -> Host<'_> {
+        let (name, port) = &self.hosts[at];
+        Host {
+            name,
+            port: *port,
+            database: self.database.as_deref(),
+            settings: &self.settings,
+            must_write: self.has_other_hosts(),
+            timeout,
+        }
+    }
+
     fn attempt(&self, at: usize, timeout: Duration) -> Result<Box<dyn Connection>, (ErrorKind, String)> {
         let (server, started) = (self.clone(), Instant::now());
-        let attempt = move || {
-            let Self { hosts, database, settings, .. } = &server;
-            let must_write = hosts.len() > 1 && !settings.is_replica;
-            (server.open)(&Host {
-                name: &hosts[at].0,
-                port: hosts[at].1,
-                database: database.as_deref(),
-                settings,
-                must_write,
-                timeout,
-            })
-        };
+        let attempt = move || (server.open)(&server.host(at, timeout));
         match within(timeout, attempt) {
             // The driver may have given up a moment earlier.
             Ok(Err(_)) if self.settings.silence().is_some_and(|silence| started.elapsed() >= silence) => {
@@ -159,6 +162,19 @@ impl Connector for Server {
 
     fn place(&self) -> Place {
         Place::Server
+    }
+
+    fn name(&self) -> String {
+        self.database.clone().unwrap_or_default()
+    }
+
+    fn check_backup(&self, path: &Path) -> Result<()> {
+        tools::check_dump(self.scheme, path)
+    }
+
+    fn run_tool(&self, dialect: Dialect, direction: Direction, path: &Path, clearing: &str) -> Option<Result<()>> {
+        let host = self.host(self.current.load(Relaxed) % self.hosts.len(), self.settings.connect_timeout);
+        Some(tools::run(dialect, &host, direction, path, clearing))
     }
 
     fn has_other_hosts(&self) -> bool {

@@ -30,6 +30,8 @@ pub use field::{
 };
 pub use filter::Filter;
 pub(crate) use plan::page_of_raw_rows;
+#[cfg(feature = "csv")]
+pub(crate) use raw::each_raw_row;
 pub use read::{find_by, get_by, get_only_by};
 pub use select::Query;
 pub use source::{Insertable, Source};

@@ -68,6 +68,24 @@ pub(super) fn execute(handle: Handle<'_>, sql: &str, params: &dyn Params) -> Res
     Ok(matched)
 }
 
+/// Gives each row to `each`, and returns the number of rows that were matched.
+#[cfg(feature = "csv")]
+pub(crate) fn each_raw_row(
+    handle: Handle<'_>,
+    sql: &str,
+    each: &mut dyn FnMut(&mut dyn RawRow) -> Result<()>,
+) -> Result<u64> {
+    let (statement, mut matched, mut lost) = (Checked::new(handle, sql, &())?, 0, None::<Error>);
+    handle.connect(statement.access(), &mut |conn| {
+        // Rows that were passed on must not come again.
+        lost.take().map_or(Ok(()), Err)?;
+        let mut began = false;
+        let done = statement.run(conn, &mut |row| each(row).map(|()| began = true));
+        done.map(|rows| matched = rows).inspect_err(|error| lost = began.then(|| error.clone()))
+    })?;
+    Ok(matched)
+}
+
 pub(super) fn fetch<T: FromRow>(handle: Handle<'_>, sql: &str, params: &dyn Params) -> Result<Vec<T>> {
     read(handle, &Checked::new(handle, sql, params)?)
 }

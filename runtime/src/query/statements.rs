@@ -78,16 +78,7 @@ pub(crate) fn end_insert<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, generates_
 }
 
 fn values<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, new: bool, rows: usize) -> &'s mut Sql<'v> {
-    let syntax = sql.syntax;
-    let given: Vec<_> = table.fields().filter(|field| !new || field.role != Role::Auto).collect();
-    if given.is_empty() {
-        sql.push(syntax.no_columns());
-    } else {
-        sql.push(" (").list(&given, ", ", |sql, field| sql.name(field.col)).push(") VALUES ");
-        sql.list(0..rows, ", ", |sql, _| sql.push("(").list(&given, ", ", |sql, _| sql.placeholder()).push(")"));
-    }
-
-    sql
+    sql.rows(&table.fields().filter(|field| field.is_sent(new)).collect::<Vec<_>>(), rows)
 }
 
 /// Takes the replaced fields, then the key, then the version.

@@ -121,6 +121,7 @@ impl Changes {
                     field.error(ErrorKind::InvalidQuery, "the update changes this field twice; make that one change")
                 );
             }
+            field.check_writable()?;
             let mut value = field.operand(value.as_ref().map(Value::borrowed).map_err(Clone::clone))?;
             let index = ready_to_store(syntax, table.cipher().as_deref(), &field, &mut value)?;
             sql.push(if at == 0 { "" } else { ", " }).name(field.col).push(" = ");

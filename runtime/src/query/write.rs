@@ -31,6 +31,8 @@ struct Encoder {
     syntax: &'static dyn Syntax,
     stamp: Stamp,
     now: Value<'static>,
+    /// The positions of the fields that the database gives their values, the last first.
+    omitted: Vec<usize>,
     cipher: Option<Arc<dyn Cipher>>,
 }
 
@@ -40,7 +42,15 @@ impl Encoder {
         let now =
             stamped.filter(|_| stamp != Stamp::None).map_or(Ok(Value::Null), |field| field.operand(Value::now()))?;
         let cipher = source.def.fields.iter().any(FieldDef::is_encrypted).then(|| handle.db.cipher()).flatten();
-        Ok(Self { def: source.def, syntax: handle.db.syntax(), stamp, now, cipher })
+        let omitted = source
+            .def
+            .fields
+            .iter()
+            .rev()
+            .filter(|field| !field.is_sent(stamp == Stamp::New))
+            .map(|field| field.position)
+            .collect();
+        Ok(Self { omitted, def: source.def, syntax: handle.db.syntax(), stamp, now, cipher })
     }
 
     fn inserting(handle: Handle<'_>, source: &SourceId, new: bool) -> Result<Self> {
@@ -50,17 +60,17 @@ impl Encoder {
     /// The fields that a row has values for.
     fn sent(&self) -> impl Iterator<Item = &'static FieldDef<'static>> + Clone {
         let new = self.stamp == Stamp::New;
-        self.def.fields.iter().filter(move |field| !(new && field.role == Role::Auto))
+        self.def.fields.iter().filter(move |field| field.is_sent(new))
     }
 
     fn append<'v>(&self, values: &mut Vec<Value<'v>>, row: Fields<'_, 'v>) -> Result<()> {
         let start = values.len();
         Writer::collect(values, row)
             .map_err(|(at, reason)| self.def.fields[at].error(ErrorKind::InvalidValue, reason))?;
-        let (mut generated, mut indexes) = (None, Vec::new());
+        let mut indexes = Vec::new();
         for (field, value) in self.def.fields.iter().zip(&mut values[start..]) {
             match (self.stamp, field.role) {
-                (Stamp::New, Role::Auto) => generated = Some(start + field.position),
+                (Stamp::New, Role::Auto) | (_, Role::Generated(_)) => {}
                 (Stamp::New, Role::Version) => *value = Value::Int(1),
                 (Stamp::New, Role::CreatedAt) | (Stamp::New | Stamp::UpdatedAt, Role::UpdatedAt) => {
                     *value = self.now.clone()
@@ -69,7 +79,7 @@ impl Encoder {
             }
         }
         values.append(&mut indexes);
-        generated.map(|at| values.remove(at));
+        self.omitted.iter().for_each(|position| drop(values.remove(start + position)));
         Ok(())
     }
 
@@ -160,9 +170,7 @@ fn insert_row<'v>(
         generated = returned.unwrap_or_else(|| crate::value::integer_value(outcome.insert_id));
         Ok(())
     })?;
-    if let Some(auto) = source.def.field_with(Role::Auto).filter(|_| new) {
-        values.insert(auto.position, generated);
-    }
+    encoder.omitted.iter().rev().for_each(|&position| values.insert(position, generated.clone()));
     Ok((values, source.def.key_fields().map(|field| Cell { index: field.position, field: Some(field) }).collect()))
 }
 
@@ -212,7 +220,7 @@ fn in_batch(error: &Error, at: usize) -> Error {
 
 pub(super) fn update(handle: Handle<'_>, source: &'static SourceId, row: Fields<'_, '_>) -> Result<()> {
     let def = source.def;
-    let values = Encoder::new(handle, source, Stamp::UpdatedAt)?.one(row)?;
+    let values = Encoder { omitted: Vec::new(), ..Encoder::new(handle, source, Stamp::UpdatedAt)? }.one(row)?;
     let version = def.field_with(Role::Version);
     handle.on_table(source, Access::Write, &mut |conn, table| {
         let replaced = def.fields.iter().filter(|field| statements::is_replaced(table, field));
@@ -246,7 +254,7 @@ pub(super) fn upsert(handle: Handle<'_>, source: &'static SourceId, row: Fields<
                 done = run(Quick::Upsert);
             }
         }
-        done.map(drop).map_err(|error| among(error, source.def.fields.iter()))
+        done.map(drop).map_err(|error| among(error, source.def.fields.iter().filter(|field| field.is_sent(false))))
     })
 }
 

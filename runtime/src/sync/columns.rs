@@ -33,7 +33,7 @@ impl<'a> Subject<'a> {
                     );
                     self.steps.push((None, step.refused(reason)));
                 }
-                Some(column) if column.generated => {}
+                Some(column) if column.generated || field.role.is_generated() => {}
                 Some(column) if field.is_encrypted() && self.compare_encryption(conn, field, column)? => {}
                 Some(_) if field.secret.is_none() && self.is_encrypted(field) => {
                     let step = Step::new(Phase::Columns, format!("decrypt the values in {}", self.label(field.col)));
@@ -78,7 +78,7 @@ impl<'a> Subject<'a> {
         let mut step = Step::new(Phase::Columns, format!("add the column {}", self.label(field.col)));
         if field.role == Role::Auto {
             step = self.if_key_may_change(step);
-        } else if !field.nullable && field.default.is_none() {
+        } else if !field.nullable && field.default.is_none() && !field.role.is_generated() {
             let cure = format!("they need a value, so give `{}` a `default` or make it an `Option`", field.name);
             step = step.depending_on(self.count_all(conn)?, &cure);
         }

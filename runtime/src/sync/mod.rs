@@ -1,5 +1,6 @@
 //! Keeping the database in step with the structs: renames, plans and syncs.
 
+mod by_name;
 mod columns;
 mod consent;
 mod constraints;
@@ -13,6 +14,7 @@ pub(crate) mod reseal;
 mod rows;
 mod subject;
 
+pub use by_name::RetiredName;
 pub use consent::Consent;
 pub(crate) use log::{inherit_renames, settle};
 pub use plan::{Plan, Risk, Step};

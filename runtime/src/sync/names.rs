@@ -152,7 +152,7 @@ fn check_rename(conn: &mut Conn, names: &Names, object: Object<'_>, to: &str) ->
 }
 
 /// `user` is what in this program still goes by the name.
-fn release(conn: &mut Conn, names: &Names, object: Object<'_>, user: Option<String>) -> Result<()> {
+pub(super) fn release(conn: &mut Conn, names: &Names, object: Object<'_>, user: Option<String>) -> Result<()> {
     let (past, name, attribute) = match object.col {
         Some(col) => (names.log.cols(object.table.table), col, "col"),
         None => (&names.log.tables, object.table.table, "table"),

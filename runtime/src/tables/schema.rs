@@ -51,7 +51,7 @@ impl Schema {
         self
     }
 
-    fn add(&mut self, source: &'static SourceId) {
+    pub(crate) fn add(&mut self, source: &'static SourceId) {
         if !self.sources.contains(&source) {
             self.sources.push(source);
         }

@@ -8,26 +8,10 @@ use std::fmt::Debug;
 use rowsmith::bounds::CanInsert;
 use rowsmith::prelude::*;
 use rowsmith_tests::Fixture;
+use rowsmith_tests::samples::load_chinook as load;
 
 use crate::Outcome;
 use models::*;
-
-pub fn sample(path: &str) -> std::path::PathBuf {
-    std::path::Path::new(&std::env::var("ROWSMITH_SAMPLES").unwrap()).join(path)
-}
-
-/// Runs Chinook's script for this engine, without the lines that choose a database of its own.
-pub fn load(t: &Fixture) -> Outcome {
-    let script = std::fs::read_to_string(sample(if t.is_sqlite() {
-        "chinook/Chinook_Sqlite.sql"
-    } else {
-        "chinook/Chinook_MySql.sql"
-    }))?;
-    let lines = script
-        .lines()
-        .filter(|line| !["DROP DATABASE", "CREATE DATABASE", "USE "].iter().any(|start| line.starts_with(start)));
-    Ok(t.db.execute_script(&lines.collect::<Vec<_>>().join("\n"))?)
-}
 
 fn copy<S: Source + CanInsert + PartialEq + Debug>(from: &Db, to: &Db) -> rowsmith::Result<u64> {
     let rows = S::all(from)?;

@@ -21,7 +21,7 @@ pub fn rng(t: &Fixture) -> Rng {
     Rng::with_seed(seed)
 }
 
-fn samples(t: &Fixture, rng: &mut Rng, count: i32) -> rowsmith::Result<Vec<Sample>> {
+pub fn samples(t: &Fixture, rng: &mut Rng, count: i32) -> rowsmith::Result<Vec<Sample>> {
     let rows: Vec<Sample> = (0..count).map(|id| Sample::random(id, rng)).collect();
     Sample::insert_many(t.with(schema![Sample]), &rows)?;
     Ok(rows)

@@ -43,8 +43,13 @@ fn spec(source: &Source, field: &Field, position: usize) -> TokenStream {
             (format_ident!("{member}"), number.map(|(number, _)| proc_macro2::Literal::u32_unsuffixed(number)));
         members.extend(number.map(|number| quote!(#member: #some(#number),)));
     }
-    members
-        .extend(settings.role.map(|(role, _)| format_ident!("{role:?}")).map(|role| quote!(role: __p::Role::#role,)));
+    let expression = settings.expression.as_ref().map(|expression| quote!((#expression)));
+    members.extend(
+        settings
+            .role
+            .map(|(role, _)| format_ident!("{role:?}"))
+            .map(|role| quote!(role: __p::Role::#role #expression,)),
+    );
     members.extend(settings.nocase.map(|_| quote!(nocase: true,)));
     members.extend(
         settings

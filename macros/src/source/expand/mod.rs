@@ -159,7 +159,8 @@ fn ddl_capacity(source: &Source) -> usize {
     let (table, col) = (2 * source.table.text.len(), |position: usize| 2 * source.fields[position].col.text.len() + 4);
     let columns = source.fields.iter().enumerate().map(|(position, Field { settings, .. })| {
         let sql_type = settings.sql_type.iter().flatten().map(String::len).max().unwrap_or(0);
-        let default = settings.default.as_ref().map_or(0, |default| default.room);
+        let default = settings.default.as_ref().map_or(0, |default| default.room)
+            + settings.expression.as_ref().map_or(0, String::len);
         (1 + usize::from(settings.blind_index.is_some())) * (COLUMN + 3 * col(position))
             + sql_type
             + default

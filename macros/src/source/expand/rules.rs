@@ -13,10 +13,12 @@ pub fn rules(source: &Source) -> TokenStream {
         let (settings, stored) = (&field.settings, def(field));
         let def = if settings.encrypted.is_some() { quote!(#stored.plain()) } else { stored };
         checks.extend(settings.key.map(|span| (span, quote!(key(&#def)))));
-        checks.extend(settings.role.map(|(role, span)| match (role, role.attribute()) {
-            (Role::Auto, _) => (span, quote!(auto(&#def))),
-            (Role::Version, _) => (span, quote!(version(&#def))),
-            (_, attribute) => (span, quote!(timestamp(&#def, #attribute))),
+        checks.extend(settings.role.filter(|(role, _)| *role != Role::Generated).map(|(role, span)| {
+            match (role, role.attribute()) {
+                (Role::Auto, _) => (span, quote!(auto(&#def))),
+                (Role::Version, _) => (span, quote!(version(&#def))),
+                (_, attribute) => (span, quote!(timestamp(&#def, #attribute))),
+            }
         }));
         checks.extend(settings.size.map(|(_, span)| (span, quote!(size(&#def)))));
         let digits =

@@ -79,6 +79,7 @@ impl Renderer<'_> {
         let (table, mut all) = (self.tables[0], Vec::new());
         for (name, value) in fields.iter().zip(values) {
             let field = field_named(table, name)?;
+            field.check_writable()?;
             let index = field.secret.and_then(|secret| secret.index);
             match origin(value).filter(|_| !matches!(value, Expr::Number(_) | Expr::Bool(_))) {
                 Some(origin) => {

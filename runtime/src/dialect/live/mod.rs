@@ -2,10 +2,12 @@
 
 pub(super) mod definition;
 mod literal;
+#[cfg(any(feature = "csv", feature = "introspect"))]
+mod meaning;
 mod sql_type;
 
 pub(crate) use literal::is_default;
-pub(super) use literal::{Literal, literal};
+pub(crate) use literal::{Literal, literal};
 pub(crate) use sql_type::{Fit, SqlType};
 
 use super::{Runner, Sql};
@@ -55,6 +57,8 @@ pub(crate) struct LiveIndex {
     pub unique: bool,
     /// It holds every row and serves comparisons: it is neither partial nor full-text.
     pub ordinary: bool,
+    /// It holds only the start of some column.
+    pub has_prefix: bool,
     /// The statement that creates it, if it has one of its own.
     pub definition: Option<String>,
 }

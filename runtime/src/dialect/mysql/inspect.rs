@@ -48,17 +48,21 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
 }
 
 fn add_indexes(conn: &mut dyn Runner, table: TableName<'_>, live: &mut LiveTable) -> Result<()> {
-    let select = "SELECT INDEX_NAME, COALESCE(COLUMN_NAME, ''), NON_UNIQUE = 0, INDEX_TYPE IN ('BTREE', 'HASH') FROM information_schema.STATISTICS";
+    let select = "SELECT INDEX_NAME, COALESCE(COLUMN_NAME, ''), NON_UNIQUE = 0, INDEX_TYPE IN ('BTREE', 'HASH'), SUB_PART IS NOT NULL FROM information_schema.STATISTICS";
     for row in about(conn, select, table, "ORDER BY INDEX_NAME, SEQ_IN_INDEX")? {
         let (name, column): (String, String) = (row.get(0)?, row.get(1)?);
         match live.indexes.iter_mut().find(|index| index.name == name) {
             _ if name == "PRIMARY" => live.key.push(column),
-            Some(index) => index.columns.push(column),
+            Some(index) => {
+                index.has_prefix |= row.get::<bool>(4)?;
+                index.columns.push(column);
+            }
             None => live.indexes.push(LiveIndex {
                 name,
                 columns: vec![column],
                 unique: row.get(2)?,
                 ordinary: row.get(3)?,
+                has_prefix: row.get(4)?,
                 definition: None,
             }),
         }

@@ -3,7 +3,7 @@
 use super::{MARIADB, MySql};
 use crate::def::TableName;
 use crate::def::text::render;
-use crate::dialect::syntax::{BACKUP_MARK, Record, Step};
+use crate::dialect::syntax::{BACKUP_MARK, Record, Step, firsts};
 use crate::dialect::{Catalog, Dialect, Referrer, Runner, Sql};
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::Value;
@@ -101,6 +101,46 @@ impl Catalog for MySql {
 
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
         Ok(!about(conn, "SELECT 1 FROM information_schema.TABLES", table, "")?.is_empty())
+    }
+
+    fn tables(&self, conn: &mut dyn Runner, database: Option<&str>) -> Result<Vec<String>> {
+        let sql = "SELECT TABLE_NAME FROM information_schema.TABLES WHERE TABLE_SCHEMA = COALESCE(?, DATABASE()) \
+                   AND TABLE_TYPE NOT IN ('SEQUENCE', 'TEMPORARY') ORDER BY CAST(TABLE_NAME AS BINARY)";
+        // Without a database this fails, where the query would find nothing.
+        database.map_or_else(|| conn.command("SHOW TABLES LIKE ''"), |_| Ok(0))?;
+        firsts(&conn.rows(sql, &name_params(TableName { database, table: "" })[..1])?)
+    }
+
+    fn clearing(&self, conn: &mut dyn Runner) -> Result<Vec<String>> {
+        let sql = "SELECT CONCAT('SET foreign_key_checks = 0; DROP ', IF(TABLE_TYPE = 'VIEW', 'VIEW', 'TABLE'), ' `', \
+                   REPLACE(TABLE_NAME, '`', '``'), '`') FROM information_schema.TABLES WHERE TABLE_SCHEMA = DATABASE()";
+        firsts(&conn.rows(sql, &[])?)
+    }
+
+    fn defer_references(&self, conn: &mut dyn Runner, _tables: &[TableName<'_>]) -> Result<Vec<String>> {
+        conn.mark_changed();
+        conn.command("SET foreign_key_checks = 0").map(|_| vec!["SET foreign_key_checks = 1".to_owned()])
+    }
+
+    fn counter(&self, conn: &mut dyn Runner, table: TableName<'_>, _col: &str) -> Result<Option<i64>> {
+        // MySQL 8 would answer from a cache.
+        if self.0 == Dialect::MySql {
+            conn.mark_changed();
+            conn.command("SET information_schema_stats_expiry = 0")?;
+        }
+        Ok(firsts(&about(conn, "SELECT GREATEST(AUTO_INCREMENT, 1) - 1 FROM information_schema.TABLES", table, "")?)?
+            .pop()
+            .flatten())
+    }
+
+    fn raise_counter(&self, conn: &mut dyn Runner, table: TableName<'_>, col: &str, last: i64) -> Result<()> {
+        if self.counter(conn, table, col)? >= Some(last) {
+            return Ok(());
+        }
+        conn.command(
+            &start("ALTER TABLE ").table(table).push(&format!(" AUTO_INCREMENT = {}", i128::from(last) + 1)).finish(),
+        )
+        .map(drop)
     }
 
     fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>> {

@@ -76,6 +76,7 @@ pub(super) fn indexes(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
                     columns: vec![column],
                     unique: row.get(2)?,
                     ordinary: row.get(3)?,
+                    has_prefix: false,
                     definition: row.get(5)?,
                 },
                 row.get(4)?,

@@ -151,6 +151,10 @@ impl Syntax for Postgres {
         sql.push(before).name(field.col).push(after);
     }
 
+    fn overriding(&self) -> &'static str {
+        " OVERRIDING SYSTEM VALUE"
+    }
+
     fn begin(&self, isolation: Option<Isolation>) -> Vec<&'static str> {
         vec![match isolation {
             None => "BEGIN",

@@ -3,7 +3,7 @@
 use super::Postgres;
 use crate::def::TableName;
 use crate::def::text::render;
-use crate::dialect::syntax::{BACKUP_MARK, Record, Step};
+use crate::dialect::syntax::{BACKUP_MARK, Record, Step, firsts};
 use crate::dialect::{Catalog, Dialect, Referrer, Runner, Sql};
 use crate::error::Result;
 use crate::value::Value;
@@ -72,6 +72,47 @@ impl Catalog for Postgres {
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
         let sql = "SELECT 1 FROM pg_class WHERE oid = to_regclass($1) AND relkind IN ('r', 'p', 'f', 'v', 'm')";
         Ok(!about(conn, sql, table)?.is_empty())
+    }
+
+    fn tables(&self, conn: &mut dyn Runner, database: Option<&str>) -> Result<Vec<String>> {
+        let sql = "SELECT relname FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE NOT relispartition \
+                   AND n.nspname = COALESCE($1, current_schema()) AND relkind IN ('r', 'p', 'f', 'v', 'm') ORDER BY 1";
+        firsts(&conn.rows(sql, &[database.map_or(Value::Null, |name| Value::Text(name.into()))])?)
+    }
+
+    // In every schema, since a dump has them all. What an extension brought is left to that.
+    fn clearing(&self, conn: &mut dyn Runner) -> Result<Vec<String>> {
+        let sql = "SELECT format('DROP %s IF EXISTS %I.%I CASCADE', CASE relkind WHEN 'v' THEN 'VIEW' WHEN 'm' THEN 'MATERIALIZED VIEW' \
+                   WHEN 'f' THEN 'FOREIGN TABLE' ELSE 'TABLE' END, nspname, relname) \
+                   FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE relkind IN ('r', 'p', 'f', 'v', 'm') \
+                   AND nspname !~ '^(pg_|information_schema$)' AND NOT EXISTS (SELECT 1 FROM pg_depend WHERE objid = c.oid AND deptype = 'e')";
+        firsts(&conn.rows(sql, &[])?)
+    }
+
+    fn defer_references(&self, conn: &mut dyn Runner, tables: &[TableName<'_>]) -> Result<Vec<String>> {
+        let sql = "SELECT format('ALTER TABLE %s ALTER CONSTRAINT %I', conrelid::regclass, conname) FROM pg_constraint \
+                   WHERE conrelid = to_regclass($1) AND contype = 'f' AND NOT condeferrable";
+        let mut restore = vec!["SET CONSTRAINTS ALL IMMEDIATE".to_owned()];
+        for table in tables {
+            for altering in firsts::<String>(&about(conn, sql, *table)?)? {
+                conn.command(&format!("{altering} DEFERRABLE"))?;
+                restore.push(format!("{altering} NOT DEFERRABLE"));
+            }
+        }
+        conn.command("SET CONSTRAINTS ALL DEFERRED").map(|_| restore)
+    }
+
+    fn counter(&self, conn: &mut dyn Runner, table: TableName<'_>, col: &str) -> Result<Option<i64>> {
+        Ok(firsts(&conn.rows(&format!("SELECT pg_sequence_last_value({})", counter_of(table, col)), &[])?)?
+            .pop()
+            .flatten())
+    }
+
+    fn raise_counter(&self, conn: &mut dyn Runner, table: TableName<'_>, col: &str, last: i64) -> Result<()> {
+        if self.counter(conn, table, col)?.unwrap_or(0) >= last {
+            return Ok(());
+        }
+        conn.command(&format!("SELECT setval({}, {last})", counter_of(table, col))).map(drop)
     }
 
     fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>> {

@@ -44,8 +44,8 @@ fn in_place(table: &TableDef<'_>, live: &LiveTable, change: &Change) -> Option<S
     match change {
         Change::AddColumn(position) => {
             let field = &table.fields[*position];
-            let constant =
-                field.default_value().map_or(field.nullable, |default| !matches!(default, DefaultValue::Now));
+            let constant = !field.role.is_generated()
+                && field.default_value().map_or(field.nullable, |default| !matches!(default, DefaultValue::Now));
             constant.then(|| {
                 alter.push(" ADD COLUMN ").push(&render(|out| ddl::column(out, Dialect::Sqlite, table, field))).finish()
             })

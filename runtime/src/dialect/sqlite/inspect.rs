@@ -86,6 +86,7 @@ fn indexes(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<LiveIndex>>
                 columns: vec![column],
                 unique: row.get(2)?,
                 ordinary: row.get(3)?,
+                has_prefix: false,
                 definition: row.get(4)?,
             }),
         }

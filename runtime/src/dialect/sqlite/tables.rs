@@ -2,7 +2,7 @@
 
 use super::Sqlite;
 use crate::def::TableName;
-use crate::dialect::syntax::{BACKUP_MARK, Record, Step};
+use crate::dialect::syntax::{BACKUP_MARK, Record, Step, firsts};
 use crate::dialect::{Catalog, Referrer, Runner, Sql};
 use crate::error::Result;
 use crate::value::Value;
@@ -43,6 +43,39 @@ impl Catalog for Sqlite {
 
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
         Ok(entry(conn, table)?.is_some())
+    }
+
+    fn tables(&self, conn: &mut dyn Runner, _database: Option<&str>) -> Result<Vec<String>> {
+        let sql = "SELECT name FROM pragma_table_list WHERE schema = 'main' AND type <> 'shadow' AND name NOT GLOB 'sqlite_*' ORDER BY 1";
+        firsts(&conn.rows(sql, &[])?)
+    }
+
+    fn clearing(&self, conn: &mut dyn Runner) -> Result<Vec<String>> {
+        let sql = "SELECT printf('DROP %s \"%w\"', type, name) FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*'";
+        firsts(&conn.rows(sql, &[])?)
+    }
+
+    fn defer_references(&self, conn: &mut dyn Runner, _tables: &[TableName<'_>]) -> Result<Vec<String>> {
+        conn.command("PRAGMA defer_foreign_keys = ON").map(|_| Vec::new())
+    }
+
+    fn counter(&self, conn: &mut dyn Runner, table: TableName<'_>, _col: &str) -> Result<Option<i64>> {
+        if !self.exists(conn, TableName { table: "sqlite_sequence", ..table })? {
+            return Ok(None);
+        }
+        Ok(firsts(&conn.rows("SELECT seq FROM sqlite_sequence WHERE name = ? COLLATE NOCASE", &name_param(table))?)?
+            .pop())
+    }
+
+    fn raise_counter(&self, conn: &mut dyn Runner, table: TableName<'_>, col: &str, last: i64) -> Result<()> {
+        let sql = match self.counter(conn, table, col)? {
+            Some(_) => format!("UPDATE sqlite_sequence SET seq = MAX(seq, {last}) WHERE name = ? COLLATE NOCASE"),
+            None if self.exists(conn, TableName { table: "sqlite_sequence", ..table })? => {
+                format!("INSERT INTO sqlite_sequence VALUES (?, {last})")
+            }
+            None => return Ok(()),
+        };
+        conn.rows(&sql, &name_param(table)).map(drop)
     }
 
     fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>> {

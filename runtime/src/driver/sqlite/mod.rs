@@ -1,5 +1,6 @@
 //! Embedded SQLite, through rusqlite.
 
+mod backup;
 mod errors;
 mod functions;
 mod sql_functions;
@@ -147,6 +148,16 @@ impl Connector for Sqlite {
         Ok(Arc::new(Self { path, ..self.clone() }))
     }
 
+    fn name(&self) -> String {
+        self.file()
+            .and_then(std::path::Path::file_stem)
+            .map_or("memory".into(), |name| name.to_string_lossy().into_owned())
+    }
+
+    fn check_backup(&self, path: &std::path::Path) -> Result<()> {
+        backup::check(path)
+    }
+
     fn file(&self) -> Option<&std::path::Path> {
         self.path.as_deref()
     }
@@ -204,6 +215,10 @@ impl Connection for Open {
         let total_before = self.conn.total_changes();
         self.conn.execute_batch(sql).map_err(translate)?;
         Ok(self.outcome(total_before))
+    }
+
+    fn copy_whole(&mut self, direction: super::Direction, path: &std::path::Path) -> Result<()> {
+        backup::copy(&mut self.conn, direction, path)
     }
 
     fn health(&mut self) -> Health {

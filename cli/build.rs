@@ -1,0 +1,6 @@
+#[path = "../tests/flags.rs"]
+mod flags;
+
+fn main() {
+    flags::declare();
+}

@@ -1,0 +1,103 @@
+//! Standard input and output, prompts and progress.
+
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use crate::Outcome;
+
+static READER_HAS_LEFT: AtomicBool = AtomicBool::new(false);
+
+pub fn reader_has_left() -> bool {
+    READER_HAS_LEFT.load(Relaxed)
+}
+
+pub struct Stdout;
+
+fn noted<T>(result: io::Result<T>) -> io::Result<T> {
+    result.inspect_err(|error| _ = READER_HAS_LEFT.fetch_or(error.kind() == io::ErrorKind::BrokenPipe, Relaxed))
+}
+
+impl Write for Stdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        noted(io::stdout().write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        noted(io::stdout().flush())
+    }
+}
+
+pub fn print(text: &str) -> Outcome {
+    Ok(Stdout.write_all(text.as_bytes()).and_then(|()| Stdout.flush())?)
+}
+
+#[derive(clap::Args)]
+pub struct Output {
+    /// Write to this file instead of stdout. It is replaced only once all is written
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+}
+
+impl Output {
+    pub fn write<T>(&self, work: impl FnOnce(&mut dyn Write) -> Outcome<T>) -> Outcome<T> {
+        let Some(path) = &self.output else { return work(&mut Stdout) };
+        let failed = |error: io::Error| format!("cannot write {}: {error}", path.display());
+        // A device or a pipe is not to be replaced.
+        if path.exists() && !path.is_file() {
+            return work(&mut std::fs::File::create(path).map_err(failed)?);
+        }
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let mut builder = tempfile::Builder::new();
+        #[cfg(unix)]
+        builder.permissions(
+            path.metadata().map_or(std::os::unix::fs::PermissionsExt::from_mode(0o666), |old| old.permissions()),
+        );
+        let mut file = builder.tempfile_in(folder).map_err(failed)?;
+        let value = work(&mut file)?;
+        file.as_file().sync_all().and_then(|()| file.persist(path).map_err(|error| error.error)).map_err(failed)?;
+        Ok(value)
+    }
+}
+
+/// It shows only on a terminal, and goes when it is dropped. With a length it is a bar, and else it counts.
+pub fn progress(what: &'static str, length: Option<u64>, template: &str) -> ProgressBar {
+    let bar = length
+        .map_or_else(ProgressBar::new_spinner, ProgressBar::new)
+        .with_message(what)
+        .with_finish(ProgressFinish::AndClear);
+    bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner()));
+    bar.enable_steady_tick(Duration::from_millis(100));
+    bar
+}
+
+pub fn working<T>(what: &'static str, work: impl FnOnce() -> T) -> T {
+    let _shown = progress(what, None, "{spinner} {msg} {elapsed}");
+    work()
+}
+
+/// Asks without an echo on a terminal, and else reads a line.
+pub fn secret(prompt: &str) -> Outcome<String> {
+    let line = match io::stdin().is_terminal() {
+        true => rpassword::prompt_password(format!("{prompt}: "))?,
+        false => io::stdin().lines().next().transpose()?.unwrap_or_default(),
+    };
+    if line.is_empty() {
+        Err(format!("{prompt}: none was given; type it, or send it as a line of stdin").into())
+    } else {
+        Ok(line)
+    }
+}
+
+/// As `secret`, and on a terminal asks twice.
+pub fn new_secret(prompt: &str) -> Outcome<String> {
+    let first = secret(prompt)?;
+    if io::stdin().is_terminal() && secret("Once more")? != first { Err("the two differ".into()) } else { Ok(first) }
+}
+
+pub fn rows(count: u64) -> String {
+    format!("{count} row{}", if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,113 @@
+//! `backup` and `restore`.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use rowsmith::prelude::*;
+use rowsmith_tests::Fixture;
+use rowsmith_tests::models::*;
+use rowsmith_tests::samples::load_sakila;
+
+use crate::{Outcome, command, fails, succeeds};
+
+fn back_up(t: &Fixture) -> String {
+    t.folder.path().join(succeeds(t, &["backup"], "").trim()).display().to_string()
+}
+
+fn a_backup_under_writes_is_of_one_moment(t: &Fixture) -> Outcome {
+    let (db, stop) = (t.with(schema![User, Post, Item]), AtomicBool::new(false));
+    Item::insert_many(db, &items(-20_000..0))?;
+    db.rename_col(Item::TEXT, "title")?;
+    let pair = |id: i64| {
+        db.transaction(|tx| Item::insert(tx, &item(id)).and(User::insert(tx, &user(&id.to_string(), 1))).map(drop))
+    };
+    pair(0)?;
+    let file = std::thread::scope(|scope| {
+        scope.spawn(|| (1..).take_while(|_| !stop.load(Relaxed)).try_for_each(pair).unwrap());
+        let file = scope.spawn(|| back_up(t)).join();
+        stop.store(true, Relaxed);
+        file.unwrap()
+    });
+    let copy = t.another();
+    succeeds(&copy, &["restore", &file], "");
+    assert_eq!(Item::count(&copy.db)? - 20_000, User::count(&copy.db)?);
+    assert!(copy.db.plan(&schema![User, Post, Item])?.is_empty() && User::insert(&copy.db, &user("next", 1))? > 1);
+    assert!(file.ends_with(t.pick("Z.db", "Z.sql", "Z.sql")));
+    #[cfg(unix)]
+    assert_eq!(std::os::unix::fs::PermissionsExt::mode(&std::fs::metadata(&file)?.permissions()) & 0o777, 0o600);
+    Ok(())
+}
+
+fn nothing_is_replaced_without_the_flag_or_by_a_bad_file(t: &Fixture) -> Outcome {
+    let db = t.with(schema![Item]);
+    Item::insert_many(db, &items(1..=500))?;
+    let file = back_up(t);
+    fails(t, &["backup", &file], "", &["exists"]);
+    Item::insert(t.with(schema![User]), &item(0))?;
+    fails(t, &["restore", &file], "", &["--replace"]);
+
+    let whole = std::fs::read(&file)?;
+    let broken = String::from_utf8_lossy(&whole).replace("item 400", "item' 400").replace("400\titem", "x\titem");
+    for bad in [&whole[..whole.len() / 2], b"", broken.as_bytes()] {
+        std::fs::write(t.folder.path().join("bad"), bad)?;
+        fails(t, &["restore", "bad", "--replace"], "", &[]);
+        assert_eq!((Item::count(db)?, db.table_exists::<User>()?), (501, true));
+    }
+    succeeds(t, &["restore", &file, "--replace"], "");
+    assert_eq!((Item::count(db)?, db.table_exists::<User>()?), (500, false));
+    Ok(())
+}
+
+on_shared_backends!(a_backup_under_writes_is_of_one_moment, nothing_is_replaced_without_the_flag_or_by_a_bad_file);
+
+#[cfg(unix)]
+mod server {
+    use super::*;
+
+    fn the_tool_gets_no_password_as_an_argument_and_its_failure_leaves_no_file(t: &Fixture) -> Outcome {
+        let tools = tempfile::tempdir()?;
+        let backup = || {
+            command(t, &["backup"])
+                .env("PATH", tools.path())
+                .output()
+                .map(|output| (output.status.code(), String::from_utf8_lossy(&output.stderr).into_owned()))
+        };
+        assert!(backup()?.1.contains("install"));
+        let script = "echo half a dump; echo \"error: $*\" >&2; exit 3";
+        // Written by another process, since no file can be run while a thread of this one may hold it open.
+        let path = tools.path().join(t.pick("", "mariadb-dump", "pg_dump"));
+        assert!(
+            std::process::Command::new("sh")
+                .args(["-c", "printf '#!/bin/sh\\n%s' \"$0\" >\"$1\" && chmod +x \"$1\"", script])
+                .arg(path)
+                .status()?
+                .success()
+        );
+        let ((code, said), password) = (backup()?, t.url.split([':', '@']).nth(2).unwrap());
+        assert!(code == Some(1) && said.contains("--no-") && !said.contains(password), "{said}");
+        assert_eq!(std::fs::read_dir(t.folder.path())?.count(), 0);
+        Ok(())
+    }
+
+    on_servers!(the_tool_gets_no_password_as_an_argument_and_its_failure_leaves_no_file);
+}
+
+#[test]
+#[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES")]
+fn sakila_survives_with_its_views_triggers_and_routines() -> Outcome {
+    let (t, copy) = (Fixture::mariadb(), Fixture::mariadb());
+    load_sakila(&t)?;
+    succeeds(&copy, &["restore", &back_up(&t)], "");
+    for table in t.db.fetch::<String>("SHOW TABLES", ())? {
+        let [original, restored] = [&t, &copy].map(|side| {
+            // A view's rows, and the texts that it joins up, come in any order.
+            let mut bytes = succeeds(side, &["export", &table], "").into_bytes();
+            table.contains("list").then(|| bytes.sort_unstable());
+            bytes
+        });
+        assert!(original == restored, "{table}");
+    }
+    copy.db.execute("INSERT INTO film (title, language_id) VALUES ('NEW', 1)", ())?;
+    assert_eq!(copy.db.fetch::<i64>("SELECT COUNT(*) FROM film_text", ())?, [1001]);
+    assert_eq!(copy.db.call::<i64>("film_in_stock", (1, 1, None::<i32>))?, [1, 2, 3, 4]);
+    Ok(())
+}

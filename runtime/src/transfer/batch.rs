@@ -1,0 +1,58 @@
+//! Inserts rows that are values, not structs, many in a statement.
+
+use crate::db::Conn;
+use crate::def::{FieldDef, Role, TableName};
+use crate::dialect::Sql;
+use crate::error::Result;
+use crate::value::Value;
+
+/// A batch is sent at this size even if the engine would take more, which keeps memory flat.
+const MOST_BYTES: usize = 1 << 20;
+
+/// Rows that have values for the same fields.
+pub(super) struct Batch<'a> {
+    table: TableName<'a>,
+    pub fields: Vec<FieldDef<'a>>,
+    values: Vec<Value<'static>>,
+    rows: usize,
+    bytes: usize,
+}
+
+impl<'a> Batch<'a> {
+    pub fn new(table: TableName<'a>, fields: Vec<FieldDef<'a>>) -> Self {
+        Self { table, fields, values: Vec::new(), rows: 0, bytes: 0 }
+    }
+
+    pub fn has_room(&self, conn: &Conn, row: &[Value<'_>]) -> bool {
+        let most = conn.syntax.max_params().checked_div(row.len()).unwrap_or(1).min(conn.syntax.rows_per_insert());
+        let bytes = self.bytes + row.iter().map(Value::wire_size).sum::<usize>();
+        self.rows == 0 || self.rows < most && bytes <= MOST_BYTES.min(conn.max_bytes())
+    }
+
+    pub fn push(&mut self, row: Vec<Value<'static>>) {
+        (self.rows, self.bytes) = (self.rows + 1, self.bytes + row.iter().map(Value::wire_size).sum::<usize>());
+        self.values.extend(row);
+    }
+
+    /// Sends some of the rows.
+    pub fn send(&self, conn: &mut Conn, rows: std::ops::Range<usize>) -> Result<()> {
+        let (syntax, width) = (conn.syntax, self.fields.len());
+        let mut sql = Sql::new(syntax);
+        sql.push("INSERT INTO ").table(self.table).rows(&self.fields, rows.len());
+        self.fields
+            .iter()
+            .filter(|field| field.role == Role::Auto)
+            .for_each(|key| syntax.keep_counter_ahead(&mut sql, self.table, key));
+        conn.execute(&sql.text, &self.values[rows.start * width..rows.end * width]).map(drop)
+    }
+
+    /// Sends all rows, and forgets them unless that fails.
+    pub fn flush(&mut self, conn: &mut Conn) -> Result<()> {
+        if self.rows > 0 {
+            self.send(conn, 0..self.rows)?;
+        }
+        (self.rows, self.bytes) = (0, 0);
+        self.values.clear();
+        Ok(())
+    }
+}

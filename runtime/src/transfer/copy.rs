@@ -1,0 +1,155 @@
+//! Moving rows from one database to another, whatever their engines.
+
+use std::ops::ControlFlow;
+
+use super::batch::Batch;
+use crate::db::{Access, Conn, Db, Handle, Names, Table};
+use crate::def::{FieldDef, Role, SourceId};
+use crate::dialect::{Runner, Sql, Syntax};
+use crate::error::{ErrorKind, Result};
+use crate::tables::Schema;
+use crate::value::{Kind, Value};
+
+impl Db {
+    /// Copies all rows of a schema to another database, all or none, and returns how many. Its tables are created
+    /// there if they are missing, and must be empty.
+    ///
+    /// The rows are those of one moment. Keys and `auto` counters are kept, and encrypted values are copied as they
+    /// are, so no keyring is needed. Views are left out. The tables of keys, credentials and entries go along.
+    ///
+    /// ```
+    /// # use rowsmith::prelude::*;
+    /// # #[derive(Source)]
+    /// # struct User { name: String }
+    /// # let (laptop, server) = (Db::open("sqlite::memory:")?, Db::open("sqlite::memory:")?);
+    /// # laptop.create_table::<User>()?;
+    /// let rows = laptop.copy_to(&server, &schema![User])?;
+    /// # Ok::<(), rowsmith::Error>(())
+    /// ```
+    pub fn copy_to(&self, target: &Self, schema: &Schema) -> Result<u64> {
+        let mut sources = Schema::new();
+        Handle::of_db(self)
+            .connect(Access::Read, &mut |conn| self.sources_to_copy(conn, schema).map(|found| sources = found))?;
+        target.create_tables(&sources)?;
+        let (mut rows, mut begun) = (0, false);
+        Handle::of_db(self).connect(Access::Read, &mut |from| {
+            super::once(&mut begun)?;
+            let own = self.reload_on(from)?;
+            from.in_snapshot(|from| {
+                let mut sent = false;
+                Handle::of_db(target).connect(Access::Write, &mut |to| {
+                    super::once(&mut sent)?;
+                    let theirs = target.reload_on(to)?;
+                    copy_all((from, &own), (to, &theirs), &sources).map(|count| rows = count)
+                })
+            })
+        })?;
+        Ok(rows)
+    }
+
+    fn sources_to_copy(&self, conn: &mut Conn, schema: &Schema) -> Result<Schema> {
+        let (names, mut sources) = (self.reload_on(conn)?, Schema::new());
+        #[cfg(feature = "crypto")]
+        for table in crate::crypto::built_in_tables().tables(&names)? {
+            conn.syntax.exists(conn, table.name())?.then(|| sources.add(table.source));
+        }
+        for table in schema.tables(&names)? {
+            match conn.syntax.inspect(conn, table.name())? {
+                None => {
+                    return Err(table
+                        .def
+                        .error(ErrorKind::Schema, format!("there is no table `{}` to copy", table.name().table)));
+                }
+                Some(live) if live.is_view => {}
+                Some(_) => sources.add(table.source),
+            }
+        }
+        Ok(sources)
+    }
+}
+
+fn copy_all((from, own): (&mut Conn, &Names), (to, theirs): (&mut Conn, &Names), sources: &Schema) -> Result<u64> {
+    let (syntax, tables) = (to.syntax, sources.tables(theirs)?);
+    let rows = to.atomically(|to| {
+        let restore = syntax.defer_references(to, &tables.iter().map(|table| table.name()).collect::<Vec<_>>())?;
+        let mut rows = 0;
+        for table in &tables {
+            rows += copy(from, own.table(table.source)?, to, table).map_err(|error| table.explain(None, error))?;
+        }
+        tables.iter().try_for_each(|table| check_references(to, theirs, table))?;
+        restore.iter().try_for_each(|sql| to.command(sql).map(drop)).map(|()| rows)
+    })?;
+    // MySQL would commit for this.
+    for table in &tables {
+        let Some(key) = table.def.field_with(Role::Auto).map(|key| key.position) else { continue };
+        let original = own.table(table.source)?;
+        if let Some(last) = from.syntax.counter(from, original.name(), original.col(key))? {
+            syntax.raise_counter(to, table.name(), table.col(key), last)?;
+        }
+    }
+    Ok(rows)
+}
+
+fn copy(from: &mut Conn, original: &Table, to: &mut Conn, table: &Table) -> Result<u64> {
+    let mut sql = Sql::new(to.syntax);
+    if !to.rows(&sql.push("SELECT 1 FROM ").table(table.name()).push(" LIMIT 1").finish(), &[])?.is_empty() {
+        return Err(table.def.error(ErrorKind::Schema, "its table in the other database has rows; empty it first"));
+    }
+    let written = |field: &FieldDef<'_>| !field.role.is_generated();
+    let (mut batch, mut rows) = (Batch::new(table.name(), table.fields().filter(written).collect()), 0);
+    let mut select = Sql::new(from.syntax);
+    select.push("SELECT ").list(original.fields().filter(written), ", ", |sql, field| sql.name(field.col));
+    from.query(&select.push(" FROM ").table(original.name()).finish(), &[], &mut |row| {
+        let values = batch
+            .fields
+            .iter()
+            .enumerate()
+            .map(|(at, field)| respelled(to.syntax, field, row.take(at)))
+            .collect::<Result<Vec<_>>>()?;
+        if !batch.has_room(to, &values) {
+            batch.flush(to)?;
+        }
+        batch.push(values);
+        rows += 1;
+        Ok(ControlFlow::Continue(()))
+    })?;
+    batch.flush(to).map(|()| rows)
+}
+
+/// A value that one engine stored, as another takes it.
+fn respelled(syntax: &dyn Syntax, field: &FieldDef<'_>, stored: Value<'_>) -> Result<Value<'static>> {
+    let mut value = match stored {
+        Value::Null => Value::Null,
+        sealed if field.secret.is_some() => return Ok(sealed.into_owned()),
+        Value::Bytes(bytes) if field.kind == Kind::Uuid && bytes.len() == 16 => {
+            Value::Uuid(std::array::from_fn(|at| bytes[at]))
+        }
+        uuid @ Value::Uuid(_) if field.kind == Kind::Uuid => uuid.into_owned(),
+        Value::Uuid(bytes) => Value::Text(crate::value::hyphenated(&bytes).into()),
+        other => field.interpret_plain(other)?,
+    };
+    if !value.is_null() {
+        crate::query::ready_to_store(syntax, None, field, &mut value)?;
+    }
+    Ok(value)
+}
+
+/// MySQL does not catch up on the checks that it has put off.
+fn check_references(conn: &mut Conn, names: &Names, table: &Table) -> Result<()> {
+    let target_of = |source: &'static SourceId| names.table(source);
+    for (field, target) in table.def.targets() {
+        let (target, col, mut sql) = (target_of(target)?, table.col(field.position), Sql::new(conn.syntax));
+        sql.push("SELECT 1 FROM ").table(table.name()).push(" AS child LEFT JOIN ").table(target.name());
+        let key = target.def.key.first().map_or("", |&position| target.col(position));
+        sql.push(" AS parent ON parent.").name(key).push(" = child.").name(col);
+        sql.push(" WHERE parent.").name(key).push(" IS NULL AND child.").name(col).push(" IS NOT NULL LIMIT 1");
+        if !conn.rows(&sql.text, &[])?.is_empty() {
+            let problem = format!(
+                "a row refers to a `{}` that is not there; mend it, or copy that source too",
+                target.def.source
+            );
+            return Err(field.error(ErrorKind::ForeignKeyViolation, problem));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,150 @@
+//! Sends a file's rows, and finds the line of one that the database refuses.
+
+use super::Import;
+use super::cells::{Reading, Target};
+use super::file::Row;
+use super::records::on_line;
+use crate::db::{Conn, Table};
+use crate::def::secret::Cipher;
+use crate::def::{FieldDef, Role, TableName};
+use crate::dialect::live::{LiveTable, same_col};
+use crate::error::{Detail, Error, ErrorKind, Result};
+use crate::query::ready_to_store;
+use crate::row::{OwnedRow, Reader};
+use crate::transfer::batch::Batch;
+use crate::value::Value;
+
+/// A source's table, and what reads one of its rows.
+pub(super) type Typed<'t> = (&'t Table, fn(&mut Reader<'_>) -> Result<()>);
+
+pub(super) struct Loader<'l> {
+    pub options: &'l Import,
+    pub name: TableName<'l>,
+    pub live: &'l LiveTable,
+    pub targets: &'l [Target<'l>],
+    pub typed: Option<Typed<'l>>,
+    pub readings: Vec<Reading>,
+    pub cipher: Option<&'l dyn Cipher>,
+    pub batch: Batch<'l>,
+    /// Those in the batch.
+    pub rows: Vec<Row>,
+}
+
+impl<'l> Loader<'l> {
+    /// The value that a row has for a target, unless the database is to give it one.
+    fn value(&self, row: &Row, at: usize) -> Result<Option<Value<'static>>, String> {
+        let (target, given) = (&self.targets[at], &row.cells[at]);
+        let value = given
+            .iter()
+            .flatten()
+            .next()
+            .filter(|_| !target.is_generated)
+            .map(|cell| target.value(cell, self.readings[at], self.options));
+        match (value.transpose()?.unwrap_or(Value::Null), target.field.role) {
+            _ if target.is_generated => Ok(None),
+            (Value::Null, _) if target.field.nullable && given.is_some() => Ok(Some(Value::Null)),
+            (Value::Null, Role::CreatedAt | Role::UpdatedAt) => {
+                Value::now().map(Some).map_err(|reason| reason.to_string())
+            }
+            (Value::Null, Role::Version) => Ok(Some(Value::Int(1))),
+            (Value::Null, _) if target.has_default || target.field.nullable => Ok(None),
+            (Value::Null, _) if given.is_none() => Err("the file has no such column, and it has no default".to_owned()),
+            (Value::Null, _) => Err("it needs a value".to_owned()),
+            (value, _) => Ok(Some(value)),
+        }
+    }
+
+    pub fn add(&mut self, conn: &mut Conn, row: Row) -> Result<()> {
+        let (mut fields, mut values) = (Vec::<FieldDef<'l>>::new(), Vec::new());
+        for (at, target) in self.targets.iter().enumerate() {
+            let refuse = |problem: &str| self.refusal(ErrorKind::InvalidValue, &row, at, problem);
+            let Some(mut value) = self.value(&row, at).map_err(|problem| refuse(&problem))? else { continue };
+            let index = ready_to_store(conn.syntax, self.cipher, &target.field, &mut value).map_err(|error| {
+                match error.kind() {
+                    // Its cure is to change a field, which a table need not have.
+                    ErrorKind::InvalidValue => refuse(error.message().split("; ").next().unwrap_or("")),
+                    _ => error,
+                }
+            })?;
+            let index_field = self
+                .typed
+                .zip(target.field.secret.and_then(|secret| secret.index))
+                .map(|((table, _), position)| table.field(position));
+            fields.extend([target.field].into_iter().chain(index_field));
+            values.extend([value].into_iter().chain(index));
+        }
+        self.check_readable(&row, &fields, &values)?;
+        let same = fields.iter().map(|field| field.col).eq(self.batch.fields.iter().map(|field| field.col));
+        if !same || !self.batch.has_room(conn, &values) {
+            self.flush(conn)?;
+            self.batch = Batch::new(self.name, fields);
+        }
+        self.batch.push(values);
+        self.rows.push(row);
+        Ok(())
+    }
+
+    fn refusal(&self, kind: ErrorKind, row: &Row, at: usize, problem: &str) -> Error {
+        self.targets[at].error(kind, row.line, row.cells[at].iter().flatten().next(), problem)
+    }
+
+    /// A field's type may refuse what its column would take.
+    fn check_readable(&self, row: &Row, fields: &[FieldDef<'_>], values: &[Value<'_>]) -> Result<()> {
+        let Some((table, read)) = self.typed else { return Ok(()) };
+        let mut whole: Vec<_> = table.def.fields.iter().map(|field| field.stand_in()).collect();
+        fields.iter().zip(values).for_each(|(field, value)| whole[field.position] = value.borrowed());
+        let Err(error) = read(&mut Reader::new(&mut OwnedRow(&mut whole), &table.layout).decrypting(self.cipher))
+        else {
+            return Ok(());
+        };
+        let given = fields.iter().find(|field| error.fields() == [field.name]);
+        given.map_or(Ok(()), |field| Err(self.refusal(ErrorKind::InvalidValue, row, field.position, error.message())))
+    }
+
+    pub fn flush(&mut self, conn: &mut Conn) -> Result<()> {
+        if let Err(error) = self.batch.flush(conn) {
+            if !matches!(
+                error.kind(),
+                ErrorKind::UniqueViolation | ErrorKind::ForeignKeyViolation | ErrorKind::InvalidValue
+            ) {
+                return Err(error);
+            }
+            // The statement was undone, so its rows can be tried one by one.
+            let refused = (0..self.rows.len()).find_map(|at| Some((at, self.batch.send(conn, at..at + 1).err()?)));
+            return Err(refused.map_or(error, |(at, error)| self.explain(conn, &self.rows[at], &error)));
+        }
+        self.rows.clear();
+        Ok(())
+    }
+
+    fn explain(&self, conn: &mut Conn, row: &Row, error: &Error) -> Error {
+        let cols = match (error.kind(), error.detail()) {
+            (_, Detail::PrimaryKey) => self.live.key.clone(),
+            (_, Detail::Index(index)) => conn.syntax.index_columns(conn, self.name, index).unwrap_or_default(),
+            (_, Detail::Column(col)) => vec![col.clone()],
+            (_, Detail::Param(at)) => Vec::from_iter(self.batch.fields.get(*at).map(|field| field.col.to_owned())),
+            (ErrorKind::ForeignKeyViolation, _) => {
+                self.live.foreign_keys.iter().flat_map(|key| key.columns.clone()).collect()
+            }
+            _ => Vec::new(),
+        };
+        let problem = match error.kind() {
+            ErrorKind::UniqueViolation => "another row has the same, in the file or in the table",
+            ErrorKind::ForeignKeyViolation => "it refers to a row that does not exist",
+            _ => error.message(),
+        };
+        let holds = |target: &Target<'_>, col: &str| {
+            target.field.with_blind_index(target.field.col).iter().any(|(_, own)| same_col(own, col))
+        };
+        let places = (0..self.targets.len()).filter(|&at| cols.iter().any(|col| holds(&self.targets[at], col)));
+        let places: Vec<String> = places
+            .map(|at| self.refusal(error.kind(), row, at, "").message().trim_end_matches(": ").to_owned())
+            .collect();
+        let message = if places.is_empty() {
+            on_line(row.line, problem).message().to_owned()
+        } else {
+            format!("{}: {problem}", places.join("; "))
+        };
+        Error::new(error.kind(), message)
+    }
+}

@@ -1,0 +1,236 @@
+//! Reading rows from CSV or JSON Lines.
+
+mod cells;
+mod file;
+mod load;
+mod records;
+mod survey;
+mod text;
+
+use std::io::{Read, Seek};
+
+use super::batch::Batch;
+use super::columns::{field_of, inspect};
+use super::{DateOrder, DecimalMark, Rounding};
+use crate::bounds::CanInsert;
+use crate::db::{Access, Conn};
+use crate::def::{FieldDef, TableName};
+use crate::dialect::Dialect;
+use crate::dialect::live::{LiveColumn, LiveTable, SqlType};
+use crate::error::{Error, ErrorKind, Result};
+use crate::value::Kind;
+use crate::{Executor, Source};
+use cells::Target;
+use load::{Loader, Typed};
+use text::Input;
+
+/// Adds the rows of a file to a table, all or none, in constant memory. The file is read more than once: what it
+/// does not settle itself, such as the order in `03/04/2025`, is refused, and never guessed.
+///
+/// Messages call each setting by the command's flag, so `--date-order` is [`date_order`](Self::date_order).
+///
+/// ```
+/// # use rowsmith::{prelude::*, transfer::Import};
+/// #[derive(Source)]
+/// struct Sale { day: NaiveDate, amount: Decimal }
+///
+/// # let db = Db::open("sqlite::memory:")?;
+/// # db.create_table::<Sale>()?;
+/// let file = std::io::Cursor::new("Sales in April\n\nAmount;Day\n1.234,50;3 Apr 2025\n");
+/// assert_eq!(Import::csv().source::<Sale>(&db, file)?, 1);
+/// # Ok::<(), rowsmith::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Import {
+    is_csv: bool,
+    delimiter: Option<char>,
+    encoding: Option<String>,
+    null: Option<String>,
+    order: Option<DateOrder>,
+    century: Option<u16>,
+    mark: Option<DecimalMark>,
+    rounding: Option<Rounding>,
+    ignores_unknown: bool,
+    is_dry_run: bool,
+}
+
+impl Import {
+    /// CSV with a header, whose delimiter is a comma, a semicolon, a tab or a bar.
+    pub fn csv() -> Self {
+        let (delimiter, encoding, null, order, century, mark, rounding) = Default::default();
+        Self {
+            is_csv: true,
+            delimiter,
+            encoding,
+            null,
+            order,
+            century,
+            mark,
+            rounding,
+            ignores_unknown: false,
+            is_dry_run: false,
+        }
+    }
+
+    /// CSV with this delimiter.
+    pub fn delimited(delimiter: char) -> Self {
+        Self { delimiter: Some(delimiter), ..Self::csv() }
+    }
+
+    /// One JSON object on each line.
+    pub fn json_lines() -> Self {
+        Self { is_csv: false, ..Self::csv() }
+    }
+
+    /// The encoding by its name on the web, for one other than UTF-8, UTF-16 and Windows-1252.
+    pub fn encoding(self, name: &str) -> Self {
+        Self { encoding: Some(name.to_owned()), ..self }
+    }
+
+    /// A further text that stands for NULL, such as `N/A`.
+    pub fn null(self, text: &str) -> Self {
+        Self { null: Some(text.to_owned()), ..self }
+    }
+
+    /// Settles whether the day or the month comes first.
+    pub fn date_order(self, order: DateOrder) -> Self {
+        Self { order: Some(order), ..self }
+    }
+
+    /// Allows years of two digits, which then stand for the hundred years from this one on.
+    pub fn century(self, first_year: u16) -> Self {
+        Self { century: Some(first_year), ..self }
+    }
+
+    /// Settles the decimal mark.
+    pub fn decimal_mark(self, mark: DecimalMark) -> Self {
+        Self { mark: Some(mark), ..self }
+    }
+
+    /// Rounds a number that has too many digits after the point, and cuts a time that has.
+    pub fn round(self, rounding: Rounding) -> Self {
+        Self { rounding: Some(rounding), ..self }
+    }
+
+    /// Passes over the file's columns that the table does not have.
+    pub fn ignore_unknown(self) -> Self {
+        Self { ignores_unknown: true, ..self }
+    }
+
+    /// Does everything, and then rolls back.
+    pub fn dry_run(self) -> Self {
+        Self { is_dry_run: true, ..self }
+    }
+
+    /// Adds the rows to a source, and returns how many. The header names fields or their columns. Encrypted fields
+    /// are encrypted, and a value that its field's type could not read is refused.
+    pub fn source<S: Source + CanInsert>(&self, db: &impl Executor, mut file: impl Read + Seek) -> Result<u64> {
+        let mut rows = 0;
+        db.__handle().on_table(S::__id(), Access::Write, &mut |conn, table| {
+            let (live, dialect) = (inspect(conn, table.name())?, conn.syntax.dialect());
+            let targets = table.fields().take(table.def.visible).map(|field| {
+                let missing = || {
+                    Error::new(ErrorKind::Schema, "")
+                        .with_detail(crate::error::Detail::UnknownColumn(field.col.to_owned()))
+                };
+                let known = target(dialect, field, live.column(field.col).ok_or_else(missing)?);
+                let members = if field.variants.is_empty() {
+                    known.members
+                } else {
+                    field.variants.iter().map(|(_, name)| (*name).to_owned()).collect()
+                };
+                Ok(Target { names: vec![field.name, field.col], range: field.plain().kind.range(), members, ..known })
+            });
+            let typed: Typed<'_> = (table, |row| S::__read(row).map(drop));
+            self.load(conn, table.name(), &live, &targets.collect::<Result<Vec<_>>>()?, Some(typed), &mut file)
+                .map(|count| rows = count)
+        })?;
+        Ok(rows)
+    }
+
+    /// Adds the rows to a table, by the types of its columns, and returns how many.
+    pub fn table(&self, db: &impl Executor, table: &str, mut file: impl Read + Seek) -> Result<u64> {
+        let mut rows = 0;
+        db.__handle().run(Access::Write, &mut |conn, names| {
+            let (name, dialect) = (
+                TableName { database: names.rules.database.as_deref(), table: names.log.tables.current(table) },
+                names.dialect,
+            );
+            let live = inspect(conn, name)?;
+            let targets = live.columns.iter().map(|column| {
+                let known = target(dialect, field_of(dialect, column, column.kinds(dialect, live.is_ours)[0]), column);
+                let former = names.log.cols(name.table).retired().iter().filter(|(_, current)| *current == column.name);
+                Target {
+                    names: [column.name.as_str()].into_iter().chain(former.map(|(old, _)| old.as_str())).collect(),
+                    ..known
+                }
+            });
+            self.load(conn, name, &live, &targets.collect::<Vec<_>>(), None, &mut file).map(|count| rows = count)
+        })?;
+        Ok(rows)
+    }
+
+    fn load<'l>(
+        &'l self,
+        conn: &mut Conn,
+        name: TableName<'l>,
+        live: &'l LiveTable,
+        targets: &'l [Target<'l>],
+        typed: Option<Typed<'l>>,
+        input: &mut dyn Input,
+    ) -> Result<u64> {
+        if live.is_view || live.ignores_references {
+            let problem = format!(
+                "`{}` is a view, or its storage engine has no transactions, so an import could not be all or nothing",
+                name.table
+            );
+            return Err(Error::new(ErrorKind::Schema, problem));
+        }
+        let (mut file, cipher) = (file::File::open(input, self, targets)?, typed.and_then(|(table, _)| table.cipher()));
+        let (readings, batch) = (survey::readings(&mut file, targets, self)?, Batch::new(name, Vec::new()));
+        let mut loader = Loader {
+            options: self,
+            name,
+            live,
+            targets,
+            typed,
+            readings,
+            cipher: cipher.as_deref(),
+            batch,
+            rows: Vec::new(),
+        };
+        let mut rows = 0;
+        let mut all = |conn: &mut Conn| {
+            file.each_row(&mut |row| loader.add(conn, row).map(|()| rows += 1)).and_then(|()| loader.flush(conn))
+        };
+        if self.is_dry_run {
+            conn.begin(None)?;
+            let done = all(conn);
+            conn.rollback();
+            done?;
+        } else {
+            conn.atomically(all)?;
+        }
+        Ok(rows)
+    }
+}
+
+fn target<'t>(dialect: Dialect, field: FieldDef<'t>, column: &LiveColumn) -> Target<'t> {
+    let range = match (SqlType::parse(dialect, &column.sql_type), field.kind) {
+        (SqlType::Int(lowest, highest), _) if dialect != Dialect::Sqlite => Some((lowest, highest)),
+        (_, Kind::Bool) => {
+            column.kinds(dialect, true).get(1).and_then(|kind| kind.range()).filter(|_| dialect != Dialect::Sqlite)
+        }
+        (_, kind) => kind.range(),
+    };
+    Target {
+        field,
+        names: Vec::new(),
+        has_default: column.auto || column.default.is_some(),
+        is_generated: column.generated,
+        range,
+        members: column.members(dialect),
+        second_digits: if field.secret.is_some() { 6 } else { column.second_digits(dialect) as usize },
+    }
+}
