@@ -85,6 +85,9 @@ pub struct Import {
     /// For one other than UTF-8, UTF-16 and Windows-1252
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
+    /// Where the header is, if what stands above it looks like rows
+    #[arg(long, value_name = "LINE")]
+    header_line: Option<u64>,
     /// How to read 03/04/2025, where the file does not tell
     #[arg(long)]
     date_order: Option<DateOrder>,
@@ -125,6 +128,7 @@ impl Import {
         let import = self.encoding.iter().fold(import, |import, name| import.encoding(name));
         let import = self.null.iter().fold(import, |import, text| import.null(text));
         let import = self.date_order.into_iter().map(Into::into).fold(import, transfer::Import::date_order);
+        let import = self.header_line.into_iter().fold(import, transfer::Import::header_line);
         let import = self.century.into_iter().fold(import, transfer::Import::century);
         let import = self.decimal_mark.into_iter().map(Into::into).fold(import, transfer::Import::decimal_mark);
         let import = self.round.into_iter().map(Into::into).fold(import, transfer::Import::round);

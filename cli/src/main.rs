@@ -11,7 +11,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 use rowsmith::Db;
 
-use terminal::{Output, print, working};
+use terminal::{Output, complain, print, without_logins, working};
 
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
@@ -44,9 +44,18 @@ struct Database {
 impl Database {
     /// A mistyped path must not make a new SQLite file.
     fn open(&self) -> Outcome<Db> {
+        self.open_in_mode("rw")
+    }
+
+    /// An SQLite file that is opened for writing gets a write-ahead log for good.
+    fn open_to_read(&self) -> Outcome<Db> {
+        self.open_in_mode("ro")
+    }
+
+    fn open_in_mode(&self, mode: &str) -> Outcome<Db> {
         match self.url.as_deref() {
             Some(url) if url.starts_with("sqlite:") && !url.contains("mode=") => {
-                self.open_at(&format!("{url}{}mode=rw", if url.contains('?') { '&' } else { '?' }))
+                self.open_at(&format!("{url}{}mode={mode}", if url.contains('?') { '&' } else { '?' }))
             }
             _ => self.open_or_create(),
         }
@@ -137,17 +146,21 @@ fn names(db: &Db, table: Option<&str>, release: Option<&str>) -> Outcome {
 fn run(Arguments { database, command }: Arguments) -> Outcome {
     match command {
         Command::Introspect(output) => {
-            let db = database.open()?;
+            let db = database.open_to_read()?;
             let found = working("Reading", || db.introspect())?;
             found.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
             output.write(|out| Ok(out.write_all(found.code().as_bytes())?))
         }
-        Command::Diagram(output) => output.write(|out| Ok(out.write_all(database.open()?.diagram()?.as_bytes())?)),
+        Command::Diagram(output) => {
+            output.write(|out| Ok(out.write_all(database.open_to_read()?.diagram()?.as_bytes())?))
+        }
         Command::Import(import) => import.run(&database.open()?),
-        Command::Export(export) => export.run(&database.open()?),
+        Command::Export(export) => export.run(&database.open_to_read()?),
         Command::Backup { path } => {
-            let db = database.open()?;
-            print(&format!("{}\n", working("Backing up", || db.backup(path))?.display()))
+            let db = database.open_to_read()?;
+            let backup = working("Backing up", || db.backup(path))?;
+            backup.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+            print(&format!("{}\n", backup.path().display()))
         }
         Command::Restore { file, replace } => {
             let db = database.open_or_create()?;
@@ -158,6 +171,7 @@ fn run(Arguments { database, command }: Arguments) -> Outcome {
             Ok(database.open()?.rename_col_by_name(&table, &old, &new)?)
         }
         Command::Rename { table: None, old, new } => Ok(database.open()?.rename_table_by_name(&old, &new)?),
+        Command::Names { table, release: None } => names(&database.open_to_read()?, table.as_deref(), None),
         Command::Names { table, release } => names(&database.open()?, table.as_deref(), release.as_deref()),
         Command::Keys(keys) => keys.run(&database),
         Command::Credentials(credentials) => credentials.run(&database),
@@ -170,12 +184,20 @@ fn run(Arguments { database, command }: Arguments) -> Outcome {
 }
 
 fn main() -> ExitCode {
-    match run(Arguments::parse()) {
+    let arguments = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        Err(error) if without_logins(&error.to_string()) == error.to_string() => error.exit(),
+        Err(error) => {
+            eprint!("{}", without_logins(&error.to_string()));
+            return ExitCode::from(2);
+        }
+    };
+    match run(arguments) {
         Ok(()) => ExitCode::SUCCESS,
         // As after SIGPIPE: whoever reads has had enough.
         Err(_) if terminal::reader_has_left() => ExitCode::from(141),
         Err(error) => {
-            eprintln!("error: {error}");
+            complain(&error.to_string());
             ExitCode::FAILURE
         }
     }

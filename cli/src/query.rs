@@ -4,14 +4,14 @@ use std::collections::VecDeque;
 use std::io::{self, IsTerminal};
 
 use clap::{Args, ValueEnum};
-use rowsmith::transfer::Export;
-use rowsmith::{Db, Dialect, Executor};
+use rowsmith::transfer::{Export, Session};
+use rowsmith::{Db, Dialect};
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 use unicode_width::UnicodeWidthStr;
 
 use crate::Outcome;
-use crate::terminal::{Stdout, print, rows};
+use crate::terminal::{Stdout, complain, print, rows};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Format {
@@ -28,7 +28,7 @@ enum Format {
   rowsmith query --format csv < report.sql
   rowsmith query")]
 pub struct Query {
-    /// Statements, separated by semicolons. BEGIN, COMMIT and ROLLBACK make transactions
+    /// Statements, separated by semicolons. All run on one connection
     sql: Vec<String>,
     #[arg(long, default_value = "table")]
     format: Format,
@@ -74,19 +74,8 @@ impl Statements {
     }
 }
 
-/// It ends a transaction as the user asked.
-#[derive(Debug)]
-struct RolledBack;
-
-impl std::fmt::Display for RolledBack {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("rolled back")
-    }
-}
-
-impl std::error::Error for RolledBack {}
-
 impl Query {
+    /// Only at a prompt does it go on after an error.
     pub fn run(self, db: &Db) -> Outcome {
         let from_stdin = self.sql.is_empty();
         let mut statements = Statements {
@@ -96,41 +85,27 @@ impl Query {
             typed: from_stdin && io::stdin().is_terminal(),
         };
         self.sql.iter().for_each(|script| statements.add_whole(script));
-        self.each(db, &mut statements, false)
-    }
-
-    /// Runs statements up to their end, or to that of the transaction. Only at a prompt does it go on after an error.
-    fn each(&self, db: &impl Executor, statements: &mut Statements, in_transaction: bool) -> Outcome {
+        let (mut session, mut number) = (Session::open(db)?, 0);
         while let Some(sql) = statements.next()? {
-            let words = sql
-                .to_uppercase()
-                .split_whitespace()
-                .filter(|word| !["TRANSACTION", "WORK"].contains(word))
-                .take(2)
-                .collect::<Vec<_>>()
-                .join(" ");
-            let done = match (words.as_str(), in_transaction) {
-                ("BEGIN" | "START", false) => db.transaction(|tx| self.each(tx, statements, true)),
-                ("COMMIT" | "END", true) => return Ok(()),
-                ("ROLLBACK", true) => return Err(RolledBack.into()),
-                ("COMMIT" | "END" | "ROLLBACK", false) => Err("there is no transaction".into()),
-                _ => self.show(db, &sql),
-            };
-            match done {
-                Err(error) if error.is::<RolledBack>() => {}
-                Err(error) if statements.typed => eprintln!("error: {error}"),
-                done => done?,
+            number += 1;
+            match self.show(&mut session, &sql) {
+                Err(error) if statements.typed => complain(&error.to_string()),
+                done => done.map_err(|error| format!("statement {number}: {error}"))?,
             }
         }
-        if in_transaction { Err("the transaction has no COMMIT, and was rolled back".into()) } else { Ok(()) }
+        if session.in_transaction()? {
+            Err("the transaction has no COMMIT, and was rolled back".into())
+        } else {
+            Ok(())
+        }
     }
 
-    fn show(&self, db: &impl Executor, sql: &str) -> Outcome {
+    fn show(&self, session: &mut Session, sql: &str) -> Outcome {
         let mut lines = Vec::new();
         let count = match self.format {
-            Format::Csv => Export::csv().query(db, sql, Stdout)?,
-            Format::Jsonl => Export::json_lines().query(db, sql, Stdout)?,
-            Format::Table | Format::Json => Export::json_lines().query(db, sql, &mut lines)?,
+            Format::Csv => session.run(sql, Export::csv(), Stdout)?,
+            Format::Jsonl => session.run(sql, Export::json_lines(), Stdout)?,
+            Format::Table | Format::Json => session.run(sql, Export::json_lines(), &mut lines)?,
         };
         let lines = String::from_utf8(lines)?;
         match self.format {

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use clap::{Args, Subcommand, ValueEnum};
-use rowsmith::Db;
 use rowsmith::crypto::{self, Algorithm, CredentialStore, KeyStore, Keyring};
+use rowsmith::{Db, Schema};
 
 use crate::terminal::{new_secret, print, secret};
 use crate::{Database, Outcome};
@@ -29,6 +29,25 @@ impl Place {
             Some(folder) => (KeyStore::folder(folder), None),
             None => database.open().and_then(|db| Ok((KeyStore::table(&db, &ask("Passphrase")?)?, Some(db))))?,
         })
+    }
+
+    /// Refuses a key that the credentials or the entries in this place need.
+    fn check_unused(&self, db: Option<&Db>, keys: Keyring, key: u32) -> Outcome {
+        let cure = "run `rowsmith credentials reencrypt` first";
+        if let Some(db) = db {
+            db.set_keyring(keys.clone());
+            db.retire_key(&Schema::new(), key).map_err(|error| format!("{error}; for credentials, {cure}"))?;
+        }
+        let mut fewer = keys.clone();
+        fewer.remove_key(key)?;
+        let opens = |keys: Keyring| {
+            self.folder.iter().all(|folder| CredentialStore::folder(folder, keys.clone()).list().is_ok())
+        };
+        if opens(keys) && !opens(fewer) {
+            Err(format!("credentials still need this key; {cure}").into())
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -103,7 +122,7 @@ fn lines(lines: impl IntoIterator<Item = String>) -> Outcome {
 impl Keys {
     pub fn run(self, database: &Database) -> Outcome {
         let is_new = matches!(self.action, KeyAction::Create { .. } | KeyAction::Import { .. });
-        let (store, _) = self.place.keys(database, if is_new { new_secret } else { secret })?;
+        let (store, db) = self.place.keys(database, if is_new { new_secret } else { secret })?;
         match self.action {
             KeyAction::List => lines(store.list()?),
             KeyAction::Create { keyring, algorithm } => {
@@ -124,6 +143,7 @@ impl Keys {
                 Ok(store.update(&keyring, |keys| keys.set_primary(key)).map(drop)?)
             }
             KeyAction::Remove { keyring, key, .. } => {
+                self.place.check_unused(db.as_ref(), store.load(&keyring)?, key)?;
                 Ok(store.update(&keyring, |keys| keys.remove_key(key)).map(drop)?)
             }
             KeyAction::ChangePassphrase { keyring } => {
@@ -174,6 +194,8 @@ enum CredentialAction {
     },
     /// Remove an entry
     Remove { id: String, user: String },
+    /// Bring all entries under the primary key, and print how many were not
+    Reencrypt,
 }
 
 impl Credentials {
@@ -199,6 +221,7 @@ impl Credentials {
                 let found = store.get(&id, &user)?.ok_or(missing)?;
                 lines([found.username(), found.password()].into_iter().take(1 + usize::from(reveal)).map(str::to_owned))
             }
+            CredentialAction::Reencrypt => lines([store.reencrypt()?.to_string()]),
             CredentialAction::Remove { id, user } => Ok(store.remove(&id, &user)?.then_some(()).ok_or(missing)?),
         }
     }

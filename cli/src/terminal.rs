@@ -1,6 +1,7 @@
 //! Standard input and output, prompts and progress.
 
-use std::io::{self, IsTerminal, Write};
+use std::fs::File;
+use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
@@ -35,6 +36,27 @@ pub fn print(text: &str) -> Outcome {
     Ok(Stdout.write_all(text.as_bytes()).and_then(|()| Stdout.flush())?)
 }
 
+fn is_part_of_a_database(path: &Path) -> bool {
+    let (name, mut start) = (path.to_string_lossy(), [0; 16]);
+    let main = ["-wal", "-shm", "-journal"].iter().find_map(|ending| name.strip_suffix(ending)).map_or(path, Path::new);
+    main.is_file()
+        && File::open(main).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && start == *b"SQLite format 3\0"
+}
+
+/// The text without the login of any URL among the arguments, where one may have been misplaced.
+pub fn without_logins(text: &str) -> String {
+    std::env::args_os().fold(text.to_owned(), |text, argument| {
+        let argument = argument.to_string_lossy();
+        let login = argument.split_once("://").and_then(|(_, rest)| rest.rsplit_once('@'));
+        login.map_or(text.clone(), |(login, _)| text.replace(&format!("{login}@"), "***@"))
+    })
+}
+
+pub fn complain(problem: &str) {
+    eprintln!("error: {}", without_logins(problem));
+}
+
 #[derive(clap::Args)]
 pub struct Output {
     /// Write to this file instead of stdout. It is replaced only once all is written
@@ -46,9 +68,16 @@ impl Output {
     pub fn write<T>(&self, work: impl FnOnce(&mut dyn Write) -> Outcome<T>) -> Outcome<T> {
         let Some(path) = &self.output else { return work(&mut Stdout) };
         let failed = |error: io::Error| format!("cannot write {}: {error}", path.display());
-        // A device or a pipe is not to be replaced.
-        if path.exists() && !path.is_file() {
-            return work(&mut std::fs::File::create(path).map_err(failed)?);
+        // A device or a pipe is not to be replaced, nor is what stands behind a name such as `/dev/fd/1`.
+        let is_link = path.is_symlink();
+        if path.exists() && !path.is_file()
+            || is_link && ["/dev", "/proc"].iter().any(|folder| path.starts_with(folder))
+        {
+            return work(&mut File::options().append(true).open(path).map_err(failed)?);
+        }
+        let path = &if is_link { path.canonicalize().map_err(failed)? } else { path.clone() };
+        if is_part_of_a_database(path) {
+            return Err(format!("{} belongs to an SQLite database; choose another name", path.display()).into());
         }
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         let mut builder = tempfile::Builder::new();

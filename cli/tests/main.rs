@@ -5,6 +5,7 @@
 mod backends;
 
 mod backup;
+mod exact;
 mod files;
 mod introspect;
 mod others;

@@ -88,6 +88,35 @@ impl Conn {
         Ok(())
     }
 
+    /// Runs a statement of a console, which may do anything to the session and its transaction.
+    pub fn as_typed(&mut self, sql: &str, each: &mut EachRow<'_>) -> Result<u64> {
+        let effect = lex::check_single(self.syntax.dialect(), sql)?;
+        self.changed = true;
+        if effect == lex::Effect::Transaction {
+            // PostgreSQL would answer the commit of a failed transaction with a silent rollback.
+            if lex::commits(self.syntax.dialect(), sql) {
+                self.driver.in_transaction()?;
+            }
+            return self.command(sql);
+        }
+        self.raw(sql, effect, &[], each)
+    }
+
+    /// Runs a user's statement.
+    pub fn raw(&mut self, sql: &str, effect: lex::Effect, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<u64> {
+        self.changed |= matches!(effect, lex::Effect::Session | lex::Effect::Defines);
+        let done = self.query(sql, params, each);
+        if effect == lex::Effect::Session {
+            self.driver.forget_statements();
+        }
+        Ok(done?.rows)
+    }
+
+    /// Whether a console's statements have left a transaction open.
+    pub fn has_own_transaction(&mut self) -> Result<bool> {
+        self.driver.in_transaction()
+    }
+
     #[inline]
     fn send(
         &mut self,
@@ -216,7 +245,7 @@ impl Conn {
         }
     }
 
-    pub(super) fn depth(&self) -> usize {
+    pub fn depth(&self) -> usize {
         self.depth
     }
 

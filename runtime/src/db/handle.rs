@@ -113,7 +113,7 @@ impl<'h> Handle<'h> {
         done.map_err(|error| error.about(source.def.source, &[]))
     }
 
-    fn lease(self, access: Access) -> Result<Lease> {
+    pub(crate) fn lease(self, access: Access) -> Result<Lease> {
         let pool = &self.db.pool;
         let exclusive = pool.limits.connections == 1 || access == Access::Write && pool.syntax.has_one_writer();
         if exclusive && tx::is_open_on_this_thread(pool) {

@@ -32,6 +32,7 @@ pub(crate) use handle::Access;
 pub use handle::Handle;
 pub use locks::Lock;
 pub(crate) use names::{Names, check_not_retired};
+pub(crate) use pool::Lease;
 pub use pool::PoolStats;
 pub use retry::Retry;
 pub(crate) use table::{Quick, Table};

@@ -1,6 +1,7 @@
 //! Just enough reading of SQL to tell words from names, literals and comments.
 
 use super::Dialect;
+use crate::error::{Error, ErrorKind, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Class {
@@ -143,11 +144,40 @@ pub(crate) enum Effect {
     Session,
 }
 
+fn words(dialect: Dialect, sql: &str) -> impl Iterator<Item = &str> {
+    tokens(dialect, sql).filter(|(class, _)| *class == Class::Word).map(|(_, word)| word)
+}
+
+fn among(word: &str, list: &str) -> bool {
+    list.split(' ').any(|known| known.eq_ignore_ascii_case(word))
+}
+
+fn starts_with(dialect: Dialect, sql: &str, list: &str) -> bool {
+    words(dialect, sql).next().is_some_and(|first| among(first, list))
+}
+
+pub(crate) fn commits(dialect: Dialect, sql: &str) -> bool {
+    starts_with(dialect, sql, "COMMIT END")
+}
+
+/// The effect of what must be one statement that a driver can run.
+pub(crate) fn check_single(dialect: Dialect, sql: &str) -> Result<Effect> {
+    let problem = match effect(dialect, sql) {
+        Effect::Nothing => "the SQL is empty",
+        Effect::Reads | Effect::Writes if has_several_statements(dialect, sql) => ONE_STATEMENT,
+        Effect::Session
+            if starts_with(dialect, sql, "COPY") && words(dialect, sql).any(|word| among(word, "STDIN STDOUT")) =>
+        {
+            "`COPY` cannot exchange rows with this program; use an import or an export"
+        }
+        effect => return Ok(effect),
+    };
+    Err(Error::new(ErrorKind::InvalidQuery, problem))
+}
+
 pub(crate) fn effect(dialect: Dialect, sql: &str) -> Effect {
-    let words = || tokens(dialect, sql).filter(|(class, _)| *class == Class::Word).map(|(_, word)| word);
-    let among = |word: &str, list: &str| list.split(' ').any(|known| known.eq_ignore_ascii_case(word));
-    let mentions = |list: &str| words().any(|word| among(word, list));
-    let mut leading = words();
+    let mentions = |list: &str| words(dialect, sql).any(|word| among(word, list));
+    let mut leading = words(dialect, sql);
     let Some(first) = leading.next() else {
         let empty = tokens(dialect, sql).all(|(class, token)| class == Class::Blank || token == ";");
         return if empty { Effect::Nothing } else { Effect::Session };

@@ -179,6 +179,11 @@ pub(crate) trait Catalog {
     /// The statements that drop all tables and views. There are none if the database has none.
     fn clearing(&self, conn: &mut dyn Runner) -> Result<Vec<String>>;
 
+    /// What the engine's dump would not keep exactly, in words.
+    fn lost_in_backup(&self, _conn: &mut dyn Runner) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
     /// Puts off the checks of these tables' references within a transaction. Returns the statements that end that.
     fn defer_references(&self, conn: &mut dyn Runner, tables: &[TableName<'_>]) -> Result<Vec<String>>;
 

@@ -154,6 +154,9 @@ pub(crate) trait Connection: Send {
         Err(Error::new(ErrorKind::Database, "this engine cannot copy itself"))
     }
 
+    /// Called where a setting may have changed what the prepared statements mean.
+    fn forget_statements(&mut self) {}
+
     /// Asked after each error.
     fn health(&mut self) -> Health;
 

@@ -68,6 +68,8 @@ fn mysql(program: &str, dialect: Dialect, host: &Host<'_>, direction: Direction)
         ]),
         Direction::In => command.args(["--batch", "--binary-mode", "--comments", "--skip-reconnect"]),
     };
+    // Clients before 10.11 pass over it.
+    command.args((dialect == Dialect::MariaDb && direction == Direction::Out).then_some("--loose-dump-history"));
     command.arg("--").args(host.database);
     command
 }

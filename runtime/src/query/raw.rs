@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use crate::db::{Access, Conn, Handle, Table};
-use crate::dialect::Runner;
+
 use crate::dialect::lex::{self, Effect};
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::row::{Cell, FromRow, Params, RawRow, Reader, Shape, Writer, find_column};
@@ -19,18 +19,15 @@ struct Checked<'a> {
 impl<'a> Checked<'a> {
     fn new(handle: Handle<'_>, sql: &'a str, given: &'a dyn Params) -> Result<Self> {
         let syntax = handle.db.syntax();
-        let effect = lex::effect(syntax.dialect(), sql);
+        let effect = lex::check_single(syntax.dialect(), sql)?;
         let refusal = match effect {
-            Effect::Nothing => Some("the SQL is empty"),
             Effect::Transaction => {
                 Some("this statement would begin or end a transaction behind the pool's back; use `db.transaction(..)`")
             }
             Effect::Defines if handle.is_transaction() && !syntax.has_transactional_ddl() => {
                 Some("on MySQL this statement would commit the transaction; run it on the `Db`, outside of one")
             }
-            Effect::Reads | Effect::Writes if lex::has_several_statements(syntax.dialect(), sql) => {
-                Some(lex::ONE_STATEMENT)
-            }
+
             _ => None,
         };
         if let Some(reason) = refusal {
@@ -54,10 +51,7 @@ impl<'a> Checked<'a> {
     }
 
     fn run(&self, conn: &mut Conn, each: &mut dyn FnMut(&mut dyn RawRow) -> Result<()>) -> Result<u64> {
-        if matches!(self.effect, Effect::Session | Effect::Defines) {
-            conn.mark_changed();
-        }
-        Ok(conn.query(self.sql, &self.params, &mut |row| each(row).map(ControlFlow::Continue))?.rows)
+        conn.raw(self.sql, self.effect, &self.params, &mut |row| each(row).map(ControlFlow::Continue))
     }
 }
 

@@ -57,7 +57,7 @@ impl Db {
     /// As [`rename_col`](Self::rename_col), for a column by its present name and that of its table.
     pub fn rename_col_by_name(&self, table: &str, col: &str, to: &str) -> Result<()> {
         self.change_schema(&mut |conn, names| {
-            let table = TableName { database: names.rules.database.as_deref(), table };
+            let table = TableName { database: names.rules.database.as_deref(), table: names.log.tables.current(table) };
             let [index, new_index] = [col, to].map(|name| format!("{name}{INDEX_SUFFIX}"));
             let renames = [(Object { table, col: Some(col) }, to), (Object { table, col: Some(&index) }, &new_index)];
             let has_index = conn.syntax.column_names(conn, table)?.contains(&index);
@@ -68,7 +68,7 @@ impl Db {
     /// As [`release_col_name`](Self::release_col_name), in a table by its present name.
     pub fn release_col_by_name(&self, table: &str, name: &str) -> Result<()> {
         self.change_schema(&mut |conn, names| {
-            let table = TableName { database: names.rules.database.as_deref(), table };
+            let table = TableName { database: names.rules.database.as_deref(), table: names.log.tables.current(table) };
             [name, &format!("{name}{INDEX_SUFFIX}")]
                 .iter()
                 .try_for_each(|name| release(conn, names, Object { table, col: Some(name) }, None))

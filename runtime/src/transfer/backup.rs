@@ -34,13 +34,37 @@ impl Drop for Scratch {
     }
 }
 
+/// A finished backup, from [`Db::backup`].
+#[derive(Debug, Clone)]
+pub struct Backup {
+    path: PathBuf,
+    warnings: Vec<String>,
+}
+
+impl Backup {
+    /// The file.
+    #[must_use]
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The values that the engine's tool does not write exactly.
+    #[must_use]
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
 impl Db {
-    /// Writes the whole database, as it is at one moment, to a new file, and returns its path. If `path` is a
+    /// Writes the whole database, as it is at one moment, to a new file. If `path` is a
     /// folder, the file's name is the database's and the time.
     ///
     /// SQLite copies itself. A server needs `mariadb-dump` or `mysqldump`, or `pg_dump`, on the `PATH`. Only a whole
     /// backup gets the file's name, and no file is replaced.
-    pub fn backup(&self, path: impl AsRef<Path>) -> Result<PathBuf> {
+    pub fn backup(&self, path: impl AsRef<Path>) -> Result<Backup> {
+        let mut warnings = Vec::new();
+        Handle::of_db(self)
+            .connect(Access::Read, &mut |conn| conn.syntax.lost_in_backup(conn).map(|lost| warnings = lost))?;
         let path = if path.as_ref().is_dir() { self.name_of_backup(path.as_ref())? } else { path.as_ref().to_owned() };
         let check_free = || match path.symlink_metadata() {
             Ok(_) => Err(Error::new(ErrorKind::Io, format!("{} exists; choose another name", path.display()))),
@@ -56,7 +80,7 @@ impl Db {
         done.map_err(|error| io_error(format!("cannot write {}", path.display()), &error))?;
         // Not every system can open a folder.
         let _ = std::path::absolute(&path).and_then(|whole| File::open(whole.parent().unwrap_or(&whole))?.sync_all());
-        Ok(path)
+        Ok(Backup { path, warnings })
     }
 
     fn name_of_backup(&self, folder: &Path) -> Result<PathBuf> {

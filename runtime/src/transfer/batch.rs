@@ -2,7 +2,7 @@
 
 use crate::db::Conn;
 use crate::def::{FieldDef, Role, TableName};
-use crate::dialect::Sql;
+use crate::dialect::{Runner, Sql};
 use crate::error::Result;
 use crate::value::Value;
 
@@ -34,8 +34,8 @@ impl<'a> Batch<'a> {
         self.values.extend(row);
     }
 
-    /// Sends some of the rows.
-    pub fn send(&self, conn: &mut Conn, rows: std::ops::Range<usize>) -> Result<()> {
+    /// Sends some of the rows, and returns how many the table took.
+    pub fn send(&self, conn: &mut Conn, rows: std::ops::Range<usize>) -> Result<u64> {
         let (syntax, width) = (conn.syntax, self.fields.len());
         let mut sql = Sql::new(syntax);
         sql.push("INSERT INTO ").table(self.table).rows(&self.fields, rows.len());
@@ -43,16 +43,33 @@ impl<'a> Batch<'a> {
             .iter()
             .filter(|field| field.role == Role::Auto)
             .for_each(|key| syntax.keep_counter_ahead(&mut sql, self.table, key));
-        conn.execute(&sql.text, &self.values[rows.start * width..rows.end * width]).map(drop)
+        conn.execute(&sql.text, &self.values[rows.start * width..rows.end * width]).map(|outcome| outcome.rows)
     }
 
     /// Sends all rows, and forgets them unless that fails.
-    pub fn flush(&mut self, conn: &mut Conn) -> Result<()> {
-        if self.rows > 0 {
-            self.send(conn, 0..self.rows)?;
-        }
+    pub fn flush(&mut self, conn: &mut Conn) -> Result<u64> {
+        let stored = if self.rows > 0 { self.send(conn, 0..self.rows)? } else { 0 };
         (self.rows, self.bytes) = (0, 0);
         self.values.clear();
-        Ok(())
+        Ok(stored)
     }
+}
+
+/// A table and some of its columns.
+type End<'a> = (TableName<'a>, &'a [String]);
+
+/// The values of a reference that leads to no row. MySQL does not catch up on the checks that it has put off.
+pub(super) fn dangling(
+    conn: &mut Conn,
+    (table, cols): End<'_>,
+    (target, target_cols): End<'_>,
+) -> Result<Option<Vec<Value<'static>>>> {
+    let mut sql = Sql::new(conn.syntax);
+    sql.push("SELECT ").list(cols, ", ", |sql, col| sql.push("child.").name(col)).push(" FROM ").table(table);
+    sql.push(" AS child WHERE ").list(cols, "", |sql, col| sql.push("child.").name(col).push(" IS NOT NULL AND "));
+    sql.push("NOT EXISTS (SELECT 1 FROM ").table(target).push(" AS parent WHERE ");
+    sql.list(target_cols.iter().zip(cols), " AND ", |sql, (key, col)| {
+        sql.push("parent.").name(key).push(" = child.").name(col)
+    });
+    Ok(conn.rows(&sql.push(") LIMIT 1").finish(), &[])?.pop().map(|row| row.0))
 }

@@ -2,9 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use super::batch::Batch;
+use super::batch::{Batch, dangling};
 use crate::db::{Access, Conn, Db, Handle, Names, Table};
-use crate::def::{FieldDef, Role, SourceId};
+use crate::def::{FieldDef, Role};
 use crate::dialect::{Runner, Sql, Syntax};
 use crate::error::{ErrorKind, Result};
 use crate::tables::Schema;
@@ -113,7 +113,7 @@ fn copy(from: &mut Conn, original: &Table, to: &mut Conn, table: &Table) -> Resu
         rows += 1;
         Ok(ControlFlow::Continue(()))
     })?;
-    batch.flush(to).map(|()| rows)
+    batch.flush(to).map(|_| rows)
 }
 
 /// A value that one engine stored, as another takes it.
@@ -134,16 +134,11 @@ fn respelled(syntax: &dyn Syntax, field: &FieldDef<'_>, stored: Value<'_>) -> Re
     Ok(value)
 }
 
-/// MySQL does not catch up on the checks that it has put off.
 fn check_references(conn: &mut Conn, names: &Names, table: &Table) -> Result<()> {
-    let target_of = |source: &'static SourceId| names.table(source);
     for (field, target) in table.def.targets() {
-        let (target, col, mut sql) = (target_of(target)?, table.col(field.position), Sql::new(conn.syntax));
-        sql.push("SELECT 1 FROM ").table(table.name()).push(" AS child LEFT JOIN ").table(target.name());
-        let key = target.def.key.first().map_or("", |&position| target.col(position));
-        sql.push(" AS parent ON parent.").name(key).push(" = child.").name(col);
-        sql.push(" WHERE parent.").name(key).push(" IS NULL AND child.").name(col).push(" IS NOT NULL LIMIT 1");
-        if !conn.rows(&sql.text, &[])?.is_empty() {
+        let target = names.table(target)?;
+        let key: Vec<String> = target.def.key.iter().map(|&position| target.col(position).to_owned()).collect();
+        if dangling(conn, (table.name(), &[table.col(field.position).to_owned()]), (target.name(), &key))?.is_some() {
             let problem = format!(
                 "a row refers to a `{}` that is not there; mend it, or copy that source too",
                 target.def.source

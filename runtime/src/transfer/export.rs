@@ -101,8 +101,16 @@ impl Export {
     /// Runs one statement of raw SQL and writes its rows. Returns how many, or else how many it changed. Without
     /// rows there is no header.
     pub fn query(self, db: &impl Executor, sql: &str, out: impl Write) -> Result<u64> {
+        self.result(out, |each| crate::query::each_raw_row(db.__handle(), sql, each))
+    }
+
+    pub(super) fn result(
+        self,
+        out: impl Write,
+        run: impl FnOnce(&mut dyn FnMut(&mut dyn RawRow) -> Result<()>) -> Result<u64>,
+    ) -> Result<u64> {
         let mut sink = Sink::new(self, out)?;
-        let changed = crate::query::each_raw_row(db.__handle(), sql, &mut |row: &mut dyn RawRow| {
+        let changed = run(&mut |row: &mut dyn RawRow| {
             if sink.rows == 0 {
                 sink.names = (0..row.len()).map(|index| row.name(index)).collect();
             }

@@ -15,7 +15,10 @@ mod introspect;
 mod moments;
 #[cfg(feature = "csv")]
 mod numbers;
+#[cfg(feature = "csv")]
+mod session;
 
+pub use backup::Backup;
 #[cfg(feature = "introspect")]
 pub use introspect::Introspection;
 #[cfg(feature = "csv")]
@@ -24,6 +27,7 @@ pub use {
     import::Import,
     moments::DateOrder,
     numbers::{DecimalMark, NumberParser, Rounding},
+    session::Session,
 };
 
 use crate::error::{Error, ErrorKind};

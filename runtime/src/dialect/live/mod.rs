@@ -4,6 +4,8 @@ pub(super) mod definition;
 mod literal;
 #[cfg(any(feature = "csv", feature = "introspect"))]
 mod meaning;
+#[cfg(feature = "csv")]
+mod quirks;
 mod sql_type;
 
 pub(crate) use literal::is_default;

@@ -67,8 +67,14 @@ impl SqlType {
         };
         let limited = |bytes: u64| if dialect.is_mysql() { bytes } else { UNLIMITED };
         match words.first().map_or("", String::as_str) {
-            // An array, a string of bits, and a time with a zone.
-            first if dialect == Dialect::Postgres && (has("]") || first == "BIT" || first == "TIME" && has("WITH")) => {
+            // An array, a negative scale, a string of bits, and a time with a zone.
+            first
+                if dialect == Dialect::Postgres
+                    && (has("]")
+                        || first == "NUMERIC" && text.contains('-')
+                        || first == "BIT"
+                        || first == "TIME" && has("WITH")) =>
+            {
                 Self::Other(words.concat())
             }
             "BOOL" | "BOOLEAN" => Self::Bool,

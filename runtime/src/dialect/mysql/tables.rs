@@ -117,6 +117,23 @@ impl Catalog for MySql {
         firsts(&conn.rows(sql, &[])?)
     }
 
+    fn lost_in_backup(&self, conn: &mut dyn Runner) -> Result<Vec<String>> {
+        let floats = "SELECT TABLE_NAME, COLUMN_NAME FROM information_schema.COLUMNS \
+                      WHERE TABLE_SCHEMA = DATABASE() AND DATA_TYPE = 'float' AND TABLE_NAME NOT IN \
+                      (SELECT TABLE_NAME FROM information_schema.VIEWS WHERE TABLE_SCHEMA = DATABASE()) ORDER BY 1, 2";
+        let mut lost = Vec::new();
+        for row in conn.rows(floats, &[])? {
+            let (table, col, mut sql): (String, String, _) = (row.get(0)?, row.get(1)?, Sql::new(&super::MARIADB));
+            sql.push("SELECT 1 FROM ").name(&table).push(" WHERE ").name(&col).push(" <> CAST(CONCAT(").name(&col);
+            if !conn.rows(&sql.push(") AS FLOAT) LIMIT 1").finish(), &[])?.is_empty() {
+                lost.push(format!(
+                    "a dump rounds the FLOAT `{table}`.`{col}` to 6 digits; make it a DOUBLE, or export the table too"
+                ));
+            }
+        }
+        Ok(lost)
+    }
+
     fn defer_references(&self, conn: &mut dyn Runner, _tables: &[TableName<'_>]) -> Result<Vec<String>> {
         conn.mark_changed();
         conn.command("SET foreign_key_checks = 0").map(|_| vec!["SET foreign_key_checks = 1".to_owned()])

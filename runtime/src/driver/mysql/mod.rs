@@ -135,6 +135,13 @@ impl Connection for Open {
         self.finish(done)
     }
 
+    // Each keeps to the database and the `sql_mode` that it was prepared under.
+    fn forget_statements(&mut self) {
+        if self.shrink_cache(0, 0).is_err() {
+            self.health = Health::Broken;
+        }
+    }
+
     fn health(&mut self) -> Health {
         self.health.take()
     }

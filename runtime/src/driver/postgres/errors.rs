@@ -43,6 +43,14 @@ pub(super) fn translate(error: &tokio_postgres::Error) -> (Error, Health) {
     }
 }
 
+/// The placeholder whose value the server could not read.
+fn parameter(server: &DbError) -> Detail {
+    let rest =
+        server.where_().and_then(|context| context.split_once("portal parameter $")).map_or("", |(_, rest)| rest);
+    let number = rest.split(' ').next().and_then(|digits| digits.parse::<usize>().ok()?.checked_sub(1));
+    number.map_or(Detail::None, Detail::Param)
+}
+
 fn from_server(server: &DbError) -> Error {
     use ErrorKind as Kind;
     let (code, message) = (server.code().code(), server.message());
@@ -96,6 +104,7 @@ fn from_server(server: &DbError) -> Error {
         _ if code.starts_with("22") => {
             let problem = message.split([':', '"']).next().unwrap_or("").trim();
             Error::new(Kind::InvalidValue, format!("the value is not valid: {problem} (server error {code})"))
+                .with_detail(parameter(server))
         }
         _ if code.starts_with("42") || matches!(code, "21000" | "25001" | "0A000") => error(Kind::InvalidQuery),
         _ => Error::new(Kind::Database, format!("{} (server error {code})", before_literal(message.to_owned()))),

@@ -7,12 +7,14 @@ use tokio_postgres::types::private::BytesMut;
 use tokio_postgres::types::{Format, FromSql, IsNull, Kind, ToSql, Type, to_sql_checked};
 
 use crate::row::RawRow;
-use crate::value::{Value, from_seconds_since_year_one, hex};
+use crate::value::{Date, Time, Value, from_seconds_since_year_one, hex};
 
 type Failure = Box<dyn std::error::Error + Sync + Send>;
 
 /// Times count from the start of 2000.
 const SECONDS_BEFORE_2000: i64 = 730_119 * 86_400;
+
+const MICROS_A_DAY: i64 = 86_400_000_000;
 
 pub(super) struct Param<'p>(pub &'p Value<'p>);
 
@@ -48,7 +50,8 @@ pub(super) fn suits(value: &Value<'_>, of: &Type) -> bool {
         (Value::Int(number), &Type::INT4) => i32::try_from(*number).is_ok(),
         (Value::UInt(_) | Value::Float(_) | Value::Decimal(_), &(Type::INT2 | Type::INT4 | Type::INT8)) => false,
         (Value::Float(number), &Type::FLOAT4) => f64::from(*number as f32) == *number,
-        (Value::DateTime(..), &Type::DATE) | (_, &Type::TEXT) => false,
+        // As text, money is read by the rules of a locale.
+        (Value::DateTime(..), &Type::DATE) | (Value::Decimal(_), &Type::MONEY) | (_, &Type::TEXT) => false,
         _ => true,
     }
 }
@@ -145,8 +148,6 @@ fn decode<'r>(of: &Type, bytes: &'r [u8]) -> Option<Value<'r>> {
             micros.rem_euclid(1_000_000) as u32,
         )
     };
-    // Such as infinity, or a year before 1.
-    let beyond = || Value::Text("out of range".into());
     Some(match *of {
         Type::INT8 => Value::Int(long()?),
         Type::INT4 => Value::Int(short()?.into()),
@@ -158,17 +159,40 @@ fn decode<'r>(of: &Type, bytes: &'r [u8]) -> Option<Value<'r>> {
         Type::NUMERIC => numeric(bytes)?,
         Type::BYTEA => Value::Bytes(bytes.into()),
         Type::UUID => Value::Uuid(bytes.try_into().ok()?),
-        Type::TIMESTAMP | Type::TIMESTAMPTZ => {
-            moment(long()?).map_or_else(beyond, |(date, time)| Value::DateTime(date, time))
-        }
-        Type::DATE => from_seconds_since_year_one(SECONDS_BEFORE_2000 + i64::from(short()?) * 86_400, 0)
-            .map_or_else(beyond, |(date, _)| Value::Date(date)),
-        Type::TIME if long()? == 86_400_000_000 => Value::Text("24:00:00".into()),
+        Type::TIMESTAMP | Type::TIMESTAMPTZ => match (long()?, moment(long()?)) {
+            (_, Some((date, time))) => Value::DateTime(date, time),
+            (i64::MAX, _) => Value::Text("infinity".into()),
+            (i64::MIN, _) => Value::Text("-infinity".into()),
+            (micros, None) => {
+                distant(micros.div_euclid(MICROS_A_DAY), Some(moment(micros.rem_euclid(MICROS_A_DAY))?.1))?
+            }
+        },
+        Type::DATE => match short()? {
+            i32::MAX => Value::Text("infinity".into()),
+            i32::MIN => Value::Text("-infinity".into()),
+            days => day(days.into()).map(Value::Date).or_else(|| distant(days.into(), None))?,
+        },
+        Type::TIME if long()? == MICROS_A_DAY => Value::Text("24:00:00".into()),
         Type::TIME => Value::Time(moment(long()?)?.1),
         Type::JSONB => text(bytes.get(1..)?)?,
         Type::VOID => Value::Null,
         _ => text(bytes)?,
     })
+}
+
+fn day(since_2000: i64) -> Option<Date> {
+    from_seconds_since_year_one(SECONDS_BEFORE_2000 + since_2000 * 86_400, 0).map(|(date, _)| date)
+}
+
+/// A day outside the years 1 to 9999, as the server spells it. The calendar repeats every 400 years.
+#[cold]
+fn distant(days: i64, time: Option<Time>) -> Option<Value<'static>> {
+    const CYCLE: i64 = 146_097;
+    let (year, month, day) = day(days.rem_euclid(CYCLE))?.parts();
+    let year = i64::from(year) + 400 * days.div_euclid(CYCLE);
+    let (year, era) = if year < 1 { (1 - year, " BC") } else { (year, "") };
+    let time = time.map_or(String::new(), |time| format!(" {time}"));
+    Some(Value::Text(format!("{year:04}-{month:02}-{day:02}{time}{era}").into()))
 }
 
 /// The count of digits, the power of the first, the sign, the scale, and then digits in base 10,000.
@@ -179,7 +203,9 @@ fn numeric(bytes: &[u8]) -> Option<Value<'static>> {
     match sign {
         0 => {}
         0x4000 => text.push('-'),
-        _ => return Some(Value::Text("not a number".into())),
+        0xd000 => return Some(Value::Text("Infinity".into())),
+        0xf000 => return Some(Value::Text("-Infinity".into())),
+        _ => return Some(Value::Text("NaN".into())),
     }
     let digit = |of_power: i32| usize::try_from(power - of_power).ok().and_then(|at| word(4 + at)).unwrap_or(0);
     let four = |digit: u16| [1000, 100, 10, 1].map(|unit| char::from(b'0' + (digit / unit % 10) as u8));

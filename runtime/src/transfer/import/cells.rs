@@ -1,14 +1,18 @@
 //! From a cell's text to its column's value.
 
+use std::borrow::Cow;
+
 use super::Import;
 use super::records::{Cell, Written};
 use crate::def::FieldDef;
 use crate::def::defaults::uuid_bytes;
+use crate::dialect::Dialect;
+use crate::dialect::live::LiveColumn;
 use crate::error::{Error, ErrorKind};
 use crate::transfer::moments::{self, Calendar, DateOrder};
 use crate::transfer::numbers::{self, DecimalMark};
 use crate::value::exact::Digits;
-use crate::value::{Kind, Time, Value, integer_value};
+use crate::value::{Kind, Time, Value, hyphenated, integer_value};
 
 /// A column that cells go to.
 pub(super) struct Target<'t> {
@@ -21,7 +25,12 @@ pub(super) struct Target<'t> {
     /// Of its integers, which a boolean's column may hold too.
     pub range: Option<(i128, i128)>,
     pub members: Vec<String>,
+    pub column: &'t LiveColumn,
+    pub dialect: Dialect,
+    /// No Rust type has to read its values, so it takes all that its column does.
+    pub is_untyped: bool,
     pub second_digits: usize,
+    pub uuid_is_text: bool,
 }
 
 /// How one column's cells are read.
@@ -49,6 +58,28 @@ impl Target<'_> {
     }
 
     pub fn value(&self, cell: &Cell, reading: Reading, options: &Import) -> Result<Value<'static>, String> {
+        let value = match self.read(cell, reading, options) {
+            Err(_) if self.is_untyped && self.column.spells_unusual(self.dialect, cell.text.trim()) => {
+                Value::Text(cell.text.trim().to_owned().into())
+            }
+            Ok(Value::Uuid(bytes)) if self.uuid_is_text => Value::Text(hyphenated(&bytes).into()),
+            value => value?,
+        };
+        match self.column.would_alter(self.dialect, &value).filter(|_| self.field.secret.is_none()) {
+            Some(problem) => Err(problem),
+            // A field's digits would be held against it.
+            None if self.takes_any_digits() && matches!(value, Value::Decimal(_)) => {
+                Ok(Value::Text(value.to_text().into_owned().into()))
+            }
+            None => Ok(value),
+        }
+    }
+
+    fn takes_any_digits(&self) -> bool {
+        self.is_untyped && self.field.digits.is_none() && self.column.sql_type != "money"
+    }
+
+    fn read(&self, cell: &Cell, reading: Reading, options: &Import) -> Result<Value<'static>, String> {
         let (field, text) = (self.field.plain(), cell.text.trim());
         let not = |what: &str| format!("it is not {what}");
         Ok(match field.kind {
@@ -111,9 +142,14 @@ impl Target<'_> {
         })
     }
 
+    /// A number's text without the sign that the engine gives its money.
+    pub fn digits_of<'c>(&self, cell: &'c Cell) -> Cow<'c, str> {
+        if self.column.sql_type == "money" { cell.text.replacen('$', "", 1).into() } else { cell.text.as_str().into() }
+    }
+
     fn number(&self, cell: &Cell, reading: Reading, options: &Import) -> Result<Value<'static>, String> {
         let mark = if cell.written == Written::Json { DecimalMark::Point } else { reading.mark };
-        let plain = numbers::read(&cell.text, mark).ok_or_else(|| {
+        let plain = numbers::read(&self.digits_of(cell), mark).ok_or_else(|| {
             match [DecimalMark::Point, DecimalMark::Comma]
                 .iter()
                 .any(|other| numbers::read(&cell.text, *other).is_some())
@@ -125,21 +161,21 @@ impl Target<'_> {
                 false => "it is not a number".to_owned(),
             }
         })?;
+        let kept = self.column.kept_scale(self.dialect).filter(|_| self.field.secret.is_none()).unwrap_or(usize::MAX);
         let scale = match self.kind() {
-            Kind::F32 | Kind::F64 => {
-                let number = if self.kind() == Kind::F32 { plain.parse::<f32>().map(f64::from) } else { plain.parse() };
-                return number
-                    .ok()
-                    .filter(|number| number.is_finite() && (*number != 0.0 || plain == "0"))
-                    .map(Value::Float)
-                    .ok_or_else(|| "it is out of range".to_owned());
-            }
-            Kind::Decimal => self.field.plain().precision_and_scale().1,
+            Kind::F32 | Kind::F64 => kept,
+            Kind::Decimal if self.is_untyped => kept,
+            Kind::Decimal => kept.min(self.field.plain().precision_and_scale().1.into()),
             _ => 0,
         };
-        let plain = numbers::rounded(&plain, scale.into(), options.rounding).ok_or_else(|| {
+        let plain = numbers::rounded(&plain, scale, options.rounding).ok_or_else(|| {
             format!("the column keeps {scale} digits after the point; mend it, or allow rounding with `--round`")
         })?;
+        if matches!(self.kind(), Kind::F32 | Kind::F64) {
+            let number = if self.kind() == Kind::F32 { plain.parse::<f32>().map(f64::from) } else { plain.parse() };
+            let number = number.ok().filter(|number| number.is_finite() && (*number != 0.0 || plain == "0"));
+            return number.map(Value::Float).ok_or_else(|| "it is out of range".to_owned());
+        }
         let Some((lowest, highest)) = self.range else { return Ok(Value::Decimal(plain.into())) };
         let number =
             Digits::parse(&plain).and_then(Digits::to_integer).filter(|number| (lowest..=highest).contains(number));

@@ -63,26 +63,15 @@ impl<'f> File<'f> {
 
     /// The record and the delimiter that name the most columns.
     fn find_header(&mut self) -> Result<()> {
-        let (targets, mut best, mut failure) = (self.targets, 0, None);
+        let (targets, line, mut best, mut failure) = (self.targets, self.options.header_line, 0, None);
         let stated = self.options.delimiter.map(check_delimiter).transpose()?;
         for delimiter in stated.as_ref().map_or(&b",;\t|"[..], std::slice::from_ref) {
             let (mut records, mut found) = (self.records(Some(*delimiter))?, None);
-            for _ in 0..FIRST_RECORDS {
-                let Some(record) =
-                    records.next().map_err(|error| failure = failure.take().or(Some(error))).unwrap_or(None)
-                else {
-                    break;
-                };
-                let mut named: Vec<usize> = record
-                    .cells
-                    .iter()
-                    .filter(|cell| cell.text.len() < 1000)
-                    .filter_map(|cell| position(targets, &cell.text))
-                    .collect();
-                named.sort_unstable();
-                named.dedup();
-                if named.len() > best {
-                    (best, found) = (named.len(), Some(record));
+            let mut next = || records.next().map_err(|error| failure = failure.take().or(Some(error))).unwrap_or(None);
+            let candidates = std::iter::from_fn(&mut next).skip_while(|record| Some(record.line) < line);
+            for record in candidates.take(if line.is_some() { 1 } else { FIRST_RECORDS }) {
+                if named(targets, &record) > best {
+                    (best, found) = (named(targets, &record), Some(record));
                 }
                 if best == targets.len() {
                     break;
@@ -102,7 +91,24 @@ impl<'f> File<'f> {
                 ),
             )
         };
-        self.header.as_ref().map(drop).ok_or_else(|| failure.unwrap_or_else(missing))
+        let header = self.header.clone().ok_or_else(|| failure.unwrap_or_else(missing))?;
+        if line.is_some() { Ok(()) } else { self.check_above(&header) }
+    }
+
+    /// What is above the header is passed over, so it must not be rows, or a header with rows of its own.
+    fn check_above(&mut self, header: &Record) -> Result<()> {
+        let filled = |record: &Record| record.cells.iter().filter(|cell| !cell.text.trim().is_empty()).count();
+        let (targets, width, mut records) = (self.targets, filled(header), self.records(self.delimiter)?);
+        let mut is_first = true;
+        while let Some(record) = records.next()?.filter(|record| record.line < header.line) {
+            let is_title = std::mem::take(&mut is_first) && filled(&record) == 1;
+            if named(targets, &record) > 1 || !is_title && record.cells.len() >= width && 2 * filled(&record) > width {
+                let problem =
+                    format!("this looks like a row or a header, but line {} names the most columns", header.line);
+                return Err(on_line(record.line, problem + "; say where the header is with `--header-line`"));
+            }
+        }
+        Ok(())
     }
 
     /// The target of each name. A name that is empty, or unknown and to be passed over, has none.
@@ -138,6 +144,14 @@ impl<'f> File<'f> {
                 continue;
             } else if own != keys {
                 (positions, keys) = (matcher.positions(line, own.iter().map(String::as_str))?, own);
+            }
+            if padded
+                && cells.iter().any(|cell| cell.written == Written::Bare && cell.text.trim_start().starts_with('"'))
+            {
+                return Err(on_line(
+                    line,
+                    "a quote opens a cell only right after the delimiter; remove the spaces before it",
+                ));
             }
             let named = positions.iter().rposition(Option::is_some).map_or(0, |last| last + 1);
             let is_nameless = |at: usize| {
@@ -177,6 +191,12 @@ impl<'f> File<'f> {
         }
         Ok(())
     }
+}
+
+/// How many targets a record names.
+fn named(targets: &[Target<'_>], record: &Record) -> usize {
+    let short = record.cells.iter().filter(|cell| cell.text.len() < 1000);
+    short.filter_map(|cell| position(targets, &cell.text)).collect::<std::collections::BTreeSet<_>>().len()
 }
 
 /// The target of a name: the one that is spelled so, or else the only one with its letters.

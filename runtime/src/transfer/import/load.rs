@@ -2,16 +2,18 @@
 
 use super::Import;
 use super::cells::{Reading, Target};
-use super::file::Row;
+use super::file::{File, Row};
 use super::records::on_line;
 use crate::db::{Conn, Table};
 use crate::def::secret::Cipher;
 use crate::def::{FieldDef, Role, TableName};
+use crate::dialect::Runner;
 use crate::dialect::live::{LiveTable, same_col};
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::query::ready_to_store;
 use crate::row::{OwnedRow, Reader};
-use crate::transfer::batch::Batch;
+use crate::transfer::batch::{Batch, dangling};
+use crate::transfer::columns::inspect;
 use crate::value::Value;
 
 /// A source's table, and what reads one of its rows.
@@ -28,9 +30,35 @@ pub(super) struct Loader<'l> {
     pub batch: Batch<'l>,
     /// Those in the batch.
     pub rows: Vec<Row>,
+    /// A rule or a trigger may pass over some.
+    pub stored: u64,
 }
 
 impl<'l> Loader<'l> {
+    /// Sends the whole file, and returns how many rows the table took. With `defers`, references are checked last.
+    pub fn all(&mut self, conn: &mut Conn, file: &mut File<'_>, defers: bool) -> Result<u64> {
+        (self.batch, self.rows, self.stored) = (Batch::new(self.name, Vec::new()), Vec::new(), 0);
+        let restore = if defers { conn.syntax.defer_references(conn, &[self.name])? } else { Vec::new() };
+        file.each_row(&mut |row| self.add(conn, row))?;
+        self.flush(conn)?;
+        for key in self.live.foreign_keys.iter().filter(|_| defers) {
+            let target = TableName { database: key.database.as_deref().or(self.name.database), table: &key.table };
+            let target_cols = match key.target_columns.is_empty() {
+                true => inspect(conn, target)?.key,
+                false => key.target_columns.clone(),
+            };
+            if let Some(values) = dangling(conn, (self.name, &key.columns), (target, &target_cols))? {
+                let values: Vec<_> = values.iter().map(Value::to_text).collect();
+                let place = format!("column `{}`, value {:?}", key.columns.join("`, `"), values.join(", "));
+                return Err(Error::new(
+                    ErrorKind::ForeignKeyViolation,
+                    format!("{place}: it refers to a row that does not exist"),
+                ));
+            }
+        }
+        restore.iter().try_for_each(|sql| conn.command(sql).map(drop)).map(|()| self.stored)
+    }
+
     /// The value that a row has for a target, unless the database is to give it one.
     fn value(&self, row: &Row, at: usize) -> Result<Option<Value<'static>>, String> {
         let (target, given) = (&self.targets[at], &row.cells[at]);
@@ -54,7 +82,7 @@ impl<'l> Loader<'l> {
         }
     }
 
-    pub fn add(&mut self, conn: &mut Conn, row: Row) -> Result<()> {
+    fn add(&mut self, conn: &mut Conn, row: Row) -> Result<()> {
         let (mut fields, mut values) = (Vec::<FieldDef<'l>>::new(), Vec::new());
         for (at, target) in self.targets.iter().enumerate() {
             let refuse = |problem: &str| self.refusal(ErrorKind::InvalidValue, &row, at, problem);
@@ -101,17 +129,20 @@ impl<'l> Loader<'l> {
         given.map_or(Ok(()), |field| Err(self.refusal(ErrorKind::InvalidValue, row, field.position, error.message())))
     }
 
-    pub fn flush(&mut self, conn: &mut Conn) -> Result<()> {
-        if let Err(error) = self.batch.flush(conn) {
-            if !matches!(
-                error.kind(),
-                ErrorKind::UniqueViolation | ErrorKind::ForeignKeyViolation | ErrorKind::InvalidValue
-            ) {
-                return Err(error);
+    fn flush(&mut self, conn: &mut Conn) -> Result<()> {
+        match self.batch.flush(conn) {
+            Ok(stored) => self.stored += stored,
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    ErrorKind::UniqueViolation | ErrorKind::ForeignKeyViolation | ErrorKind::InvalidValue
+                ) =>
+            {
+                // The statement was undone, so its rows can be tried one by one.
+                let refused = (0..self.rows.len()).find_map(|at| Some((at, self.batch.send(conn, at..at + 1).err()?)));
+                return Err(refused.map_or(error, |(at, error)| self.explain(conn, &self.rows[at], &error)));
             }
-            // The statement was undone, so its rows can be tried one by one.
-            let refused = (0..self.rows.len()).find_map(|at| Some((at, self.batch.send(conn, at..at + 1).err()?)));
-            return Err(refused.map_or(error, |(at, error)| self.explain(conn, &self.rows[at], &error)));
+            Err(error) => return Err(error),
         }
         self.rows.clear();
         Ok(())

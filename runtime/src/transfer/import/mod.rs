@@ -15,10 +15,10 @@ use super::{DateOrder, DecimalMark, Rounding};
 use crate::bounds::CanInsert;
 use crate::db::{Access, Conn};
 use crate::def::{FieldDef, TableName};
-use crate::dialect::Dialect;
 use crate::dialect::live::{LiveColumn, LiveTable, SqlType};
+use crate::dialect::{Dialect, Runner, Sql};
 use crate::error::{Error, ErrorKind, Result};
-use crate::value::Kind;
+use crate::value::{Kind, Value};
 use crate::{Executor, Source};
 use cells::Target;
 use load::{Loader, Typed};
@@ -45,6 +45,7 @@ use text::Input;
 pub struct Import {
     is_csv: bool,
     delimiter: Option<char>,
+    header_line: Option<u64>,
     encoding: Option<String>,
     null: Option<String>,
     order: Option<DateOrder>,
@@ -58,9 +59,10 @@ pub struct Import {
 impl Import {
     /// CSV with a header, whose delimiter is a comma, a semicolon, a tab or a bar.
     pub fn csv() -> Self {
-        let (delimiter, encoding, null, order, century, mark, rounding) = Default::default();
+        let (delimiter, header_line, encoding, null, order, century, mark, rounding) = Default::default();
         Self {
             is_csv: true,
+            header_line,
             delimiter,
             encoding,
             null,
@@ -86,6 +88,11 @@ impl Import {
     /// The encoding by its name on the web, for one other than UTF-8, UTF-16 and Windows-1252.
     pub fn encoding(self, name: &str) -> Self {
         Self { encoding: Some(name.to_owned()), ..self }
+    }
+
+    /// Settles on which line the header starts, counted from 1. What is above it is passed over.
+    pub fn header_line(self, line: u64) -> Self {
+        Self { header_line: Some(line), ..self }
     }
 
     /// A further text that stands for NULL, such as `N/A`.
@@ -158,15 +165,18 @@ impl Import {
                 names.dialect,
             );
             let live = inspect(conn, name)?;
-            let targets = live.columns.iter().map(|column| {
-                let known = target(dialect, field_of(dialect, column, column.kinds(dialect, live.is_ours)[0]), column);
+            let mut targets = Vec::new();
+            for column in &live.columns {
+                let kind = column.kind_of_cells(dialect).unwrap_or_else(|| column.kinds(dialect, live.is_ours)[0]);
                 let former = names.log.cols(name.table).retired().iter().filter(|(_, current)| *current == column.name);
-                Target {
+                targets.push(Target {
                     names: [column.name.as_str()].into_iter().chain(former.map(|(old, _)| old.as_str())).collect(),
-                    ..known
-                }
-            });
-            self.load(conn, name, &live, &targets.collect::<Vec<_>>(), None, &mut file).map(|count| rows = count)
+                    is_untyped: true,
+                    uuid_is_text: kind == Kind::Uuid && holds_uuids_as_text(conn, name, column)?,
+                    ..target(dialect, field_of(dialect, column, kind), column)
+                });
+            }
+            self.load(conn, name, &live, &targets, None, &mut file).map(|count| rows = count)
         })?;
         Ok(rows)
     }
@@ -199,24 +209,40 @@ impl Import {
             cipher: cipher.as_deref(),
             batch,
             rows: Vec::new(),
+            stored: 0,
         };
-        let mut rows = 0;
-        let mut all = |conn: &mut Conn| {
-            file.each_row(&mut |row| loader.add(conn, row).map(|()| rows += 1)).and_then(|()| loader.flush(conn))
-        };
-        if self.is_dry_run {
+        let mut attempt = |conn: &mut Conn, defers: bool| {
+            if !self.is_dry_run {
+                return conn.atomically(|conn| loader.all(conn, &mut file, defers));
+            }
             conn.begin(None)?;
-            let done = all(conn);
+            let done = loader.all(conn, &mut file, defers);
             conn.rollback();
-            done?;
-        } else {
-            conn.atomically(all)?;
+            done
+        };
+        let refers_to_itself = live.foreign_keys.iter().any(|key| key.database.is_none() && key.table == name.table);
+        match attempt(conn, false) {
+            // A row may refer to a later one. Within the caller's transaction, the checks would stay put off.
+            Err(error) if error.kind() == ErrorKind::ForeignKeyViolation && refers_to_itself && conn.depth() == 0 => {
+                attempt(conn, true)
+            }
+            done => done,
         }
-        Ok(rows)
     }
 }
 
-fn target<'t>(dialect: Dialect, field: FieldDef<'t>, column: &LiveColumn) -> Target<'t> {
+/// SQLite has no such type, so the column's rows tell, or else its name.
+fn holds_uuids_as_text(conn: &mut Conn, table: TableName<'_>, column: &LiveColumn) -> Result<bool> {
+    if conn.syntax.dialect() != Dialect::Sqlite {
+        return Ok(conn.syntax.dialect().is_mysql());
+    }
+    let mut sql = Sql::new(conn.syntax);
+    sql.push("SELECT ").name(&column.name).push(" FROM ").table(table).push(" WHERE ").name(&column.name);
+    let first = conn.rows(&sql.push(" IS NOT NULL LIMIT 1").finish(), &[])?.pop();
+    Ok(first.map_or(!column.sql_type.to_uppercase().contains("BLOB"), |row| matches!(row.0[..], [Value::Text(_)])))
+}
+
+fn target<'t>(dialect: Dialect, field: FieldDef<'t>, column: &'t LiveColumn) -> Target<'t> {
     let range = match (SqlType::parse(dialect, &column.sql_type), field.kind) {
         (SqlType::Int(lowest, highest), _) if dialect != Dialect::Sqlite => Some((lowest, highest)),
         (_, Kind::Bool) => {
@@ -231,6 +257,10 @@ fn target<'t>(dialect: Dialect, field: FieldDef<'t>, column: &LiveColumn) -> Tar
         is_generated: column.generated,
         range,
         members: column.members(dialect),
+        column,
+        dialect,
+        is_untyped: false,
+        uuid_is_text: false,
         second_digits: if field.secret.is_some() { 6 } else { column.second_digits(dialect) as usize },
     }
 }

@@ -53,7 +53,7 @@ pub(super) fn readings(file: &mut File<'_>, targets: &[Target<'_>], options: &Im
                 continue;
             };
             if is_number(target) && options.mark.is_none() && cell.text.contains(['.', ',']) {
-                let readings = MARKS.map(|mark| numbers::read(&cell.text, mark));
+                let readings = MARKS.map(|mark| numbers::read(&target.digits_of(&cell), mark));
                 if !(point_is_decimal && !cell.text.contains(',') && readings.iter().all(Option::is_some)) {
                     evidence.hear(row.line, cell, readings);
                 }

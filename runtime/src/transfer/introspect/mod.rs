@@ -153,7 +153,8 @@ impl Db {
                 let _ = writeln!(
                     text,
                     "        {} {}{}{exact}",
-                    word(column.sql_type.split('(').next().unwrap_or("")),
+                    word(column.sql_type.split('(').next().unwrap_or(""))
+                        + if column.sql_type.ends_with("[]") { "[]" } else { "" },
                     word(&column.name),
                     marks.join(",")
                 );
