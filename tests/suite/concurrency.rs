@@ -1,5 +1,6 @@
 //! One database, many threads.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 use std::time::Duration;
 
@@ -54,6 +55,24 @@ fn a_full_pool_times_out_and_recovers(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+fn a_waiting_caller_is_served_while_others_keep_the_pool_busy(t: &Fixture) -> Outcome {
+    let (db, served) = (Db::builder(&t.url).max_connections(1).open()?, AtomicUsize::new(0));
+    thread::scope(|scope| {
+        let hog = || {
+            let hold = |_: &Tx| -> rowsmith::Result<()> {
+                thread::sleep(Duration::from_millis(2));
+                Ok(())
+            };
+            (0..).take_while(|_| served.load(Relaxed) < 20).try_for_each(|_| db.transaction(hold))
+        };
+        let hogs = [scope.spawn(hog), scope.spawn(hog)];
+        let pings = (0..20).map(|_| (db.ping(), served.fetch_add(1, Relaxed)).0).collect::<Vec<_>>();
+        hogs.into_iter().map(|hog| hog.join().unwrap()).chain(pings).collect::<rowsmith::Result<()>>()
+    })?;
+    assert_eq!((db.stats().checkout_timeouts, db.stats().waiting, db.stats().opened), (0, 0, 1));
+    Ok(())
+}
+
 fn closing_ends_every_clone(t: &Fixture) -> Outcome {
     let clone = t.with(schema![Item]).clone();
     t.db.close()?;
@@ -62,6 +81,7 @@ fn closing_ends_every_clone(t: &Fixture) -> Outcome {
 }
 
 on_every_backend!(
+    a_waiting_caller_is_served_while_others_keep_the_pool_busy,
     no_update_is_lost_among_more_threads_than_connections,
     a_full_pool_times_out_and_recovers,
     closing_ends_every_clone

@@ -5,6 +5,7 @@ use rowsmith_tests::models::*;
 use rowsmith_tests::{Fixture, refused};
 
 use crate::Outcome;
+use crate::property::Sample;
 
 fn placeholders_take_any_value_and_any_type_can_be_read(t: &Fixture) -> Outcome {
     let db = Db::builder(&t.url).max_connections(1).open()?;
@@ -75,7 +76,55 @@ fn a_session_is_utc_and_becomes_so_again(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+/// Whether the rows went by `COPY`, and how many statements were an `INSERT`.
+fn ways(work: impl FnOnce() -> rowsmith::Result<u64>) -> rowsmith::Result<(bool, usize)> {
+    let said = rowsmith_tests::logged(|| work().map(drop))?;
+    Ok((
+        said.iter().any(|event| event.contains("COPY ")),
+        said.iter().filter(|event| event.contains("INSERT ")).count(),
+    ))
+}
+
+fn many_rows_of_every_type_go_by_copy(t: &Fixture) -> Outcome {
+    let (db, rng) = (t.with(schema![Sample, User]), &mut crate::property::rng(t));
+    let rows: Vec<Sample> = (0..500).map(|id| Sample::random(id, rng)).collect();
+    assert_eq!(ways(|| Sample::insert_many(db, &rows))?, (true, 1));
+    assert!(Sample::all(db)? == rows);
+
+    let new: Vec<NewUser> = (0..300).map(|at| user(&at.to_string(), 1)).collect();
+    assert_eq!(ways(|| User::insert_many(db, &new))?, (true, 1));
+    let whole = User::all(db)?;
+    assert!(whole.iter().map(|row| &row.email).eq(new.iter().map(|row| &row.email)));
+    db.truncate_table::<User>()?;
+    assert_eq!(ways(|| User::insert_many(db, &whole))?, (true, 1));
+    assert_eq!(User::insert(db, &user("next", 1))?, 301);
+    Ok(())
+}
+
+fn what_copy_would_treat_otherwise_is_inserted(t: &Fixture) -> Outcome {
+    let db = &t.db;
+    db.execute_script("CREATE TABLE item (id SMALLINT PRIMARY KEY, text TEXT); CREATE TABLE seen (id BIGINT)")?;
+    refused(Item::insert_many(db, &items(32_000..33_000)), ErrorKind::InvalidValue, &["out of range"]);
+    for (change, copies) in [
+        ("ALTER TABLE item ALTER id TYPE NUMERIC", true),
+        ("ALTER TABLE item ALTER id TYPE BIGINT, ENABLE ROW LEVEL SECURITY", false),
+        (
+            "ALTER TABLE item DISABLE ROW LEVEL SECURITY; CREATE RULE r AS ON INSERT TO item DO ALSO INSERT INTO seen VALUES (NEW.id)",
+            false,
+        ),
+    ] {
+        assert_eq!(Item::count(db)?, 0);
+        db.execute_script(change)?;
+        assert_eq!(ways(|| Item::insert_many(db, &items(0..300)))?, (copies, 2));
+        assert_eq!(Item::delete_where(db, Filter::all())?, 300);
+    }
+    assert_eq!(db.fetch::<i64>("SELECT COUNT(*) FROM seen", ())?, [300]);
+    Ok(())
+}
+
 on_postgres!(
+    many_rows_of_every_type_go_by_copy,
+    what_copy_would_treat_otherwise_is_inserted,
     placeholders_take_any_value_and_any_type_can_be_read,
     what_it_would_cut_or_miss_is_refused,
     a_prepared_statement_outlives_a_change_of_type,

@@ -89,7 +89,7 @@ impl Bound {
 }
 
 pub fn query<R>(bound: Bound, read: impl Fn(&mut Reader<'_>) -> Result<R> + Send + Sync + 'static) -> SqlQuery<R> {
-    SqlQuery { bound, read: Arc::new(read) }
+    SqlQuery { bound, read: ReadRow::Parts(Arc::new(read)) }
 }
 
 pub fn write(bound: Bound) -> SqlWrite {
@@ -110,7 +110,7 @@ impl<R> SqlQuery<R> {
             rows.clear();
             let rendered = self.bound.rendered(conn.syntax, names, most)?;
             let mut each = |row: &mut dyn crate::row::RawRow| {
-                rows.push((self.read)(&mut Reader::new(row, &rendered.layout).decrypting(cipher.as_deref()))?);
+                rows.push(self.read.read(&mut Reader::new(row, &rendered.layout).decrypting(cipher.as_deref()))?);
                 Ok(if most.is_some_and(|most| rows.len() == usize::from(most)) {
                     ControlFlow::Break(())
                 } else {
@@ -156,7 +156,7 @@ impl<R> SqlQuery<R> {
                 .collect();
             Ok(sql)
         });
-        Ok(Stream::new(handle, flow?, layout, Arc::clone(&self.read)))
+        Ok(Stream::new(handle, flow?, layout, self.read.clone()))
     }
 
     /// As [`stream`](Self::stream), without blocking.
@@ -216,7 +216,7 @@ impl SqlWrite {
 
 impl<R> Clone for SqlQuery<R> {
     fn clone(&self) -> Self {
-        Self { bound: self.bound.clone(), read: Arc::clone(&self.read) }
+        Self { bound: self.bound.clone(), read: self.read.clone() }
     }
 }
 

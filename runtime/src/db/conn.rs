@@ -4,8 +4,8 @@ use std::ops::ControlFlow;
 use std::time::Instant;
 
 use crate::dialect::cluster::Claim;
-use crate::dialect::{Isolation, Record, Runner, Step, Syntax, lex};
-use crate::driver::{Connection, Connector, Direction, EachRow, Health, Outcome};
+use crate::dialect::{Isolation, Load, Record, Runner, Step, Syntax, lex};
+use crate::driver::{Connection, Connector, Direction, EachRow, Health, NextRow, Outcome};
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::value::Value;
 
@@ -61,6 +61,11 @@ impl Conn {
 
     pub fn execute(&mut self, sql: &str, params: &[Value<'_>]) -> Result<Outcome> {
         self.query(sql, params, &mut |_| Ok(ControlFlow::Continue(())))
+    }
+
+    /// Returns how many rows were sent.
+    pub fn load(&mut self, load: &Load, next: &mut NextRow<'_>) -> Result<usize> {
+        self.send(&load.sql, 0, &mut |driver| driver.load(load, next)).map(|outcome| outcome.rows as usize)
     }
 
     /// Writes the whole database to a file, or replaces it with one.

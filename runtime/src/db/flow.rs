@@ -5,8 +5,7 @@ use std::collections::VecDeque;
 use std::ops::ControlFlow;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
-use super::pool::Lease;
-use super::{Conn, lock};
+use super::{Conn, Lease, lock};
 use crate::error::Result;
 use crate::value::Value;
 

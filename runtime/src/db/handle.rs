@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::conn::outcome_unknown;
 use super::names::Names;
-use super::pool::Lease;
-use super::{Conn, Db, Flow, OpenTx, Table, Tx, tx};
+use super::pool::Pool;
+use super::{Conn, Db, Flow, Lease, OpenTx, Table, Tx, tx};
 use crate::def::SourceId;
 use crate::dialect::{Isolation, Sql};
 use crate::error::{Detail, Error, ErrorKind, Result};
@@ -114,6 +114,11 @@ impl<'h> Handle<'h> {
     }
 
     pub(crate) fn lease(self, access: Access) -> Result<Lease> {
+        self.borrow(access).map(|lease| lease.keeping(&self.db.pool))
+    }
+
+    #[inline]
+    fn borrow(self, access: Access) -> Result<Lease<&'h Pool>> {
         let pool = &self.db.pool;
         let exclusive = pool.limits.connections == 1 || access == Access::Write && pool.syntax.has_one_writer();
         if exclusive && tx::is_open_on_this_thread(pool) {
@@ -125,10 +130,10 @@ impl<'h> Handle<'h> {
     }
 
     /// Runs `work` on a connection of the pool, and on a new one if the first is lost and a repeat is safe.
-    fn lease_and(self, access: Access, work: &mut dyn FnMut(&mut Conn) -> Result<()>) -> Result<Lease> {
+    fn lease_and(self, access: Access, work: &mut dyn FnMut(&mut Conn) -> Result<()>) -> Result<Lease<&'h Pool>> {
         let mut repeated = false;
         loop {
-            let mut lease = self.lease(access)?;
+            let mut lease = self.borrow(access)?;
             match work(&mut lease) {
                 Ok(()) => return Ok(lease),
                 // The host was demoted. A new connection finds the one that writes now.
@@ -167,7 +172,7 @@ impl<'h> Handle<'h> {
             true => self.lease_and(Access::Read, &mut Conn::begin_snapshot),
             false => self.lease_and(Access::Write, &mut |conn| conn.begin(isolation)),
         };
-        lease.map(|lease| OpenTx::new(self.db, lease))
+        lease.map(|lease| OpenTx::new(self.db, lease.keeping(&self.db.pool)))
     }
 
     /// Starts the query that `statement` writes, and waits for its first rows.

@@ -1,13 +1,13 @@
-//! A bounded pool that serves its callers in the order of their arrival.
+//! A bounded pool of connections.
 
-use std::collections::{HashMap, VecDeque};
-use std::ops::{Deref, DerefMut};
-use std::sync::{Arc, Mutex, OnceLock, Weak, mpsc};
-use std::thread::{self, Thread};
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak, mpsc};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use super::options::{Limits, Options};
-use super::{Conn, Flow, lock};
+use super::turns::Line;
+use super::{Conn, Flow, Lease, lock};
 use crate::dialect::Syntax;
 use crate::driver::{Connector, Place, within};
 use crate::error::{Error, ErrorKind, Result};
@@ -68,7 +68,7 @@ struct State {
     leased: usize,
     /// How often the connections were renewed.
     generation: u64,
-    waiting: VecDeque<Thread>,
+    waiting: Line,
     closed: bool,
     /// The stream that holds the only connection, if one does.
     stream: Weak<Flow>,
@@ -198,10 +198,10 @@ impl Pool {
         Ok(Box::new(Conn::new(self.connector().connect()?)))
     }
 
-    pub fn lease(self: &Arc<Self>) -> Result<Lease> {
+    pub fn lease(&self) -> Result<Lease<&Self>> {
         let (idle, generation) = self.take_turn()?;
         // From here the lease holds the place, and gives it back if connecting fails.
-        let mut lease = Lease { pool: Arc::clone(self), conn: None, generation };
+        let mut lease = Lease { pool: Some(self), conn: None, generation };
         lease.conn = idle.and_then(|idle| self.checked(idle));
         if lease.conn.is_none() {
             lease.conn = Some(self.connect_aside()?);
@@ -213,32 +213,40 @@ impl Pool {
     /// Waits for a place among the leased connections, and takes an idle one if there is any.
     fn take_turn(&self) -> Result<(Option<Idle>, u64)> {
         let mut state = lock(&self.state);
-        if !state.closed && (state.leased == self.limits.connections || !state.waiting.is_empty()) {
-            let (me, deadline) = (thread::current(), Instant::now() + self.limits.checkout_timeout);
-            state.waiting.push_back(me.clone());
-            let served = loop {
-                let first = state.waiting.front().is_some_and(|first| first.id() == me.id());
-                if state.closed || first && state.leased < self.limits.connections {
-                    break true;
-                }
-                let Some(left) = deadline.checked_duration_since(Instant::now()) else { break false };
-                state.stream.upgrade().inspect(|stream| stream.spill());
-                drop(state);
-                thread::park_timeout(left);
-                state = lock(&self.state);
-            };
-            state.waiting.retain(|waiter| waiter.id() != me.id());
-            state.waiting.front().inspect(|next| next.unpark());
-            if !served {
-                state.counts.checkout_timeouts += 1;
-                return Err(exhausted(self.limits));
-            }
+        if state.leased == self.limits.connections || !state.waiting.can_be_overtaken() {
+            state = self.wait(state)?;
         }
         if state.closed {
             return Err(Error::new(ErrorKind::Connection, "the database was closed; open it again"));
         }
         state.leased += 1;
         Ok((state.idle.pop(), state.generation))
+    }
+
+    #[cold]
+    fn wait<'s>(&'s self, mut state: MutexGuard<'s, State>) -> Result<MutexGuard<'s, State>> {
+        let (me, arrived) = (thread::current().id(), Instant::now());
+        let deadline = arrived + self.limits.checkout_timeout;
+        state.waiting.join(thread::current());
+        let served = loop {
+            let (is_first, now) = (state.waiting.starts_with(me), Instant::now());
+            if state.closed || is_first && state.leased < self.limits.connections {
+                break true;
+            } else if now >= deadline {
+                break false;
+            }
+            let again = is_first.then(|| state.waiting.found_none(arrived, now)).flatten();
+            state.stream.upgrade().inspect(|stream| stream.spill());
+            drop(state);
+            thread::park_timeout(again.unwrap_or(deadline).min(deadline) - now);
+            state = lock(&self.state);
+        };
+        state.waiting.leave(me);
+        if state.leased + usize::from(served) < self.limits.connections {
+            state.waiting.call();
+        }
+        state.counts.checkout_timeouts += u64::from(!served);
+        if served { Ok(state) } else { Err(exhausted(self.limits)) }
     }
 
     fn checked(&self, idle: Idle) -> Option<Box<Conn>> {
@@ -260,11 +268,11 @@ impl Pool {
         if self.limits.connections == 1 {
             let mut state = lock(&self.state);
             state.stream = Arc::downgrade(flow);
-            state.waiting.front().inspect(|first| first.unpark());
+            state.waiting.wake_all();
         }
     }
 
-    fn give_back(&self, conn: Option<Box<Conn>>, generation: u64) {
+    pub(super) fn give_back(&self, conn: Option<Box<Conn>>, generation: u64) {
         let lost = conn.as_ref().is_some_and(|conn| conn.broken);
         let conn = conn.and_then(|mut conn| conn.recycle().then_some(conn));
         let since = self.now();
@@ -280,7 +288,7 @@ impl Pool {
             state.idle.clear();
         }
         state.leased -= 1;
-        state.waiting.front().inspect(|first| first.unpark());
+        state.waiting.call();
     }
 
     pub fn close(&self) -> Result<()> {
@@ -300,7 +308,7 @@ impl Pool {
             let mut state = lock(&self.state);
             state.closed = true;
             state.idle.clear();
-            state.waiting.iter().for_each(Thread::unpark);
+            state.waiting.wake_all();
             state.stream.upgrade().inspect(|stream| stream.spill());
             if state.leased == 0 {
                 return Ok(());
@@ -322,32 +330,4 @@ pub(super) fn exhausted(Limits { connections, checkout_timeout, .. }: Limits) ->
         ErrorKind::Timeout,
         problem + "; end transactions and streams sooner, or raise `max_connections` or `checkout_timeout`",
     )
-}
-
-/// A connection that goes back to its pool when this is dropped.
-pub(crate) struct Lease {
-    pool: Arc<Pool>,
-    /// `None` only while the pool fills the lease, and while it is dropped.
-    conn: Option<Box<Conn>>,
-    generation: u64,
-}
-
-impl Deref for Lease {
-    type Target = Conn;
-
-    fn deref(&self) -> &Conn {
-        self.conn.as_ref().expect("a lease leaves the pool with a connection")
-    }
-}
-
-impl DerefMut for Lease {
-    fn deref_mut(&mut self) -> &mut Conn {
-        self.conn.as_mut().expect("a lease leaves the pool with a connection")
-    }
-}
-
-impl Drop for Lease {
-    fn drop(&mut self) {
-        self.pool.give_back(self.conn.take(), self.generation);
-    }
 }

@@ -26,6 +26,10 @@ pub(crate) enum Quick {
     Update,
     Upsert,
     Delete,
+    /// The start of a query for whole rows.
+    Select,
+    /// As many rows as one statement takes, and whether they are new.
+    InsertMany(bool),
     /// One of the table's finders.
     Find(usize),
 }
@@ -42,7 +46,9 @@ impl Quick {
             Self::Update => 6,
             Self::Upsert => 7,
             Self::Delete => 8,
-            Self::Find(finder) => 9 + finder,
+            Self::Select => 9,
+            Self::InsertMany(new) => 10 + usize::from(new),
+            Self::Find(finder) => 12 + finder,
         }
     }
 }
@@ -58,6 +64,8 @@ pub(crate) struct Table {
     /// How to read a result of all columns.
     pub layout: Vec<Cell>,
     statements: Box<[OnceLock<String>]>,
+    /// The fields whose values an update takes, in order.
+    pub updated: OnceLock<Box<[usize]>>,
     /// Why these names cannot be used.
     pub(super) problem: Option<Error>,
     cipher: SharedCipher,
@@ -85,6 +93,7 @@ impl Table {
             cols,
             layout: Cell::of(def.visible_fields()),
             statements,
+            updated: OnceLock::new(),
             problem: None,
             cipher: Arc::clone(cipher),
             encrypts,

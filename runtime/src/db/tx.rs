@@ -5,8 +5,8 @@ use std::fmt;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::pool::{Lease, Pool};
-use super::{Conn, Db, Flow};
+use super::pool::Pool;
+use super::{Conn, Db, Flow, Lease};
 use crate::error::{Error, ErrorKind, Result};
 
 thread_local! {

@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
+use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
 use super::options::Limits;
@@ -21,7 +22,6 @@ pub(crate) struct Workers(Arc<Shared>);
 struct Shared {
     limits: Limits,
     queue: Mutex<Queue>,
-    work: Condvar,
 }
 
 #[derive(Default)]
@@ -29,7 +29,8 @@ struct Queue {
     /// Each with the time at which it gives up.
     jobs: VecDeque<(Instant, Job)>,
     threads: usize,
-    idle: usize,
+    /// The one that worked last is woken first, since its caches are warm.
+    idle: Vec<Thread>,
     /// A thread ends the jobs that have waited for too long.
     watched: bool,
     timeouts: u64,
@@ -38,7 +39,7 @@ struct Queue {
 
 impl Workers {
     pub fn new(limits: Limits) -> Self {
-        Self(Arc::new(Shared { limits, queue: Mutex::default(), work: Condvar::new() }))
+        Self(Arc::new(Shared { limits, queue: Mutex::default() }))
     }
 
     pub fn added_to(&self, stats: PoolStats) -> PoolStats {
@@ -53,9 +54,9 @@ impl Workers {
     fn submit(&self, job: Job) {
         let mut queue = lock(&self.0.queue);
         queue.jobs.push_back((Instant::now() + self.0.limits.checkout_timeout, job));
-        if queue.jobs.len() <= queue.idle {
+        if let Some(worker) = queue.idle.pop() {
             drop(queue);
-            self.0.work.notify_one();
+            worker.unpark();
         } else if queue.threads < self.0.limits.connections && self.spawn("rowsmith-worker", Shared::serve) {
             queue.threads += 1;
         } else if queue.threads == 0 {
@@ -73,21 +74,31 @@ impl Workers {
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        lock(&self.0.queue).ended = true;
-        self.0.work.notify_all();
+        let mut queue = lock(&self.0.queue);
+        queue.ended = true;
+        queue.idle.iter().for_each(Thread::unpark);
     }
 }
 
 impl Shared {
     fn next(&self) -> Option<Job> {
-        let mut queue = lock(&self.queue);
-        queue.idle += 1;
-        let waited = self.work.wait_timeout_while(queue, LINGER, |queue| queue.jobs.is_empty() && !queue.ended);
-        let (mut queue, _): (MutexGuard<'_, Queue>, _) = waited.unwrap_or_else(PoisonError::into_inner);
-        let job = queue.jobs.pop_front();
-        queue.idle -= 1;
-        queue.threads -= usize::from(job.is_none());
-        job.map(|(_, job)| job)
+        let (mut queue, mut since) = (lock(&self.queue), None);
+        loop {
+            if let Some((_, job)) = queue.jobs.pop_front() {
+                return Some(job);
+            }
+            let (me, left) =
+                (thread::current(), LINGER.saturating_sub(since.get_or_insert_with(Instant::now).elapsed()));
+            if queue.ended || left.is_zero() {
+                queue.threads -= 1;
+                return None;
+            }
+            queue.idle.push(me.clone());
+            drop(queue);
+            thread::park_timeout(left);
+            queue = lock(&self.queue);
+            queue.idle.retain(|other| other.id() != me.id());
+        }
     }
 
     fn serve(&self) {

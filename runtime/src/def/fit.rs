@@ -22,6 +22,24 @@ impl FieldDef<'_> {
         Ok(value)
     }
 
+    /// Whether a value is of the most usual sort, which no engine refuses or needs in another form.
+    #[inline]
+    pub(crate) fn takes_as_it_is(&self, value: &Value<'_>) -> bool {
+        self.secret.is_none()
+            && match value {
+                Value::Bool(_) | Value::Int(_) => true,
+                Value::Null => self.nullable,
+                Value::Float(number) => number.is_finite(),
+                Value::Text(text) => {
+                    // Without an early end, the search for a NUL takes many bytes a step.
+                    self.kind == Kind::Text
+                        && self.size.is_none_or(|size| text.len() <= size as usize)
+                        && text.bytes().fold(1, u8::min) != 0
+                }
+                _ => false,
+            }
+    }
+
     /// Readies a value that is stored in this field.
     #[inline]
     pub(crate) fn check_stored(&self, value: &mut Value<'_>) -> Result<()> {

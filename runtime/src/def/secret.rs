@@ -137,12 +137,22 @@ impl<'a> FieldDef<'a> {
             (Value::Null, _) => Ok(Value::Null),
             (Value::Bytes(sealed), Some(secret)) => {
                 let plain = self.cipher(cipher)?.open(secret.label, sealed).map_err(about)?;
-                self.interpret_plain(Value::Bytes(plain.into()))
+                let plain = Value::Bytes(plain.into());
+                if secret.kind == Kind::Bytes { Ok(plain) } else { self.interpret_plain(plain) }
             }
             _ => Err(self.error(
                 ErrorKind::Crypto,
                 "the stored value is not encrypted; `plan` shows the step that encrypts the column",
             )),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn with_plain_scale<'v>(&self, value: Value<'v>) -> Value<'v> {
+        if self.secret.as_ref().is_some_and(|secret| secret.digits.is_some()) {
+            self.plain().with_scale(value)
+        } else {
+            value
         }
     }
 

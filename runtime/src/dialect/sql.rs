@@ -1,6 +1,6 @@
 //! A statement being written: its text, and the values bound to it.
 
-use super::Syntax;
+use super::{Dialect, Syntax};
 use crate::def::{FieldDef, TableName};
 use crate::value::Value;
 
@@ -9,25 +9,38 @@ pub(crate) struct Sql<'v> {
     pub text: String,
     pub params: Vec<Value<'v>>,
     placeholders: usize,
+    dialect: Dialect,
 }
 
 impl<'v> Sql<'v> {
     pub fn new(syntax: &'static dyn Syntax) -> Self {
-        Self { syntax, text: String::with_capacity(256), params: Vec::new(), placeholders: 0 }
+        Self {
+            syntax,
+            text: String::with_capacity(256),
+            params: Vec::new(),
+            placeholders: 0,
+            dialect: syntax.dialect(),
+        }
     }
 
+    #[inline]
     pub fn push(&mut self, text: &str) -> &mut Self {
-        self.text.push_str(text);
+        if !text.is_empty() {
+            self.text.push_str(text);
+        }
         self
     }
 
     /// Writes a quoted name.
     pub fn name(&mut self, name: &str) -> &mut Self {
-        let quote = char::from(self.syntax.dialect().quote());
+        let quote = char::from(self.dialect.quote());
         self.text.push(quote);
-        for part in name.split_inclusive(quote) {
-            self.text.push_str(part);
-            self.text.extend(part.ends_with(quote).then_some(quote));
+        if name.bytes().any(|byte| char::from(byte) == quote) {
+            self.text.extend(
+                name.chars().flat_map(|character| std::iter::repeat_n(character, 1 + usize::from(character == quote))),
+            );
+        } else {
+            self.text.push_str(name);
         }
         self.text.push(quote);
         self
@@ -59,7 +72,7 @@ impl<'v> Sql<'v> {
     }
 
     pub fn bind_operand(&mut self, field: &FieldDef<'_>, mut value: Value<'v>) -> &mut Self {
-        self.syntax.dialect().adapt(field, &mut value);
+        self.dialect.adapt(field, &mut value);
         self.params.push(value);
         self.operand(field)
     }

@@ -63,6 +63,11 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
         " IS NOT TRUE"
     }
 
+    /// What goes before a limit's placeholder.
+    fn limit(&self) -> &'static str {
+        " LIMIT "
+    }
+
     fn for_update(&self) -> &'static str {
         " FOR UPDATE"
     }
@@ -86,6 +91,11 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
 
     /// Writes the condition that a column matches a pattern.
     fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern);
+
+    /// Writes the condition that a column has one of these values, if the engine has a faster way than a list.
+    fn among(&self, _sql: &mut Sql<'_>, _field: &FieldDef<'_>, _values: &[Value<'_>]) -> bool {
+        false
+    }
 
     /// Any number of values as one.
     fn pack(&self, values: &[Value<'_>]) -> Value<'static> {
@@ -123,6 +133,21 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
     /// Ends an `INSERT` that brings its own value for an `auto` key, so that later numbers are higher.
     fn keep_counter_ahead(&self, _sql: &mut Sql<'_>, _table: TableName<'_>, _key: &FieldDef<'_>) {}
 
+    /// Whether it may take many rows faster than through `INSERT`.
+    fn has_loads(&self) -> bool {
+        false
+    }
+
+    /// That way for a table, if its effect there is that of an `INSERT`.
+    fn load(&self, _conn: &mut dyn Runner, _table: TableName<'_>, _fields: &[FieldDef<'_>]) -> Result<Option<Load>> {
+        Ok(None)
+    }
+
+    /// As `keep_counter_ahead`, after a load.
+    fn catch_up_counter(&self, _conn: &mut dyn Runner, _table: TableName<'_>, _key: &FieldDef<'_>) -> Result<()> {
+        Ok(())
+    }
+
     /// What follows the table's name in an upsert. Where the incoming row is called `excluded`, so may a table be.
     fn upsert_alias(&self) -> &'static str {
         " AS stored"
@@ -131,6 +156,12 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
     /// Ends an `INSERT` of one row so that it updates the row with the same key, and no other. Where the
     /// versions differ, it fails with a conflict.
     fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>);
+}
+
+/// A statement that takes a stream of rows, and the engine's numbers for the types of its columns.
+pub(crate) struct Load {
+    pub sql: String,
+    pub types: Vec<u32>,
 }
 
 /// Work on whole tables.

@@ -21,7 +21,7 @@ pub(crate) use function::Function;
 pub(crate) use server::within;
 pub use tls::TlsMode;
 
-use crate::dialect::{Dialect, Syntax};
+use crate::dialect::{Dialect, Load, Syntax};
 use crate::error::{Error, ErrorKind, Result};
 use crate::row::RawRow;
 use crate::value::Value;
@@ -108,6 +108,9 @@ pub(crate) enum Direction {
 
 pub(crate) type EachRow<'a> = dyn FnMut(&mut dyn RawRow) -> Result<ControlFlow<()>> + 'a;
 
+/// Offers the next row, and says whether there was one and it was taken.
+pub(crate) type NextRow<'a> = dyn FnMut(&mut dyn FnMut(&[Value<'_>]) -> bool) -> bool + 'a;
+
 /// What a statement did.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Outcome {
@@ -140,6 +143,11 @@ pub(crate) trait Connection: Send {
 
     /// Runs one statement through the statement cache.
     fn run(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome>;
+
+    /// Streams rows into a table, up to the first that it cannot take.
+    fn load(&mut self, _load: &Load, _next: &mut NextRow<'_>) -> Result<Outcome> {
+        Ok(Outcome::default())
+    }
 
     /// Runs any number of statements without values, up to the first that fails.
     fn script(&mut self, sql: &str) -> Result<Outcome>;

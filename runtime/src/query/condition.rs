@@ -74,8 +74,13 @@ impl Condition {
         if values.is_empty() { null } else { Self::Among(position, values).or(null) }
     }
 
+    #[inline]
     pub fn and(self, other: Self) -> Self {
-        self.join(Joint::And, other)
+        if matches!(&self, Self::Chain(Joint::And, links, _) if links.is_empty()) {
+            other
+        } else {
+            self.join(Joint::And, other)
+        }
     }
 
     pub fn or(self, other: Self) -> Self {
@@ -167,21 +172,24 @@ impl<'a> Clause<'a, '_> {
 
     fn write(&mut self, condition: &Condition) -> Result<()> {
         let syntax = self.sql.syntax;
-        if let Some(blind) = self.through_blind_index(condition)? {
+        if self.table.def.visible < self.table.def.fields.len()
+            && let Some(blind) = self.through_blind_index(condition)?
+        {
             return self.write(&blind);
         }
         match condition {
             Condition::Invalid(error) => return Err(error.clone()),
             Condition::IsNull(position) => _ = self.sql.name(self.table.col(*position)).push(" IS NULL"),
             Condition::Value(position, comparison, value) => {
-                let field = self.comparable(*position)?;
+                let field = &self.table.def.fields[*position];
+                field.check_comparable()?;
                 // Equal values are stored alike, so equality can use an index on any engine.
-                if *comparison == Comparison::Eq {
-                    self.sql.name(field.col)
-                } else {
-                    self.sql.ordered(&field)
-                };
-                self.sql.push(comparison.symbol()).bind_operand(&field, value.clone());
+                let collation = if *comparison == Comparison::Eq { "" } else { syntax.order_collation(field.kind) };
+                self.sql
+                    .name(self.table.col(*position))
+                    .push(collation)
+                    .push(comparison.symbol())
+                    .bind_operand(field, value.clone());
             }
             Condition::Fields(left, comparison, right) => {
                 let (left, right) = (self.comparable(*left)?, self.comparable(*right)?);
@@ -225,6 +233,9 @@ impl<'a> Clause<'a, '_> {
 
     fn write_among(&mut self, position: usize, values: &[Value<'static>]) -> Result<()> {
         let (field, syntax) = (self.comparable(position)?, self.sql.syntax);
+        if syntax.among(self.sql, &field, values) {
+            return Ok(());
+        }
         if self.packed && values.len() > 1 {
             let mut values = values.to_vec();
             values.iter_mut().for_each(|value| syntax.dialect().adapt(&field, value));

@@ -30,7 +30,7 @@ pub struct Field<S, T, C = Plain> {
     #[doc(hidden)]
     pub __encode: fn(&T) -> Result<Value<'_>, ValueError>,
     #[doc(hidden)]
-    pub __decode: fn(Value<'_>) -> Result<T, ValueError>,
+    pub __read: fn(&mut Reader<'_>) -> Result<T>,
     marker: PhantomData<fn() -> (S, C)>,
 }
 
@@ -91,7 +91,7 @@ impl Ordered for Plain {}
 
 #[doc(hidden)]
 pub const fn column_field<S, T: Storable>(spec: &'static FieldSpec) -> Field<S, T> {
-    Field { spec, column: T::TYPE, __encode: T::to_value, __decode: T::from_value, marker: PhantomData }
+    Field { spec, column: T::TYPE, __encode: T::to_value, __read: |row| row.column(), marker: PhantomData }
 }
 
 #[doc(hidden)]
@@ -99,17 +99,21 @@ pub const fn column_field<S, T: Storable>(spec: &'static FieldSpec) -> Field<S, 
 pub const fn json_field<S, T: json::JsonForm>(spec: &'static FieldSpec, nullable: bool) -> Field<S, T, Json> {
     let column = ColumnType { nullable, ..ColumnType::of(crate::value::Kind::Json) };
     match nullable {
-        true => {
-            Field { spec, column, __encode: json::write_optional, __decode: json::read_optional, marker: PhantomData }
-        }
-        false => Field { spec, column, __encode: json::write, __decode: json::read, marker: PhantomData },
+        true => Field {
+            spec,
+            column,
+            __encode: json::write_optional,
+            __read: |row| row.read(json::read_optional),
+            marker: PhantomData,
+        },
+        false => Field { spec, column, __encode: json::write, __read: |row| row.read(json::read), marker: PhantomData },
     }
 }
 
 #[doc(hidden)]
 pub const fn marked<S, T, C, E>(plain: Field<S, T, C>) -> Field<S, T, E> {
-    let Field { spec, column, __encode, __decode, .. } = plain;
-    Field { spec, column, __encode, __decode, marker: PhantomData }
+    let Field { spec, column, __encode, __read, .. } = plain;
+    Field { spec, column, __encode, __read, marker: PhantomData }
 }
 
 impl<S, T, C> Field<S, T, C> {
@@ -336,7 +340,7 @@ impl<S: Source, T: 'static, C: 'static> Selection<S> for Field<S, T, C> {
     }
 
     fn __read(self, row: &mut Reader<'_>) -> Result<T> {
-        row.read(self.__decode)
+        (self.__read)(row)
     }
 }
 
@@ -351,7 +355,7 @@ macro_rules! tuple_selection {
             }
 
             fn __read(self, row: &mut Reader<'_>) -> Result<Self::Row> {
-                Ok(($(row.read(self.$at.__decode)?,)*))
+                Ok(($((self.$at.__read)(row)?,)*))
             }
         }
     };

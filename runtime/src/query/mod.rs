@@ -3,6 +3,7 @@
 mod abilities;
 #[cfg(feature = "tokio")]
 mod async_stream;
+mod bulk;
 mod condition;
 mod executor;
 mod field;

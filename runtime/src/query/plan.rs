@@ -1,8 +1,11 @@
 //! A `SELECT` without its source's type, and its SQL.
 
+use std::borrow::Cow;
+
 use super::condition::{Comparison, Condition};
 use super::read::{Sink, read_into};
-use crate::db::{Access, Handle, Table};
+use super::statements;
+use crate::db::{Access, Handle, Quick, Table};
 use crate::def::SourceId;
 use crate::dialect::{Sql, Syntax};
 use crate::error::{ErrorKind, Result};
@@ -109,11 +112,11 @@ impl Plan {
         let measured = match output {
             Output::Rows(most) => {
                 let limit = self.limit.into_iter().chain(most).min();
-                return self.write_select(&mut sql, table, &self.columns(), limit, true).map(|()| sql);
+                return self.write_select(&mut sql, table, self.selected.as_deref(), limit, true).map(|()| sql);
             }
             Output::Exists => {
                 let limit = self.limit.unwrap_or(1).min(1);
-                return self.write_select(&mut sql, table, &self.needed(None)?, Some(limit), false).map(|()| sql);
+                return self.write_select(&mut sql, table, Some(&self.needed(None)?), Some(limit), false).map(|()| sql);
             }
             Output::Count => None,
             Output::Sum(position) | Output::Min(position) | Output::Max(position) => Some(table.field(position)),
@@ -133,10 +136,10 @@ impl Plan {
         if self.distinct || self.for_update || self.limit.is_some() || self.offset > 0 {
             let columns = self.needed(measured.map(|field| field.position))?;
             let ordered = measured.is_some() && (self.limit.is_some() || self.offset > 0);
-            self.write_select(sql.push(" FROM ("), table, &columns, self.limit, ordered)?;
+            self.write_select(sql.push(" FROM ("), table, Some(&columns), self.limit, ordered)?;
             sql.push(") AS chosen");
         } else {
-            self.write_from(&mut sql, table)?;
+            self.write_where(sql.push(" FROM ").table(table.name()), table)?;
         }
         Ok(sql)
     }
@@ -160,11 +163,12 @@ impl Plan {
         Ok(())
     }
 
+    /// Without `columns`, it selects every field.
     fn write_select(
         &self,
         sql: &mut Sql<'_>,
         table: &Table,
-        columns: &[usize],
+        columns: Option<&[usize]>,
         limit: Option<u64>,
         ordered: bool,
     ) -> Result<()> {
@@ -175,26 +179,31 @@ impl Plan {
                     .def
                     .error(ErrorKind::InvalidQuery, "`distinct` rows cannot be locked; remove it or `for_update`"));
             }
-            columns.iter().try_for_each(|&position| table.def.fields[position].check_comparable())?;
+            self.columns().iter().try_for_each(|&position| table.def.fields[position].check_comparable())?;
         }
-        sql.push(if self.distinct { "SELECT DISTINCT " } else { "SELECT " }).push(if columns.is_empty() {
-            "1"
-        } else {
-            ""
-        });
-        self.write_from(sql.list(columns, ", ", |sql, &position| sql.name(table.col(position))), table)?;
+        match columns {
+            None if !self.distinct => sql.push(statements::quick(syntax, table, Quick::Select)),
+            Some([]) => sql.push("SELECT 1 FROM ").table(table.name()),
+            _ => {
+                let columns = columns.map_or_else(|| self.columns(), <[usize]>::to_vec);
+                sql.push(if self.distinct { "SELECT DISTINCT " } else { "SELECT " });
+                sql.list(columns, ", ", |sql, position| sql.name(table.col(position)))
+                    .push(" FROM ")
+                    .table(table.name())
+            }
+        };
+        self.write_where(sql, table)?;
         let cut = limit.is_some() || self.offset > 0;
         if ordered && (cut || !self.order.is_empty() || self.after.is_some()) {
-            for (at, (position, descending)) in self.full_order()?.into_iter().enumerate() {
-                let field = table.field(position);
-                sql.push(if at == 0 { " ORDER BY " } else { ", " })
-                    .ordered(&field)
-                    .push(syntax.direction(descending, field.nullable));
+            for (at, &(position, descending)) in self.full_order()?.iter().enumerate() {
+                let field = &table.def.fields[position];
+                sql.push(if at == 0 { " ORDER BY " } else { ", " }).name(table.col(position));
+                sql.push(syntax.order_collation(field.kind)).push(syntax.direction(descending, field.nullable));
             }
         }
         let count = |rows: u64| Value::Int(i64::try_from(rows).unwrap_or(i64::MAX));
         if cut {
-            sql.push(" LIMIT ").bind(count(limit.unwrap_or(u64::MAX)));
+            sql.push(syntax.limit()).bind(count(limit.unwrap_or(u64::MAX)));
         }
         if self.offset > 0 {
             sql.push(" OFFSET ").bind(count(self.offset));
@@ -203,8 +212,7 @@ impl Plan {
         Ok(())
     }
 
-    fn write_from(&self, sql: &mut Sql<'_>, table: &Table) -> Result<()> {
-        sql.push(" FROM ").table(table.name());
+    fn write_where(&self, sql: &mut Sql<'_>, table: &Table) -> Result<()> {
         match &self.after {
             Some(row) => self.condition.clone().and(self.beyond(row)?).write_where(sql, table),
             None => self.condition.write_where(sql, table),
@@ -212,13 +220,17 @@ impl Plan {
     }
 
     /// The order that was asked for, and then what settles ties, so that pages neither overlap nor skip.
-    fn full_order(&self) -> Result<Vec<(usize, bool)>> {
-        let settling = if self.distinct { self.columns() } else { self.source.def.key.to_vec() };
+    fn full_order(&self) -> Result<Cow<'_, [(usize, bool)]>> {
+        if !self.distinct && matches!((&self.order[..], self.source.def.key), ([(first, _)], [key]) if first == key) {
+            return Ok(Cow::Borrowed(&self.order));
+        }
+        let columns = self.distinct.then(|| self.columns());
+        let settling = columns.as_deref().unwrap_or(self.source.def.key);
         // In the last direction, an index can still serve the whole order.
         let descending = self.order.last().is_some_and(|(_, descending)| *descending);
         let mut order: Vec<(usize, bool)> = Vec::new();
         for (position, descending) in
-            self.order.iter().copied().chain(settling.into_iter().map(|position| (position, descending)))
+            self.order.iter().copied().chain(settling.iter().map(|&position| (position, descending)))
         {
             self.source.def.fields[position].check_comparable()?;
             if self.distinct {
@@ -228,13 +240,13 @@ impl Plan {
                 order.push((position, descending));
             }
         }
-        Ok(order)
+        Ok(order.into())
     }
 
     /// The rows that come after `row` in the full order.
     fn beyond(&self, row: &[Value<'static>]) -> Result<Condition> {
         let (mut any, mut tied, mut range) = (Condition::NONE, Condition::ALL, None);
-        for (position, descending) in self.full_order()? {
+        for &(position, descending) in self.full_order()?.iter() {
             let field = &self.source.def.fields[position];
             let value = field.operand(Ok(row[position].borrowed()))?;
             let compare = |comparison: Comparison| Condition::compare(position, comparison, value.borrowed());

@@ -119,7 +119,17 @@ pub(super) fn get(
     key: Values<'_, '_>,
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    quick(handle, source, Quick::Get, &key_values(handle, source, key)?, sink)
+    let [position] = source.def.key else {
+        return quick(handle, source, Quick::Get, &key_values(handle, source, key)?, sink);
+    };
+    let (field, mut given) = (&source.def.fields[*position], Ok(Value::Null));
+    key(&mut |value| given = value);
+    if let Ok(number @ Value::Int(_)) = &given {
+        return quick(handle, source, Quick::Get, std::slice::from_ref(number), sink);
+    }
+    let mut value = field.operand(given)?;
+    handle.db.dialect().adapt(field, &mut value);
+    quick(handle, source, Quick::Get, &[value], sink)
 }
 
 pub(super) fn exists(handle: Handle<'_>, source: &'static SourceId, key: Values<'_, '_>) -> Result<bool> {

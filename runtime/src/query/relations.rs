@@ -1,6 +1,6 @@
 //! Loading the rows at the other end of a reference, for many rows in one query.
 
-use std::collections::HashMap;
+use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use super::condition::Condition;
@@ -11,8 +11,8 @@ use crate::db::{Access, Handle, Names};
 use crate::def::FieldDef;
 use crate::dialect::Sql;
 use crate::error::{ErrorKind, Result};
-use crate::row::{Cell, OwnedRow, Reader, Writer};
-use crate::value::Value;
+use crate::row::{Cell, OwnedRow, RawRow, Reader, Writer};
+use crate::value::{Found, Kind, Value};
 
 impl<S: Source, T, P: Source> Field<S, T, Reference<P>> {
     /// For each of `parents`, the rows that refer to it through this field, in the order of their keys.
@@ -42,13 +42,7 @@ impl<S: Source, T, P: Source> Field<S, T, Reference<P>> {
         children: impl IntoIterator<Item = &'c S>,
     ) -> Result<Vec<Option<P>>> {
         let keys = values_of(children, self.position())?;
-        let groups = by_field(
-            db.__handle(),
-            Plan::new(P::__id()),
-            key_of::<P>(),
-            &keys,
-            &(std::sync::Arc::new(P::__read) as ReadRow<P>),
-        )?;
+        let groups = by_field(db.__handle(), Plan::new(P::__id()), key_of::<P>(), &keys, &ReadRow::Whole(P::__read))?;
         Ok(groups.into_iter().map(|mut group| group.pop()).collect())
     }
 
@@ -88,7 +82,8 @@ impl<S: Source, T, P: Source> Field<S, T, Reference<P>> {
                 .ordered(&target.field(far));
             Ok(sql)
         };
-        load(handle, self.def(), &keys, &statement, &Cell::of(C::__id().def.visible_fields()), &C::__read)
+        let layout = Cell::of(C::__id().def.visible_fields());
+        load(handle, (self.def(), layout.len()), &keys, &statement, &layout, &C::__read)
     }
 }
 
@@ -132,9 +127,43 @@ fn values_of<'r, S: Source>(rows: impl IntoIterator<Item = &'r S>, position: usi
     rows.into_iter().map(value).collect()
 }
 
+/// A key in a form that equal keys share.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Spelling<'k> {
+    Number(i64),
+    Text(Cow<'k, str>),
+}
+
 fn distinct(keys: &[Value<'_>]) -> Vec<Value<'static>> {
-    let mut seen = std::collections::HashSet::new();
-    keys.iter().filter(|key| !key.is_null() && seen.insert(key.to_text())).map(|key| key.clone().into_owned()).collect()
+    fn spelling<'k>(key: &&'k Value<'_>) -> Spelling<'k> {
+        if let Value::Int(number) = key { Spelling::Number(*number) } else { Spelling::Text(key.to_text()) }
+    }
+    let mut keys: Vec<_> = keys.iter().filter(|key| !key.is_null()).map(|key| (spelling(&key), key)).collect();
+    keys.sort_unstable_by(|(left, _), (right, _)| left.cmp(right));
+    keys.dedup_by(|(left, _), (right, _)| left == right);
+    keys.into_iter().map(|(_, key)| key.clone().into_owned()).collect()
+}
+
+/// Where each key stands among those that were given.
+struct Places(Vec<(Spelling<'static>, usize)>);
+
+impl Places {
+    fn new(places: impl Iterator<Item = (Spelling<'static>, usize)>) -> Self {
+        let mut places: Vec<_> = places.collect();
+        places.sort_unstable();
+        Self(places)
+    }
+
+    fn of(&self, key: &Spelling<'_>) -> &[(Spelling<'static>, usize)] {
+        let start = match key {
+            Spelling::Number(key) => {
+                self.0.partition_point(|(known, _)| matches!(known, Spelling::Number(known) if known < key))
+            }
+            Spelling::Text(_) => self.0.partition_point(|(known, _)| known < key),
+        };
+        let rest = &self.0[start..];
+        &rest[..rest.iter().take_while(|(known, _)| known == key).count()]
+    }
 }
 
 fn by_field<R>(
@@ -146,61 +175,77 @@ fn by_field<R>(
 ) -> Result<Vec<Vec<R>>> {
     plan.check_lock(handle)?;
     let layout = plan.layout(Output::Rows(None));
-    plan.selected =
-        Some(layout.iter().filter_map(|cell| cell.field).map(|field| field.position).chain([position]).collect());
+    let field = &plan.source.def.fields[position];
+    let own = layout.iter().position(|cell| cell.field.is_some_and(|own| own.position == position));
+    if own.is_none() {
+        plan.selected =
+            Some(layout.iter().filter_map(|cell| cell.field).map(|field| field.position).chain([position]).collect());
+    }
     plan.condition = plan.condition.and(Condition::among(position, distinct(keys)));
     if plan.order.is_empty() && !plan.distinct {
         plan.order = plan.source.def.key.iter().map(|&position| (position, false)).collect();
     }
     let statement = |names: &Names| plan.render(handle.db.syntax(), names.table(plan.source)?, Output::Rows(None));
-    load(handle, &plan.source.def.fields[position], keys, &statement, &layout, &**read)
+    load(handle, (field, own.unwrap_or(layout.len())), keys, &statement, &layout, &|row| read.read(row))
 }
 
-/// Gives each key the rows whose last column, `field`, equals it. A row that several keys share is read for each,
+/// Gives each key the rows in which `field`, at `index`, equals it. A row that several keys share is read for each,
 /// so that nothing needs to be `Clone`.
 fn load<R>(
     handle: Handle<'_>,
-    field: &FieldDef<'_>,
+    (field, index): (&FieldDef<'_>, usize),
     keys: &[Value<'_>],
     statement: &dyn Fn(&Names) -> Result<Sql<'static>>,
     layout: &[Cell],
     read: &dyn Fn(&mut Reader<'_>) -> Result<R>,
 ) -> Result<Vec<Vec<R>>> {
     let (syntax, cipher) = (handle.db.syntax(), handle.db.cipher());
-    let spelling = |mut key: Value<'_>| {
-        syntax.dialect().adapt(field, &mut key);
-        key.normalise().ok();
-        key.to_text().into_owned()
+    let is_number = field.kind.range().is_some();
+    let spelling = |mut key: Value<'_>| match key {
+        Value::Int(number) if is_number => Spelling::Number(number),
+        _ => {
+            syntax.dialect().adapt(field, &mut key);
+            key.normalise().ok();
+            let number = is_number.then(|| key.to_text().parse().ok()).flatten();
+            number.map_or_else(|| Spelling::Text(key.to_text().into_owned().into()), Spelling::Number)
+        }
     };
     // A collation may have matched keys that differ in case.
-    let (mut places, mut folded) = (HashMap::<String, Vec<usize>>::new(), HashMap::<String, Vec<usize>>::new());
-    for (place, key) in keys.iter().enumerate().filter(|(_, key)| !key.is_null()) {
-        let text = spelling(key.borrowed());
-        if field.kind == crate::value::Kind::Text {
-            folded.entry(syntax.fold(&text)).or_default().push(place);
-        }
-        places.entry(text).or_default().push(place);
-    }
+    let fold = |key: &Spelling<'_>| match key {
+        Spelling::Text(text) if field.kind == Kind::Text => Some(Spelling::Text(syntax.fold(text).into())),
+        _ => None,
+    };
+    let exact = Places::new(
+        keys.iter().zip(0..).filter(|(key, _)| !key.is_null()).map(|(key, place)| (spelling(key.borrowed()), place)),
+    );
+    let folded = Places::new(exact.0.iter().filter_map(|(key, place)| Some((fold(key)?, *place))));
     let mut groups: Vec<Vec<R>> = keys.iter().map(|_| Vec::new()).collect();
-    if places.is_empty() {
+    if exact.0.is_empty() {
         return Ok(groups);
     }
     handle.run(Access::Read, &mut |conn, names| {
         groups.iter_mut().for_each(Vec::clear);
-        let sql = statement(names)?;
-        let mut each = |row: &mut dyn crate::row::RawRow| {
-            let text = spelling(row.take(layout.len()));
-            let exact = places.get(&text).filter(|_| !field.nocase);
-            match exact.or_else(|| folded.get(&syntax.fold(&text))).map_or(&[][..], Vec::as_slice) {
-                [] => return Err(field.error(ErrorKind::Decode, "the database matched a key that is spelled otherwise in more than case; store keys and references alike")),
-[only] => groups[*only].push(read(&mut Reader::new(row, layout).decrypting(cipher.as_deref()))?),
+        let (sql, mut last) = (statement(names)?, &[][..]);
+        let mut each = |row: &mut dyn RawRow| {
+            let key = match is_number.then(|| row.integer(index)) {
+                Some(Found::Is(number)) => Spelling::Number(number),
+                _ => spelling(row.peek(index)),
+            };
+            if !matches!(last, [(same, _), ..] if *same == key) {
+                last = Some(exact.of(&key))
+                    .filter(|found| !found.is_empty() && !field.nocase)
+                    .unwrap_or_else(|| fold(&key).map_or(&[][..], |key| folded.of(&key)));
+            }
+            let mut add = |place: usize, row: &mut dyn RawRow| {
+                read(&mut Reader::new(row, layout).decrypting(cipher.as_deref())).map(|row| groups[place].push(row))
+            };
+            match last {
+                [] => return Err(field.error(ErrorKind::Decode, SPELLED_OTHERWISE)),
+                [(_, only)] => add(*only, row)?,
                 several => {
-                    let values: Vec<_> = (0..layout.len()).map(|index| row.take(index).into_owned()).collect();
-                    for place in several {
-                        let mut copy: Vec<_> = values.iter().map(Value::borrowed).collect();
-                        groups[*place].push(read(
-                            &mut Reader::new(&mut OwnedRow(&mut copy), layout).decrypting(cipher.as_deref()),
-                        )?);
+                    let values = row.take_all();
+                    for (_, place) in several {
+                        add(*place, &mut OwnedRow(&mut values.iter().map(Value::borrowed).collect::<Vec<_>>()))?;
                     }
                 }
             }
@@ -210,3 +255,6 @@ fn load<R>(
     })?;
     Ok(groups)
 }
+
+const SPELLED_OTHERWISE: &str =
+    "the database matched a key that is spelled otherwise in more than case; store keys and references alike";

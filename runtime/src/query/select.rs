@@ -12,7 +12,32 @@ use crate::error::{ErrorKind, Result};
 use crate::row::{Reader, Writer};
 use crate::value::{Column, Number, Value, ValueError};
 
-pub(crate) type ReadRow<R> = Arc<dyn Fn(&mut Reader<'_>) -> Result<R> + Send + Sync>;
+type Read<R> = dyn Fn(&mut Reader<'_>) -> Result<R> + Send + Sync;
+
+/// What makes a row into an `R`.
+pub(crate) enum ReadRow<R> {
+    Whole(fn(&mut Reader<'_>) -> Result<R>),
+    Parts(Arc<Read<R>>),
+}
+
+impl<R> ReadRow<R> {
+    #[inline]
+    pub fn read(&self, row: &mut Reader<'_>) -> Result<R> {
+        match self {
+            Self::Whole(read) => read(row),
+            Self::Parts(read) => read(row),
+        }
+    }
+}
+
+impl<R> Clone for ReadRow<R> {
+    fn clone(&self) -> Self {
+        match self {
+            Self::Whole(read) => Self::Whole(*read),
+            Self::Parts(read) => Self::Parts(Arc::clone(read)),
+        }
+    }
+}
 
 /// A query over the source `S`, whose rows are read as `R`. It can be stored, returned, and run many times.
 ///
@@ -39,7 +64,7 @@ pub struct Query<S, R = S> {
 
 impl<S: Source> Query<S> {
     pub(super) fn new() -> Self {
-        Self { plan: Plan::new(S::__id()), read: Arc::new(S::__read), source: PhantomData }
+        Self { plan: Plan::new(S::__id()), read: ReadRow::Whole(S::__read), source: PhantomData }
     }
 }
 
@@ -98,14 +123,14 @@ impl<S: Source, R> Query<S, R> {
     /// Reads one field, or a tuple of fields, in place of the whole struct.
     pub fn select<F: Selection<S>>(mut self, fields: F) -> Query<S, F::Row> {
         self.plan.selected = Some(fields.__positions());
-        Query { plan: self.plan, read: Arc::new(move |row| fields.__read(row)), source: PhantomData }
+        Query { plan: self.plan, read: ReadRow::Parts(Arc::new(move |row| fields.__read(row))), source: PhantomData }
     }
 
     fn collect<T>(
         &self,
         db: &impl Executor,
         output: Output,
-        read: &dyn Fn(&mut Reader<'_>) -> Result<T>,
+        read: impl Fn(&mut Reader<'_>) -> Result<T>,
     ) -> Result<Vec<T>> {
         let mut sink = Collect { rows: Vec::new(), read };
         self.plan.run(db.__handle(), output, &mut sink).map(|()| sink.rows)
@@ -113,23 +138,23 @@ impl<S: Source, R> Query<S, R> {
 
     /// All rows.
     pub fn all(&self, db: &impl Executor) -> Result<Vec<R>> {
-        self.collect(db, Output::Rows(None), &*self.read)
+        self.collect(db, Output::Rows(None), |row| self.read.read(row))
     }
 
     /// The first row, if there is any.
     pub fn first(&self, db: &impl Executor) -> Result<Option<R>> {
-        Ok(self.collect(db, Output::Rows(Some(1)), &*self.read)?.pop())
+        Ok(self.collect(db, Output::Rows(Some(1)), |row| self.read.read(row))?.pop())
     }
 
     /// The only row. None is an [`ErrorKind::NotFound`], and several are an [`ErrorKind::TooManyRows`].
     pub fn one(&self, db: &impl Executor) -> Result<R> {
-        only(self.collect(db, Output::Rows(Some(2)), &*self.read)?)
+        only(self.collect(db, Output::Rows(Some(2)), |row| self.read.read(row))?)
             .map_err(|error| error.about(S::__id().def.source, &[]))
     }
 
     /// The rows one at a time, in constant memory. See [`Stream`].
     pub fn stream<'d>(&self, db: &'d impl Executor) -> Result<Stream<'d, R>> {
-        Stream::start(db.__handle(), &self.plan, Arc::clone(&self.read))
+        Stream::start(db.__handle(), &self.plan, self.read.clone())
     }
 
     /// As [`stream`](Self::stream), without blocking.
@@ -150,7 +175,7 @@ impl<S: Source, R> Query<S, R> {
 
     /// Whether there is any row.
     pub fn exists(&self, db: &impl Executor) -> Result<bool> {
-        Ok(!self.collect(db, Output::Exists, &|_| Ok(()))?.is_empty())
+        Ok(!self.collect(db, Output::Exists, |_| Ok(()))?.is_empty())
     }
 
     /// The sum of a field, which is zero over no values. It is exact for integers and decimals.
@@ -175,17 +200,17 @@ impl<S: Source, R> Query<S, R> {
 
     fn sum_and_count(&self, db: &impl Executor, position: usize) -> Result<(Value<'static>, u64)> {
         let read = |row: &mut Reader<'_>| Ok((row.read(|value| Ok(value.into_owned()))?, row.read(u64::from_value)?));
-        only(self.collect(db, Output::Sum(position), &read)?)
+        only(self.collect(db, Output::Sum(position), read)?)
     }
 
     /// The smallest of a field's values, if it has any.
     pub fn min<T: Column, C: Ordered>(&self, db: &impl Executor, field: Field<S, T, C>) -> Result<Option<T::NotNull>> {
-        only(self.collect(db, Output::Min(field.position()), &|row| row.read(optional))?)
+        only(self.collect(db, Output::Min(field.position()), |row| row.read(optional))?)
     }
 
     /// The largest of a field's values, if it has any.
     pub fn max<T: Column, C: Ordered>(&self, db: &impl Executor, field: Field<S, T, C>) -> Result<Option<T::NotNull>> {
-        only(self.collect(db, Output::Max(field.position()), &|row| row.read(optional))?)
+        only(self.collect(db, Output::Max(field.position()), |row| row.read(optional))?)
     }
 
     /// The SQL that [`all`](Self::all) would send to this database, with placeholders for the values.
@@ -212,12 +237,12 @@ pub(crate) fn only<T>(mut rows: Vec<T>) -> Result<T> {
     Err(crate::Error::new(kind, problem))
 }
 
-struct Collect<'r, T> {
+struct Collect<T, F> {
     rows: Vec<T>,
-    read: &'r dyn Fn(&mut Reader<'_>) -> Result<T>,
+    read: F,
 }
 
-impl<T> Sink for Collect<'_, T> {
+impl<T, F: Fn(&mut Reader<'_>) -> Result<T>> Sink for Collect<T, F> {
     fn restart(&mut self) {
         self.rows.clear();
     }
@@ -229,7 +254,7 @@ impl<T> Sink for Collect<'_, T> {
 
 impl<S, R> Clone for Query<S, R> {
     fn clone(&self) -> Self {
-        Self { plan: self.plan.clone(), read: Arc::clone(&self.read), source: PhantomData }
+        Self { plan: self.plan.clone(), read: self.read.clone(), source: PhantomData }
     }
 }
 

@@ -77,7 +77,7 @@ pub trait Source: FromRow + 'static {
         Self: CanInsert,
     {
         let Some(first) = rows.first() else { return Ok(0) };
-        write::insert_many(db.__handle(), Self::__id(), first.__is_new(), rows.len(), &|at, out| {
+        super::bulk::insert_many(db.__handle(), Self::__id(), first.__is_new(), rows.len(), &|at, out| {
             rows[at].__write_row(out)
         })
     }

@@ -14,6 +14,11 @@ pub(super) fn is_replaced(table: &Table, field: &FieldDef<'_>) -> bool {
     matches!(field.role, Role::Plain | Role::UpdatedAt) && !table.def.key.contains(&field.position)
 }
 
+pub(super) fn rows_per_insert(syntax: &dyn Syntax, table: &Table, new: bool) -> usize {
+    let width = table.def.fields.iter().filter(|field| field.is_sent(new)).count();
+    syntax.max_params().checked_div(width).map_or(1, |rows| rows.clamp(1, syntax.rows_per_insert()))
+}
+
 #[cold]
 fn write(syntax: &'static dyn Syntax, table: &Table, which: Quick) -> String {
     let sql = &mut Sql::new(syntax);
@@ -27,6 +32,8 @@ fn write(syntax: &'static dyn Syntax, table: &Table, which: Quick) -> String {
         Quick::Delete => matching(sql.push("DELETE FROM ").table(table.name()), table, key),
         Quick::Insert => insert(sql, table, false, 1),
         Quick::InsertNew => insert(sql, table, true, 1),
+        Quick::InsertMany(new) => insert(sql, table, new, rows_per_insert(syntax, table, new)),
+        Quick::Select => select_all(sql, table),
         Quick::Update => update(sql, table),
         Quick::Upsert => {
             let upsert = Upsert {

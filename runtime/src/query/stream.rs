@@ -74,11 +74,12 @@ impl<'d, R> Stream<'d, R> {
         }
         let start = self.at;
         self.at += self.layout.len();
-        (self.read)(
-            &mut Reader::new(&mut OwnedRow(&mut self.batch[start..self.at]), &self.layout)
-                .decrypting(self.cipher.as_deref()),
-        )
-        .map(Some)
+        self.read
+            .read(
+                &mut Reader::new(&mut OwnedRow(&mut self.batch[start..self.at]), &self.layout)
+                    .decrypting(self.cipher.as_deref()),
+            )
+            .map(Some)
     }
 
     /// Whether `next` would return at once. If not, `waker` is told when it would.
@@ -97,7 +98,7 @@ impl<'d, R> Stream<'d, R> {
             batch,
             at: self.at,
             layout,
-            read: Arc::clone(&self.read),
+            read: self.read.clone(),
             cipher: self.cipher.take(),
             executor: PhantomData,
         }

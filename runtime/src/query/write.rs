@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::read::{Values, key_values};
 use super::statements;
-use crate::db::{Access, Conn, Handle, Quick, Table};
+use crate::db::{Access, Handle, Quick};
 use crate::def::secret::Cipher;
 use crate::def::{FieldDef, Role, SourceId, TableDef};
-use crate::dialect::{Sql, Syntax};
+use crate::dialect::Syntax;
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::row::{Cell, OwnedRow, Reader, Writer};
 use crate::value::Value;
@@ -26,13 +26,11 @@ enum Stamp {
 }
 
 /// Turns structs into checked values.
-struct Encoder {
+pub(super) struct Encoder {
     def: &'static TableDef<'static>,
     syntax: &'static dyn Syntax,
     stamp: Stamp,
     now: Value<'static>,
-    /// The positions of the fields that the database gives their values, the last first.
-    omitted: Vec<usize>,
     cipher: Option<Arc<dyn Cipher>>,
 }
 
@@ -42,44 +40,53 @@ impl Encoder {
         let now =
             stamped.filter(|_| stamp != Stamp::None).map_or(Ok(Value::Null), |field| field.operand(Value::now()))?;
         let cipher = source.def.fields.iter().any(FieldDef::is_encrypted).then(|| handle.db.cipher()).flatten();
-        let omitted = source
-            .def
-            .fields
-            .iter()
-            .rev()
-            .filter(|field| !field.is_sent(stamp == Stamp::New))
-            .map(|field| field.position)
-            .collect();
-        Ok(Self { omitted, def: source.def, syntax: handle.db.syntax(), stamp, now, cipher })
+        Ok(Self { def: source.def, syntax: handle.db.syntax(), stamp, now, cipher })
     }
 
-    fn inserting(handle: Handle<'_>, source: &SourceId, new: bool) -> Result<Self> {
+    pub fn inserting(handle: Handle<'_>, source: &SourceId, new: bool) -> Result<Self> {
         Self::new(handle, source, if new { Stamp::New } else { Stamp::None })
     }
 
     /// The fields that a row has values for.
-    fn sent(&self) -> impl Iterator<Item = &'static FieldDef<'static>> + Clone {
+    pub fn sent(&self) -> impl Iterator<Item = &'static FieldDef<'static>> + Clone {
         let new = self.stamp == Stamp::New;
         self.def.fields.iter().filter(move |field| field.is_sent(new))
     }
 
-    fn append<'v>(&self, values: &mut Vec<Value<'v>>, row: Fields<'_, 'v>) -> Result<()> {
+    /// Appends a value for each field, and then the blind indexes.
+    #[inline]
+    fn append_whole<'v>(&self, values: &mut Vec<Value<'v>>, row: Fields<'_, 'v>) -> Result<()> {
         let start = values.len();
         Writer::collect(values, row)
             .map_err(|(at, reason)| self.def.fields[at].error(ErrorKind::InvalidValue, reason))?;
-        let mut indexes = Vec::new();
-        for (field, value) in self.def.fields.iter().zip(&mut values[start..]) {
+        for (field, at) in self.def.visible_fields().iter().zip(start..) {
             match (self.stamp, field.role) {
                 (Stamp::New, Role::Auto) | (_, Role::Generated(_)) => {}
-                (Stamp::New, Role::Version) => *value = Value::Int(1),
+                (Stamp::New, Role::Version) => values[at] = Value::Int(1),
                 (Stamp::New, Role::CreatedAt) | (Stamp::New | Stamp::UpdatedAt, Role::UpdatedAt) => {
-                    *value = self.now.clone()
+                    values[at] = self.now.clone()
                 }
-                _ => indexes.extend(ready_to_store(self.syntax, self.cipher.as_deref(), field, value)?),
+                _ if field.takes_as_it_is(&values[at]) => {}
+                _ => {
+                    let index = ready_to_store(self.syntax, self.cipher.as_deref(), field, &mut values[at])?;
+                    values.extend(index);
+                }
             }
         }
-        values.append(&mut indexes);
-        self.omitted.iter().for_each(|position| drop(values.remove(start + position)));
+        Ok(())
+    }
+
+    /// Appends the values that an `INSERT` has.
+    #[inline]
+    pub fn append<'v>(&self, values: &mut Vec<Value<'v>>, row: Fields<'_, 'v>) -> Result<()> {
+        let start = values.len();
+        self.append_whole(values, row)?;
+        let mut kept = start;
+        for field in self.sent() {
+            values.swap(kept, start + field.position);
+            kept += 1;
+        }
+        values.truncate(kept);
         Ok(())
     }
 
@@ -140,17 +147,20 @@ pub(super) fn insert<K>(
     row: Fields<'_, '_>,
     read_key: fn(&mut Reader<'_>) -> Result<K>,
 ) -> Result<K> {
-    let (mut values, layout) = insert_row(handle, source, new, row)?;
-    read_key(&mut Reader::new(&mut OwnedRow(&mut values), &layout))
+    let mut key = insert_row(handle, source, new, row)?;
+    let cell = |(index, field): (usize, &'static FieldDef<'static>)| Cell { index, field: Some(field) };
+    let mut cells = source.def.key_fields().enumerate().map(cell);
+    let layout: [Cell; 16] = std::array::from_fn(|index| cells.next().unwrap_or(Cell { index, field: None }));
+    read_key(&mut Reader::new(&mut OwnedRow(&mut key), &layout))
 }
 
-/// Returns values that hold the key, and where it is among them.
+/// Returns the values of the key.
 fn insert_row<'v>(
     handle: Handle<'_>,
     source: &'static SourceId,
     new: bool,
     row: Fields<'_, 'v>,
-) -> Result<(Vec<Value<'v>>, Vec<Cell>)> {
+) -> Result<Vec<Value<'v>>> {
     let encoder = Encoder::inserting(handle, source, new)?;
     let mut values = encoder.one(row)?;
     let mut generated = Value::Null;
@@ -170,67 +180,31 @@ fn insert_row<'v>(
         generated = returned.unwrap_or_else(|| crate::value::integer_value(outcome.insert_id));
         Ok(())
     })?;
-    encoder.omitted.iter().rev().for_each(|&position| values.insert(position, generated.clone()));
-    Ok((values, source.def.key_fields().map(|field| Cell { index: field.position, field: Some(field) }).collect()))
-}
-
-pub(super) fn insert_many<'v>(
-    handle: Handle<'_>,
-    source: &'static SourceId,
-    new: bool,
-    count: usize,
-    row: &dyn Fn(usize, &mut Writer<'_, 'v>),
-) -> Result<u64> {
-    let encoder = Encoder::inserting(handle, source, new)?;
-    let (syntax, width) = (encoder.syntax, encoder.sent().count());
-    let most = syntax.max_params().checked_div(width).map_or(1, |rows| rows.clamp(1, syntax.rows_per_insert()));
-    let send_all = |conn: &mut Conn, table: &Table| {
-        let mut last = (0, String::new());
-        let mut send = |conn: &mut Conn, rows: usize, values: &[Value<'_>]| {
-            if last.0 != rows {
-                last = (rows, statements::insert(&mut Sql::new(syntax), table, new, rows).finish());
-            }
-            conn.execute(&last.1, values).map(drop).map_err(|error| among(error, encoder.sent()))
-        };
-        let (mut values, mut rows, mut bytes) = (Vec::with_capacity(most.min(count) * width), 0, 0);
-        for at in 0..count {
-            let start = values.len();
-            encoder.append(&mut values, &|out| row(at, out)).map_err(|error| in_batch(&error, at))?;
-            let size: usize = values[start..].iter().map(Value::wire_size).sum();
-            if rows == most || rows > 0 && bytes + size > conn.max_bytes() {
-                send(conn, rows, &values[..start])?;
-                values.drain(..start);
-                (rows, bytes) = (0, 0);
-            }
-            (rows, bytes) = (rows + 1, bytes + size);
-        }
-        send(conn, rows, &values)
-    };
-    handle.on_table(source, Access::Write, &mut |conn, table| match count {
-        1 => send_all(conn, table),
-        _ => conn.atomically(|conn| send_all(conn, table)),
-    })?;
-    Ok(count as u64)
-}
-
-#[cold]
-fn in_batch(error: &Error, at: usize) -> Error {
-    error.clone().reworded(format!("{} (at index {at} of the rows)", error.message()))
+    let width = values.len();
+    for &position in source.def.key {
+        let sent = encoder.sent().position(|field| field.position == position);
+        let value = std::mem::replace(sent.map_or(&mut generated, |at| &mut values[at]), Value::Null);
+        values.push(value);
+    }
+    values.drain(..width);
+    Ok(values)
 }
 
 pub(super) fn update(handle: Handle<'_>, source: &'static SourceId, row: Fields<'_, '_>) -> Result<()> {
     let def = source.def;
-    let values = Encoder { omitted: Vec::new(), ..Encoder::new(handle, source, Stamp::UpdatedAt)? }.one(row)?;
-    let version = def.field_with(Role::Version);
+    let mut values = Vec::with_capacity(def.fields.len());
+    Encoder::new(handle, source, Stamp::UpdatedAt)?.append_whole(&mut values, row)?;
     handle.on_table(source, Access::Write, &mut |conn, table| {
-        let replaced = def.fields.iter().filter(|field| statements::is_replaced(table, field));
-        let bound = replaced.chain(def.key_fields()).chain(version);
-        let params: Vec<_> = bound.clone().map(|field| values[field.position].borrowed()).collect();
+        let bound = table.updated.get_or_init(|| {
+            let replaced = def.fields.iter().filter(|field| statements::is_replaced(table, field));
+            replaced.chain(def.key_fields()).chain(def.field_with(Role::Version)).map(|field| field.position).collect()
+        });
+        let params: Vec<_> = bound.iter().map(|&position| values[position].borrowed()).collect();
         let done = conn.execute(statements::quick(conn.syntax, table, Quick::Update), &params);
-        if done.map_err(|error| among(error, bound))?.rows > 0 {
+        if done.map_err(|error| among(error, bound.iter().map(|&position| &def.fields[position])))?.rows > 0 {
             return Ok(());
         }
-        if version.is_some() {
+        if def.field_with(Role::Version).is_some() {
             let key: Vec<_> = def.key.iter().map(|&position| values[position].borrowed()).collect();
             if !crate::dialect::Runner::rows(conn, statements::quick(conn.syntax, table, Quick::Exists), &key)?
                 .is_empty()

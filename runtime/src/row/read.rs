@@ -5,16 +5,21 @@ use std::sync::Arc;
 use crate::def::secret::Cipher;
 use crate::def::{FieldDef, SourceId};
 use crate::error::{Error, ErrorKind, Result, suggest};
-use crate::value::{Column, Value, ValueError, for_each_tuple};
+use crate::value::{Column, Direct, Found, Value, ValueError, for_each_tuple};
 
 /// The current row of a result.
-pub(crate) trait RawRow {
+pub(crate) trait RawRow: Direct {
     fn len(&self) -> usize;
 
     fn name(&self, index: usize) -> String;
 
     /// The value of a column. It may be moved out, so each is taken once.
     fn take(&mut self, index: usize) -> Value<'_>;
+
+    /// The value of a column, which can still be taken.
+    fn peek(&mut self, index: usize) -> Value<'_> {
+        self.take(index)
+    }
 
     fn take_all(&mut self) -> Vec<Value<'static>> {
         (0..self.len()).map(|index| self.take(index).into_owned()).collect()
@@ -23,6 +28,8 @@ pub(crate) trait RawRow {
 
 /// Values that are no longer the driver's.
 pub(crate) struct OwnedRow<'r, 'v>(pub &'r mut [Value<'v>]);
+
+impl Direct for OwnedRow<'_, '_> {}
 
 impl RawRow for OwnedRow<'_, '_> {
     fn len(&self) -> usize {
@@ -35,6 +42,10 @@ impl RawRow for OwnedRow<'_, '_> {
 
     fn take(&mut self, index: usize) -> Value<'_> {
         self.0.get_mut(index).map_or(Value::Null, |value| std::mem::replace(value, Value::Null))
+    }
+
+    fn peek(&mut self, index: usize) -> Value<'_> {
+        self.0.get(index).map_or(Value::Null, Value::borrowed)
     }
 }
 
@@ -80,12 +91,27 @@ impl<'r> Reader<'r> {
     }
 
     #[inline]
+    pub fn column<T: Column>(&mut self) -> Result<T> {
+        let cell = self.cell();
+        if cell.field.is_none_or(|field| field.secret.is_none() && field.digits.is_none())
+            && let Found::Is(value) = T::__direct(self.row, cell.index)
+        {
+            self.at += 1;
+            return Ok(value);
+        }
+        self.read(T::from_value)
+    }
+
+    #[inline(never)]
     pub fn read<T>(&mut self, decode: fn(Value<'_>) -> Result<T, ValueError>) -> Result<T> {
-        let cell = self.advance();
+        let cell = self.cell();
+        self.at += 1;
         let value = self.row.take(cell.index);
         let value = match cell.field {
             Some(field) if field.digits.is_some() => field.with_scale(value),
-            Some(field) if field.secret.is_some() => field.plain().with_scale(field.open(self.cipher, &value)?),
+            Some(field) if field.secret.is_some() => {
+                field.open(self.cipher, &value).map(|plain| field.with_plain_scale(plain))?
+            }
             _ => value,
         };
         match decode(value) {
@@ -99,9 +125,8 @@ impl<'r> Reader<'r> {
     }
 
     #[inline]
-    fn advance(&mut self) -> Cell {
-        self.at += 1;
-        self.layout.get(self.at - 1).copied().unwrap_or(Cell { index: self.at - 1, field: None })
+    fn cell(&self) -> Cell {
+        self.layout.get(self.at).copied().unwrap_or(Cell { index: self.at, field: None })
     }
 
     #[cold]
@@ -146,7 +171,7 @@ impl<T: Column> FromRow for T {
 
     #[inline]
     fn __read(row: &mut Reader<'_>) -> Result<Self> {
-        row.read(T::from_value)
+        row.column()
     }
 }
 
@@ -159,7 +184,7 @@ macro_rules! tuple_from_row {
             }
 
             fn __read(row: &mut Reader<'_>) -> Result<Self> {
-                Ok(($(row.read($type::from_value)?,)*))
+                Ok(($(row.column::<$type>()?,)*))
             }
         }
     };

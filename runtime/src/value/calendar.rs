@@ -73,7 +73,7 @@ impl Date {
         }
     }
 
-    fn days_since_year_one(self) -> i64 {
+    pub(crate) fn days_since_year_one(self) -> i64 {
         let (year, month, day) = self.parts();
         let past = i64::from(year) - 1;
         let months: i64 = (1..month).map(|month| i64::from(days_in_month(year, month))).sum();
@@ -81,8 +81,8 @@ impl Date {
     }
 
     fn from_days_since_year_one(days: i64) -> Option<Self> {
-        // No year is longer than 366 days, so this starts at or before the year sought.
-        let first = i32::try_from(days / 366 + 1).ok()?;
+        // 400 years have so many days. This starts at or just before the year sought.
+        let first = i32::try_from(days.checked_mul(400)? / 146_097).ok()?.max(1);
         let new_years = (first..).map_while(|year| Self::new(year, 1, 1));
         let new_year = new_years.take_while(|start| start.days_since_year_one() <= days).last()?;
         let (year, mut left) = (i32::from(new_year.year), days - new_year.days_since_year_one());

@@ -50,6 +50,12 @@ pub trait Column: ToValue + Sized {
 
     /// Reads a stored value.
     fn from_value(value: Value<'_>) -> Result<Self, ValueError>;
+
+    #[doc(hidden)]
+    #[inline]
+    fn __direct(_row: &mut dyn super::Direct, _index: usize) -> super::Found<Self> {
+        super::Found::Other
+    }
 }
 
 /// As `Column`, but an error does not go on to list the types that derive it.

@@ -3,6 +3,7 @@
 mod arg;
 mod calendar;
 mod column;
+mod direct;
 pub(crate) mod exact;
 mod primitives;
 pub(crate) mod types;
@@ -14,6 +15,7 @@ pub use arg::{Arg, KeyArg};
 pub(crate) use calendar::from_seconds_since_year_one;
 pub use calendar::{Date, Time};
 pub use column::{Column, ColumnType, Kind, Number, Storable, Textual, ToValue};
+pub use direct::{Direct, Found};
 pub(crate) use primitives::integer_value;
 
 /// One value, independent of any engine.
@@ -70,11 +72,14 @@ impl Value<'_> {
     }
 
     /// The same value, without copying its text or bytes.
+    #[inline]
     pub(crate) fn borrowed(&self) -> Value<'_> {
         match self {
             Value::Decimal(text) => Value::Decimal(Cow::Borrowed(text)),
             Value::Text(text) => Value::Text(Cow::Borrowed(text)),
             Value::Bytes(bytes) => Value::Bytes(Cow::Borrowed(bytes)),
+            Value::Int(number) => Value::Int(*number),
+            Value::Null => Value::Null,
             other => other.clone(),
         }
     }

@@ -4,11 +4,11 @@ use std::borrow::Cow;
 
 use super::column::sealed::Sealed;
 use super::exact::Digits;
-use super::{Column, ColumnType, Kind, Number, ToValue, Value, ValueError};
+use super::{Column, ColumnType, Direct, Found, Kind, Number, ToValue, Value, ValueError};
 
 /// Implements `ToValue` and `Column` for a built-in type.
 macro_rules! built_in {
-    ($type:ty, $kind:expr, |$this:ident| $write:expr, |$value:ident| $read:expr) => {
+    ($type:ty, $kind:expr, |$this:ident| $write:expr, |$value:ident| $read:expr $(, $direct:ident, $convert:expr)?) => {
         impl $crate::ToValue for $type {
             #[inline]
             fn to_value(&self) -> Result<$crate::Value<'_>, $crate::ValueError> {
@@ -27,6 +27,11 @@ macro_rules! built_in {
             fn from_value($value: $crate::Value<'_>) -> Result<Self, $crate::ValueError> {
                 $read
             }
+
+            $(#[inline]
+            fn __direct(row: &mut dyn Direct, index: usize) -> Found<Self> {
+                row.$direct(index).into($convert)
+            })?
         }
     };
 }
@@ -55,7 +60,9 @@ macro_rules! integers {
             $type,
             Kind::Int { bits: $type::BITS as u8, signed: $type::MIN != 0 },
             |this| Ok(integer_value(i128::from(*this))),
-            |value| Self::try_from(read_integer(&value)?).map_err(|_| out_of_range(stringify!($type)))
+            |value| Self::try_from(read_integer(&value)?).map_err(|_| out_of_range(stringify!($type))),
+            integer,
+            |number| number.try_into().ok()
         );
         number!($type, $sum);
     )*};
@@ -98,21 +105,35 @@ fn out_of_range(type_name: &str) -> ValueError {
     ValueError::new(format!("the stored value is out of range for `{type_name}`; use a wider type"))
 }
 
-built_in!(bool, Kind::Bool, |this| Ok(Value::Bool(*this)), |value| match value {
-    Value::Bool(value) => Ok(value),
-    Value::Int(value @ (0 | 1)) => Ok(value == 1),
-    other => Err(other.mismatch("a boolean (0 or 1)")),
-});
+built_in!(
+    bool,
+    Kind::Bool,
+    |this| Ok(Value::Bool(*this)),
+    |value| match value {
+        Value::Bool(value) => Ok(value),
+        Value::Int(value @ (0 | 1)) => Ok(value == 1),
+        other => Err(other.mismatch("a boolean (0 or 1)")),
+    },
+    integer,
+    |number| matches!(number, 0 | 1).then_some(number == 1)
+);
 
-built_in!(f64, Kind::F64, |this| Ok(Value::Float(*this)), |value| match &value {
-    Value::Float(value) => Ok(*value),
-    Value::Int(value) => Ok(*value as f64),
-    Value::UInt(value) => Ok(*value as f64),
-    Value::Decimal(text) | Value::Text(text) if Digits::parse(text).is_some() => {
-        text.parse().map_err(|_| value.mismatch("a float"))
-    }
-    other => Err(other.mismatch("a float")),
-});
+built_in!(
+    f64,
+    Kind::F64,
+    |this| Ok(Value::Float(*this)),
+    |value| match &value {
+        Value::Float(value) => Ok(*value),
+        Value::Int(value) => Ok(*value as f64),
+        Value::UInt(value) => Ok(*value as f64),
+        Value::Decimal(text) | Value::Text(text) if Digits::parse(text).is_some() => {
+            text.parse().map_err(|_| value.mismatch("a float"))
+        }
+        other => Err(other.mismatch("a float")),
+    },
+    float,
+    Some
+);
 
 built_in!(f32, Kind::F32, |this| Ok(Value::Float(f64::from(*this))), |value| {
     let wide = f64::from_value(value)?;
@@ -120,14 +141,21 @@ built_in!(f32, Kind::F32, |this| Ok(Value::Float(f64::from(*this))), |value| {
     if narrow.is_finite() == wide.is_finite() { Ok(narrow) } else { Err(out_of_range("f32")) }
 });
 
-built_in!(String, Kind::Text, |this| this.as_str().to_value(), |value| match value {
-    Value::Text(text) | Value::Decimal(text) => Ok(text.into_owned()),
-    Value::Bytes(bytes) => String::from_utf8(bytes.into_owned())
-        .map_err(|_| ValueError::new("the stored value is not valid UTF-8; read it into a `Vec<u8>`")),
-    Value::Uuid(bytes) => Ok(super::hyphenated(&bytes)),
-    Value::Date(_) | Value::Time(_) | Value::DateTime(..) => Ok(value.to_text().into_owned()),
-    other => Err(other.mismatch("text")),
-});
+built_in!(
+    String,
+    Kind::Text,
+    |this| this.as_str().to_value(),
+    |value| match value {
+        Value::Text(text) | Value::Decimal(text) => Ok(text.into_owned()),
+        Value::Bytes(bytes) => String::from_utf8(bytes.into_owned())
+            .map_err(|_| ValueError::new("the stored value is not valid UTF-8; read it into a `Vec<u8>`")),
+        Value::Uuid(bytes) => Ok(super::hyphenated(&bytes)),
+        Value::Date(_) | Value::Time(_) | Value::DateTime(..) => Ok(value.to_text().into_owned()),
+        other => Err(other.mismatch("text")),
+    },
+    text,
+    Some
+);
 
 built_in!(Vec<u8>, Kind::Bytes, |this| this.as_slice().to_value(), |value| match value {
     Value::Bytes(bytes) => Ok(bytes.into_owned()),
@@ -144,6 +172,14 @@ impl<T: Column<NotNull = T>> Column for Option<T> {
     #[inline]
     fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
         if value.is_null() { Ok(None) } else { T::from_value(value).map(Some) }
+    }
+
+    #[inline]
+    fn __direct(row: &mut dyn Direct, index: usize) -> Found<Self> {
+        match T::__direct(row, index) {
+            Found::Null => Found::Is(None),
+            found => found.into(|value| Some(Some(value))),
+        }
     }
 }
 

@@ -43,7 +43,7 @@ pub fn expand(source: &Source) -> TokenStream {
 
 fn read(field: &Field) -> TokenStream {
     let constant = &field.constant;
-    quote!(__row.read(Self::#constant.__decode)?)
+    quote!((Self::#constant.__read)(__row)?)
 }
 
 /// The statement that writes a field of `self`.

@@ -2,6 +2,7 @@
 
 mod alter;
 mod inspect;
+mod load;
 mod op;
 mod tables;
 
@@ -10,8 +11,9 @@ use std::time::Duration;
 
 use super::lex::{Class, tokens};
 use super::op::Op;
-use super::{Dialect, Isolation, Pattern, Sql, Syntax, Upsert};
+use super::{Dialect, Isolation, Load, Pattern, Runner, Sql, Syntax, Upsert};
 use crate::def::{FieldDef, TableName};
+use crate::error::Result;
 use crate::value::{Kind, Value};
 
 pub(crate) struct Postgres;
@@ -171,6 +173,20 @@ impl Syntax for Postgres {
         sql.push("CAST(").name(field.col).push(operator).bind(pattern.clone().into_value());
     }
 
+    // One statement serves every length, and its plan can be kept.
+    fn among(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, values: &[Value<'_>]) -> bool {
+        if values.len() < 2 || field.sql_type[Dialect::Postgres as usize].is_some() {
+            return false;
+        }
+        let mut array = String::new();
+        for value in values {
+            let Value::Int(number) = value else { return false };
+            let _ = write!(array, "{}{number}", if array.is_empty() { '{' } else { ',' });
+        }
+        sql.name(field.col).push(" = ANY (CAST(").bind(Value::Text((array + "}").into())).push(" AS BIGINT[]))");
+        true
+    }
+
     fn unpacking(&self, kind: Kind, field: Option<&FieldDef<'_>>, _longest: usize) -> String {
         let stated = field.and_then(|field| field.sql_type[Dialect::Postgres as usize]);
         let item = match (kind, field.map(|field| field.kind), stated) {
@@ -211,15 +227,22 @@ impl Syntax for Postgres {
         }
     }
 
-    // The number that is drawn for the comparison keeps a counter from being set back.
     fn keep_counter_ahead(&self, sql: &mut Sql<'_>, table: TableName<'_>, key: &FieldDef<'_>) {
-        let (counter, key) =
-            (format!("(SELECT {})", tables::counter_of(table, key.col)), tables::start("").name(key.col).finish());
-        sql.push(&format!(
-            " RETURNING CASE WHEN has_sequence_privilege({counter}, 'UPDATE') AND has_sequence_privilege({counter}, 'USAGE') \
-             THEN CASE WHEN {key} > COALESCE(pg_sequence_last_value({counter}), 0) \
-             THEN CASE WHEN {key} > nextval({counter}) THEN setval({counter}, {key}) END END END"
-        ));
+        sql.push(" RETURNING ").push(&load::counter_ahead(table, key));
+    }
+
+    fn has_loads(&self) -> bool {
+        true
+    }
+
+    fn load(&self, conn: &mut dyn Runner, table: TableName<'_>, fields: &[FieldDef<'_>]) -> Result<Option<Load>> {
+        load::copy(conn, table, fields)
+    }
+
+    fn catch_up_counter(&self, conn: &mut dyn Runner, table: TableName<'_>, key: &FieldDef<'_>) -> Result<()> {
+        let mut sql = tables::start("SELECT ");
+        sql.push(&load::counter_ahead(table, key)).push(" FROM (SELECT MAX(").name(key.col).push(") AS ").name(key.col);
+        conn.rows(&sql.push(" FROM ").table(table).push(") AS highest").text, &[]).map(drop)
     }
 
     fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>) {

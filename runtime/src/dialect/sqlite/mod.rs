@@ -91,6 +91,11 @@ impl Syntax for Sqlite {
         vec!["BEGIN"]
     }
 
+    // Without the sign, the planner looks at the value, and so prepares the statement anew at every call.
+    fn limit(&self) -> &'static str {
+        " LIMIT +"
+    }
+
     // SQLite's own LIKE ignores case, and stops at a NUL.
     fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern) {
         sql.push("(");

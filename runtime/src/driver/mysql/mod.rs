@@ -76,10 +76,13 @@ fn read<P: Protocol>(mut result: QueryResult<'_, '_, '_, P>, each: &mut EachRow<
     let mut first = true;
     while let Some(set) = result.iter() {
         outcome = Outcome { rows: set.affected_rows(), insert_id: set.last_insert_id().unwrap_or(0).into() };
+        let mut columns = None;
         for row in set {
             let row = row?;
             if first && flow.as_ref().is_ok_and(|flow| flow.is_continue()) {
-                flow = each(&mut values::Current(row));
+                let columns = columns.get_or_insert_with(|| row.columns());
+                // That fails only once a value has been taken.
+                flow = each(&mut values::Current { values: row.unwrap(), columns });
             }
         }
         first = false;

@@ -3,7 +3,7 @@
 use mysql::consts::ColumnType;
 
 use crate::row::RawRow;
-use crate::value::{Date, Time, Value};
+use crate::value::{Date, Direct, Found, Time, Value};
 
 pub(super) fn to_mysql(value: &Value<'_>) -> mysql::Value {
     let date_time = |date: Date, time: Time| {
@@ -28,44 +28,87 @@ pub(super) fn to_mysql(value: &Value<'_>) -> mysql::Value {
     }
 }
 
-pub(super) struct Current(pub mysql::Row);
+pub(super) struct Current<'c> {
+    pub values: Vec<mysql::Value>,
+    pub columns: &'c [mysql::Column],
+}
 
-impl RawRow for Current {
+impl Direct for Current<'_> {
+    fn integer(&mut self, index: usize) -> Found<i64> {
+        match self.values.get(index) {
+            Some(mysql::Value::Int(number)) => Found::Is(*number),
+            Some(mysql::Value::NULL) => Found::Null,
+            _ => Found::Other,
+        }
+    }
+
+    fn float(&mut self, index: usize) -> Found<f64> {
+        match self.values.get(index) {
+            Some(mysql::Value::Double(number)) => Found::Is(*number),
+            Some(mysql::Value::NULL) => Found::Null,
+            _ => Found::Other,
+        }
+    }
+
+    fn text(&mut self, index: usize) -> Found<String> {
+        match (self.values.get_mut(index), self.columns.get(index)) {
+            (Some(mysql::Value::Bytes(bytes)), Some(column)) if column.column_type() != ColumnType::MYSQL_TYPE_BIT => {
+                String::from_utf8(std::mem::take(bytes)).map(Found::Is).unwrap_or_else(|error| {
+                    *bytes = error.into_bytes();
+                    Found::Other
+                })
+            }
+            (Some(mysql::Value::NULL), _) => Found::Null,
+            _ => Found::Other,
+        }
+    }
+}
+
+impl RawRow for Current<'_> {
     fn len(&self) -> usize {
-        self.0.len()
+        self.values.len()
     }
 
     fn name(&self, index: usize) -> String {
-        self.0.columns_ref().get(index).map_or_else(String::new, |column| column.name_str().into_owned())
+        self.columns.get(index).map_or_else(String::new, |column| column.name_str().into_owned())
     }
 
     fn take(&mut self, index: usize) -> Value<'_> {
-        let Some(Ok(value)) = self.0.take_opt(index) else { return Value::Null };
-        let column = &self.0.columns_ref()[index];
-        match value {
-            mysql::Value::NULL => Value::Null,
-            mysql::Value::Int(value) => Value::Int(value),
-            mysql::Value::UInt(value) => unsigned(value),
-            mysql::Value::Float(value) => Value::Float(value.into()),
-            mysql::Value::Double(value) => Value::Float(value),
-            mysql::Value::Bytes(bytes) => from_bytes(bytes, column),
-            // What is no day or no time of day arrives as text, which a `String` can still take.
-            mysql::Value::Date(year, month, day, hour, minute, second, microsecond) => {
-                let day_only = column.column_type() == ColumnType::MYSQL_TYPE_DATE;
-                match (Date::new(year.into(), month, day), Time::new(hour, minute, second, microsecond)) {
-                    (Some(date), _) if day_only => Value::Date(date),
-                    (Some(date), Some(time)) => Value::DateTime(date, time),
-                    (_, Some(time)) if !day_only => Value::Text(format!("{year:04}-{month:02}-{day:02} {time}").into()),
-                    _ => Value::Text(format!("{year:04}-{month:02}-{day:02}").into()),
-                }
+        let cell = self.values.get_mut(index).zip(self.columns.get(index));
+        cell.map_or(Value::Null, |(value, column)| from_mysql(std::mem::replace(value, mysql::Value::NULL), column))
+    }
+
+    fn peek(&mut self, index: usize) -> Value<'_> {
+        let cell = self.values.get(index).zip(self.columns.get(index));
+        cell.map_or(Value::Null, |(value, column)| from_mysql(value.clone(), column))
+    }
+}
+
+#[inline]
+fn from_mysql(value: mysql::Value, column: &mysql::Column) -> Value<'static> {
+    match value {
+        mysql::Value::NULL => Value::Null,
+        mysql::Value::Int(value) => Value::Int(value),
+        mysql::Value::UInt(value) => unsigned(value),
+        mysql::Value::Float(value) => Value::Float(value.into()),
+        mysql::Value::Double(value) => Value::Float(value),
+        mysql::Value::Bytes(bytes) => from_bytes(bytes, column),
+        // What is no day or no time of day arrives as text, which a `String` can still take.
+        mysql::Value::Date(year, month, day, hour, minute, second, microsecond) => {
+            let day_only = column.column_type() == ColumnType::MYSQL_TYPE_DATE;
+            match (Date::new(year.into(), month, day), Time::new(hour, minute, second, microsecond)) {
+                (Some(date), _) if day_only => Value::Date(date),
+                (Some(date), Some(time)) => Value::DateTime(date, time),
+                (_, Some(time)) if !day_only => Value::Text(format!("{year:04}-{month:02}-{day:02} {time}").into()),
+                _ => Value::Text(format!("{year:04}-{month:02}-{day:02}").into()),
             }
-            mysql::Value::Time(negative, days, hour, minute, second, microsecond) => {
-                match Time::new(hour, minute, second, microsecond).filter(|_| !negative && days == 0) {
-                    Some(time) => Value::Time(time),
-                    None => {
-                        let (sign, hours) = (if negative { "-" } else { "" }, u64::from(days) * 24 + u64::from(hour));
-                        Value::Text(format!("{sign}{hours:02}:{minute:02}:{second:02}.{microsecond:06}").into())
-                    }
+        }
+        mysql::Value::Time(negative, days, hour, minute, second, microsecond) => {
+            match Time::new(hour, minute, second, microsecond).filter(|_| !negative && days == 0) {
+                Some(time) => Value::Time(time),
+                None => {
+                    let (sign, hours) = (if negative { "-" } else { "" }, u64::from(days) * 24 + u64::from(hour));
+                    Value::Text(format!("{sign}{hours:02}:{minute:02}:{second:02}.{microsecond:06}").into())
                 }
             }
         }

@@ -1,6 +1,7 @@
 //! PostgreSQL.
 
 mod connect;
+mod copy;
 mod errors;
 mod transport;
 mod values;
@@ -16,8 +17,8 @@ use tokio_postgres::{Client, SimpleQueryMessage, Statement};
 
 pub(super) use connect::connect;
 
-use super::{Connection, EachRow, Health, Outcome, wrong_parameter_count};
-use crate::dialect::{Syntax, postgres as sql};
+use super::{Connection, EachRow, Health, NextRow, Outcome, wrong_parameter_count};
+use crate::dialect::{Load, Syntax, postgres as sql};
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::value::Value;
 use transport::Transport;
@@ -180,6 +181,12 @@ impl Connection for Open {
                 Err(error) => return Err(self.failed(&error)),
             }
         }
+    }
+
+    fn load(&mut self, load: &Load, next: &mut NextRow<'_>) -> Result<Outcome> {
+        let (statement, _) = self.statement(&load.sql, &[])?;
+        let done = self.send(async |client| copy::send(client, &statement, &load.types, next).await);
+        done.map(|rows| Outcome { rows, insert_id: 0 }).map_err(|error| self.failed(&error))
     }
 
     fn script(&mut self, sql: &str) -> Result<Outcome> {

@@ -7,12 +7,12 @@ use tokio_postgres::types::private::BytesMut;
 use tokio_postgres::types::{Format, FromSql, IsNull, Kind, ToSql, Type, to_sql_checked};
 
 use crate::row::RawRow;
-use crate::value::{Date, Time, Value, from_seconds_since_year_one, hex};
+use crate::value::{Date, Direct, Found, Time, Value, from_seconds_since_year_one, hex};
 
 type Failure = Box<dyn std::error::Error + Sync + Send>;
 
 /// Times count from the start of 2000.
-const SECONDS_BEFORE_2000: i64 = 730_119 * 86_400;
+pub(super) const SECONDS_BEFORE_2000: i64 = 730_119 * 86_400;
 
 const MICROS_A_DAY: i64 = 86_400_000_000;
 
@@ -217,6 +217,56 @@ fn numeric(bytes: &[u8]) -> Option<Value<'static>> {
 }
 
 pub(super) struct Current(pub Row);
+
+/// A column as it was sent.
+struct Raw<'r>(&'r [u8]);
+
+impl<'r> FromSql<'r> for Raw<'r> {
+    #[inline]
+    fn from_sql(_: &Type, bytes: &'r [u8]) -> Result<Self, Failure> {
+        Ok(Self(bytes))
+    }
+
+    fn accepts(_: &Type) -> bool {
+        true
+    }
+}
+
+impl Current {
+    #[inline]
+    fn find<T>(&self, index: usize, read: impl FnOnce(&Type, &[u8]) -> Option<T>) -> Found<T> {
+        match (self.0.try_get(index), self.0.columns().get(index)) {
+            (Ok(Some(Raw(bytes))), Some(column)) => read(column.type_(), bytes).map_or(Found::Other, Found::Is),
+            (Ok(None), _) => Found::Null,
+            _ => Found::Other,
+        }
+    }
+}
+
+impl Direct for Current {
+    fn integer(&mut self, index: usize) -> Found<i64> {
+        self.find(index, |of, bytes| match *of {
+            Type::INT8 => bytes.try_into().ok().map(i64::from_be_bytes),
+            Type::INT4 => Some(i32::from_be_bytes(bytes.try_into().ok()?).into()),
+            Type::INT2 => Some(i16::from_be_bytes(bytes.try_into().ok()?).into()),
+            Type::BOOL => Some((bytes == [1]).into()),
+            _ => None,
+        })
+    }
+
+    fn float(&mut self, index: usize) -> Found<f64> {
+        self.find(index, |of, bytes| {
+            bytes.try_into().ok().filter(|_| matches!(*of, Type::FLOAT8)).map(f64::from_be_bytes)
+        })
+    }
+
+    fn text(&mut self, index: usize) -> Found<String> {
+        self.find(index, |of, bytes| match *of {
+            Type::TEXT | Type::VARCHAR => str::from_utf8(bytes).ok().map(str::to_owned),
+            _ => None,
+        })
+    }
+}
 
 impl RawRow for Current {
     fn len(&self) -> usize {

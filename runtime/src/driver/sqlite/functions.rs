@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use rusqlite::functions::{Aggregate, Context, FunctionFlags, WindowAggregate};
 use rusqlite::{Connection, Error, Result};
 
-use super::from_sqlite;
+use super::values::from_sqlite;
 use crate::value::Value;
 use crate::value::exact::{Digits, Total};
 

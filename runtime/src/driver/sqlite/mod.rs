@@ -5,22 +5,22 @@ mod errors;
 mod functions;
 mod sql_functions;
 mod timer;
+mod values;
 
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use rusqlite::OpenFlags;
 use rusqlite::config::DbConfig;
-use rusqlite::types::ValueRef;
-use rusqlite::{OpenFlags, Statement};
 
 use super::{Connection, Connector, EachRow, Health, Outcome, Place, Settings, url, wrong_parameter_count};
 use crate::dialect::{Syntax, sqlite as sql};
 use crate::error::{Error, ErrorKind, Result, suggest};
-use crate::row::RawRow;
 use crate::value::Value;
 use errors::translate;
 use timer::Timer;
+use values::{Current, bind};
 
 #[derive(Clone)]
 pub(super) struct Sqlite {
@@ -240,48 +240,5 @@ impl Connection for Open {
             let _ = self.conn.execute_batch(sql::SESSION);
         }
         self.in_memory
-    }
-}
-
-fn bind(statement: &mut Statement<'_>, index: usize, value: &Value<'_>) -> rusqlite::Result<()> {
-    match value {
-        Value::Null => statement.raw_bind_parameter(index, rusqlite::types::Null),
-        Value::Bool(value) => statement.raw_bind_parameter(index, value),
-        Value::Int(value) => statement.raw_bind_parameter(index, value),
-        // Only ever compared, never stored: as a float it is above every stored integer, as it should be.
-        Value::UInt(value) => statement.raw_bind_parameter(index, *value as f64),
-        Value::Float(value) => statement.raw_bind_parameter(index, value),
-        Value::Bytes(bytes) => statement.raw_bind_parameter(index, &**bytes),
-        Value::Uuid(bytes) => statement.raw_bind_parameter(index, &bytes[..]),
-        other => statement.raw_bind_parameter(index, &*other.to_text()),
-    }
-}
-
-#[inline]
-fn from_sqlite(value: ValueRef<'_>) -> Value<'_> {
-    match value {
-        ValueRef::Null => Value::Null,
-        ValueRef::Integer(value) => Value::Int(value),
-        ValueRef::Real(value) => Value::Float(value),
-        ValueRef::Text(bytes) => {
-            std::str::from_utf8(bytes).map_or(Value::Bytes(bytes.into()), |text| Value::Text(text.into()))
-        }
-        ValueRef::Blob(bytes) => Value::Bytes(bytes.into()),
-    }
-}
-
-struct Current<'r, 's>(&'r rusqlite::Row<'s>);
-
-impl RawRow for Current<'_, '_> {
-    fn len(&self) -> usize {
-        self.0.as_ref().column_count()
-    }
-
-    fn name(&self, index: usize) -> String {
-        self.0.as_ref().column_name(index).unwrap_or("?").to_owned()
-    }
-
-    fn take(&mut self, index: usize) -> Value<'_> {
-        self.0.get_ref(index).map_or(Value::Null, from_sqlite)
     }
 }

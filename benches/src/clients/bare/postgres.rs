@@ -1,0 +1,81 @@
+//! The `postgres` crate.
+
+use postgres::types::ToSql;
+use postgres::{NoTls, Row};
+
+use crate::Outcome;
+use crate::clients::sql::{Statement, grouped, texts, tree};
+use crate::clients::{CHUNK, Client};
+use crate::data::{Answer, Author, Call, Comment, Post};
+
+type Param<'a> = &'a (dyn ToSql + Sync);
+
+pub struct Held {
+    url: String,
+    conn: postgres::Client,
+    statements: Vec<postgres::Statement>,
+}
+
+pub fn open(url: &str) -> Outcome<Held> {
+    let mut conn = postgres::Client::connect(url, NoTls)?;
+    let statements =
+        texts(rowsmith::Dialect::Postgres).iter().map(|sql| conn.prepare(sql)).collect::<Result<_, _>>()?;
+    Ok(Held { url: url.to_owned(), conn, statements })
+}
+
+fn author(row: Row) -> Author {
+    let (id, name, email, age) = (row.get(0), row.get(1), row.get(2), row.get(3));
+    Author { id, name, email, age, score: row.get(4), active: row.get(5), bio: row.get(6) }
+}
+
+impl Held {
+    fn rows<T>(&mut self, which: Statement, params: &[Param<'_>], read: impl Fn(Row) -> T) -> Outcome<Vec<T>> {
+        Ok(self.conn.query(&self.statements[which as usize], params)?.into_iter().map(read).collect())
+    }
+
+    fn execute(&mut self, which: Statement, params: &[Param<'_>]) -> Outcome<Answer> {
+        Ok(self.conn.execute(&self.statements[which as usize], params).map(|_| Answer::Done)?)
+    }
+}
+
+impl Client for Held {
+    async fn call(&mut self, call: Call<'_>) -> Outcome<Answer> {
+        Ok(match call {
+            Call::Get(id) => Answer::Author(self.rows(Statement::Get, &[&id], author)?.pop()),
+            Call::Load(last) => Answer::Authors(self.rows(Statement::Load, &[&last], author)?),
+            Call::Filter(first, age) => {
+                Answer::Authors(self.rows(Statement::Filter, &[&first, &age, &true], author)?)
+            }
+            Call::Join(first, last) => Answer::Joined(
+                self.rows(Statement::Join, &[&first, &last], |row| (row.get(0), row.get(1), row.get(2)))?,
+            ),
+            Call::Relations(last) => {
+                let post = |row: Row| Post { id: row.get(0), author_id: row.get(1), title: row.get(2) };
+                let comment = |row: Row| Comment { id: row.get(0), post_id: row.get(1), body: row.get(2) };
+                tree!(
+                    self.rows(Statement::Load, &[&last], author)?,
+                    |keys| self.rows(Statement::Posts, &[&keys], post)?,
+                    self.rows(Statement::Comments, &[&keys], comment)?
+                )
+            }
+            Call::Insert(row) => {
+                Answer::Key(self.rows(Statement::Insert, &[&row.name, &row.amount, &row.note], |row| row.get(0))?[0])
+            }
+            Call::InsertMany(rows) => {
+                self.conn.batch_execute("BEGIN")?;
+                for chunk in rows.chunks(CHUNK) {
+                    let values = chunk.iter().flat_map(|row| [&row.name as Param<'_>, &row.amount, &row.note]);
+                    self.execute(Statement::InsertChunk, &values.collect::<Vec<_>>())?;
+                }
+                self.conn.batch_execute("COMMIT").map(|()| Answer::Done)?
+            }
+            Call::Update(Author { id, name, email, age, score, active, bio }) => {
+                self.execute(Statement::Update, &[name, email, age, score, active, bio, id])?
+            }
+        })
+    }
+
+    async fn fork(&self) -> Outcome<Self> {
+        open(&self.url)
+    }
+}

@@ -1,0 +1,111 @@
+//! Inserting any number of rows.
+
+use super::statements;
+use super::write::{Encoder, among};
+use crate::db::{Access, Conn, Handle, Quick, Table};
+use crate::def::{Role, SourceId};
+use crate::dialect::Sql;
+use crate::error::{Error, Result};
+use crate::row::Writer;
+use crate::value::Value;
+
+/// Fewer rows are not worth the round trips that a load begins with.
+const FEWEST_LOADED: usize = 200;
+/// A load is one statement, and must not outlast a timeout that an `INSERT` would keep.
+const MOST_LOADED: usize = 20_000;
+
+type Rows<'a, 'v> = &'a dyn Fn(usize, &mut Writer<'_, 'v>);
+
+struct Bulk<'a, 'v> {
+    encoder: Encoder,
+    new: bool,
+    count: usize,
+    row: Rows<'a, 'v>,
+}
+
+pub(super) fn insert_many(
+    handle: Handle<'_>,
+    source: &'static SourceId,
+    new: bool,
+    count: usize,
+    row: Rows<'_, '_>,
+) -> Result<u64> {
+    let bulk = Bulk { encoder: Encoder::inserting(handle, source, new)?, new, count, row };
+    handle.on_table(source, Access::Write, &mut |conn, table| match count {
+        1 => bulk.insert(conn, table, 0..1),
+        _ => conn.atomically(|conn| bulk.load(conn, table).and_then(|sent| bulk.insert(conn, table, sent..count))),
+    })?;
+    Ok(count as u64)
+}
+
+impl<'v> Bulk<'_, 'v> {
+    #[inline]
+    fn append(&self, values: &mut Vec<Value<'v>>, at: usize) -> Result<()> {
+        self.encoder.append(values, &|out| (self.row)(at, out)).map_err(|error| in_batch(&error, at))
+    }
+
+    /// Sends rows by the engine's faster way, up to the first that cannot go so. Returns how many were sent.
+    fn load(&self, conn: &mut Conn, table: &Table) -> Result<usize> {
+        let syntax = conn.syntax;
+        if self.count < FEWEST_LOADED || !syntax.has_loads() {
+            return Ok(0);
+        }
+        // That locks the table against changes, and meets any error about names or rights.
+        self.insert(conn, table, 0..1)?;
+        let fields: Vec<_> = table.fields().filter(|field| field.is_sent(self.new)).collect();
+        let Some(load) = syntax.load(conn, table.name(), &fields)? else { return Ok(1) };
+        let (mut sent, mut values) = (1, Vec::new());
+        while sent < self.count {
+            let (mut at, end) = (sent, self.count.min(sent + MOST_LOADED));
+            let done = conn.load(&load, &mut |take| {
+                values.clear();
+                at += 1;
+                at <= end && self.append(&mut values, at - 1).is_ok() && take(&values)
+            });
+            sent += done.map_err(|error| among(error, self.encoder.sent()))?;
+            if sent < end {
+                break;
+            }
+        }
+        let key = fields.iter().find(|field| field.role == Role::Auto);
+        key.map_or(Ok(()), |key| syntax.catch_up_counter(conn, table.name(), key)).map(|()| sent)
+    }
+
+    fn insert(&self, conn: &mut Conn, table: &Table, range: std::ops::Range<usize>) -> Result<()> {
+        let (syntax, most_bytes) = (conn.syntax, conn.max_bytes());
+        let most = statements::rows_per_insert(syntax, table, self.new);
+        let mut send = |rows: usize, values: &[Value<'_>]| {
+            let done = match rows {
+                0 => return Ok(()),
+                1 => conn.execute(
+                    statements::quick(syntax, table, if self.new { Quick::InsertNew } else { Quick::Insert }),
+                    values,
+                ),
+                _ if rows == most => {
+                    conn.execute(statements::quick(syntax, table, Quick::InsertMany(self.new)), values)
+                }
+                _ => conn.execute(&statements::insert(&mut Sql::new(syntax), table, self.new, rows).text, values),
+            };
+            done.map(drop).map_err(|error| among(error, self.encoder.sent()))
+        };
+        let room = (most.min(range.len()) + 1) * table.def.fields.len();
+        let (mut values, mut rows, mut bytes) = (Vec::with_capacity(room), 0, 0);
+        for at in range {
+            let start = values.len();
+            self.append(&mut values, at)?;
+            let size: usize = values[start..].iter().map(Value::wire_size).sum();
+            if rows == most || rows > 0 && bytes + size > most_bytes {
+                send(rows, &values[..start])?;
+                values.drain(..start);
+                (rows, bytes) = (0, 0);
+            }
+            (rows, bytes) = (rows + 1, bytes + size);
+        }
+        send(rows, &values)
+    }
+}
+
+#[cold]
+fn in_batch(error: &Error, at: usize) -> Error {
+    error.clone().reworded(format!("{} (at index {at} of the rows)", error.message()))
+}
