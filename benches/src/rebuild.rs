@@ -52,7 +52,7 @@ const LIBRARIES: [(&str, &str, &str); 4] = [
     (
         "SeaORM",
         r#"sea-orm = { version = "2.0", default-features = false, features = ["macros", "runtime-tokio", "sqlx-mysql"] }"#,
-        r#"use sea_orm::entity::prelude::*;
+        r#"use sea_orm::{ExprTrait, entity::prelude::*};
         #[derive(Clone, Debug, DeriveEntityModel)] #[sea_orm(table_name = "$TABLE")]
         pub struct Model { #[sea_orm(primary_key)] pub id: i64, $FIELDS }
         #[derive(Copy, Clone, Debug, EnumIter, DeriveRelation)] pub enum Relation {}

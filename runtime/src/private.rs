@@ -1,6 +1,7 @@
 //! What generated code uses. Not part of the API: it changes together with the macros.
 
 use std::marker::PhantomData;
+pub use std::result::Result::{Err, Ok};
 
 pub use crate::def::rules;
 pub use crate::def::{FieldDef, FieldSpec, IndexDef, Literal, OnDelete, Role, SourceId, TableDef, TableName, Target};

@@ -210,11 +210,9 @@ fn a_query_shows_its_sql_without_its_values(t: &Fixture) -> Outcome {
     let filter = User::AGE.ge(18).and(User::NAME.eq("secret"));
     let query = User::query().filter(filter.clone()).order_by(User::NAME.desc()).limit(10).select(User::EMAIL);
     let expected = r#"SELECT "email" FROM "users" WHERE "age" >= ? AND "full_name" = ? ORDER BY "full_name" DESC, "id" DESC LIMIT ?"#;
-    let unnumbered = |sql: String| ["$1", "$2", "$3"].iter().fold(sql, |sql, number| sql.replace(number, "?"));
-    assert_eq!(
-        unnumbered(query.to_sql(&t.db)?),
-        t.sql(expected).replace("LIMIT ", t.pick("LIMIT +", "LIMIT ", "LIMIT "))
-    );
+    let unnumbered =
+        |sql: String| ["$1", "$2", "$3"].iter().fold(sql, |sql, number| sql.replace(number, "?")).replace("+?", "?");
+    assert_eq!(unnumbered(query.to_sql(&t.db)?), t.sql(expected));
     let update = User::update_where(User::ID.eq(1)).set(User::NAME, "secret");
     assert_eq!(unnumbered(update.to_sql(&t.db)?), t.sql(r#"UPDATE "users" SET "full_name" = ? WHERE "id" = ?"#));
     assert!(!format!("{filter:?} {query:?} {update:?}").contains("secret"));

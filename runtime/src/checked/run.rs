@@ -14,8 +14,8 @@ use crate::def::{FieldDef, FieldSpec};
 use crate::dialect::Syntax;
 use crate::driver::{EachRow, Outcome};
 use crate::error::{Error, ErrorKind, Result};
-use crate::query::{ReadRow, among, only};
-use crate::row::Reader;
+use crate::query::{among, only};
+use crate::row::{ReadRow, Reader};
 use crate::value::{ColumnType, Kind, Value};
 use crate::{Executor, Stream};
 
@@ -89,7 +89,7 @@ impl Bound {
 }
 
 pub fn query<R>(bound: Bound, read: impl Fn(&mut Reader<'_>) -> Result<R> + Send + Sync + 'static) -> SqlQuery<R> {
-    SqlQuery { bound, read: ReadRow::Parts(Arc::new(read)) }
+    SqlQuery { bound, read: ReadRow::of(read) }
 }
 
 pub fn write(bound: Bound) -> SqlWrite {

@@ -59,6 +59,8 @@ struct Idle {
     since: Option<Instant>,
     /// Another connection was lost meanwhile.
     doubted: bool,
+    /// The thread that used it last.
+    user: usize,
 }
 
 #[derive(Default)]
@@ -104,8 +106,11 @@ impl Pool {
         let conn = Box::new(Conn::new(connector.connect()?));
         let pool = Self::new(connector, conn.syntax, options);
         let counts = PoolStats { opened: 1, ..PoolStats::default() };
-        *lock(&pool.state) =
-            State { idle: vec![Idle { conn, since: pool.now(), doubted: false }], counts, ..State::default() };
+        *lock(&pool.state) = State {
+            idle: vec![Idle { conn, since: pool.now(), doubted: false, user: this_thread() }],
+            counts,
+            ..State::default()
+        };
         Ok(pool)
     }
 
@@ -220,7 +225,9 @@ impl Pool {
             return Err(Error::new(ErrorKind::Connection, "the database was closed; open it again"));
         }
         state.leased += 1;
-        Ok((state.idle.pop(), state.generation))
+        // An embedded engine's state is still in the cache of the core that used it.
+        let own = state.idle.iter().rposition(|idle| self.place == Place::Server || idle.user == this_thread());
+        Ok((own.map(|at| state.idle.remove(at)).or_else(|| state.idle.pop()), state.generation))
     }
 
     #[cold]
@@ -283,7 +290,12 @@ impl Pool {
             state.counts.lost += 1;
         }
         let current = generation == state.generation;
-        state.idle.extend(conn.filter(|_| current).map(|conn| Idle { conn, since, doubted: false }));
+        state.idle.extend(conn.filter(|_| current).map(|conn| Idle {
+            conn,
+            since,
+            doubted: false,
+            user: this_thread(),
+        }));
         if state.closed {
             state.idle.clear();
         }
@@ -321,6 +333,11 @@ impl Pool {
             thread::sleep(Duration::from_millis(1));
         }
     }
+}
+
+fn this_thread() -> usize {
+    thread_local!(static MARK: u8 = const { 0 });
+    MARK.with(|mark| std::ptr::from_ref(mark).addr())
 }
 
 #[cold]

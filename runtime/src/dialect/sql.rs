@@ -68,7 +68,9 @@ impl<'v> Sql<'v> {
     /// Writes a placeholder for a value that is compared with `field` or added to it.
     pub fn operand(&mut self, field: &FieldDef<'_>) -> &mut Self {
         let (before, after) = self.syntax.around_operand(field.kind);
-        self.push(before).placeholder().push(after)
+        // Other values may decide whether a partial index applies.
+        let unseen = if field.indexed { self.syntax.unseen() } else { "" };
+        self.push(before).push(unseen).placeholder().push(after)
     }
 
     pub fn bind_operand(&mut self, field: &FieldDef<'_>, mut value: Value<'v>) -> &mut Self {

@@ -63,9 +63,9 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
         " IS NOT TRUE"
     }
 
-    /// What goes before a limit's placeholder.
-    fn limit(&self) -> &'static str {
-        " LIMIT "
+    /// What goes before a placeholder whose value the planner is not to look at.
+    fn unseen(&self) -> &'static str {
+        ""
     }
 
     fn for_update(&self) -> &'static str {

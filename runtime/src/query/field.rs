@@ -89,9 +89,15 @@ impl<P> Ordered for Reference<P> {}
 #[diagnostic::do_not_recommend]
 impl Ordered for Plain {}
 
+// A closure would be compiled for each source too.
+#[inline]
+fn read_column<T: Column>(row: &mut Reader<'_>) -> Result<T> {
+    row.column()
+}
+
 #[doc(hidden)]
 pub const fn column_field<S, T: Storable>(spec: &'static FieldSpec) -> Field<S, T> {
-    Field { spec, column: T::TYPE, __encode: T::to_value, __read: |row| row.column(), marker: PhantomData }
+    Field { spec, column: T::TYPE, __encode: T::to_value, __read: read_column::<T>, marker: PhantomData }
 }
 
 #[doc(hidden)]

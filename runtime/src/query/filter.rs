@@ -5,9 +5,10 @@ use std::marker::PhantomData;
 
 use super::condition::{Comparison, Condition};
 use super::{Comparable, Field, Operand, Ordered, Source};
+use crate::def::SourceId;
 use crate::dialect::Pattern;
 use crate::error::{ErrorKind, Result};
-use crate::value::{Arg, Column, Textual, Value};
+use crate::value::{Arg, Column, Textual, Value, ValueError};
 
 /// A condition on the rows of `S`. It is one type however it was put together.
 ///
@@ -77,16 +78,24 @@ impl<S: Source> fmt::Debug for Filter<S> {
     }
 }
 
+/// Not generic, so that it is compiled once.
+fn compare(
+    source: &SourceId,
+    position: usize,
+    comparison: Comparison,
+    other: Result<Result<Value<'_>, ValueError>, usize>,
+) -> Condition {
+    match other.map(|value| source.def.fields[position].operand(value)) {
+        Ok(Ok(value)) => Condition::compare(position, comparison, value),
+        Ok(Err(error)) => Condition::Invalid(error),
+        Err(other) => Condition::Fields(position, comparison, other),
+    }
+}
+
 // These are written out, since a macro would add its own lines to each compile error about them.
 impl<S: Source, T, C> Field<S, T, C> {
     fn compare(self, comparison: Comparison, other: &dyn Operand<S, T>) -> Filter<S> {
-        Filter::new(match other.__operand() {
-            Ok(value) => match self.def().operand(value) {
-                Ok(value) => Condition::compare(self.position(), comparison, value),
-                Err(error) => Condition::Invalid(error),
-            },
-            Err(position) => Condition::Fields(self.position(), comparison, position),
-        })
+        Filter::new(compare(S::__id(), self.position(), comparison, other.__operand()))
     }
 
     /// Equal to a value or to another field. `None` equals NULL.

@@ -39,7 +39,7 @@ pub use source::{Insertable, Source};
 pub use stream::Stream;
 pub use update::Update;
 pub(crate) use {
-    select::{ReadRow, only},
+    select::only,
     statements::{end_insert, raise_version},
     write::{among, ready_to_store},
 };

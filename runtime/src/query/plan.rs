@@ -77,6 +77,10 @@ impl Plan {
         }
     }
 
+    pub fn narrow(&mut self, condition: Condition) {
+        self.condition = std::mem::replace(&mut self.condition, Condition::ALL).and(condition);
+    }
+
     pub fn run(&self, handle: Handle<'_>, output: Output, sink: &mut dyn Sink) -> Result<()> {
         self.check_lock(handle)?;
         let own_layout = (self.selected.is_some() || !matches!(output, Output::Rows(_))).then(|| self.layout(output));
@@ -202,8 +206,11 @@ impl Plan {
             }
         }
         let count = |rows: u64| Value::Int(i64::try_from(rows).unwrap_or(i64::MAX));
-        if cut {
-            sql.push(syntax.limit()).bind(count(limit.unwrap_or(u64::MAX)));
+        match limit {
+            // That of `first` or `one`. PostgreSQL would plan anew at every call for a placeholder.
+            Some(own @ ..=2) if limit != self.limit => _ = sql.push([" LIMIT 0", " LIMIT 1", " LIMIT 2"][own as usize]),
+            _ if cut => _ = sql.push(" LIMIT ").push(syntax.unseen()).bind(count(limit.unwrap_or(u64::MAX))),
+            _ => {}
         }
         if self.offset > 0 {
             sql.push(" OFFSET ").bind(count(self.offset));

@@ -5,13 +5,13 @@ use std::ops::ControlFlow;
 
 use super::condition::Condition;
 use super::plan::{Output, Plan};
-use super::select::ReadRow;
+
 use super::{Executor, Field, Query, Reference, Source};
 use crate::db::{Access, Handle, Names};
 use crate::def::FieldDef;
 use crate::dialect::Sql;
 use crate::error::{ErrorKind, Result};
-use crate::row::{Cell, OwnedRow, RawRow, Reader, Writer};
+use crate::row::{Cell, OwnedRow, RawRow, ReadRow, Reader, Writer};
 use crate::value::{Found, Kind, Value};
 
 impl<S: Source, T, P: Source> Field<S, T, Reference<P>> {
@@ -181,7 +181,7 @@ fn by_field<R>(
         plan.selected =
             Some(layout.iter().filter_map(|cell| cell.field).map(|field| field.position).chain([position]).collect());
     }
-    plan.condition = plan.condition.and(Condition::among(position, distinct(keys)));
+    plan.narrow(Condition::among(position, distinct(keys)));
     if plan.order.is_empty() && !plan.distinct {
         plan.order = plan.source.def.key.iter().map(|&position| (position, false)).collect();
     }

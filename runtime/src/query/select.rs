@@ -2,42 +2,14 @@
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::sync::Arc;
 
 use super::condition::Condition;
 use super::plan::{Output, Plan};
 use super::read::Sink;
 use super::{Executor, Field, Filter, Keyed, Order, Ordered, Selection, Source, Stream};
 use crate::error::{ErrorKind, Result};
-use crate::row::{Reader, Writer};
+use crate::row::{ReadRow, Reader, Writer};
 use crate::value::{Column, Number, Value, ValueError};
-
-type Read<R> = dyn Fn(&mut Reader<'_>) -> Result<R> + Send + Sync;
-
-/// What makes a row into an `R`.
-pub(crate) enum ReadRow<R> {
-    Whole(fn(&mut Reader<'_>) -> Result<R>),
-    Parts(Arc<Read<R>>),
-}
-
-impl<R> ReadRow<R> {
-    #[inline]
-    pub fn read(&self, row: &mut Reader<'_>) -> Result<R> {
-        match self {
-            Self::Whole(read) => read(row),
-            Self::Parts(read) => read(row),
-        }
-    }
-}
-
-impl<R> Clone for ReadRow<R> {
-    fn clone(&self) -> Self {
-        match self {
-            Self::Whole(read) => Self::Whole(*read),
-            Self::Parts(read) => Self::Parts(Arc::clone(read)),
-        }
-    }
-}
 
 /// A query over the source `S`, whose rows are read as `R`. It can be stored, returned, and run many times.
 ///
@@ -71,7 +43,7 @@ impl<S: Source> Query<S> {
 impl<S: Source, R> Query<S, R> {
     /// Keeps the rows that `filter` matches, and that all earlier filters match.
     pub fn filter(mut self, filter: Filter<S>) -> Self {
-        self.plan.condition = self.plan.condition.and(filter.condition);
+        self.plan.narrow(filter.condition);
         self
     }
 
@@ -123,7 +95,7 @@ impl<S: Source, R> Query<S, R> {
     /// Reads one field, or a tuple of fields, in place of the whole struct.
     pub fn select<F: Selection<S>>(mut self, fields: F) -> Query<S, F::Row> {
         self.plan.selected = Some(fields.__positions());
-        Query { plan: self.plan, read: ReadRow::Parts(Arc::new(move |row| fields.__read(row))), source: PhantomData }
+        Query { plan: self.plan, read: ReadRow::of(move |row| fields.__read(row)), source: PhantomData }
     }
 
     fn collect<T>(
@@ -133,7 +105,8 @@ impl<S: Source, R> Query<S, R> {
         read: impl Fn(&mut Reader<'_>) -> Result<T>,
     ) -> Result<Vec<T>> {
         let mut sink = Collect { rows: Vec::new(), read };
-        self.plan.run(db.__handle(), output, &mut sink).map(|()| sink.rows)
+        self.plan.run(db.__handle(), output, &mut sink)?;
+        Ok(sink.rows)
     }
 
     /// All rows.
@@ -248,7 +221,8 @@ impl<T, F: Fn(&mut Reader<'_>) -> Result<T>> Sink for Collect<T, F> {
     }
 
     fn take(&mut self, row: &mut Reader<'_>) -> Result<()> {
-        (self.read)(row).map(|value| self.rows.push(value))
+        self.rows.push((self.read)(row)?);
+        Ok(())
     }
 }
 

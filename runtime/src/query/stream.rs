@@ -5,11 +5,11 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::plan::{Output, Plan};
-use super::select::ReadRow;
+
 use crate::db::{Access, Flow, Handle};
 use crate::def::secret::Cipher;
 use crate::error::Result;
-use crate::row::{Cell, OwnedRow, Reader};
+use crate::row::{Cell, OwnedRow, ReadRow, Reader};
 use crate::value::Value;
 
 /// The rows of a query, one at a time. After an error it ends.

@@ -43,7 +43,11 @@ pub fn expand(source: &Source) -> TokenStream {
 
 fn read(field: &Field) -> TokenStream {
     let constant = &field.constant;
-    quote!((Self::#constant.__read)(__row)?)
+    // With `?` the compiler would solve three traits for each field.
+    quote!(match (Self::#constant.__read)(__row) {
+        __p::Ok(__value) => __value,
+        __p::Err(__error) => return __p::Err(__error),
+    })
 }
 
 /// The statement that writes a field of `self`.

@@ -49,7 +49,7 @@ impl Renderer<'_> {
             .or(most.map(|most| Ok(Part::text(most.to_string()))))
             .transpose()?;
         if let Some(limit) = limit.or_else(|| query.offset.map(|_| Part::text(i64::MAX.to_string()))) {
-            whole = whole.then(if query.limit.is_some() { self.syntax.limit() } else { " LIMIT " }, limit);
+            whole = whole.then(" LIMIT ", Part::text(query.limit.map_or("", |_| self.syntax.unseen()))).then("", limit);
         }
         if let Some(offset) = query.offset {
             whole = whole.then(" OFFSET ", self.row_count(offset)?);

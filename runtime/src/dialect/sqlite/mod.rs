@@ -91,9 +91,9 @@ impl Syntax for Sqlite {
         vec!["BEGIN"]
     }
 
-    // Without the sign, the planner looks at the value, and so prepares the statement anew at every call.
-    fn limit(&self) -> &'static str {
-        " LIMIT +"
+    // Where it looks, it prepares the statement anew at every call.
+    fn unseen(&self) -> &'static str {
+        "+"
     }
 
     // SQLite's own LIKE ignores case, and stops at a NUL.
