@@ -46,8 +46,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("The old release now calls its table `{}`.", old.table_name::<OldUser>());
 
     // No old release is left, so its names can be freed. Then the example tidies up.
-    new.release_table_name("deploy_users")?;
-    new.release_col_name::<Account>("mail")?;
+    new.release_table("deploy_users")?;
+    new.release_col::<Account>("mail")?;
     new.drop_table::<Account>()?;
     old.close().and(new.close())?;
     let _ = std::fs::remove_file(file);

@@ -131,7 +131,7 @@ impl Import {
         let import = self.header_line.into_iter().fold(import, transfer::Import::header_line);
         let import = self.century.into_iter().fold(import, transfer::Import::century);
         let import = self.decimal_mark.into_iter().map(Into::into).fold(import, transfer::Import::decimal_mark);
-        let import = self.round.into_iter().map(Into::into).fold(import, transfer::Import::round);
+        let import = self.round.into_iter().map(Into::into).fold(import, transfer::Import::rounding);
         let import = if self.ignore_unknown { import.ignore_unknown() } else { import };
         let import = if self.dry_run { import.dry_run() } else { import };
 

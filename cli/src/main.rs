@@ -135,7 +135,7 @@ fn names(db: &Db, table: Option<&str>, release: Option<&str>) -> Outcome {
             Err(format!("`{name}` is not retired there; `rowsmith names` lists what is").into())
         }
         (Some(name), Some(table)) => Ok(db.release_col_by_name(table, name)?),
-        (Some(name), None) => Ok(db.release_table_name(name)?),
+        (Some(name), None) => Ok(db.release_table(name)?),
         (None, _) => retired.iter().try_for_each(|name| {
             let table = name.table.as_ref().map_or(String::new(), |table| format!("{table}."));
             print(&format!("{table}{} -> {}\n", name.name, name.current))

@@ -32,6 +32,8 @@ fn settings_savepoints_and_temporary_tables_last_through_a_script(t: &Fixture) -
     let script = "CREATE TEMPORARY TABLE kept AS SELECT id FROM item; BEGIN; DELETE FROM kept WHERE id = 1; SAVEPOINT s; \
                   DELETE FROM kept; ROLLBACK TO s; COMMIT; SELECT COUNT(*) AS n FROM kept";
     assert_eq!(succeeds(t, &["query", script, "--format", "csv"], ""), "n\n2\n");
+    let altering = "BEGIN; SELECT * FROM item; ALTER TABLE item ADD more INT; SELECT * FROM item; COMMIT";
+    assert!(succeeds(t, &["query", altering], "").contains("more"));
     other.with(schema![Item]);
     let elsewhere = t.pick(
         "PRAGMA query_only = ON".to_owned(),

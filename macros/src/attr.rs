@@ -2,8 +2,9 @@
 
 use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
 use syn::ext::IdentExt;
-use syn::parse::Parse;
-use syn::{Attribute, Ident, LitStr, Meta};
+use syn::parse::{Parse, Parser};
+use syn::punctuated::Punctuated;
+use syn::{Attribute, Ident, LitStr, Meta, Token};
 
 use crate::mistakes::{Mistakes, suggest};
 
@@ -133,6 +134,18 @@ impl Item {
     pub fn word<T: Copy>(&self, mistakes: &mut Mistakes, choices: &[(&str, T)]) -> Option<T> {
         let Bare::<Ident>(word) = self.value(mistakes, choices[0].0)?;
         choose(&word.to_string(), word.span(), &format!("choice for `{}`", self.name), choices, mistakes)
+    }
+
+    /// Whole attributes, such as `derive(Default)`, that are passed on.
+    pub fn attributes(&self, mistakes: &mut Mistakes, example: &str) -> Vec<Meta> {
+        let Form::List(tokens) = &self.form else {
+            self.list(mistakes, example);
+            return Vec::new();
+        };
+        let parsed = Punctuated::<Meta, Token![,]>::parse_terminated.parse2(tokens.clone());
+        let cure =
+            |_| mistakes.on(tokens, format!("`{0}` takes attributes; write it like `{0}({example})`", self.name));
+        parsed.map_err(cure).into_iter().flatten().collect()
     }
 
     pub fn is_flag(&self) -> bool {

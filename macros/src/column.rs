@@ -15,7 +15,7 @@ const LONGEST: usize = 255;
 
 const ON_NEWTYPE: Place = Place { attribute: "column", known: &["crate"], repeatable: &[], hint: |_| None };
 const ON_ENUM: Place = Place {
-    known: &["rename_all", "crate"],
+    known: &["rename_all", "by_name", "crate"],
     hint: |name| (name == "rename").then(|| "write it on a variant".to_owned()),
     ..ON_NEWTYPE
 };
@@ -35,6 +35,14 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
         Data::Enum(data) if !data.variants.is_empty() => {
             let rule =
                 items.iter().find(|item| item.name == "rename_all").and_then(|item| case::rule(item, &mut mistakes));
+            let is_meant =
+                items.iter().find(|item| item.name == "by_name").map(|item| item.flag(&mut mistakes)).is_some();
+            if let Some((_, number)) =
+                data.variants.iter().find_map(|variant| variant.discriminant.as_ref()).filter(|_| !is_meant)
+            {
+                let cure = "write `#[column(by_name)]` on the enum if that is meant, or implement `Column` by hand to store numbers";
+                mistakes.on(number, format!("`{name}` would be stored and sorted by name, not by this number; {cure}"));
+            }
             variants(data, rule, &mut mistakes).map(|variants| enumeration(&krate, name, &variants))
         }
         _ => {

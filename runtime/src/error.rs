@@ -5,6 +5,11 @@ use std::fmt;
 /// `Result` with [`Error`] as its default error.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
+/// `Ok`, with [`Error`] as the error type. End a transaction's closure with it where nothing else tells that type.
+pub const fn ok<T>(value: T) -> Result<T> {
+    Ok(value)
+}
+
 /// What went wrong, for code that reacts to it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -93,8 +98,9 @@ struct Inner {
 }
 
 impl Error {
+    /// An error of your own, for a function that returns [`Result`].
     #[cold]
-    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self(Box::new(Inner {
             kind,
             message: message.into(),
@@ -169,6 +175,7 @@ impl fmt::Debug for Error {
     }
 }
 
+// It must never get a `From`: programs rely on there being none for the error type of a transaction to be inferred.
 impl std::error::Error for Error {}
 
 /// The end of a message about an unknown word: the nearest known one, or else all of them.

@@ -71,7 +71,7 @@ pub use db::Config;
 pub use db::{Db, DbBuilder, Lock, PoolStats, Retry, Tx};
 pub use dialect::{Ddl, Dialect, Isolation};
 pub use driver::TlsMode;
-pub use error::{Error, ErrorKind, Result};
+pub use error::{Error, ErrorKind, Result, ok};
 #[cfg(feature = "tokio")]
 pub use query::AsyncStream;
 pub use query::{AnyField, Executor, Field, Filter, Order, Query, Source, Stream, Update};
@@ -90,6 +90,7 @@ pub type JsonValue = serde_json::Value;
 /// The traits and markers that appear in signatures. Only generic code needs to name them.
 pub mod bounds {
     #[cfg(feature = "sql")]
+    #[doc(hidden)]
     pub use crate::checked::EncryptedField;
     pub use crate::query::{
         Assign, BlindIndexed, CanDelete, CanInsert, CanUpdate, CanUpsert, Comparable, Encrypted, Insertable, Json,

@@ -30,7 +30,7 @@ impl TestDb {
         Self::beside(Db::builder(variable("TEST_DATABASE_URL").as_deref().unwrap_or("sqlite::memory:")), schema)
     }
 
-    /// Beside the builder's database, whose rows are not touched, and with its settings and keyring. On a server
+    /// Beside the builder's database, whose rows are not touched, and with its settings and its keyring or a random one. On a server
     /// the account needs the right to create databases.
     pub fn beside(builder: DbBuilder, schema: &Schema) -> Result<Self> {
         let (first, unique) = (builder.open()?, crate::db::random());
@@ -44,8 +44,11 @@ impl TestDb {
         let db = first
             .open_beside(&name)
             .inspect_err(|_| removal.iter().for_each(|(first, sql)| _ = first.execute(sql, ())))?;
-        first.cipher().into_iter().for_each(|cipher| db.set_cipher(cipher));
         let test = Self { db, removal };
+        #[cfg(feature = "crypto")]
+        test.set_keyring(crate::crypto::Keyring::generate()?);
+        first.cipher().into_iter().for_each(|cipher| test.set_cipher(cipher));
+
         test.create_tables(schema).map(|()| test)
     }
 }

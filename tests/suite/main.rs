@@ -12,6 +12,7 @@ mod chinook;
 mod concurrency;
 mod config;
 mod connecting;
+mod conveniences;
 mod crypto;
 mod derive;
 mod docs;

@@ -175,15 +175,15 @@ fn a_retired_name_is_refused_until_it_is_released(t: &Fixture) -> Outcome {
     ] {
         refused(refusal, ErrorKind::Schema, &["retired", "release_"]);
     }
-    refused(db.release_table_name("item"), ErrorKind::Schema, &["`Item`", "table = \"goods\""]);
-    refused(db.release_col_name::<Item>("text"), ErrorKind::Schema, &["`Item.text`"]);
+    refused(db.release_table("item"), ErrorKind::Schema, &["`Item`", "table = \"goods\""]);
+    refused(db.release_col::<Item>("text"), ErrorKind::Schema, &["`Item.text`"]);
 
     let (next, waiting) = (db.scoped(), db.scoped());
     refused(Next::all(&waiting), ErrorKind::Schema, &["Next.text", "retired"]);
     refused(next.sync(&schema![Next]), ErrorKind::Schema, &["Next.text", "retired"]);
     refused(db.sync(&schema![Item, Next]), ErrorKind::Schema, &["retired"]);
-    next.release_col_name::<Next>("text")?;
-    next.release_table_name("item")?;
+    next.release_col::<Next>("text")?;
+    next.release_table("item")?;
     next.sync(&schema![Next])?;
     assert_eq!(Next::all(&waiting)?, [Next { id: 1, title: item(1).text, text: None }]);
     next.rename_table::<User>("item")?;
@@ -193,7 +193,7 @@ fn a_retired_name_is_refused_until_it_is_released(t: &Fixture) -> Outcome {
 fn a_table_can_take_a_released_name_with_its_indexes(t: &Fixture) -> Outcome {
     let db = t.with(schema![User]);
     db.rename_table::<User>("archive")?;
-    db.scoped().release_table_name("users")?;
+    db.scoped().release_table("users")?;
     db.create_table::<User>()?;
     User::insert(db, &user("ada", 1))?;
     refused(User::insert(db, &user("ada", 1)), ErrorKind::UniqueViolation, &["User.email"]);

@@ -81,41 +81,49 @@ fn ways(work: impl FnOnce() -> rowsmith::Result<u64>) -> rowsmith::Result<(bool,
     let said = rowsmith_tests::logged(|| work().map(drop))?;
     Ok((
         said.iter().any(|event| event.contains("COPY ")),
-        said.iter().filter(|event| event.contains("INSERT ")).count(),
+        said.iter().filter(|event| event.contains(") VALUES (") || event.contains("VALUE VALUES (")).count(),
     ))
 }
 
 fn many_rows_of_every_type_go_by_copy(t: &Fixture) -> Outcome {
-    let (db, rng) = (t.with(schema![Sample, User]), &mut crate::property::rng(t));
+    let (db, rng) = (t.with(schema![Sample, User, Item]), &mut crate::property::rng(t));
     let rows: Vec<Sample> = (0..500).map(|id| Sample::random(id, rng)).collect();
-    assert_eq!(ways(|| Sample::insert_many(db, &rows))?, (true, 1));
+    assert_eq!(ways(|| Sample::insert_many(db, &rows))?, (true, 0));
     assert!(Sample::all(db)? == rows);
 
     let new: Vec<NewUser> = (0..300).map(|at| user(&at.to_string(), 1)).collect();
-    assert_eq!(ways(|| User::insert_many(db, &new))?, (true, 1));
+    assert_eq!(ways(|| User::insert_many(db, &new))?, (true, 0));
     let whole = User::all(db)?;
     assert!(whole.iter().map(|row| &row.email).eq(new.iter().map(|row| &row.email)));
     db.truncate_table::<User>()?;
-    assert_eq!(ways(|| User::insert_many(db, &whole))?, (true, 1));
+    User::insert(db, &user("far away", 1))?;
+    db.execute("UPDATE users SET id = 9000000", ())?;
+    assert_eq!(ways(|| User::insert_many(db, &whole[1..]))?, (true, 0));
     assert_eq!(User::insert(db, &user("next", 1))?, 301);
+    let timed = Db::open(format!("{}?statement_timeout=60s", t.url))?;
+    assert_eq!(ways(|| Item::insert_many(&timed, &items(0..2500)))?, (true, 0));
+    assert!(Item::all(db)? == items(0..2500));
     Ok(())
 }
 
 fn what_copy_would_treat_otherwise_is_inserted(t: &Fixture) -> Outcome {
     let db = &t.db;
     db.execute_script("CREATE TABLE item (id SMALLINT PRIMARY KEY, text TEXT); CREATE TABLE seen (id BIGINT)")?;
+    db.execute_script(
+"CREATE FUNCTION loud(t TEXT) RETURNS BOOL LANGUAGE plpgsql AS 'BEGIN RAISE WARNING ''%'', t; RETURN TRUE; END'; \
+         CREATE FUNCTION idle() RETURNS TRIGGER LANGUAGE plpgsql AS 'BEGIN RETURN NULL; END'")?;
     refused(Item::insert_many(db, &items(32_000..33_000)), ErrorKind::InvalidValue, &["out of range"]);
     for (change, copies) in [
         ("ALTER TABLE item ALTER id TYPE NUMERIC", true),
         ("ALTER TABLE item ALTER id TYPE BIGINT, ENABLE ROW LEVEL SECURITY", false),
-        (
-            "ALTER TABLE item DISABLE ROW LEVEL SECURITY; CREATE RULE r AS ON INSERT TO item DO ALSO INSERT INTO seen VALUES (NEW.id)",
-            false,
-        ),
+        ("ALTER TABLE item DISABLE ROW LEVEL SECURITY, ADD CONSTRAINT c FOREIGN KEY (id) REFERENCES item", false),
+        ("ALTER TABLE item DROP CONSTRAINT c, ADD CONSTRAINT c CHECK (loud(text))", false),
+        ("ALTER TABLE item DROP CONSTRAINT c; CREATE TRIGGER g AFTER INSERT ON item EXECUTE FUNCTION idle()", false),
+        ("DROP TRIGGER g ON item; CREATE RULE r AS ON INSERT TO item DO ALSO INSERT INTO seen VALUES (NEW.id)", false),
     ] {
         assert_eq!(Item::count(db)?, 0);
         db.execute_script(change)?;
-        assert_eq!(ways(|| Item::insert_many(db, &items(0..300)))?, (copies, 2));
+        assert_eq!(ways(|| Item::insert_many(db, &items(0..300)))?, (copies, 1));
         assert_eq!(Item::delete_where(db, Filter::all())?, 300);
     }
     assert_eq!(db.fetch::<i64>("SELECT COUNT(*) FROM seen", ())?, [300]);

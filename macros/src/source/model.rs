@@ -1,7 +1,7 @@
 //! A struct with its attributes understood. A `Span` says both that a flag is set and where.
 
 use proc_macro2::{Span, TokenStream};
-use syn::{Attribute, Ident, Path, Type, Visibility};
+use syn::{Attribute, Ident, Meta, Path, Type, Visibility};
 
 pub struct Source {
     pub ident: Ident,
@@ -16,6 +16,8 @@ pub struct Source {
     /// As they were asked for. Each has a finder.
     pub indexes: Vec<Index>,
     pub writes: Writes,
+    /// The attributes for `NewX`.
+    pub for_new: Vec<Meta>,
 }
 
 /// A name in the database, and the token that it came from.
@@ -74,6 +76,8 @@ pub struct Settings {
     pub on_delete: Option<(&'static str, Span)>,
     /// In the order of the runtime's `Dialect`.
     pub sql_type: [Option<String>; 4],
+    /// The attributes for this field in `NewX`.
+    pub for_new: Vec<Meta>,
 }
 
 pub struct Default {

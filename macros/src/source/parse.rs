@@ -12,7 +12,7 @@ use crate::case;
 use crate::mistakes::{Mistakes, suggest};
 
 pub const STRUCT_ATTRIBUTES: &[&str] =
-    &["table", "rename_all", "index", "unique", "read_only", "ops", "renamed_from", "crate"];
+    &["table", "rename_all", "index", "unique", "read_only", "ops", "renamed_from", "new", "crate"];
 
 const ON_STRUCT: Place = Place {
     attribute: "source",
@@ -54,6 +54,7 @@ pub fn source(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<Source> {
         skipped: Vec::new(),
         indexes: Vec::new(),
         writes: writes(item("read_only"), item("ops"), mistakes),
+        for_new: item("new").map_or(Vec::new(), |item| item.attributes(mistakes, "derive(Default)")),
     };
     let rule = item("rename_all").and_then(|item| case::rule(item, mistakes));
     for field in fields {
@@ -64,6 +65,12 @@ pub fn source(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<Source> {
         return None;
     }
     add_indexes(&mut source, &items, mistakes);
+    if let Some(new) = item("new").filter(|_| source.fields.iter().all(|field| field.settings.role.is_none())) {
+        mistakes.at(
+            new.span,
+            format!("`{ident}` has no field that is filled in, so there is no `New{ident}`; remove `new`"),
+        );
+    }
     Some(source)
 }
 

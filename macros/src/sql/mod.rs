@@ -29,8 +29,14 @@ fn mistake<T>(at: usize, message: impl Into<String>) -> Checked<T> {
     Err(Mistake { at, message: message.into() })
 }
 
+/// What a row is read into.
+enum Row {
+    Struct(Path),
+    Tuple(syn::TypeTuple),
+}
+
 pub struct Input {
-    row: Option<Path>,
+    row: Option<Row>,
     text: LitStr,
     arguments: Vec<(Ident, Expr)>,
 }
@@ -46,7 +52,12 @@ impl Parse for Input {
         let row = if input.peek(LitStr) {
             None
         } else {
-            Some(input.parse().and_then(|row| input.parse::<Token![,]>().map(|_| row)).map_err(usage)?)
+            let row = if input.peek(syn::token::Paren) {
+                input.parse().map(Row::Tuple)
+            } else {
+                input.parse().map(Row::Struct)
+            };
+            Some(row.and_then(|row| input.parse::<Token![,]>().map(|_| row)).map_err(usage)?)
         };
         let (text, mut arguments) = (input.parse().map_err(usage)?, Vec::<(Ident, Expr)>::new());
         while !input.is_empty() && input.parse::<Token![,]>().is_ok() && !input.is_empty() {

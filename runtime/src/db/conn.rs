@@ -104,6 +104,8 @@ impl Conn {
             }
             return self.command(sql);
         }
+        // Without a savepoint, the error of a stale statement would end the transaction.
+        self.driver.forget_statements();
         self.raw(sql, effect, &[], each)
     }
 

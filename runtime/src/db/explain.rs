@@ -25,6 +25,11 @@ impl Table {
                 self.position_of(col).into_iter().collect(),
                 Some(format!("the table `{table}` has no column `{col}`; add it, or correct the field's `col`")),
             ),
+            (_, Detail::PrimaryKey) if def.field_with(crate::def::Role::Auto).is_some() => {
+                let cure =
+                    format!("insert a `New{}` to get a new one, or use `upsert` to replace that row", def.source);
+                (def.key.to_vec(), Some(format!("another row has this key; {cure}")))
+            }
             (_, Detail::PrimaryKey) => {
                 (def.key.to_vec(), Some("another row has this key; use `upsert` to replace it".to_owned()))
             }

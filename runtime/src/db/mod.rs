@@ -153,6 +153,10 @@ impl Db {
         self.pool.log_in_as(user, password)
     }
 
+    pub(crate) fn has_statement_timeout(&self) -> bool {
+        self.pool.options.settings.statement_timeout.is_some()
+    }
+
     pub(crate) fn syntax(&self) -> &'static dyn Syntax {
         self.pool.syntax
     }

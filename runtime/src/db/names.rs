@@ -211,6 +211,7 @@ pub(crate) fn check_not_retired(past: &Past, name: &str, owner: &str) -> Result<
 
 fn retired(name: &str, current: &str) -> Error {
     let problem = format!("the name `{name}` is retired: programs that still use it are led to `{current}`");
-    let cure = "; choose another, or once none of them runs, free it with `release_table_name`, `release_col_name` or `rowsmith names`";
+    let cure =
+        "; choose another, or once none of them runs, free it with `release_table`, `release_col` or `rowsmith names`";
     Error::new(ErrorKind::Schema, problem + cure).with_detail(Detail::StaleNames)
 }

@@ -164,7 +164,7 @@ pub(crate) fn commits(dialect: Dialect, sql: &str) -> bool {
 pub(crate) fn check_single(dialect: Dialect, sql: &str) -> Result<Effect> {
     let problem = match effect(dialect, sql) {
         Effect::Nothing => "the SQL is empty",
-        Effect::Reads | Effect::Writes if has_several_statements(dialect, sql) => ONE_STATEMENT,
+        Effect::Reads | Effect::Writes | Effect::Transaction if has_several_statements(dialect, sql) => ONE_STATEMENT,
         Effect::Session
             if starts_with(dialect, sql, "COPY") && words(dialect, sql).any(|word| among(word, "STDIN STDOUT")) =>
         {

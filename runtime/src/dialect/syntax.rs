@@ -133,18 +133,19 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
     /// Ends an `INSERT` that brings its own value for an `auto` key, so that later numbers are higher.
     fn keep_counter_ahead(&self, _sql: &mut Sql<'_>, _table: TableName<'_>, _key: &FieldDef<'_>) {}
 
-    /// Whether it may take many rows faster than through `INSERT`.
-    fn has_loads(&self) -> bool {
-        false
-    }
-
-    /// That way for a table, if its effect there is that of an `INSERT`.
+    /// A faster way than `INSERT` for many rows, if its effect on this table is the same. It is asked in a transaction.
     fn load(&self, _conn: &mut dyn Runner, _table: TableName<'_>, _fields: &[FieldDef<'_>]) -> Result<Option<Load>> {
         Ok(None)
     }
 
     /// As `keep_counter_ahead`, after a load.
-    fn catch_up_counter(&self, _conn: &mut dyn Runner, _table: TableName<'_>, _key: &FieldDef<'_>) -> Result<()> {
+    fn catch_up_counter(
+        &self,
+        _conn: &mut dyn Runner,
+        _table: TableName<'_>,
+        _key: &FieldDef<'_>,
+        _highest: i64,
+    ) -> Result<()> {
         Ok(())
     }
 

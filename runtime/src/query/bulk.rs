@@ -11,8 +11,6 @@ use crate::value::Value;
 
 /// Fewer rows are not worth the round trips that a load begins with.
 const FEWEST_LOADED: usize = 200;
-/// A load is one statement, and must not outlast a timeout that an `INSERT` would keep.
-const MOST_LOADED: usize = 20_000;
 
 type Rows<'a, 'v> = &'a dyn Fn(usize, &mut Writer<'_, 'v>);
 
@@ -21,6 +19,8 @@ struct Bulk<'a, 'v> {
     new: bool,
     count: usize,
     row: Rows<'a, 'v>,
+    /// A load is one statement, and must not outlast a timeout that an `INSERT` would keep.
+    is_timed: bool,
 }
 
 pub(super) fn insert_many(
@@ -30,7 +30,13 @@ pub(super) fn insert_many(
     count: usize,
     row: Rows<'_, '_>,
 ) -> Result<u64> {
-    let bulk = Bulk { encoder: Encoder::inserting(handle, source, new)?, new, count, row };
+    let bulk = Bulk {
+        encoder: Encoder::inserting(handle, source, new)?,
+        new,
+        count,
+        row,
+        is_timed: handle.db.has_statement_timeout(),
+    };
     handle.on_table(source, Access::Write, &mut |conn, table| match count {
         1 => bulk.insert(conn, table, 0..1),
         _ => conn.atomically(|conn| bulk.load(conn, table).and_then(|sent| bulk.insert(conn, table, sent..count))),
@@ -46,29 +52,34 @@ impl<'v> Bulk<'_, 'v> {
 
     /// Sends rows by the engine's faster way, up to the first that cannot go so. Returns how many were sent.
     fn load(&self, conn: &mut Conn, table: &Table) -> Result<usize> {
-        let syntax = conn.syntax;
-        if self.count < FEWEST_LOADED || !syntax.has_loads() {
+        if self.count < FEWEST_LOADED {
             return Ok(0);
         }
-        // That locks the table against changes, and meets any error about names or rights.
-        self.insert(conn, table, 0..1)?;
-        let fields: Vec<_> = table.fields().filter(|field| field.is_sent(self.new)).collect();
-        let Some(load) = syntax.load(conn, table.name(), &fields)? else { return Ok(1) };
-        let (mut sent, mut values) = (1, Vec::new());
+        let (syntax, fields) =
+            (conn.syntax, table.fields().filter(|field| field.is_sent(self.new)).collect::<Vec<_>>());
+        let Some(load) = syntax.load(conn, table.name(), &fields)? else { return Ok(0) };
+        let key = fields.iter().position(|field| field.role == Role::Auto);
+        let most = if self.is_timed { syntax.rows_per_insert() } else { self.count };
+        let (mut sent, mut values, mut highest) = (0, Vec::new(), None);
         while sent < self.count {
-            let (mut at, end) = (sent, self.count.min(sent + MOST_LOADED));
+            let (mut at, end) = (sent, self.count.min(sent + most));
             let done = conn.load(&load, &mut |take| {
                 values.clear();
                 at += 1;
-                at <= end && self.append(&mut values, at - 1).is_ok() && take(&values)
+                let is_taken = at <= end && self.append(&mut values, at - 1).is_ok() && take(&values);
+                if let Some(Value::Int(key)) = key.filter(|_| is_taken).map(|key| &values[key]) {
+                    highest = highest.max(Some(*key));
+                }
+                is_taken
             });
             sent += done.map_err(|error| among(error, self.encoder.sent()))?;
             if sent < end {
                 break;
             }
         }
-        let key = fields.iter().find(|field| field.role == Role::Auto);
-        key.map_or(Ok(()), |key| syntax.catch_up_counter(conn, table.name(), key)).map(|()| sent)
+        key.zip(highest)
+            .map_or(Ok(()), |(key, highest)| syntax.catch_up_counter(conn, table.name(), &fields[key], highest))?;
+        Ok(sent)
     }
 
     fn insert(&self, conn: &mut Conn, table: &Table, range: std::ops::Range<usize>) -> Result<()> {

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::raw;
+use super::{AnyField, Source, raw};
 use crate::db::{Db, Handle, Tx};
-use crate::dialect::Isolation;
+use crate::dialect::{Dialect, Isolation};
 use crate::error::{Error, Result};
 use crate::row::{FromRow, Params};
 
@@ -36,7 +36,7 @@ macro_rules! methods {
         /// or panics. Within a transaction this makes a savepoint.
         ///
         /// The error type is any that a [`rowsmith::Error`](Error) converts into. Where nothing else tells it,
-        /// end the closure with `Ok::<_, rowsmith::Error>(())`.
+        /// end the closure with `rowsmith::ok(())`.
         $($visibility)? fn transaction<T, E: From<Error>>(&self, work: impl FnOnce(&Tx) -> Result<T, E>) -> Result<T, E> {
             self.__handle().transaction(None, work)
         }
@@ -50,6 +50,21 @@ pub trait Executor {
     fn __handle(&self) -> Handle<'_>;
 
     methods!();
+
+    /// As [`Db::dialect`].
+    fn dialect(&self) -> Dialect {
+        self.__handle().db.dialect()
+    }
+
+    /// As [`Db::table_name`].
+    fn table_name<S: Source>(&self) -> String {
+        self.__handle().names().resolve(S::__id()).name().table.to_owned()
+    }
+
+    /// As [`Db::col_name`].
+    fn col_name<S: Source>(&self, field: impl Into<AnyField<S>>) -> String {
+        self.__handle().names().resolve(S::__id()).col(field.into().position()).to_owned()
+    }
 }
 
 impl Db {

@@ -184,7 +184,7 @@ pub struct AnyField<S> {
 }
 
 impl<S> AnyField<S> {
-    pub(super) fn at(position: usize) -> Self {
+    pub(crate) fn at(position: usize) -> Self {
         Self { position, source: PhantomData }
     }
 

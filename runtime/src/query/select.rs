@@ -35,6 +35,16 @@ pub struct Query<S, R = S> {
 }
 
 impl<S: Source> Query<S> {
+    /// The statement for its rows.
+    #[cfg(feature = "csv")]
+    pub(crate) fn render(
+        &self,
+        handle: crate::db::Handle<'_>,
+        table: &crate::db::Table,
+    ) -> Result<crate::dialect::Sql<'static>> {
+        self.plan.check_lock(handle).and_then(|()| self.plan.render(handle.db.syntax(), table, Output::Rows(None)))
+    }
+
     pub(super) fn new() -> Self {
         Self { plan: Plan::new(S::__id()), read: ReadRow::Whole(S::__read), source: PhantomData }
     }
@@ -45,6 +55,11 @@ impl<S: Source, R> Query<S, R> {
     pub fn filter(mut self, filter: Filter<S>) -> Self {
         self.plan.narrow(filter.condition);
         self
+    }
+
+    /// As [`filter`](Self::filter) for each of any number, such as an `Option` of one.
+    pub fn filters(self, filters: impl IntoIterator<Item = Filter<S>>) -> Self {
+        filters.into_iter().fold(self, Self::filter)
     }
 
     /// Orders by a field. Later calls order the rows that are equal in the earlier ones.

@@ -65,7 +65,7 @@ impl Db {
         })
     }
 
-    /// As [`release_col_name`](Self::release_col_name), in a table by its present name.
+    /// As [`release_col`](Self::release_col), in a table by its present name.
     pub fn release_col_by_name(&self, table: &str, name: &str) -> Result<()> {
         self.change_schema(&mut |conn, names| {
             let table = TableName { database: names.rules.database.as_deref(), table: names.log.tables.current(table) };

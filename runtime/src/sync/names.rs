@@ -2,7 +2,7 @@
 
 use super::log::{self, Object};
 use crate::db::log::action;
-use crate::db::{Conn, Db, Handle, Names, check_not_retired};
+use crate::db::{Conn, Db, Names, check_not_retired};
 use crate::def::TableName;
 use crate::def::secret::INDEX_SUFFIX;
 use crate::dialect::Runner;
@@ -14,12 +14,12 @@ impl Db {
     /// The name that this `Db` uses for a source's table.
     #[must_use]
     pub fn table_name<S: Source>(&self) -> String {
-        Handle::of_db(self).names().resolve(S::__id()).name().table.to_owned()
+        crate::Executor::table_name::<S>(self)
     }
 
     /// The name that this `Db` uses for a field's column.
     pub fn col_name<S: Source>(&self, field: impl Into<AnyField<S>>) -> String {
-        Handle::of_db(self).names().resolve(S::__id()).col(field.into().position()).to_owned()
+        crate::Executor::col_name(self, field)
     }
 
     /// Makes all later queries and DDL of this `Db` and its clones use another table for a source. The database
@@ -36,7 +36,7 @@ impl Db {
     /// Renames a source's table in the database, with its rows, indexes and references. Every program that uses
     /// Rowsmith on that database follows, whether it is running or starts later.
     ///
-    /// The old name is retired: nothing else gets it until [`release_table_name`](Self::release_table_name).
+    /// The old name is retired: nothing else gets it until [`release_table`](Self::release_table).
     ///
     /// ```
     /// # use rowsmith::prelude::*;
@@ -73,7 +73,7 @@ impl Db {
     }
 
     /// Frees a retired table name for reuse. Do so only when no program that knows the table by it can run again.
-    pub fn release_table_name(&self, name: &str) -> Result<()> {
+    pub fn release_table(&self, name: &str) -> Result<()> {
         self.change_schema(&mut |conn, names| {
             let used = |source: &&crate::def::SourceId| names.rules.table(source).eq_ignore_ascii_case(name);
             let user = names.seen().into_iter().find(used).map(|source| source.def.source.to_owned());
@@ -86,8 +86,8 @@ impl Db {
         })
     }
 
-    /// As [`release_table_name`](Self::release_table_name), for a retired column name in the table of `S`.
-    pub fn release_col_name<S: Source>(&self, name: &str) -> Result<()> {
+    /// As [`release_table`](Self::release_table), for a retired column name in the table of `S`.
+    pub fn release_col<S: Source>(&self, name: &str) -> Result<()> {
         self.change_schema(&mut |conn, names| {
             let mut fields = S::__id().def.fields.iter();
             let table = names.resolve(S::__id());

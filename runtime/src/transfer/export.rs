@@ -12,7 +12,7 @@ use crate::dialect::Sql;
 use crate::error::{Error, ErrorKind, Result};
 use crate::row::RawRow;
 use crate::value::{Kind, Value, hex, hyphenated};
-use crate::{Executor, Source};
+use crate::{AnyField, Executor, Query, Source};
 
 /// NULL, where an empty cell would leave an empty row.
 pub(super) const NULL_MARK: &str = r"\N";
@@ -35,7 +35,7 @@ pub(super) fn check_delimiter(delimiter: char) -> Result<u8> {
 /// # use rowsmith::{prelude::*, transfer::Export};
 /// # let db = Db::open("sqlite::memory:")?;
 /// let mut file = Vec::new();
-/// Export::csv().query(&db, "SELECT NULL AS a, '' AS b, '=1+1' AS c", &mut file)?;
+/// Export::csv().sql(&db, "SELECT NULL AS a, '' AS b, '=1+1' AS c", &mut file)?;
 /// assert_eq!(file, b"a,b,c\n,\"\",'=1+1\n");
 /// # Ok::<(), rowsmith::Error>(())
 /// ```
@@ -63,13 +63,18 @@ impl Export {
     }
 
     /// Writes the rows of a source in the order of their keys, decrypted and under the names of its fields, and returns how many.
-    pub fn source<S: Source>(self, db: &impl Executor, out: impl Write) -> Result<u64> {
-        let mut sink = Sink::new(self, out)?;
-        db.__handle().on_table(S::__id(), Access::Read, &mut |conn, table| {
+    pub fn source<S: Source>(&self, db: &impl Executor, out: impl Write) -> Result<u64> {
+        let key = S::__id().def.key.iter().map(|&position| AnyField::at(position).asc());
+        self.query(db, &key.fold(S::query(), Query::order_by), out)
+    }
+
+    /// As [`source`](Self::source), for the rows of a query and in its order.
+    pub fn query<S: Source>(&self, db: &impl Executor, query: &Query<S>, out: impl Write) -> Result<u64> {
+        let (mut sink, handle) = (Sink::new(*self, out)?, db.__handle());
+        handle.on_table(S::__id(), Access::Read, &mut |conn, table| {
             let (fields, cipher): (Vec<_>, _) = (table.fields().take(table.def.visible).collect(), table.cipher());
-            let key: Vec<_> = table.def.key.iter().map(|&position| table.field(position)).collect();
             sink.names = fields.iter().map(|field| field.name.to_owned()).collect();
-            sink.select(conn, table.name(), &fields, &key, &|field, value| {
+            sink.select(conn, &query.render(handle, table)?, &fields, &|field, value| {
                 if field.secret.is_some() { field.open(cipher.as_deref(), &value) } else { Ok(value) }
             })
         })?;
@@ -77,8 +82,8 @@ impl Export {
     }
 
     /// Writes the rows of a table or a view, and returns how many.
-    pub fn table(self, db: &impl Executor, table: &str, out: impl Write) -> Result<u64> {
-        let mut sink = Sink::new(self, out)?;
+    pub fn table(&self, db: &impl Executor, table: &str, out: impl Write) -> Result<u64> {
+        let mut sink = Sink::new(*self, out)?;
         db.__handle().run(Access::Read, &mut |conn, names| {
             let (name, dialect) = (
                 TableName { database: names.rules.database.as_deref(), table: names.log.tables.current(table) },
@@ -93,14 +98,17 @@ impl Export {
             let key: Vec<_> =
                 live.key.iter().filter_map(|col| fields.iter().find(|field| field.col == col).copied()).collect();
             sink.names = live.columns.iter().map(|column| column.name.clone()).collect();
-            sink.select(conn, name, &fields, &key, &|_, value| Ok(value))
+            let mut sql = Sql::new(conn.syntax);
+            sql.push("SELECT ").list(&fields, ", ", |sql, field| sql.name(field.col)).push(" FROM ").table(name);
+            sql.push(if key.is_empty() { "" } else { " ORDER BY " }).list(&key, ", ", Sql::ordered);
+            sink.select(conn, &sql, &fields, &|_, value| Ok(value))
         })?;
         sink.finish()
     }
 
     /// Runs one statement of raw SQL and writes its rows. Returns how many, or else how many it changed. Without
     /// rows there is no header.
-    pub fn query(self, db: &impl Executor, sql: &str, out: impl Write) -> Result<u64> {
+    pub fn sql(&self, db: &impl Executor, sql: &str, out: impl Write) -> Result<u64> {
         self.result(out, |each| crate::query::each_raw_row(db.__handle(), sql, each))
     }
 
@@ -142,19 +150,9 @@ impl<W: Write> Sink<W> {
         })
     }
 
-    fn select(
-        &mut self,
-        conn: &mut Conn,
-        table: TableName<'_>,
-        fields: &[FieldDef<'_>],
-        key: &[FieldDef<'_>],
-        decrypt: Decrypt<'_>,
-    ) -> Result<()> {
+    fn select(&mut self, conn: &mut Conn, sql: &Sql<'_>, fields: &[FieldDef<'_>], decrypt: Decrypt<'_>) -> Result<()> {
         super::once(&mut (self.rows > 0))?;
-        let mut sql = Sql::new(conn.syntax);
-        sql.push("SELECT ").list(fields, ", ", |sql, field| sql.name(field.col)).push(" FROM ").table(table);
-        sql.push(if key.is_empty() { "" } else { " ORDER BY " }).list(key, ", ", Sql::ordered);
-        let done = conn.query(&sql.text, &[], &mut |row| {
+        let done = conn.query(&sql.text, &sql.params, &mut |row| {
             let cell = |(at, field): (usize, &FieldDef<'_>)| {
                 Ok((Some(field.plain().kind), field.plain().with_scale(decrypt(field, row.take(at))?).into_owned()))
             };

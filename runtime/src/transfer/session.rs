@@ -9,7 +9,8 @@ use crate::db::{Access, Db, Handle, Lease};
 use crate::error::Result;
 
 /// One connection that takes statements as a console does: settings, temporary tables and transactions last from
-/// one to the next. When it is dropped, an open transaction is rolled back and the settings are undone.
+/// one to the next. When it is dropped, an open transaction is rolled back and the settings are undone;
+/// only `sqlite::memory:`, whose connection is the database, keeps temporary tables and most pragmas.
 ///
 /// ```
 /// # use rowsmith::{prelude::*, transfer::{Export, Session}};
@@ -30,7 +31,7 @@ impl Session {
         handle.allow(Access::Write).and_then(|()| handle.lease(Access::Write)).map(Self)
     }
 
-    /// As [`Export::query`], for any one statement.
+    /// As [`Export::sql`], for any one statement.
     pub fn run(&mut self, sql: &str, format: Export, out: impl Write) -> Result<u64> {
         format.result(out, |each| self.0.as_typed(sql, &mut |row| each(row).map(ControlFlow::Continue)))
     }

@@ -49,7 +49,7 @@ fn an_older_build_finds_its_way_on_a_database_that_a_newer_one_made(t: &Fixture)
 
 fn a_rename_is_made_again_where_only_the_released_name_exists(t: &Fixture) -> Outcome {
     converge(&t.db, &schema![AToB])?;
-    t.db.release_col_name::<AToB>("a")?;
+    t.db.release_col::<AToB>("a")?;
     t.db.drop_table::<AToB>()?;
     A::insert(t.with(schema![A]), &A { a: 7 })?;
     converge(&t.db, &schema![AToB])?;

@@ -2,7 +2,8 @@
 
 use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote, quote_spanned};
-use syn::Ident;
+use syn::punctuated::Punctuated;
+use syn::{Ident, Meta, Path, Token};
 
 use crate::source::model::{Field, Source};
 
@@ -14,12 +15,15 @@ pub fn new(source: &Source) -> Option<(TokenStream, TokenStream)> {
     }
     let (owner, visibility, new) = (&source.ident, &source.visibility, format_ident!("New{}", source.ident));
     let doc = format!("A `{}` to insert, without the fields that are filled in then.", source.name);
-    let members = given.iter().map(|Field { docs, visibility, ident, name, ty, .. }| {
+    let members = given.iter().map(|Field { docs, visibility, ident, name, ty, settings, .. }| {
+        let for_new = &settings.for_new;
         let doc = docs.is_empty().then(|| format!("The value for `{name}`.")).into_iter();
-        quote!(#(#docs)* #(#[doc = #doc])* #visibility #ident: #ty)
+        quote!(#(#docs)* #(#[doc = #doc])* #(#[#for_new])* #visibility #ident: #ty)
     });
+    let for_new = source.for_new.iter().map(without_usual_traits);
     let definition = quote! {
         #[doc = #doc]
+        #(#[#for_new])*
         #[allow(dead_code, non_snake_case, private_interfaces, clippy::all, clippy::pedantic, clippy::nursery)]
         #visibility struct #new { #(#members),* }
     };
@@ -42,6 +46,23 @@ pub fn new(source: &Source) -> Option<(TokenStream, TokenStream)> {
     let insertable = quote_spanned!(owner.span()=> impl __rowsmith::bounds::Insertable<#owner> for #new { #body });
     let impls = quote!(#[automatically_derived] #insertable #usual);
     Some((definition, impls))
+}
+
+/// A derive of one of those below would clash with it, and its `Debug` would show encrypted fields.
+fn without_usual_traits(attribute: &Meta) -> TokenStream {
+    let list = attribute.require_list().ok().filter(|list| list.path.is_ident("derive"));
+    match list.and_then(|list| list.parse_args_with(Punctuated::<Path, Token![,]>::parse_terminated).ok()) {
+        Some(paths) => {
+            let is_usual = |path: &Path| {
+                path.segments
+                    .last()
+                    .is_some_and(|last| ["Clone", "Debug", "PartialEq"].iter().any(|name| last.ident == name))
+            };
+            let others = paths.iter().filter(|path| !is_usual(path));
+            quote!(derive(#(#others),*))
+        }
+        None => quote!(#attribute),
+    }
 }
 
 /// `Clone`, `Debug` and `PartialEq`, each where all fields have it. A derive cannot see the struct's other

@@ -13,7 +13,7 @@ use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 
 use super::ast::{Name, Statement};
-use super::{Checked, Input, mistake};
+use super::{Checked, Input, Row, mistake};
 use crate::mistakes::nearest;
 use query::Output;
 
@@ -266,7 +266,7 @@ impl Lower<'_> {
         let values: Vec<Ident> = outputs.iter().map(|_| self.variable()).collect();
         let readers: Vec<Ident> = outputs.iter().map(|output| self.check("reader", &[&output.ty])).collect();
         let mut names = Vec::new();
-        for output in outputs.iter().filter(|output| !output.is_row) {
+        for output in outputs.iter().filter(|output| !output.is_row && !matches!(self.input.row, Some(Row::Tuple(_)))) {
             let Some(name) = &output.name else {
                 return mistake(output.at, "this needs a name; write `AS name` after it");
             };
@@ -280,11 +280,14 @@ impl Lower<'_> {
         }
         let types: Vec<Ident> = (0..names.len()).map(|at| format_ident!("T{at}")).collect();
         let (definition, row) = match &self.input.row {
-            Some(row) if names.is_empty() => {
+            Some(Row::Tuple(row)) => {
+                (quote!(), quote_spanned!(row.span()=> ::core::convert::identity::<#row>((#(#values,)*))))
+            }
+            Some(Row::Struct(row)) if names.is_empty() => {
                 (quote!(), quote_spanned!(row.span()=> ::core::convert::identity::<#row>(#(#values)*)))
             }
             None if names.is_empty() => (quote!(), quote!(#(#values)*)),
-            Some(row) => (quote!(), quote_spanned!(row.span()=> #row { #(#names: #values),* })),
+            Some(Row::Struct(row)) => (quote!(), quote_spanned!(row.span()=> #row { #(#names: #values),* })),
             None => {
                 let derives = quote!(::core::fmt::Debug, ::core::clone::Clone, ::core::cmp::PartialEq, ::core::cmp::Eq);
                 (

@@ -175,7 +175,11 @@ impl Syntax for Postgres {
 
     // One statement serves every length, and its plan can be kept.
     fn among(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, values: &[Value<'_>]) -> bool {
-        if values.len() < 2 || field.sql_type[Dialect::Postgres as usize].is_some() {
+        // A small integer may be kept in a column that only takes its text, such as a boolean.
+        if values.len() < 2
+            || !matches!(field.kind, Kind::Int { bits: 32.., .. })
+            || field.sql_type[Dialect::Postgres as usize].is_some()
+        {
             return false;
         }
         let mut array = String::new();
@@ -231,18 +235,20 @@ impl Syntax for Postgres {
         sql.push(" RETURNING ").push(&load::counter_ahead(table, key));
     }
 
-    fn has_loads(&self) -> bool {
-        true
-    }
-
     fn load(&self, conn: &mut dyn Runner, table: TableName<'_>, fields: &[FieldDef<'_>]) -> Result<Option<Load>> {
         load::copy(conn, table, fields)
     }
 
-    fn catch_up_counter(&self, conn: &mut dyn Runner, table: TableName<'_>, key: &FieldDef<'_>) -> Result<()> {
+    fn catch_up_counter(
+        &self,
+        conn: &mut dyn Runner,
+        table: TableName<'_>,
+        key: &FieldDef<'_>,
+        highest: i64,
+    ) -> Result<()> {
         let mut sql = tables::start("SELECT ");
-        sql.push(&load::counter_ahead(table, key)).push(" FROM (SELECT MAX(").name(key.col).push(") AS ").name(key.col);
-        conn.rows(&sql.push(" FROM ").table(table).push(") AS highest").text, &[]).map(drop)
+        sql.push(&load::counter_ahead(table, key)).push(" FROM (SELECT CAST($1 AS BIGINT) AS ").name(key.col);
+        conn.rows(&sql.push(") AS highest").text, &[Value::Int(highest)]).map(drop)
     }
 
     fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>) {

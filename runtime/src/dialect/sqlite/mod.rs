@@ -16,7 +16,7 @@ use crate::value::{Kind, Value};
 pub(crate) struct Sqlite;
 
 /// What every connection runs first.
-pub(crate) const SESSION: &str = "PRAGMA foreign_keys = ON; PRAGMA synchronous = FULL";
+pub(crate) const SESSION: &str = "PRAGMA foreign_keys = ON; PRAGMA synchronous = FULL; PRAGMA query_only = OFF";
 pub(crate) const USE_WAL: &str = "PRAGMA journal_mode = WAL";
 /// A file in WAL mode gets two more beside it even when it is only read.
 pub(crate) const LEAVE_WAL: &str = "PRAGMA journal_mode = DELETE";

@@ -43,8 +43,13 @@ pub(super) fn translate(error: &tokio_postgres::Error) -> (Error, Health) {
     }
 }
 
-/// The placeholder whose value the server could not read.
+/// The placeholder, or the column of a `COPY`, whose value the server could not read.
 fn parameter(server: &DbError) -> Detail {
+    if let Some((_, column)) =
+        server.where_().and_then(|context| context.strip_prefix("COPY ")?.split_once(", column "))
+    {
+        return Detail::Column(column.split(':').next().unwrap_or("").to_owned());
+    }
     let rest =
         server.where_().and_then(|context| context.split_once("portal parameter $")).map_or("", |(_, rest)| rest);
     let number = rest.split(' ').next().and_then(|digits| digits.parse::<usize>().ok()?.checked_sub(1));

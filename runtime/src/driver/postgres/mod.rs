@@ -218,6 +218,10 @@ impl Connection for Open {
         done
     }
 
+    fn forget_statements(&mut self) {
+        self.statements.clear();
+    }
+
     fn health(&mut self) -> Health {
         self.health.take()
     }

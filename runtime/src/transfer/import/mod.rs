@@ -27,7 +27,8 @@ use text::Input;
 /// Adds the rows of a file to a table, all or none, in constant memory. The file is read more than once: what it
 /// does not settle itself, such as the order in `03/04/2025`, is refused, and never guessed.
 ///
-/// Messages call each setting by the command's flag, so `--date-order` is [`date_order`](Self::date_order).
+/// Messages call each setting by the command's flag, so `--date-order` is [`date_order`](Self::date_order), and `--round`
+/// is [`rounding`](Self::rounding).
 ///
 /// ```
 /// # use rowsmith::{prelude::*, transfer::Import};
@@ -116,7 +117,7 @@ impl Import {
     }
 
     /// Rounds a number that has too many digits after the point, and cuts a time that has.
-    pub fn round(self, rounding: Rounding) -> Self {
+    pub fn rounding(self, rounding: Rounding) -> Self {
         Self { rounding: Some(rounding), ..self }
     }
 
