@@ -216,6 +216,7 @@ impl Pool {
     }
 
     /// Waits for a place among the leased connections, and takes an idle one if there is any.
+    #[inline]
     fn take_turn(&self) -> Result<(Option<Idle>, u64)> {
         let mut state = lock(&self.state);
         if state.leased == self.limits.connections || !state.waiting.can_be_overtaken() {
@@ -256,6 +257,7 @@ impl Pool {
         if served { Ok(state) } else { Err(exhausted(self.limits)) }
     }
 
+    #[inline]
     fn checked(&self, idle: Idle) -> Option<Box<Conn>> {
         let Some((since, now)) = idle.since.zip(self.now()) else { return Some(idle.conn) };
         if self.is_old(&idle, now) {

@@ -17,7 +17,7 @@ impl<'v> Sql<'v> {
         Self {
             syntax,
             text: String::with_capacity(256),
-            params: Vec::new(),
+            params: Vec::with_capacity(8),
             placeholders: 0,
             dialect: syntax.dialect(),
         }

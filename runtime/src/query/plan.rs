@@ -86,6 +86,7 @@ impl Plan {
         let own_layout = (self.selected.is_some() || !matches!(output, Output::Rows(_))).then(|| self.layout(output));
         handle.on_table(self.source, Access::Read, &mut |conn, table| {
             let sql = self.render(conn.syntax, table, output)?;
+            sink.restart();
             read_into(conn, table, &sql.text, &sql.params, own_layout.as_ref().unwrap_or(&table.layout), sink)
         })
     }

@@ -21,7 +21,7 @@ pub(super) trait Sink {
     /// Forgets the rows of an attempt that failed.
     fn restart(&mut self);
 
-    fn take(&mut self, row: &mut Reader<'_>) -> Result<()>;
+    fn take(&mut self, row: &mut Reader<'_>) -> Result<ControlFlow<()>>;
 }
 
 impl<T: FromRow> Sink for Vec<T> {
@@ -29,8 +29,9 @@ impl<T: FromRow> Sink for Vec<T> {
         self.clear();
     }
 
-    fn take(&mut self, row: &mut Reader<'_>) -> Result<()> {
-        T::__read(row).map(|value| self.push(value))
+    fn take(&mut self, row: &mut Reader<'_>) -> Result<ControlFlow<()>> {
+        self.push(T::__read(row)?);
+        Ok(ControlFlow::Continue(()))
     }
 }
 
@@ -39,14 +40,14 @@ impl<T: FromRow> Sink for Option<T> {
         *self = None;
     }
 
-    fn take(&mut self, row: &mut Reader<'_>) -> Result<()> {
-        if self.is_none() {
-            *self = Some(T::__read(row)?);
-        }
-        Ok(())
+    fn take(&mut self, row: &mut Reader<'_>) -> Result<ControlFlow<()>> {
+        *self = Some(T::__read(row)?);
+        Ok(ControlFlow::Break(()))
     }
 }
 
+/// Adds to what the sink has.
+#[inline]
 pub(super) fn read_into(
     conn: &mut Conn,
     table: &Table,
@@ -55,23 +56,8 @@ pub(super) fn read_into(
     layout: &[Cell],
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    sink.restart();
-    append_to(conn, table, sql, params, layout, sink)
-}
-
-fn append_to(
-    conn: &mut Conn,
-    table: &Table,
-    sql: &str,
-    params: &[Value<'_>],
-    layout: &[Cell],
-    sink: &mut dyn Sink,
-) -> Result<()> {
     let cipher = table.cipher();
-    conn.query(sql, params, &mut |row| {
-        sink.take(&mut Reader::new(row, layout).decrypting(cipher.as_deref())).map(ControlFlow::Continue)
-    })
-    .map(drop)
+    conn.query(sql, params, &mut |row| sink.take(&mut Reader::new(row, layout).decrypting(cipher.as_deref()))).map(drop)
 }
 
 /// The values for the fields at `positions`, which repeat for as long as there are values.
@@ -105,6 +91,7 @@ fn quick(
 ) -> Result<()> {
     handle.on_table(source, Access::Read, &mut |conn, table| {
         let layout = if matches!(which, Quick::Exists | Quick::Count) { &[][..] } else { &table.layout };
+        sink.restart();
         read_into(conn, table, statements::quick(conn.syntax, table, which), params, layout, sink)
     })
 }
@@ -274,7 +261,7 @@ fn read_by_keys(
             _ => keys.iter().map(|key| equal(positions, key)).fold(Condition::NONE, Condition::or),
         };
         let sql = plan.render(conn.syntax, table, Output::Rows(None))?;
-        append_to(conn, table, &sql.text, &sql.params, &table.layout, sink)
+        read_into(conn, table, &sql.text, &sql.params, &table.layout, sink)
     };
     handle.on_table(source, Access::Read, &mut |conn, table| {
         sink.restart();

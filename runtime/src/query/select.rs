@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::ops::ControlFlow;
 
 use super::condition::Condition;
 use super::plan::{Output, Plan};
@@ -235,9 +236,9 @@ impl<T, F: Fn(&mut Reader<'_>) -> Result<T>> Sink for Collect<T, F> {
         self.rows.clear();
     }
 
-    fn take(&mut self, row: &mut Reader<'_>) -> Result<()> {
+    fn take(&mut self, row: &mut Reader<'_>) -> Result<ControlFlow<()>> {
         self.rows.push((self.read)(row)?);
-        Ok(())
+        Ok(ControlFlow::Continue(()))
     }
 }
 

@@ -199,7 +199,7 @@ impl Connection for Open {
         for (at, value) in params.iter().enumerate() {
             bind(&mut statement, at + 1, value).map_err(translate)?;
         }
-        let total_before = self.conn.total_changes();
+        let total_before = (!statement.readonly()).then(|| self.conn.total_changes());
         let mut rows = statement.raw_query();
         while let Some(row) = rows.next().map_err(translate)? {
             if each(&mut Current(row))?.is_break() {
@@ -207,7 +207,7 @@ impl Connection for Open {
             }
         }
         drop(rows);
-        Ok(self.outcome(total_before))
+        Ok(total_before.map_or_else(Outcome::default, |total| self.outcome(total)))
     }
 
     fn script(&mut self, sql: &str) -> Result<Outcome> {
