@@ -15,7 +15,7 @@ const TYPES: [(&str, &str); 5] =
 const LIBRARIES: [(&str, &str, &str); 4] = [
     (
         "Rowsmith",
-        r#"rowsmith = { path = "../../../../runtime" }"#,
+        r#"rowsmith = { path = "../../../../runtime", default-features = false, features = ["mysql"] }"#,
         r#"use rowsmith::prelude::*;
         #[derive(Source)] #[source(table = "$TABLE")] pub struct Row { #[source(key)] pub id: i64, $FIELDS }
         pub fn work(db: &Db, row: Row) -> rowsmith::Result<Vec<Row>> {
@@ -26,7 +26,7 @@ const LIBRARIES: [(&str, &str, &str); 4] = [
     ),
     (
         "Diesel",
-        r#"diesel = { version = "2.4", features = ["mysql"] }"#,
+        r#"diesel = { version = "2.4", default-features = false, features = ["mysql", "32-column-tables"] }"#,
         r#"use diesel::prelude::*;
         diesel::table!($TABLE { id -> BigInt, $COLUMNS });
         #[derive(Queryable, Insertable, Identifiable, AsChangeset)] #[diesel(table_name = $TABLE)]

@@ -60,6 +60,10 @@ impl FieldSpec {
         encrypted: None,
     };
 
+    pub const fn plain(source: &'static str, position: usize, name: &'static str, col: &'static str) -> Self {
+        Self { source, position, name, col, ..Self::PLAIN }
+    }
+
     pub(crate) const fn resolve(&self, column: &ColumnType) -> FieldDef<'static> {
         let mut def = FieldDef {
             source: self.source,

@@ -154,15 +154,17 @@ impl Places {
         Self(places)
     }
 
-    fn of(&self, key: &Spelling<'_>) -> &[(Spelling<'static>, usize)] {
+    /// The search begins at `next`, since rows often come in the order of these keys.
+    fn of(&self, key: &Spelling<'_>, next: &mut usize) -> &[(Spelling<'static>, usize)] {
         let start = match key {
+            _ if self.0.get(*next).is_some_and(|(known, _)| known == key) => *next,
             Spelling::Number(key) => {
                 self.0.partition_point(|(known, _)| matches!(known, Spelling::Number(known) if known < key))
             }
             Spelling::Text(_) => self.0.partition_point(|(known, _)| known < key),
         };
-        let rest = &self.0[start..];
-        &rest[..rest.iter().take_while(|(known, _)| known == key).count()]
+        *next = start + self.0[start..].iter().take_while(|(known, _)| known == key).count();
+        &self.0[start..*next]
     }
 }
 
@@ -225,16 +227,16 @@ fn load<R>(
     }
     handle.run(Access::Read, &mut |conn, names| {
         groups.iter_mut().for_each(Vec::clear);
-        let (sql, mut last) = (statement(names)?, &[][..]);
+        let (sql, mut last, mut next) = (statement(names)?, &[][..], 0);
         let mut each = |row: &mut dyn RawRow| {
             let key = match is_number.then(|| row.integer(index)) {
                 Some(Found::Is(number)) => Spelling::Number(number),
                 _ => spelling(row.peek(index)),
             };
             if !matches!(last, [(same, _), ..] if *same == key) {
-                last = Some(exact.of(&key))
+                last = Some(exact.of(&key, &mut next))
                     .filter(|found| !found.is_empty() && !field.nocase)
-                    .unwrap_or_else(|| fold(&key).map_or(&[][..], |key| folded.of(&key)));
+                    .unwrap_or_else(|| fold(&key).map_or(&[][..], |key| folded.of(&key, &mut 0)));
             }
             let mut add = |place: usize, row: &mut dyn RawRow| {
                 read(&mut Reader::new(row, layout).decrypting(cipher.as_deref())).map(|row| groups[place].push(row))

@@ -194,12 +194,12 @@ impl<S: Source, R> Query<S, R> {
 
     /// The smallest of a field's values, if it has any.
     pub fn min<T: Column, C: Ordered>(&self, db: &impl Executor, field: Field<S, T, C>) -> Result<Option<T::NotNull>> {
-        only(self.collect(db, Output::Min(field.position()), |row| row.read(optional))?)
+        only(self.collect(db, Output::Min(field.position()), |row| row.optional_column())?)
     }
 
     /// The largest of a field's values, if it has any.
     pub fn max<T: Column, C: Ordered>(&self, db: &impl Executor, field: Field<S, T, C>) -> Result<Option<T::NotNull>> {
-        only(self.collect(db, Output::Max(field.position()), |row| row.read(optional))?)
+        only(self.collect(db, Output::Max(field.position()), |row| row.optional_column())?)
     }
 
     /// The SQL that [`all`](Self::all) would send to this database, with placeholders for the values.
@@ -207,10 +207,6 @@ impl<S: Source, R> Query<S, R> {
         let handle = db.__handle();
         Ok(self.plan.render(handle.db.syntax(), handle.names().table(self.plan.source)?, Output::Rows(None))?.text)
     }
-}
-
-fn optional<T: Column>(value: Value<'_>) -> Result<Option<T>, ValueError> {
-    (!value.is_null()).then(|| T::from_value(value)).transpose()
 }
 
 fn decoded<S: Source, T, C, V>(field: Field<S, T, C>, value: Result<V, ValueError>) -> Result<V> {

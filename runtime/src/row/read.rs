@@ -91,15 +91,29 @@ impl<'r> Reader<'r> {
     }
 
     #[inline]
-    pub fn column<T: Column>(&mut self) -> Result<T> {
-        let cell = self.cell();
-        if cell.field.is_none_or(|field| field.secret.is_none() && field.digits.is_none())
-            && let Found::Is(value) = T::__direct(self.row, cell.index)
-        {
+    pub(crate) fn column<T: Column>(&mut self) -> Result<T> {
+        if let Found::Is(value) = self.direct() {
             self.at += 1;
             return Ok(value);
         }
         self.read(T::from_value)
+    }
+
+    #[inline]
+    pub(crate) fn optional_column<T: Column>(&mut self) -> Result<Option<T>> {
+        if let Found::Is(value) = self.direct() {
+            self.at += 1;
+            return Ok(Some(value));
+        }
+        self.read(|value| (!value.is_null()).then(|| T::from_value(value)).transpose())
+    }
+
+    #[inline]
+    fn direct<T: Column>(&mut self) -> Found<T> {
+        match self.cell() {
+            Cell { field: Some(field), .. } if field.secret.is_some() || field.digits.is_some() => Found::Other,
+            Cell { index, .. } => T::__direct(self.row, index),
+        }
     }
 
     #[inline(never)]

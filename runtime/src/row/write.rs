@@ -31,6 +31,11 @@ impl<'w, 'v> Writer<'w, 'v> {
         self.values.push(value);
     }
 
+    #[inline]
+    pub fn field<T>(&mut self, encode: fn(&T) -> Result<Value<'_>, ValueError>, value: &'v T) {
+        self.put(encode(value));
+    }
+
     /// Holds the place of a field whose value Rowsmith or the database gives.
     #[inline]
     pub fn generated(&mut self) {

@@ -37,7 +37,7 @@ pub fn constant(source: &Source, position: usize) -> TokenStream {
 fn spec(source: &Source, field: &Field, position: usize) -> TokenStream {
     let (settings, some) = (&field.settings, quote!(::core::option::Option::Some));
     let (owner, name, col) = (&source.name, &field.name, &field.col.text);
-    let mut members = quote!(source: #owner, position: #position, name: #name, col: #col,);
+    let (plain, mut members) = (quote!(__p::FieldSpec::plain(#owner, #position, #name, #col)), TokenStream::new());
     for (member, number) in [("size", settings.size), ("precision", settings.precision), ("scale", settings.scale)] {
         let (member, number) =
             (format_ident!("{member}"), number.map(|(number, _)| proc_macro2::Literal::u32_unsuffixed(number)));
@@ -81,7 +81,7 @@ fn spec(source: &Source, field: &Field, position: usize) -> TokenStream {
         let ty = &field.ty;
         let target = quote_spanned!(target.span()=> __p::target::<#target, #ty>());
         members.extend(quote!(references: #target, on_delete: __p::OnDelete::#on_delete,));
-        return quote!(const { __p::FieldSpec { #members ..__p::FieldSpec::PLAIN } });
+        return quote!(const { __p::FieldSpec { #members ..#plain } });
     }
-    quote!(__p::FieldSpec { #members ..__p::FieldSpec::PLAIN })
+    if members.is_empty() { plain } else { quote!(__p::FieldSpec { #members ..#plain }) }
 }

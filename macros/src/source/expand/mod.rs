@@ -53,7 +53,7 @@ fn read(field: &Field) -> TokenStream {
 /// The statement that writes a field of `self`.
 fn write(source: &Source, field: &Field) -> TokenStream {
     let (owner, constant, ident) = (&source.ident, &field.constant, &field.ident);
-    quote!(__out.put((#owner::#constant.__encode)(&self.#ident));)
+    quote!(__out.field(#owner::#constant.__encode, &self.#ident);)
 }
 
 /// One item as it is, and any other number as a tuple.

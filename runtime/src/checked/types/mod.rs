@@ -149,8 +149,22 @@ macro_rules! selectable {
     )*};
 }
 
+#[diagnostic::do_not_recommend]
+impl<T: Column> Selectable for T {
+    type Value = T;
+
+    #[inline]
+    fn read(row: &mut Reader<'_>) -> Result<T> {
+        row.column()
+    }
+
+    #[inline]
+    fn read_optional(row: &mut Reader<'_>) -> Result<Option<T>> {
+        row.optional_column()
+    }
+}
+
 selectable! {
-    [T: Column] T => T, T::from_value;
     [T: Column, C] EncryptedField<T, C> => T, T::from_value;
     #[cfg(feature = "json")] [T: crate::value::types::json::JsonForm] JsonField<T> => T, crate::value::types::json::read_optional;
     #[cfg(feature = "json")] [T: crate::value::types::json::JsonForm, C] EncryptedField<JsonField<T>, C> => T, crate::value::types::json::read_optional;
