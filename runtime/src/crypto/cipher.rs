@@ -89,8 +89,9 @@ impl Key {
                 sealed.extend(iv);
                 sealed.extend(plain);
                 apply_ctr(&keys.0, iv, &mut sealed[PREFIX_SIZE + iv.len()..]);
-                let tag = authenticated(&keys.1, associated, &sealed[PREFIX_SIZE..]).finalize();
-                sealed.extend(tag.into_bytes());
+                let mut mac = keys.1.clone();
+                authenticate(&mut mac, associated, &sealed[PREFIX_SIZE..]);
+                sealed.extend(mac.finalize().into_bytes());
             }
             Engine::Gcm(gcm) => {
                 let iv = random::<12>()?;
@@ -105,12 +106,15 @@ impl Key {
     }
 
     /// Takes what follows the prefix. Nothing is decrypted unless it is authentic.
+    #[inline]
     pub fn open(&self, associated: &[u8], body: &[u8]) -> Option<Vec<u8>> {
         match &self.engine {
             Engine::CtrHmac(keys) => {
                 let (message, tag) = body.split_last_chunk::<32>()?;
                 let (iv, encrypted) = message.split_first_chunk::<16>()?;
-                authenticated(&keys.1, associated, message).verify_slice(tag).ok()?;
+                let mut mac = keys.1.clone();
+                authenticate(&mut mac, associated, message);
+                mac.verify(tag.into()).ok()?;
                 let mut plain = encrypted.to_vec();
                 apply_ctr(&keys.0, *iv, &mut plain);
                 Some(plain)
@@ -126,14 +130,15 @@ impl Key {
     }
 }
 
+#[inline]
 fn apply_ctr(aes: &Aes256, iv: [u8; 16], bytes: &mut [u8]) {
     ctr::Ctr128BE::<&Aes256>::from_core(ctr::CtrCore::inner_iv_init(aes, &iv.into())).apply_keystream(bytes);
 }
 
-fn authenticated(keyed: &HmacSha256, associated: &[u8], message: &[u8]) -> HmacSha256 {
-    keyed
-        .clone()
-        .chain_update(associated)
-        .chain_update(message)
-        .chain_update((associated.len() as u64 * 8).to_be_bytes())
+/// In place, since each move of the state would copy it.
+#[inline]
+fn authenticate(mac: &mut HmacSha256, associated: &[u8], message: &[u8]) {
+    mac.update(associated);
+    mac.update(message);
+    mac.update(&(associated.len() as u64 * 8).to_be_bytes());
 }

@@ -120,6 +120,7 @@ impl Keyring {
         self.keys.iter().map(|key| (key.id, key.algorithm)).collect()
     }
 
+    #[inline]
     pub(super) fn key(&self, id: u32) -> Result<&Arc<Key>> {
         let unknown =
             || failure(format!("the keyring has no key with the id {id}; is it out of date, or another keyring?"));
@@ -153,6 +154,7 @@ impl Keyring {
             .map_err(|_| failure("what was encrypted is not text; use `decrypt`"))
     }
 
+    #[inline]
     pub(super) fn open_with(&self, associated: &[u8], sealed: &[u8]) -> Result<Vec<u8>> {
         let Some(([1, id @ ..], body)) = sealed.split_first_chunk::<PREFIX_SIZE>() else {
             return Err(failure("the value is not a ciphertext; was it ever encrypted?"));

@@ -93,6 +93,7 @@ impl<'a> FieldDef<'a> {
         self.secret.is_some_and(|secret| secret.value == self.position)
     }
 
+    #[inline]
     pub(crate) fn cipher<'c>(&self, cipher: Option<&'c dyn Cipher>) -> Result<&'c dyn Cipher> {
         cipher.ok_or_else(|| {
             self.error(
@@ -131,6 +132,7 @@ impl<'a> FieldDef<'a> {
         })
     }
 
+    #[inline]
     pub(crate) fn open(&self, cipher: Option<&dyn Cipher>, stored: &Value<'_>) -> Result<Value<'static>> {
         let about = |error: Error| error.about(self.source, &[self.name]);
         match (stored, &self.secret) {
