@@ -1,5 +1,6 @@
 //! What is imported is stored as it stands in the file, or refused.
 
+use rowsmith::prelude::*;
 use rowsmith_tests::Fixture;
 
 use crate::{Outcome, fails, run, succeeds};
@@ -68,6 +69,18 @@ fn unusual_values_come_back_unchanged(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+fn a_table_of_a_source_takes_only_what_a_field_can_read(t: &Fixture) -> Outcome {
+    #[derive(Source)]
+    struct T {
+        v: Decimal,
+    }
+    t.with(schema![T]);
+    for unusual in ["NaN", "1e40"] {
+        fails(t, &IMPORT, format!("v\n{unusual}"), &["line 2, column `v`"]);
+    }
+    Ok(())
+}
+
 fn a_row_may_refer_to_a_later_one(t: &Fixture) -> Outcome {
     with_column(t, "INTEGER PRIMARY KEY, boss INTEGER, FOREIGN KEY (boss) REFERENCES t (v)")?;
     let file: String = (1..1500).map(|id| format!("{id},1500\n")).collect();
@@ -81,6 +94,7 @@ fn a_row_may_refer_to_a_later_one(t: &Fixture) -> Outcome {
 on_shared_backends!(
     a_value_that_the_engine_would_change_is_refused,
     unusual_values_come_back_unchanged,
+    a_table_of_a_source_takes_only_what_a_field_can_read,
     a_row_may_refer_to_a_later_one
 );
 

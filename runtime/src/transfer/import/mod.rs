@@ -172,7 +172,7 @@ impl Import {
                 let former = names.log.cols(name.table).retired().iter().filter(|(_, current)| *current == column.name);
                 targets.push(Target {
                     names: [column.name.as_str()].into_iter().chain(former.map(|(old, _)| old.as_str())).collect(),
-                    is_untyped: true,
+                    is_untyped: !live.is_ours,
                     uuid_is_text: kind == Kind::Uuid && holds_uuids_as_text(conn, name, column)?,
                     ..target(dialect, field_of(dialect, column, kind), column)
                 });
