@@ -209,12 +209,15 @@ fn long_chains_run_and_deep_nests_are_refused(t: &Fixture) -> Outcome {
 fn a_query_shows_its_sql_without_its_values(t: &Fixture) -> Outcome {
     let filter = User::AGE.ge(18).and(User::NAME.eq("secret"));
     let query = User::query().filter(filter.clone()).order_by(User::NAME.desc()).limit(10).select(User::EMAIL);
-    let expected = r#"SELECT "email" FROM "users" WHERE "age" >= ? AND "full_name" = ? ORDER BY "full_name" DESC, "id" DESC LIMIT ?"#;
-    let unnumbered =
-        |sql: String| ["$1", "$2", "$3"].iter().fold(sql, |sql, number| sql.replace(number, "?")).replace("+?", "?");
-    assert_eq!(unnumbered(query.to_sql(&t.db)?), t.sql(expected));
+    let unseen = if t.db.dialect() == Dialect::Sqlite { "+" } else { "" };
+    let expected = format!(
+        r#"SELECT "email" FROM "users" WHERE "age" >= {unseen}? AND "full_name" = {unseen}? ORDER BY "full_name" DESC, "id" DESC LIMIT {unseen}?"#
+    );
+    let unnumbered = |sql: String| ["$1", "$2", "$3"].iter().fold(sql, |sql, number| sql.replace(number, "?"));
+    assert_eq!(unnumbered(query.to_sql(&t.db)?), t.sql(&expected));
     let update = User::update_where(User::ID.eq(1)).set(User::NAME, "secret");
-    assert_eq!(unnumbered(update.to_sql(&t.db)?), t.sql(r#"UPDATE "users" SET "full_name" = ? WHERE "id" = ?"#));
+    let expected = format!(r#"UPDATE "users" SET "full_name" = ? WHERE "id" = {unseen}?"#);
+    assert_eq!(unnumbered(update.to_sql(&t.db)?), t.sql(&expected));
     assert!(!format!("{filter:?} {query:?} {update:?}").contains("secret"));
     Ok(())
 }

@@ -108,7 +108,7 @@ pub(super) fn split(dialect: Dialect, script: &str) -> (Vec<&str>, &str) {
     // Only a definition has blocks. `END IF` and the like close what was not counted.
     let (mut has_body, mut depth, mut after_end) = (false, 0_i32, false);
     for (class, token) in tokens(dialect, script) {
-        let is = |words: &str| class == Class::Word && words.split(' ').any(|word| word.eq_ignore_ascii_case(token));
+        let is = |words: &str| class == Class::Word && among(token, words);
         if token == ";" && depth <= 0 {
             whole.extend(start.take().map(|start| script[start..at].trim_end()));
             (has_body, depth) = (false, 0);

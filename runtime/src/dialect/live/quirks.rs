@@ -65,15 +65,14 @@ impl LiveColumn {
             (Dialect::Sqlite, _) => None,
             (Dialect::Postgres, _) => self.postgres_would_alter(&name, &text),
             (_, Value::Int(1..=1900)) if name.starts_with("year") => Some("it is no year from 1901 to 2155".to_owned()),
-            _ => match SqlType::parse(dialect, &self.sql_type) {
-                // A number would count as bits.
-                SqlType::Choice(kind, members) if kind == "SET" && text.trim().parse::<i128>().is_ok() => {
-                    let is_member =
-                        |member: &String| matches!(literal(dialect, member), Literal::Text(known) if known == text);
-                    (!members.iter().any(is_member)).then(|| "it is no member of the set".to_owned())
-                }
-                _ => None,
-            },
+            // A number would count as bits.
+            _ if name.starts_with("set") && text.trim().parse::<i128>().is_ok() => {
+                let SqlType::Choice(_, members) = SqlType::parse(dialect, &self.sql_type) else { return None };
+                let is_member =
+                    |member: &String| matches!(literal(dialect, member), Literal::Text(known) if known == text);
+                (!members.iter().any(is_member)).then(|| "it is no member of the set".to_owned())
+            }
+            _ => None,
         }
     }
 

@@ -29,6 +29,8 @@ pub(super) struct Target<'t> {
     pub dialect: Dialect,
     /// No Rust type has to read its values, so it takes all that its column does.
     pub is_untyped: bool,
+    /// The digits after the point that its column keeps.
+    pub kept_scale: usize,
     pub second_digits: usize,
     pub uuid_is_text: bool,
 }
@@ -161,11 +163,10 @@ impl Target<'_> {
                 false => "it is not a number".to_owned(),
             }
         })?;
-        let kept = self.column.kept_scale(self.dialect).filter(|_| self.field.secret.is_none()).unwrap_or(usize::MAX);
         let scale = match self.kind() {
-            Kind::F32 | Kind::F64 => kept,
-            Kind::Decimal if self.is_untyped => kept,
-            Kind::Decimal => kept.min(self.field.plain().precision_and_scale().1.into()),
+            Kind::F32 | Kind::F64 => self.kept_scale,
+            Kind::Decimal if self.is_untyped => self.kept_scale,
+            Kind::Decimal => self.kept_scale.min(self.field.plain().precision_and_scale().1.into()),
             _ => 0,
         };
         let plain = numbers::rounded(&plain, scale, options.rounding).ok_or_else(|| {

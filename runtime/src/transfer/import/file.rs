@@ -70,8 +70,9 @@ impl<'f> File<'f> {
             let mut next = || records.next().map_err(|error| failure = failure.take().or(Some(error))).unwrap_or(None);
             let candidates = std::iter::from_fn(&mut next).skip_while(|record| Some(record.line) < line);
             for record in candidates.take(if line.is_some() { 1 } else { FIRST_RECORDS }) {
-                if named(targets, &record) > best {
-                    (best, found) = (named(targets, &record), Some(record));
+                let count = named(targets, &record);
+                if count > best {
+                    (best, found) = (count, Some(record));
                 }
                 if best == targets.len() {
                     break;

@@ -262,6 +262,7 @@ fn target<'t>(dialect: Dialect, field: FieldDef<'t>, column: &'t LiveColumn) -> 
         dialect,
         is_untyped: false,
         uuid_is_text: false,
+        kept_scale: column.kept_scale(dialect).filter(|_| field.secret.is_none()).unwrap_or(usize::MAX),
         second_digits: if field.secret.is_some() { 6 } else { column.second_digits(dialect) as usize },
     }
 }
