@@ -1,19 +1,38 @@
 # For scripts/test and scripts/bench: installs and starts throwaway servers, which end with the script.
 PATH="$PATH:/usr/sbin:/usr/local/sbin"
 
-install() {
+# The settings of one's own database must not reach the throwaway ones.
+unset "${!PG@}" DATABASE_URL
+
+try_to_install() {
   local as_root=()
   [ "$(id -u)" = 0 ] || as_root=(sudo -n)
   echo "Installing $1 ..." >&2
-  if ! {
+  {
     command -v apt-get && "${as_root[@]}" apt-get update &&
       "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends "$1"
-  } >"$folder/install.log" 2>&1; then
+  } >"$folder/install.log" 2>&1
+}
+
+install() {
+  if ! try_to_install "$1"; then
     tail -n 5 "$folder/install.log" >&2
     echo "Could not install $1. Install it with your package manager, and run this again." >&2
     echo "Plain 'cargo test' needs no server." >&2
     exit 1
   fi
+}
+
+# Fetches an engine from Debian unstable, for scripts/server and the PATH. If it fails, $folder/fetch.log says why.
+fetch() {
+  local root
+  # The installation also gives apt its lists, without which it names no mirror.
+  if ! command -v patchelf >/dev/null || ! compgen -G '/var/lib/apt/lists/*Release' >/dev/null; then
+    try_to_install patchelf || true
+  fi
+  root=$(scripts/fetch "$1" 2>"$folder/fetch.log") || return
+  export "ROWSMITH_$(tr a-z A-Z <<<"$1")_ROOT=$root"
+  PATH="$root/programs:$PATH"
 }
 
 # Starts a server on a free port, which it leaves in $port. It is ready once its log says so.
@@ -52,14 +71,30 @@ servers=()
 trap stop EXIT
 password=$(od -An -N12 -tx1 /dev/urandom | tr -d ' \n')
 
-# Neither waits for the disk at a commit.
-start_both() {
+install_servers() {
   command -v mariadbd >/dev/null || install mariadb-server
   command -v mariadb-dump >/dev/null || install mariadb-client
+  command -v initdb >/dev/null || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || install postgresql
+}
+
+# MariaDB and PostgreSQL. No server waits for the disk at a commit.
+start_both() {
   start mariadb 'ready for connections' --innodb-flush-log-at-trx-commit=2
   export ROWSMITH_TEST_MARIADB="mysql://rowsmith:$password@127.0.0.1:$port"
-  command -v initdb >/dev/null || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || install postgresql
   start postgres 'ready to accept connections' -c fsync=off
   export ROWSMITH_TEST_POSTGRES="postgres://rowsmith:$password@127.0.0.1:$port"
   export ROWSMITH_TEST_SERVERS=1
+}
+
+start_mysql() {
+  if [ -n "${ROWSMITH_MYSQL_ROOT:-}" ]; then
+    PATH="$ROWSMITH_MYSQL_ROOT/programs:$PATH"
+  elif ! fetch mysql; then
+    ROWSMITH_TEST_WITHOUT_MYSQL="MySQL could not be fetched: $(tail -n 1 "$folder/fetch.log")"
+    export ROWSMITH_TEST_WITHOUT_MYSQL
+    echo "$ROWSMITH_TEST_WITHOUT_MYSQL. Its tests are ignored." >&2
+    return
+  fi
+  start mysql 'mysqld: ready for connections' --innodb-flush-log-at-trx-commit=2 --sync-binlog=0
+  export ROWSMITH_TEST_MYSQL="mysql://rowsmith:$password@127.0.0.1:$port"
 }

@@ -74,7 +74,7 @@ mod server {
         assert!(backup()?.1.contains("install"));
         let script = "echo half a dump; echo \"error: $*\" >&2; exit 3";
         // Written by another process, since no file can be run while a thread of this one may hold it open.
-        let path = tools.path().join(t.pick("", "mariadb-dump", "pg_dump"));
+        let path = tools.path().join(t.pick("", "mysqldump", "pg_dump"));
         assert!(
             std::process::Command::new("sh")
                 .args(["-c", "printf '#!/bin/sh\\n%s' \"$0\" >\"$1\" && chmod +x \"$1\"", script])
@@ -91,14 +91,12 @@ mod server {
     on_servers!(the_tool_gets_no_password_as_an_argument_and_its_failure_leaves_no_file);
 }
 
-#[test]
-#[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES")]
-fn sakila_survives_with_its_views_triggers_and_routines() -> Outcome {
-    let (t, copy) = (Fixture::mariadb(), Fixture::mariadb());
-    load_sakila(&t)?;
-    succeeds(&copy, &["restore", &back_up(&t)], "");
+fn sakila_survives_with_its_views_triggers_and_routines(t: &Fixture) -> Outcome {
+    let copy = t.another();
+    load_sakila(t)?;
+    succeeds(&copy, &["restore", &back_up(t)], "");
     for table in t.db.fetch::<String>("SHOW TABLES", ())? {
-        let [original, restored] = [&t, &copy].map(|side| {
+        let [original, restored] = [t, &copy].map(|side| {
             // A view's rows, and the texts that it joins up, come in any order.
             let mut bytes = succeeds(side, &["export", &table], "").into_bytes();
             table.contains("list").then(|| bytes.sort_unstable());
@@ -110,4 +108,10 @@ fn sakila_survives_with_its_views_triggers_and_routines() -> Outcome {
     assert_eq!(copy.db.fetch::<i64>("SELECT COUNT(*) FROM film_text", ())?, [1001]);
     assert_eq!(copy.db.call::<i64>("film_in_stock", (1, 1, None::<i32>))?, [1, 2, 3, 4]);
     Ok(())
+}
+
+mod sakila {
+    use super::*;
+
+    on_mysql_and_mariadb_with_samples!(sakila_survives_with_its_views_triggers_and_routines);
 }

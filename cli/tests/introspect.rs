@@ -122,12 +122,10 @@ mod samples {
     with_samples!(chinook_is_adopted);
 }
 
-#[test]
-#[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES")]
-fn sakila_is_adopted_and_moves_to_the_other_engines() -> Outcome {
-    let (t, copies) = (Fixture::mariadb(), [Fixture::sqlite(), Fixture::postgres()]);
-    load_sakila(&t)?;
-    let adopted = adopt(&t);
+fn sakila_is_adopted_and_moves_to_the_other_engines(t: &Fixture) -> Outcome {
+    let copies = [Fixture::sqlite(), Fixture::postgres()];
+    load_sakila(t)?;
+    let adopted = adopt(t);
     adopted.has(
         &["pub enum FilmRating", "read_only", "references = Store", "references = Staff", "updated_at"],
         &["idx_title_description"],
@@ -135,9 +133,9 @@ fn sakila_is_adopted_and_moves_to_the_other_engines() -> Outcome {
     let tables: Vec<String> = t.db.fetch("SHOW TABLES", ())?;
     let rows: u64 =
         tables.iter().map(|table| t.db.fetch::<u64>(&format!("SELECT COUNT(*) FROM {table}"), ()).unwrap()[0]).sum();
-    assert_eq!((tables.len(), adopted.rows(&t, &copies.each_ref()) as u64), (23, rows));
+    assert_eq!((tables.len(), adopted.rows(t, &copies.each_ref()) as u64), (23, rows));
     for (copy, table) in copies.iter().flat_map(|copy| ["film", "payment", "staff"].map(|table| (copy, table))) {
-        assert!(succeeds(copy, &["export", table], "") == succeeds(&t, &["export", table], ""), "{table}");
+        assert!(succeeds(copy, &["export", table], "") == succeeds(t, &["export", table], ""), "{table}");
     }
     Ok(())
 }
@@ -186,7 +184,11 @@ const POSTGRES: &str = r#"
 "#;
 
 fn odd_names_and_types_are_adopted(t: &Fixture) -> Outcome {
-    t.db.execute_script(&(t.sql(ODD_NAMES) + t.pick(SQLITE, MARIADB, POSTGRES)))?;
+    let mut odd_types = t.pick(SQLITE, MARIADB, POSTGRES).to_owned();
+    if t.is_mysql() {
+        odd_types = odd_types.replace("token UUID, address INET6", "token CHAR(36), address VARBINARY(16)");
+    }
+    t.db.execute_script(&(t.sql(ODD_NAMES) + &odd_types))?;
     let adopted = adopt(t);
     adopted.has(
         &[
@@ -215,10 +217,7 @@ fn odd_names_and_types_are_adopted(t: &Fixture) -> Outcome {
 
 on_shared_backends!(odd_names_and_types_are_adopted);
 
-#[test]
-#[cfg_attr(not(servers), ignore = "needs a server: run scripts/test")]
-fn four_hundred_tables_in_a_ring_are_adopted() -> Outcome {
-    let t = Fixture::mariadb();
+fn four_hundred_tables_in_a_ring_are_adopted(t: &Fixture) -> Outcome {
     let table = |at: usize| {
         format!(
             "CREATE TABLE t{at} (id INT PRIMARY KEY, next INT, name VARCHAR(9), FOREIGN KEY (next) REFERENCES t{} (id)); INSERT INTO t{at} VALUES (1, 1, 'a');",
@@ -226,7 +225,19 @@ fn four_hundred_tables_in_a_ring_are_adopted() -> Outcome {
         )
     };
     t.db.execute_script(&format!("SET foreign_key_checks = 0; {}", (0..400).map(table).collect::<String>()))?;
-    let adopted = adopt(&t);
-    assert_eq!((adopted.rows(&t, &[]), adopted.code.matches("references = ").count()), (400, 400));
+    let adopted = adopt(t);
+    assert_eq!((adopted.rows(t, &[]), adopted.code.matches("references = ").count()), (400, 400));
     Ok(())
+}
+
+mod sakila {
+    use super::*;
+
+    on_mysql_and_mariadb_with_samples!(sakila_is_adopted_and_moves_to_the_other_engines);
+}
+
+mod many_tables {
+    use super::*;
+
+    on_mysql_and_mariadb!(four_hundred_tables_in_a_ring_are_adopted);
 }

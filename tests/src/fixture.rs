@@ -29,17 +29,26 @@ impl Fixture {
         Self::open(format!("sqlite:{}", folder.path().join("test.db").display()), folder, None)
     }
 
-    pub fn mariadb() -> Self {
-        Self::on_server(&Self::mariadb_url())
+    pub fn mysql() -> Self {
+        Self::on_shared_server("ROWSMITH_TEST_MYSQL")
     }
 
-    /// The URL of the server that `scripts/test` started, without a database.
-    pub fn mariadb_url() -> String {
-        std::env::var("ROWSMITH_TEST_MARIADB").expect("run this through scripts/test")
+    pub fn mariadb() -> Self {
+        Self::on_shared_server("ROWSMITH_TEST_MARIADB")
     }
 
     pub fn postgres() -> Self {
-        Self::on_server(&std::env::var("ROWSMITH_TEST_POSTGRES").expect("run this through scripts/test"))
+        Self::on_shared_server("ROWSMITH_TEST_POSTGRES")
+    }
+
+    /// On a server that `scripts/test` started.
+    fn on_shared_server(variable: &str) -> Self {
+        Self::on_server(&std::env::var(variable).expect("run this through scripts/test"))
+    }
+
+    /// The URL without its database.
+    pub fn server_url(&self) -> &str {
+        self.url.rsplit_once('/').unwrap().0
     }
 
     pub fn on_server(server: &str) -> Self {
@@ -53,7 +62,7 @@ impl Fixture {
     /// Another empty database of the same engine.
     pub fn another(&self) -> Self {
         match self.database {
-            Some(_) => Self::on_server(self.url.rsplit_once('/').unwrap().0),
+            Some(_) => Self::on_server(self.server_url()),
             None => Self::sqlite(),
         }
     }
@@ -82,12 +91,17 @@ impl Fixture {
         self.db.dialect() == Dialect::Postgres
     }
 
-    /// The one for this engine, of those for SQLite, MariaDB and PostgreSQL.
-    pub fn pick<T>(&self, sqlite: T, mariadb: T, postgres: T) -> T {
+    /// Oracle's, and not MariaDB.
+    pub fn is_mysql(&self) -> bool {
+        self.db.dialect() == Dialect::MySql
+    }
+
+    /// The one for this engine. MariaDB takes MySQL's.
+    pub fn pick<T>(&self, sqlite: T, mysql: T, postgres: T) -> T {
         match self.db.dialect() {
             Dialect::Sqlite => sqlite,
             Dialect::Postgres => postgres,
-            _ => mariadb,
+            _ => mysql,
         }
     }
 

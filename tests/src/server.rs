@@ -33,7 +33,7 @@ pub fn eventually(mut happened: impl FnMut() -> bool) {
 }
 
 impl OwnServer {
-    /// One that is not started yet: `mariadb` or `postgres`.
+    /// One that is not started yet: `mysql`, `mariadb`, `postgres` or `pgbouncer`.
     pub fn new(engine: &'static str) -> Self {
         Self {
             folder: TempDir::new().unwrap(),
@@ -73,7 +73,9 @@ impl OwnServer {
         eventually(|| {
             let log = std::fs::read_to_string(&path).unwrap();
             assert!(child.try_wait().unwrap().is_none(), "the server did not start:\n{log}");
-            log.contains("mariadbd: ready for connections") || log.contains("system is ready to accept")
+            ["d: ready for connections", "system is ready to accept", "process up"]
+                .iter()
+                .any(|words| log.contains(words))
         });
     }
 

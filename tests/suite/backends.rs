@@ -2,6 +2,8 @@
 
 #![allow(unused_macros)]
 
+include!(concat!(env!("OUT_DIR"), "/needing_mysql.rs"));
+
 macro_rules! on {
     ($backend:ident $(#[$attribute:meta])*: $($tests:ident)*) => {
         mod $backend {
@@ -10,6 +12,15 @@ macro_rules! on {
     };
     (@each $backend:ident $attributes:tt $($test:ident)*) => {
         $(on!(@one $backend $attributes $test);)*
+    };
+    (@one mysql [$($attribute:tt)*] $test:ident) => {
+        needing_mysql! {
+            #[test]
+            $($attribute)*
+            fn $test() -> $crate::Outcome {
+                super::$test(&rowsmith_tests::Fixture::mysql())
+            }
+        }
     };
     (@one $backend:ident [$($attribute:tt)*] $test:ident) => {
         #[test]
@@ -26,6 +37,19 @@ macro_rules! on_mariadb {
     };
 }
 
+macro_rules! on_mysql {
+    ($($test:ident),* $(,)?) => {
+        on!(mysql: $($test)*);
+    };
+}
+
+macro_rules! on_mysql_and_mariadb {
+    ($($test:ident),* $(,)?) => {
+        on_mysql!($($test),*);
+        on_mariadb!($($test),*);
+    };
+}
+
 macro_rules! on_postgres {
     ($($test:ident),* $(,)?) => {
         on!(postgres #[cfg_attr(not(servers), ignore = "needs a server: run scripts/test")]: $($test)*);
@@ -34,7 +58,7 @@ macro_rules! on_postgres {
 
 macro_rules! on_servers {
     ($($test:ident),* $(,)?) => {
-        on_mariadb!($($test),*);
+        on_mysql_and_mariadb!($($test),*);
         on_postgres!($($test),*);
     };
 }
@@ -47,11 +71,18 @@ macro_rules! on_shared_backends {
     };
 }
 
+macro_rules! on_mysql_and_mariadb_with_samples {
+    ($($test:ident),* $(,)?) => {
+        on!(mysql #[cfg_attr(not(samples), ignore = "needs ROWSMITH_SAMPLES")]: $($test)*);
+        on!(mariadb #[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES")]: $($test)*);
+    };
+}
+
 /// As `on_shared_backends`, for tests that need the sample databases and a server.
 macro_rules! with_samples {
     ($($test:ident),* $(,)?) => {
         on!(sqlite #[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES")]: $($test)*);
-        on!(mariadb #[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES")]: $($test)*);
+        on_mysql_and_mariadb_with_samples!($($test),*);
         on!(postgres #[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES")]: $($test)*);
     };
 }
@@ -66,21 +97,32 @@ macro_rules! on_every_backend {
 /// For a function of the name of an engine, which starts servers itself.
 macro_rules! on_own_servers {
     ($test:ident) => {
-        on_own_servers!(servers: $test);
+        on_own_servers!($test: mysql mariadb postgres);
     };
-    ($flag:ident: $test:ident) => {
+    ($test:ident: $($engine:ident)*) => {
         mod $test {
+            $(on_own_servers!(@one $engine #[cfg_attr(not(servers), ignore = "needs a server: run scripts/test")] $test);)*
+        }
+    };
+    (in cluster $test:ident: $($engine:ident)*) => {
+        mod $test {
+            $(on_own_servers!(@one $engine #[cfg_attr(not(cluster), ignore = "run scripts/test --cluster")] $test);)*
+        }
+    };
+    (@one mysql #[$attribute:meta] $test:ident) => {
+        needing_mysql! {
             #[test]
-            #[cfg_attr(not($flag), ignore = "needs servers: run scripts/test --cluster")]
-            fn mariadb() -> $crate::Outcome {
-                super::$test("mariadb")
+            #[$attribute]
+            fn mysql() -> $crate::Outcome {
+                super::$test("mysql")
             }
-
-            #[test]
-            #[cfg_attr(not($flag), ignore = "needs servers: run scripts/test --cluster")]
-            fn postgres() -> $crate::Outcome {
-                super::$test("postgres")
-            }
+        }
+    };
+    (@one $engine:ident #[$attribute:meta] $test:ident) => {
+        #[test]
+        #[$attribute]
+        fn $engine() -> $crate::Outcome {
+            super::$test(stringify!($engine))
         }
     };
 }

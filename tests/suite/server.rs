@@ -91,7 +91,7 @@ fn a_session_is_strict_utc_and_utf8mb4_and_becomes_so_again(t: &Fixture) -> Outc
         )
     };
     let expected = [("+00:00".to_owned(), "utf8mb4".to_owned(), true, t.database.clone().unwrap())];
-    assert_eq!((db.dialect(), session()?), (Dialect::MariaDb, expected.to_vec()));
+    assert_eq!(session()?, expected);
     db.execute("SET time_zone = '+05:00', NAMES latin1, sql_mode = ''", ())?;
     db.execute("USE mysql", ())?;
     assert!(
@@ -116,7 +116,7 @@ fn a_password_is_decoded_once_and_never_shown(t: &Fixture) -> Outcome {
     refused(db.create_table::<Item>(), ErrorKind::PermissionDenied, &["denied"]);
     refused(Db::open(format!("{}_missing", t.url)), ErrorKind::Connection, &["_missing", "create it"]);
     if !t.is_postgres() {
-        refused(Item::count(&Db::open(Fixture::mariadb_url())?), ErrorKind::Config, &["no database"]);
+        refused(Item::count(&Db::open(t.server_url())?), ErrorKind::Config, &["no database"]);
     }
     Ok(())
 }
@@ -234,7 +234,7 @@ mod either {
     );
 }
 
-on_mariadb!(
+on_mysql_and_mariadb!(
     a_warm_call_is_one_round_trip,
     the_statement_cache_is_bounded_and_lists_do_not_flood_it,
     a_session_is_strict_utc_and_utf8mb4_and_becomes_so_again,
@@ -242,10 +242,8 @@ on_mariadb!(
     a_table_made_elsewhere_keeps_its_rules_and_they_name_the_field,
 );
 
-#[test]
-#[cfg_attr(not(servers), ignore = "needs a server: run scripts/test")]
-fn a_pool_on_a_socket_outlives_the_statement_cap_and_a_restart() -> Outcome {
-    let mut server = OwnServer::started("mariadb", &["--max-prepared-stmt-count=5"]);
+fn a_pool_on_a_socket_outlives_the_statement_cap_and_a_restart(engine: &'static str) -> Outcome {
+    let mut server = OwnServer::started(engine, &["--max-prepared-stmt-count=5"]);
     let url = Fixture::on_server(&server.url()).url;
     let db = Db::open(format!("{url}?socket={}", server.folder.path().join("socket").display()))?;
     db.create_table::<Item>()?;
@@ -259,3 +257,5 @@ fn a_pool_on_a_socket_outlives_the_statement_cap_and_a_restart() -> Outcome {
     assert_eq!(Item::all(&db)?, items([1]));
     Ok(())
 }
+
+on_own_servers!(a_pool_on_a_socket_outlives_the_statement_cap_and_a_restart: mysql mariadb);

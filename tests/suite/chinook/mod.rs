@@ -44,14 +44,9 @@ fn copies_whole(from: &Db, to: &Db) -> Outcome {
     Ok(())
 }
 
-#[test]
-#[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES: run scripts/test")]
-fn what_the_mysql_script_made_is_copied_whole_to_every_engine() -> Outcome {
-    let original = Fixture::mariadb();
-    load(&original)?;
-    [Fixture::mariadb(), Fixture::postgres(), Fixture::sqlite()]
-        .iter()
-        .try_for_each(|copy| copies_whole(&original.db, &copy.db))
+fn what_the_mysql_script_made_is_copied_whole_to_every_engine(t: &Fixture) -> Outcome {
+    load(t)?;
+    [t.another(), Fixture::postgres(), Fixture::sqlite()].iter().try_for_each(|copy| copies_whole(&t.db, &copy.db))
 }
 
 mod as_its_script_made_it {
@@ -66,7 +61,7 @@ mod as_its_script_made_it {
     }
 
     on!(memory #[cfg_attr(not(samples), ignore = "needs ROWSMITH_SAMPLES")]: it_suits_the_structs_and_needs_no_change);
-    on!(mariadb #[cfg_attr(not(all(servers, samples)), ignore = "needs a server and ROWSMITH_SAMPLES")]: it_suits_the_structs_and_needs_no_change);
+    on_mysql_and_mariadb_with_samples!(it_suits_the_structs_and_needs_no_change);
 }
 
 #[test]
@@ -75,4 +70,10 @@ fn what_the_sqlite_script_made_is_copied_whole() -> Outcome {
     let original = Fixture::memory();
     load(&original)?;
     copies_whole(&original.db, &Fixture::memory().db)
+}
+
+mod copies {
+    use super::*;
+
+    on_mysql_and_mariadb_with_samples!(what_the_mysql_script_made_is_copied_whole_to_every_engine);
 }

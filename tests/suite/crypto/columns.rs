@@ -219,12 +219,12 @@ fn no_plaintext_reaches_the_sqlite_file() -> Outcome {
     Ok(())
 }
 
-#[test]
-#[cfg_attr(not(servers), ignore = "needs a server: run scripts/test")]
-fn no_plaintext_reaches_the_general_log() -> Outcome {
-    let server = OwnServer::started("mariadb", &["--general-log", "--general-log-file=general.log"]);
+fn no_plaintext_reaches_the_general_log(engine: &'static str) -> Outcome {
+    let server = OwnServer::started(engine, &["--general-log", "--general-log-file=general.log"]);
     use_every_path(&Fixture::on_server(&server.url()))?;
     let log = server.folder.path().join("data/general.log");
     assert!(holds(&log, "visible") && !holds(&log, "secr"));
     Ok(())
 }
+
+on_own_servers!(no_plaintext_reaches_the_general_log: mysql mariadb);

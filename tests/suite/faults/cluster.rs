@@ -145,4 +145,4 @@ fn a_reader_uses_the_replica_and_a_writer_follows_its_promotion(engine: &'static
     Ok(())
 }
 
-on_own_servers!(cluster: a_reader_uses_the_replica_and_a_writer_follows_its_promotion);
+on_own_servers!(in cluster a_reader_uses_the_replica_and_a_writer_follows_its_promotion: mariadb postgres);

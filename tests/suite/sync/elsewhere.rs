@@ -188,16 +188,19 @@ fn sqlite_tables_that_give_no_key_for_a_row_are_noticed() -> Outcome {
     Ok(())
 }
 
-#[test]
-#[cfg_attr(not(servers), ignore = "needs a server: run scripts/test")]
-fn a_reference_is_refused_where_the_storage_engine_would_forget_it() -> Outcome {
+fn a_reference_is_refused_where_the_storage_engine_would_forget_it(t: &Fixture) -> Outcome {
     use rowsmith_tests::models::Item;
     version!(Ours {
         #[source(references = Item)]
         item: i64
     });
-    let t = Fixture::mariadb();
     t.db.execute("CREATE TABLE t (item BIGINT NOT NULL) ENGINE = MyISAM", ())?;
     refused(t.db.sync(&schema![Ours, Item]), ErrorKind::Schema, &["InnoDB"]);
     Ok(())
+}
+
+mod storage_engines {
+    use super::*;
+
+    on_mysql_and_mariadb!(a_reference_is_refused_where_the_storage_engine_would_forget_it);
 }
