@@ -65,6 +65,8 @@ fn mysql(program: &str, dialect: Dialect, host: &Host<'_>, direction: Direction)
             "--events",
             "--hex-blob",
             "--no-tablespaces",
+            // MySQL's dump would claim the server's transactions, and no server that has run any could load it.
+            "--loose-set-gtid-purged=OFF",
         ]),
         Direction::In => command.args(["--batch", "--binary-mode", "--comments", "--skip-reconnect"]),
     };
