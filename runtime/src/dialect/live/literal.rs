@@ -70,6 +70,8 @@ pub(crate) fn is_default(dialect: Dialect, sql: &str, field: &FieldDef<'_>, want
     match (literal(dialect, sql), wanted) {
         (Literal::Now, DefaultValue::Now) => true,
         (Literal::Bytes(digits), DefaultValue::Bytes(bytes)) => digits == hex(bytes),
+        // So MySQL shows a text with a character above U+FFFF.
+        (Literal::Bytes(digits), DefaultValue::Text(text)) => dialect.is_mysql() && digits == hex(text.as_bytes()),
         (Literal::Bytes(digits), DefaultValue::Uuid(_, bytes)) => digits == hex(&bytes),
         (Literal::Text(text), DefaultValue::Bytes(bytes)) if dialect == Dialect::Postgres => {
             text == format!("\\x{}", hex(bytes))
@@ -94,10 +96,11 @@ pub(crate) fn is_default(dialect: Dialect, sql: &str, field: &FieldDef<'_>, want
             match field.kind {
                 Kind::Date | Kind::DateTime | Kind::Instant => stored.read_date_time() == given.read_date_time(),
                 Kind::Time => stored.read_time() == given.read_time(),
-                // MySQL's catalogue has no characters above U+FFFF.
+                // MariaDB's catalogue has no characters above U+FFFF.
                 _ => {
                     text == wanted
-                        || dialect.is_mysql() && text == wanted.replace(|character| character > '\u{ffff}', "?")
+                        || dialect == Dialect::MariaDb
+                            && text == wanted.replace(|character| character > '\u{ffff}', "?")
                 }
             }
         }

@@ -72,9 +72,9 @@ fn add_indexes(conn: &mut dyn Runner, table: TableName<'_>, live: &mut LiveTable
 
 /// Only `SHOW CREATE TABLE` has all that `MODIFY` must repeat, and it shows foreign keys to any account.
 fn add_definitions(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>, live: &mut LiveTable) -> Result<()> {
-    let Some(row) = conn.rows(&start("SHOW CREATE TABLE ").table(table).finish(), &[])?.pop() else { return Ok(()) };
+    let Some(create) = create_statement(dialect, conn, table)? else { return Ok(()) };
     // MariaDB writes a binary default as its bytes, so each byte is read as one character until that is known.
-    let create: String = row.get::<Vec<u8>>(1)?.into_iter().map(char::from).collect();
+    let create: String = create.into_iter().map(char::from).collect();
     let bytes = |text: &str| text.chars().map(|character| character as u8).collect::<Vec<u8>>();
     let decode = |text: &str| String::from_utf8_lossy(&bytes(text)).into_owned();
     for entry in entries(dialect, &create).map_or(Vec::new(), |(entries, _)| entries) {
@@ -90,7 +90,9 @@ fn add_definitions(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>
             (Some(Literal::Text(default)), SqlType::Bytes(_)) => {
                 text.set("DEFAULT", format!("DEFAULT X'{}'", hex(&bytes(&default))))
             }
-            (Some(Literal::Text(default)), SqlType::Text(_)) if default.contains('?') => {
+            (Some(Literal::Text(default)), SqlType::Text(_))
+                if dialect == Dialect::MariaDb && default.contains('?') =>
+            {
                 if let Some(exact) = exact_default(conn, table, &name)? {
                     let quoted = crate::def::text::render(|out| dialect.text(out.push("DEFAULT "), &exact));
                     text.set("DEFAULT", quoted.bytes().map(char::from).collect());
@@ -108,7 +110,24 @@ fn add_definitions(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>
     Ok(())
 }
 
-/// The catalogue shows a character above U+FFFF as `?`. This finds nothing for a NOT NULL column without rows.
+fn create_statement(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<Vec<u8>>> {
+    let show = start("SHOW CREATE TABLE ").table(table).finish();
+    let mut rows = if dialect == Dialect::MySql {
+        // On the way to the session's character set, MySQL would turn each character above U+FFFF into `????`.
+        conn.command("SET character_set_results = binary")?;
+        let rows = conn.rows(&show, &[]);
+        let restored = conn.command("SET character_set_results = utf8mb4");
+        if restored.is_err() {
+            conn.mark_changed();
+        }
+        restored.and(rows)?
+    } else {
+        conn.rows(&show, &[])?
+    };
+    rows.pop().map(|row| row.get(1)).transpose()
+}
+
+/// MariaDB's catalogue shows a character above U+FFFF as `?`. This finds nothing for a NOT NULL column without rows.
 fn exact_default(conn: &mut dyn Runner, table: TableName<'_>, col: &str) -> Result<Option<String>> {
     let mut sql = start("SELECT DEFAULT(t.");
     sql.name(col).push(") FROM (SELECT 1) AS one LEFT JOIN ").table(table).push(" AS t ON TRUE LIMIT 1");
