@@ -113,7 +113,11 @@ pub(super) fn rename(syntax: &'static dyn Syntax, object: Object<'_>, to: &str) 
 
 pub(super) fn run_rename(conn: &mut Conn, database: Option<&str>, statements: &[String]) -> Result<()> {
     let syntax = conn.syntax;
-    let done = statements.iter().try_for_each(|sql| syntax.run_briefly(conn, sql));
+    // The first statement and a last UPDATE only write the log.
+    let on_log = |sql: &str| sql.starts_with("INSERT") || sql.starts_with("UPDATE");
+    let done = statements
+        .iter()
+        .try_for_each(|sql| if on_log(sql) { conn.command(sql).map(drop) } else { syntax.run_briefly(conn, sql) });
     if done.is_err() && !syntax.has_transactional_ddl() {
         // If this fails too, the next change of the schema does it.
         let _ = Log::load(conn, syntax, database).and_then(|log| settle(conn, &log, database));

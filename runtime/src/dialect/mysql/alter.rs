@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::tables::{schema_lock, start};
-use super::{MySql, inspect};
+use super::{MySql, gate, inspect};
 use crate::def::text::render;
 use crate::def::{FieldDef, Role, TableDef, TableName};
 use crate::dialect::live::definition::ColumnText;
@@ -189,14 +189,15 @@ impl Alter for MySql {
     // While a statement queues for a table, everyone else waits behind it, and a transaction that has read the
     // table and now writes it is ended as a deadlock. Only MariaDB can ask without queueing.
     fn run_briefly(&self, conn: &mut dyn Runner, sql: &str) -> Result<()> {
-        if self.0 == Dialect::MariaDb {
-            let patience = conn.rows("SELECT @@lock_wait_timeout", &[])?.pop().map_or(Ok(0), |row| row.get(0))?;
-            let deadline = Instant::now() + POLITE_FOR.min(Duration::from_secs(patience));
-            while Instant::now() < deadline {
-                match conn.command(&format!("SET STATEMENT lock_wait_timeout = 0 FOR {sql}")) {
-                    Err(error) if error.kind() == ErrorKind::Timeout => std::thread::sleep(Duration::from_millis(1)),
-                    done => return done.map(drop),
-                }
+        if self.0 == Dialect::MySql {
+            return gate::run_closed(conn, sql);
+        }
+        let patience = conn.rows("SELECT @@lock_wait_timeout", &[])?.pop().map_or(Ok(0), |row| row.get(0))?;
+        let deadline = Instant::now() + POLITE_FOR.min(Duration::from_secs(patience));
+        while Instant::now() < deadline {
+            match conn.command(&format!("SET STATEMENT lock_wait_timeout = 0 FOR {sql}")) {
+                Err(error) if error.kind() == ErrorKind::Timeout => std::thread::sleep(Duration::from_millis(1)),
+                done => return done.map(drop),
             }
         }
         conn.command(sql).map(drop)

@@ -1,6 +1,7 @@
 //! MySQL and MariaDB.
 
 mod alter;
+mod gate;
 mod inspect;
 mod op;
 mod tables;
@@ -113,7 +114,8 @@ impl Syntax for MySql {
             Isolation::RepeatableRead => "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ",
             Isolation::Serializable => "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE",
         });
-        level.into_iter().chain(["START TRANSACTION"]).collect()
+        let start = if self.0 == Dialect::MySql { gate::PASS_AND_START } else { "START TRANSACTION" };
+        level.into_iter().chain([start]).collect()
     }
 
     // CONCAT keeps the real pattern from narrowing the index range again.
