@@ -1,7 +1,7 @@
 //! Inserting any number of rows.
 
 use super::statements;
-use super::write::{Encoder, among};
+use super::write::Encoder;
 use crate::db::{Access, Conn, Handle, Quick, Table};
 use crate::def::{Role, SourceId};
 use crate::dialect::Sql;
@@ -72,7 +72,7 @@ impl<'v> Bulk<'_, 'v> {
                 }
                 is_taken
             });
-            sent += done.map_err(|error| among(error, self.encoder.sent()))?;
+            sent += done.map_err(|error| self.encoder.blame(error))?;
             if sent < end {
                 break;
             }
@@ -97,7 +97,7 @@ impl<'v> Bulk<'_, 'v> {
                 }
                 _ => conn.execute(&statements::insert(&mut Sql::new(syntax), table, self.new, rows).text, values),
             };
-            done.map(drop).map_err(|error| among(error, self.encoder.sent()))
+            done.map(drop).map_err(|error| self.encoder.blame(error))
         };
         let room = (most.min(range.len()) + 1) * table.def.fields.len();
         let (mut values, mut rows, mut bytes) = (Vec::with_capacity(room), 0, 0);

@@ -90,6 +90,15 @@ impl Encoder {
         Ok(())
     }
 
+    /// Relates the error of an `INSERT` to its fields.
+    #[cold]
+    pub fn blame(&self, error: Error) -> Error {
+        match self.def.field_with(Role::Auto) {
+            Some(key) if self.stamp == Stamp::New => among(about_generated_key(error, key), self.sent()),
+            _ => among(error, self.sent()),
+        }
+    }
+
     fn one<'v>(&self, row: Fields<'_, 'v>) -> Result<Vec<Value<'v>>> {
         let mut values = Vec::with_capacity(self.def.fields.len());
         self.append(&mut values, row).map(|()| values)
@@ -116,6 +125,17 @@ pub(crate) fn ready_to_store(
         syntax.dialect().adapt(field, value);
     }
     Ok(None)
+}
+
+/// The database has generated a key that a row has already. At the end of its range, MySQL repeats the last number.
+#[cold]
+pub(crate) fn about_generated_key(error: Error, key: &FieldDef<'_>) -> Error {
+    if *error.detail() != Detail::PrimaryKey {
+        return error;
+    }
+    let problem = "the next number is out of range for the column, or the table's counter is behind its rows; \
+                   use a wider type, or move the counter on";
+    key.error(ErrorKind::InvalidValue, problem)
 }
 
 /// Relates an error to the fields that were written, which are given in the order of the parameters.
@@ -171,7 +191,7 @@ fn insert_row<'v>(
             returned = Some(row.take(0).into_owned());
             Ok(ControlFlow::Continue(()))
         });
-        let outcome = done.map_err(|error| among(error, encoder.sent()))?;
+        let outcome = done.map_err(|error| encoder.blame(error))?;
         if outcome.rows == 0 && new && source.def.field_with(Role::Auto).is_some() {
             return Err(table
                 .def
