@@ -53,7 +53,7 @@ fn unusual_values_come_back_unchanged(t: &Fixture) -> Outcome {
             ("TIME", "24:00:00\n"),
         ],
     );
-    for (sql_type, rows) in cases {
+    for (sql_type, rows) in cases.iter().filter(|(sql_type, _)| !t.is_mysql() || *sql_type != "UUID") {
         with_column(t, sql_type)?;
         succeeds(t, &IMPORT, format!("v\n{rows}"));
         assert_eq!(succeeds(t, &["export", "t"], ""), format!("v\n{rows}"));

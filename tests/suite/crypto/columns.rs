@@ -223,7 +223,10 @@ fn no_plaintext_reaches_the_general_log(engine: &'static str) -> Outcome {
     let server = OwnServer::started(engine, &["--general-log", "--general-log-file=general.log"]);
     use_every_path(&Fixture::on_server(&server.url()))?;
     let log = server.folder.path().join("data/general.log");
-    assert!(holds(&log, "visible") && !holds(&log, "secr"));
+    // So MySQL hides the password of an account.
+    let said = String::from_utf8_lossy(&std::fs::read(log)?).replace("<secret>", "");
+    assert!(said.contains("visible"));
+    assert_eq!(said.lines().find(|line| line.contains("secr")), None);
     Ok(())
 }
 
