@@ -1,7 +1,7 @@
 //! Puts an engine's error in the user's words: the source, the field and the cure.
 
 use super::{Conn, Table};
-use crate::dialect::ddl::index_name;
+use crate::dialect::ddl::{index_name, without_table};
 use crate::error::{Detail, Error, ErrorKind};
 
 impl Table {
@@ -66,8 +66,7 @@ impl Table {
     }
 
     fn positions_of_index(&self, conn: Option<&mut Conn>, name: &str) -> Vec<usize> {
-        // MySQL 8 puts the table's name before the index's.
-        let short = name.strip_prefix(self.name().table).and_then(|rest| rest.strip_prefix('.')).unwrap_or(name);
+        let short = without_table(name, self.name().table);
         if let Some(index) = self.def.indexes.iter().find(|index| index_name(self.def, index).as_str() == short) {
             return index.fields.to_vec();
         }

@@ -73,6 +73,12 @@ pub(crate) fn statements(
     collation.into_iter().chain([create]).chain(indexes).collect()
 }
 
+/// MySQL's errors put the table's name before the index's, in lower case under `lower_case_table_names`.
+pub(crate) fn without_table<'n>(index: &'n str, table: &str) -> &'n str {
+    let mut splits = index.match_indices('.').map(|(at, _)| (&index[..at], &index[at + 1..]));
+    splits.find(|(prefix, _)| prefix.to_lowercase() == table.to_lowercase()).map_or(index, |(_, rest)| rest)
+}
+
 /// The usual name, unless an index of a table or column that was renamed away still has it.
 pub(crate) fn fresh_index_name(table: &TableDef<'_>, index: &IndexDef, taken: &mut Vec<String>) -> String {
     let mut name = index_name(table, index).as_str().to_owned();
