@@ -3,6 +3,7 @@
 mod fixture;
 mod listen;
 pub mod models;
+mod relay;
 pub mod releases;
 pub mod samples;
 pub mod secrets;
@@ -10,4 +11,5 @@ mod server;
 
 pub use fixture::{Fixture, refused};
 pub use listen::{listening, logged};
+pub use relay::{Cut, Relay};
 pub use server::{OwnServer, eventually, free_port};

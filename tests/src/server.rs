@@ -85,6 +85,14 @@ impl OwnServer {
         let send = |ids: &str| Command::new("sh").args(["-c", &format!("kill -{ids} 2>/dev/null")]).status().unwrap();
         // Stopped, it starts no more of them.
         send(&format!("STOP {id}"));
+        // Its threads stop one by one.
+        eventually(|| {
+            let mut threads = std::fs::read_dir(format!("/proc/{id}/task")).into_iter().flatten().flatten();
+            threads.all(|thread| {
+                let state = std::fs::read_to_string(thread.path().join("stat"));
+                state.map_or(true, |state| state.contains(") T ") || state.contains(") Z "))
+            })
+        });
         let children = std::fs::read_to_string(format!("/proc/{id}/task/{id}/children")).unwrap_or_default();
         send(&format!("{name} {children} {id}"));
     }

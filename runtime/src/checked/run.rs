@@ -12,6 +12,7 @@ use super::tree::Statement;
 use crate::db::{Access, Conn, Handle, Names};
 use crate::def::{FieldDef, FieldSpec};
 use crate::dialect::Syntax;
+use crate::dialect::effect::{Residue, residue_of_calls};
 use crate::driver::{EachRow, Outcome};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{among, only};
@@ -80,7 +81,12 @@ impl Bound {
     ) -> Result<Outcome> {
         self.check(handle, conn, names)?;
         let params = self.params(&rendered.bindings, conn.syntax, self.cipher(handle).as_deref())?;
-        conn.query(&rendered.text, &params, each)
+        conn.leaving(self.residue(handle), |conn| conn.query(&rendered.text, &params, each))
+    }
+
+    #[inline]
+    fn residue(&self, handle: Handle<'_>) -> Residue {
+        residue_of_calls(handle.db.dialect(), self.site.foreign)
     }
 
     fn to_sql(&self, handle: Handle<'_>) -> Result<String> {
@@ -106,7 +112,7 @@ pub struct SqlQuery<R> {
 impl<R> SqlQuery<R> {
     fn rows(&self, handle: Handle<'_>, most: Option<u8>) -> Result<Vec<R>> {
         let (mut rows, cipher) = (Vec::new(), self.bound.cipher(handle));
-        handle.run(Access::Read, &mut |conn, names| {
+        handle.run(Access::of_query(self.bound.residue(handle)), &mut |conn, names| {
             rows.clear();
             let rendered = self.bound.rendered(conn.syntax, names, most)?;
             let mut each = |row: &mut dyn crate::row::RawRow| {
@@ -147,7 +153,7 @@ impl<R> SqlQuery<R> {
                 .and(bound.rendered(syntax, names, None))
                 .map(|rendered| layout.clone_from(&rendered.layout))
         })?;
-        let flow = handle.stream(&|names| {
+        let flow = handle.stream(bound.residue(handle), &|names| {
             let (rendered, mut sql) = (bound.rendered(syntax, names, None)?, crate::dialect::Sql::new(syntax));
             sql.push(&rendered.text).params = bound
                 .params(&rendered.bindings, syntax, bound.cipher(handle).as_deref())?

@@ -11,13 +11,19 @@ use crate::value::Kind;
 /// One use of `sql!`.
 pub struct Site {
     pub(super) sources: &'static [fn() -> &'static SourceId],
+    /// The functions that it calls and that `sql!` does not know.
+    pub(super) foreign: &'static [&'static str],
     pub(super) statement: Statement,
     slot: OnceLock<usize>,
 }
 
 impl Site {
-    pub const fn new(sources: &'static [fn() -> &'static SourceId], statement: Statement) -> Self {
-        Self { sources, statement, slot: OnceLock::new() }
+    pub const fn new(
+        sources: &'static [fn() -> &'static SourceId],
+        foreign: &'static [&'static str],
+        statement: Statement,
+    ) -> Self {
+        Self { sources, foreign, statement, slot: OnceLock::new() }
     }
 
     pub(super) fn slot(&self) -> usize {

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::conn::outcome_unknown;
 use super::names::Names;
 use super::pool::Pool;
-use super::{Conn, Db, Flow, Lease, OpenTx, Table, Tx, tx};
+use super::{Conn, Db, Flow, Lease, OpenTx, Table, Tx, outcome_unknown, tx};
 use crate::def::SourceId;
+use crate::dialect::effect::Residue;
 use crate::dialect::{Isolation, Sql};
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::value::Value;
@@ -15,7 +15,16 @@ use crate::value::Value;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Access {
     Read,
+    /// A query that calls a function which may write.
+    Unproven,
     Write,
+}
+
+impl Access {
+    /// That of a query which may leave this in its session.
+    pub fn of_query(residue: Residue) -> Self {
+        if residue == Residue::Any { Self::Unproven } else { Self::Read }
+    }
 }
 
 /// A `Db` or a `Tx`.
@@ -50,12 +59,19 @@ impl<'h> Handle<'h> {
         self.allow(access)?;
         match self.tx {
             Some(tx) => tx.with_conn(work).inspect_err(|error| {
-                if *error.detail() == Detail::ReadOnly && self.db.connector().has_other_hosts() {
+                if self.means_demoted(access, error) {
                     self.db.pool.renew();
                 }
             }),
+            None if access == Access::Unproven && self.db.reads_only => {
+                self.lease_and(Access::Read, &mut |conn| conn.read_only(&mut *work)).map(drop)
+            }
             None => self.lease_and(access, work).map(drop),
         }
+    }
+
+    fn means_demoted(self, access: Access, error: &Error) -> bool {
+        access != Access::Read && *error.detail() == Detail::ReadOnly && self.db.connector().has_other_hosts()
     }
 
     #[inline]
@@ -137,17 +153,19 @@ impl<'h> Handle<'h> {
             match work(&mut lease) {
                 Ok(()) => return Ok(lease),
                 // The host was demoted. A new connection finds the one that writes now.
-                Err(error) if *error.detail() == Detail::ReadOnly && self.db.connector().has_other_hosts() => {
+                Err(error) if self.means_demoted(access, &error) => {
+                    let took_effect = lease.took_effect;
                     drop(lease);
                     self.db.pool.renew();
-                    if std::mem::replace(&mut repeated, true) {
+                    if repeated || took_effect {
                         return Err(error);
                     }
+                    repeated = true;
                 }
                 Err(error) if !lease.broken || !matches!(error.kind(), ErrorKind::Connection | ErrorKind::Timeout) => {
                     return Err(error);
                 }
-                Err(error) if access == Access::Write && *error.detail() != Detail::NotSent => {
+                Err(error) if access != Access::Read && (lease.took_effect || *error.detail() != Detail::NotSent) => {
                     return Err(outcome_unknown(&error));
                 }
                 Err(error) if repeated || error.kind() == ErrorKind::Timeout => return Err(error),
@@ -169,19 +187,23 @@ impl<'h> Handle<'h> {
 
     pub(crate) fn begin(self, isolation: Option<Isolation>) -> Result<OpenTx> {
         let lease = match self.db.reads_only {
-            true => self.lease_and(Access::Read, &mut Conn::begin_snapshot),
+            true => self.lease_and(Access::Read, &mut Conn::begin_read_only),
             false => self.lease_and(Access::Write, &mut |conn| conn.begin(isolation)),
         };
         lease.map(|lease| OpenTx::new(self.db, lease.keeping(&self.db.pool)))
     }
 
-    /// Starts the query that `statement` writes, and waits for its first rows.
-    pub(crate) fn stream(self, statement: &dyn Fn(&Names) -> Result<Sql<'static>>) -> Result<Arc<Flow>> {
+    /// Starts the query that `statement` writes, and waits for its first rows. Its functions may leave `residue`.
+    pub(crate) fn stream(
+        self,
+        residue: Residue,
+        statement: &dyn Fn(&Names) -> Result<Sql<'static>>,
+    ) -> Result<Arc<Flow>> {
         let mut reconnected = self.tx.is_some();
         loop {
             let names = self.names();
             let error = match statement(&names)
-                .and_then(|sql| self.spawn(sql.text, sql.params))
+                .and_then(|sql| self.spawn(sql.text, sql.params, residue))
                 .and_then(|flow| flow.started().map(|()| flow))
             {
                 Ok(flow) => return Ok(flow),
@@ -200,13 +222,20 @@ impl<'h> Handle<'h> {
         }
     }
 
-    fn spawn(self, sql: String, params: Vec<Value<'static>>) -> Result<Arc<Flow>> {
+    fn spawn(self, sql: String, params: Vec<Value<'static>>, residue: Residue) -> Result<Arc<Flow>> {
         let flow = Arc::new(Flow::default());
         let lease = match self.tx {
             Some(tx) => tx.lend(&flow)?,
             None => self.lease(Access::Read).inspect(|_| self.db.pool.streaming(&flow))?,
         };
-        let mut producer = Producer { flow: Arc::clone(&flow), lease: Some(lease), lent: self.tx.is_some(), end: None };
+        let mut producer = Producer {
+            flow: Arc::clone(&flow),
+            lease: Some(lease),
+            lent: self.tx.is_some(),
+            residue,
+            reads_only: self.db.reads_only,
+            end: None,
+        };
         // Without a thread the producer is dropped here, and reports that.
         let _ = std::thread::Builder::new().name("rowsmith-stream".to_owned()).spawn({
             let subscriber = tracing::dispatcher::get_default(Clone::clone);
@@ -226,12 +255,24 @@ struct Producer {
     flow: Arc<Flow>,
     lease: Option<Lease>,
     lent: bool,
+    residue: Residue,
+    /// It is a reader's.
+    reads_only: bool,
     end: Option<Result<()>>,
 }
 
 impl Producer {
     fn run(&mut self, sql: &str, params: &[Value<'_>]) {
-        self.end = self.lease.as_mut().map(|conn| self.flow.produce(conn, sql, params));
+        let Some(conn) = &mut self.lease else { return };
+        let produce = |conn: &mut Conn| conn.leaving(self.residue, |conn| self.flow.produce(conn, sql, params));
+        let may_write = Access::of_query(self.residue) == Access::Unproven && !self.lent;
+        if may_write && self.reads_only {
+            self.end = Some(conn.read_only(produce));
+            return;
+        }
+        let in_doubt = |conn: &Conn, error: &Error| may_write && conn.broken && *error.detail() != Detail::NotSent;
+        self.end =
+            Some(produce(conn).map_err(|error| if in_doubt(conn, &error) { outcome_unknown(&error) } else { error }));
     }
 }
 

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use super::pool::Pool;
 use super::{Access, Conn, Db, Handle, Retry, lock};
 use crate::dialect::cluster::{Claim, RENEW_EVERY};
-use crate::dialect::lock_key;
-use crate::driver::Place;
+use crate::dialect::{Isolation, lock_key};
+use crate::driver::{Place, Pooler, needs_session};
 use crate::error::{Error, ErrorKind, Result};
 
 /// The locks of databases in memory, by the address of the pool.
@@ -37,6 +37,19 @@ fn file_error(error: &std::io::Error) -> Error {
     Error::new(ErrorKind::Io, format!("the lock's file beside the database cannot be used: {error}"))
 }
 
+/// A connection whose session lasts for as long as the connection does.
+fn session_for_lock(pool: &Pool) -> Result<Box<Conn>> {
+    let mut conn = pool.connect_aside()?;
+    match conn.pooler() {
+        Pooler::None => {}
+        Pooler::ByTransaction => return Err(needs_session("a lock")),
+        // However the proxy pools, an open transaction keeps its session.
+        Pooler::Unknown => conn.begin(Some(Isolation::ReadCommitted))?,
+    }
+    conn.syntax.allow_idling(&mut *conn)?;
+    Ok(conn)
+}
+
 /// Runs `work` on a connection that is replaced if it was lost, since a cluster's lock outlives a node.
 fn on_any_node<T>(pool: &Pool, conn: &Mutex<Box<Conn>>, work: impl Fn(&mut Conn) -> Result<T>) -> Result<T> {
     let mut conn = lock(conn);
@@ -57,7 +70,7 @@ impl Lock {
                 let holder = super::random().cast_signed();
                 Means::Cluster(Claim { key, holder }, Arc::new(Mutex::new(db.pool.connect_aside()?)), None)
             }
-            (Place::Server, _) => Means::Session(Mutex::new(db.pool.connect_aside()?)),
+            (Place::Server, _) => Means::Session(Mutex::new(session_for_lock(&db.pool)?)),
             (_, Some(database)) => {
                 let mut path = database.canonicalize().map_err(|error| file_error(&error))?.into_os_string();
                 path.push(format!("-lock-{key:016x}"));

@@ -28,7 +28,7 @@ use std::sync::Arc;
 pub use builder::DbBuilder;
 #[cfg(feature = "serde")]
 pub use config::Config;
-pub(crate) use conn::Conn;
+pub(crate) use conn::{Conn, outcome_unknown};
 pub(crate) use flow::Flow;
 pub(crate) use handle::Access;
 pub use handle::Handle;

@@ -1,7 +1,6 @@
 //! Just enough reading of SQL to tell words from names, literals and comments.
 
 use super::Dialect;
-use crate::error::{Error, ErrorKind, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Class {
@@ -130,104 +129,14 @@ pub(super) fn split(dialect: Dialect, script: &str) -> (Vec<&str>, &str) {
     (whole, start.map(|start| &script[start..]).or(open_comment).unwrap_or(""))
 }
 
-/// What a statement that a user wrote may do to the connection that runs it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Effect {
-    Nothing,
-    Reads,
-    Writes,
-    /// Changes the schema or the like, which commits a transaction on some engines.
-    Defines,
-    /// Begins or ends a transaction.
-    Transaction,
-    /// Anything else. It may leave settings, locks or temporary tables behind.
-    Session,
-}
-
-fn words(dialect: Dialect, sql: &str) -> impl Iterator<Item = &str> {
-    tokens(dialect, sql).filter(|(class, _)| *class == Class::Word).map(|(_, word)| word)
-}
-
-fn among(word: &str, list: &str) -> bool {
+/// Whether a word is in a list whose members are separated by spaces, whatever its case.
+pub(super) fn among(word: &str, list: &str) -> bool {
     list.split(' ').any(|known| known.eq_ignore_ascii_case(word))
-}
-
-fn starts_with(dialect: Dialect, sql: &str, list: &str) -> bool {
-    words(dialect, sql).next().is_some_and(|first| among(first, list))
-}
-
-pub(crate) fn commits(dialect: Dialect, sql: &str) -> bool {
-    starts_with(dialect, sql, "COMMIT END")
-}
-
-/// The effect of what must be one statement that a driver can run.
-pub(crate) fn check_single(dialect: Dialect, sql: &str) -> Result<Effect> {
-    let problem = match effect(dialect, sql) {
-        Effect::Nothing => "the SQL is empty",
-        Effect::Reads | Effect::Writes | Effect::Transaction if has_several_statements(dialect, sql) => ONE_STATEMENT,
-        Effect::Session
-            if starts_with(dialect, sql, "COPY") && words(dialect, sql).any(|word| among(word, "STDIN STDOUT")) =>
-        {
-            "`COPY` cannot exchange rows with this program; use an import or an export"
-        }
-        effect => return Ok(effect),
-    };
-    Err(Error::new(ErrorKind::InvalidQuery, problem))
-}
-
-pub(crate) fn effect(dialect: Dialect, sql: &str) -> Effect {
-    let mentions = |list: &str| words(dialect, sql).any(|word| among(word, list));
-    let mut leading = words(dialect, sql);
-    let Some(first) = leading.next() else {
-        let empty = tokens(dialect, sql).all(|(class, token)| class == Class::Blank || token == ";");
-        return if empty { Effect::Nothing } else { Effect::Session };
-    };
-    let second = leading.next().unwrap_or("");
-    if among(first, "SELECT VALUES TABLE SHOW DESCRIBE DESC EXPLAIN") {
-        Effect::Reads
-    } else if among(first, "WITH") {
-        if mentions("INSERT UPDATE DELETE REPLACE MERGE") { Effect::Writes } else { Effect::Reads }
-    } else if among(first, "INSERT UPDATE DELETE REPLACE MERGE") {
-        Effect::Writes
-    } else if among(second, "TEMP TEMPORARY") && among(first, "CREATE DROP") || among(second, "NOT") {
-        Effect::Session
-    } else if among(
-        first,
-        "CREATE ALTER DROP RENAME TRUNCATE GRANT REVOKE ANALYZE OPTIMIZE REPAIR CHECK FLUSH LOCK COMMENT",
-    ) {
-        Effect::Defines
-    } else if among(first, "BEGIN COMMIT END ROLLBACK ABORT SAVEPOINT RELEASE XA")
-        || among(first, "START") && among(second, "TRANSACTION")
-        || among(first, "SET") && mentions("AUTOCOMMIT")
-    {
-        Effect::Transaction
-    } else {
-        Effect::Session
-    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn statements_are_told_by_their_first_words() {
-        for (sql, expected) in [
-            (" -- x\n /* commit */ (select 1)", Effect::Reads),
-            ("# x\nCommit", Effect::Transaction),
-            ("/*!40101 COMMIT */", Effect::Transaction),
-            ("SET @@session.autocommit = 0", Effect::Transaction),
-            ("SET time_zone = 'autocommit'", Effect::Session),
-            ("WITH a AS (SELECT 'delete') SELECT * FROM a", Effect::Reads),
-            ("WITH a AS (SELECT 1) DELETE FROM t", Effect::Writes),
-            ("CREATE TEMPORARY TABLE t (a INT)", Effect::Session),
-            ("BEGIN NOT ATOMIC SELECT 1; END", Effect::Session),
-            ("drop table t", Effect::Defines),
-            (" ; /* open", Effect::Nothing),
-        ] {
-            assert_eq!(effect(Dialect::MariaDb, sql), expected, "{sql}");
-        }
-    }
 
     #[test]
     fn a_body_is_part_of_its_statement() {

@@ -2,6 +2,7 @@
 
 pub(crate) mod cluster;
 pub(crate) mod ddl;
+pub(crate) mod effect;
 pub(crate) mod lex;
 pub(crate) mod live;
 #[cfg(feature = "mysql")]

@@ -89,6 +89,17 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
         self.begin(Some(Isolation::RepeatableRead))
     }
 
+    /// As `begin_snapshot`, and a server refuses every write.
+    fn begin_read_only(&self) -> Vec<&'static str> {
+        self.begin_snapshot()
+    }
+
+    /// For the settings that Rowsmith's statements depend on: a query that gives the statement which would set them
+    /// as they are, and what that query gives in a fresh session.
+    fn vital_settings(&self) -> Option<(&'static str, &'static str)> {
+        None
+    }
+
     /// Writes the condition that a column matches a pattern.
     fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern);
 
@@ -173,7 +184,8 @@ pub(crate) trait Catalog {
     /// Whether a foreign key may name a table that does not exist yet.
     fn allows_forward_references(&self) -> bool;
 
-    /// Waits until no other connection changes the schema through Rowsmith.
+    /// Waits until no other connection changes the schema through Rowsmith. Where DDL is part of a transaction, that
+    /// has begun, and its end frees the lock.
     fn lock_schema(&self, _conn: &mut dyn Runner, _database: Option<&str>) -> Result<()> {
         Ok(())
     }
@@ -190,6 +202,11 @@ pub(crate) trait Catalog {
     /// Takes a lock that lasts as long as the session, unless another session has it. Only servers are asked.
     fn try_lock(&self, _conn: &mut dyn Runner, _key: i64) -> Result<bool> {
         Ok(false)
+    }
+
+    /// Keeps the server from closing a connection that holds a lock and does nothing.
+    fn allow_idling(&self, _conn: &mut dyn Runner) -> Result<()> {
+        Ok(())
     }
 
     fn unlock(&self, _conn: &mut dyn Runner, _key: i64) -> Result<()> {

@@ -39,9 +39,35 @@ pub(crate) struct Settings {
     pub application_name: Option<String>,
     pub tls: tls::Tls,
     pub is_replica: bool,
+    /// PostgreSQL's.
+    pub postgres: PostgresSettings,
     /// SQLite's.
     pub mode: Option<String>,
     pub functions: Vec<Function>,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct PostgresSettings {
+    /// `None` leaves it to be found out.
+    pub pooler: Option<Pooler>,
+    /// The server's own settings, by name.
+    pub parameters: Vec<(String, String)>,
+}
+
+/// What may hand a connection's session to other clients.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Pooler {
+    /// Nothing does: there is no proxy, or it pools by session.
+    None,
+    /// There is a proxy, and nobody has said how it pools.
+    Unknown,
+    ByTransaction,
+}
+
+impl Pooler {
+    pub fn is_present(self) -> bool {
+        self != Self::None
+    }
 }
 
 impl Settings {
@@ -168,8 +194,29 @@ pub(crate) trait Connection: Send {
     /// Asked after each error.
     fn health(&mut self) -> Health;
 
-    /// Whether a transaction is open, as far as the engine can tell.
     fn in_transaction(&mut self) -> Result<bool>;
+
+    /// Fails where the engine would answer a `COMMIT` by rolling back without a word.
+    fn check_can_commit(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn pooler(&self) -> Pooler {
+        Pooler::None
+    }
+
+    /// Keeps the session from one transaction to the next, until the reset. `what` needs that.
+    fn claim_session(&mut self, _what: &str) -> Result<()> {
+        Ok(())
+    }
+
+    /// Called before statements that may change the session.
+    fn expect_changes(&mut self) {}
+
+    /// Whether the server vouches that the session has not changed since, which spares it a reset.
+    fn is_untouched(&mut self) -> bool {
+        false
+    }
 
     fn ping(&mut self) -> bool;
 
@@ -203,6 +250,12 @@ fn wrong_parameter_count(wanted: usize, given: usize) -> Error {
         ErrorKind::InvalidQuery,
         format!("the statement has {wanted} placeholders, but {given} values were given"),
     )
+}
+
+#[cold]
+pub(crate) fn needs_session(what: &str) -> Error {
+    let problem = format!("{what} needs a session of its own, and this URL is of a pooler that shares sessions");
+    Error::new(ErrorKind::Config, problem + " (`pgbouncer=true`); use a direct connection to the server for it")
 }
 
 const LOCK_TIMED_OUT: &str = "another transaction held a lock for too long; try again, or raise `lock_timeout`";

@@ -27,7 +27,7 @@ pub(super) struct Host<'s> {
     pub settings: &'s Settings,
     /// A server that only reads is to be refused.
     pub must_write: bool,
-    timeout: Duration,
+    pub timeout: Duration,
 }
 
 impl Host<'_> {

@@ -2,9 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use crate::db::{Access, Conn, Handle, Table};
-
-use crate::dialect::lex::{self, Effect};
+use crate::db::{Access, Conn, Handle, Table, outcome_unknown};
+use crate::dialect::effect::{Effect, Residue, Verb};
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::row::{Cell, FromRow, Params, RawRow, Reader, Shape, Writer, find_column};
 use crate::value::Value;
@@ -14,20 +13,21 @@ struct Checked<'a> {
     sql: &'a str,
     params: Vec<Value<'a>>,
     effect: Effect,
+    /// It was sent, and its answer was lost.
+    is_repeat: std::cell::Cell<bool>,
 }
 
 impl<'a> Checked<'a> {
     fn new(handle: Handle<'_>, sql: &'a str, given: &'a dyn Params) -> Result<Self> {
         let syntax = handle.db.syntax();
-        let effect = lex::check_single(syntax.dialect(), sql)?;
-        let refusal = match effect {
-            Effect::Transaction => {
+        let effect = Effect::of_single(syntax.dialect(), sql)?;
+        let refusal = match effect.verb {
+            Verb::Transaction => {
                 Some("this statement would begin or end a transaction behind the pool's back; use `db.transaction(..)`")
             }
-            Effect::Defines if handle.is_transaction() && !syntax.has_transactional_ddl() => {
+            Verb::Define if handle.is_transaction() && !syntax.has_transactional_ddl() => {
                 Some("on MySQL this statement would commit the transaction; run it on the `Db`, outside of one")
             }
-
             _ => None,
         };
         if let Some(reason) = refusal {
@@ -43,15 +43,30 @@ impl<'a> Checked<'a> {
                 return Err(invalid(at, &reason));
             }
         }
-        Ok(Self { sql, params, effect })
+        Ok(Self { sql, params, effect, is_repeat: false.into() })
     }
 
     fn access(&self) -> Access {
-        if self.effect == Effect::Reads { Access::Read } else { Access::Write }
+        if self.effect.verb == Verb::Query { Access::of_query(self.effect.residue) } else { Access::Write }
     }
 
     fn run(&self, conn: &mut Conn, each: &mut dyn FnMut(&mut dyn RawRow) -> Result<()>) -> Result<u64> {
-        conn.raw(self.sql, self.effect, &self.params, &mut |row| each(row).map(ControlFlow::Continue))
+        let mut send = |conn: &mut Conn| {
+            conn.raw(self.sql, self.effect, &self.params, &mut |row| each(row).map(ControlFlow::Continue))
+        };
+        if !self.is_repeat.get() {
+            let done = send(conn);
+            let is_lost = |error: &Error| error.kind() == ErrorKind::Connection && *error.detail() != Detail::NotSent;
+            self.is_repeat.set(self.effect.residue == Residue::Indirect && done.as_ref().is_err_and(is_lost));
+            return done;
+        }
+        // A view can hide a function that writes, so the server must vouch for the repeat.
+        conn.read_only(send).map_err(|error| match error.detail() {
+            Detail::ReadOnly => {
+                outcome_unknown(&error.reworded("the connection was lost, and the query writes or locks"))
+            }
+            _ => error,
+        })
     }
 }
 
@@ -97,7 +112,13 @@ pub(super) fn call<T: FromRow>(handle: Handle<'_>, name: &str, params: &dyn Para
         .list(&params, ", ", |sql, _| sql.placeholder())
         .push(")")
         .finish();
-    read(handle, &Checked { sql: &sql, params, effect: Effect::Writes })
+    // SQLite has only functions that are written in Rust.
+    let effect = if names.dialect == crate::Dialect::Sqlite {
+        Effect { verb: Verb::Write, residue: Residue::None }
+    } else {
+        Effect { verb: Verb::Other, residue: Residue::Any }
+    };
+    read(handle, &Checked { sql: &sql, params, effect, is_repeat: false.into() })
 }
 
 fn read<T: FromRow>(handle: Handle<'_>, statement: &Checked<'_>) -> Result<Vec<T>> {
@@ -120,7 +141,7 @@ fn read<T: FromRow>(handle: Handle<'_>, statement: &Checked<'_>) -> Result<Vec<T
             Ok(())
         };
         // Newer names may help to find a source's columns, but only a read can be run again for that.
-        let detail = if statement.effect == Effect::Reads { Detail::StaleNames } else { Detail::None };
+        let detail = if statement.effect.only_reads() { Detail::StaleNames } else { Detail::None };
         statement.run(conn, &mut each).map(drop).map_err(|error| match error.kind() {
             ErrorKind::Decode | ErrorKind::Schema if error.source_name().is_some() || detail == Detail::None => {
                 error.with_detail(detail)
@@ -148,7 +169,7 @@ fn by_name(row: &dyn RawRow, table: &Table) -> Result<Vec<Cell>> {
 }
 
 pub(super) fn script(handle: Handle<'_>, sql: &str) -> Result<()> {
-    if lex::effect(handle.db.dialect(), sql) == Effect::Nothing {
+    if Effect::of(handle.db.dialect(), sql).verb == Verb::Nothing {
         return Ok(());
     }
     handle.connect(Access::Write, &mut |conn| conn.script(sql))

@@ -8,6 +8,7 @@ use super::plan::{Output, Plan};
 
 use crate::db::{Access, Flow, Handle};
 use crate::def::secret::Cipher;
+use crate::dialect::effect::Residue;
 use crate::error::Result;
 use crate::row::{Cell, OwnedRow, ReadRow, Reader};
 use crate::value::Value;
@@ -49,7 +50,8 @@ impl<'d, R> Stream<'d, R> {
             handle.on_table(plan.source, Access::Read, &mut |_, _| Ok(()))?;
         }
         let output = Output::Rows(None);
-        let flow = handle.stream(&|names| plan.render(handle.db.syntax(), names.table(plan.source)?, output));
+        let flow =
+            handle.stream(Residue::None, &|names| plan.render(handle.db.syntax(), names.table(plan.source)?, output));
         let flow = flow.map_err(|error| handle.names().resolve(plan.source).explain(None, error))?;
         Ok(Self::new(handle, flow, plan.layout(output), read))
     }

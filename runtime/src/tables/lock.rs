@@ -25,13 +25,13 @@ impl Db {
         let (syntax, before) = (conn.syntax, Handle::of_db(self).names());
         let database = before.rules.database.as_deref();
         let turn = self.take_turn_in_cluster(conn, database).map_err(|error| error.with_detail(Detail::NotSent))?;
-        syntax.lock_schema(conn, database).map_err(|error| error.with_detail(Detail::NotSent))?;
         let mut locked = |conn: &mut Conn| {
+            syntax.lock_schema(conn, database).map_err(|error| error.with_detail(Detail::NotSent))?;
             let names = self.reload_on(conn)?;
             crate::sync::settle(conn, &names.log, database)?;
             work(conn, &names)
         };
-        let done = if syntax.has_transactional_ddl() { conn.atomically(locked) } else { locked(conn) };
+        let done = if syntax.has_transactional_ddl() { conn.atomically_up_to_date(locked) } else { locked(conn) };
         conn.fence = None;
         drop(turn);
         if syntax.unlock_schema(conn, database).is_err() {

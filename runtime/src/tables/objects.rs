@@ -1,6 +1,7 @@
 //! Views, and indexes that no struct declares.
 
 use crate::db::{Conn, Db, Table};
+use crate::dialect::effect::{Effect, Verb};
 use crate::dialect::live::{Change, LiveTable, same_col};
 use crate::dialect::{Runner, Sql, lex};
 use crate::error::{Detail, Error, ErrorKind, Result};
@@ -26,7 +27,7 @@ impl Db {
     /// ```
     pub fn create_view<S: Source>(&self, select: &str) -> Result<()> {
         let dialect = self.dialect();
-        if lex::effect(dialect, select) != lex::Effect::Reads || lex::has_several_statements(dialect, select) {
+        if Effect::of(dialect, select).verb != Verb::Query || lex::has_several_statements(dialect, select) {
             return Err(S::__id().def.error(ErrorKind::InvalidQuery, "a view is made of one SELECT"));
         }
         self.on_schema_of::<S>(&mut |conn, table| {

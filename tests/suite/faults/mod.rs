@@ -2,6 +2,7 @@
 
 mod bank;
 mod cluster;
+mod cuts;
 
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};

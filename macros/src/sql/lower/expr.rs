@@ -103,6 +103,7 @@ impl Lower<'_> {
                     return mistake(name.at, format!("`{ty}` is not a Rust type"));
                 };
                 let (args, name) = (self.exprs(args)?, &name.text);
+                self.foreign.push(name.clone());
                 args.iter().for_each(|arg| drop(self.check("readable", &[&arg.ty])));
                 let (stated, list) = (self.bind(quote_spanned!(self.span=> __q::stated::<#ty>())), trees(&args));
                 Lowered::of(stated, quote!(Foreign(#name, __q::kind_of::<#ty>, #list)), &args)

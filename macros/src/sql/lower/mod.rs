@@ -61,6 +61,8 @@ struct Lower<'i> {
     code: Vec<TokenStream>,
     variables: usize,
     sources: Vec<syn::Path>,
+    /// The functions that are sent as they are.
+    foreign: Vec<String>,
     fields: HashMap<(usize, String), Ident>,
     /// The names of the parameters, with the variables that refer to their values.
     arguments: Vec<(String, Ident)>,
@@ -87,6 +89,7 @@ pub fn statement(input: &Input, statement: &Statement) -> Checked<syn::Result<To
         code: Vec::new(),
         variables: 0,
         sources: Vec::new(),
+        foreign: Vec::new(),
         fields: HashMap::new(),
         arguments: Vec::new(),
         bound: Vec::new(),
@@ -113,11 +116,11 @@ pub fn statement(input: &Input, statement: &Statement) -> Checked<syn::Result<To
             format!("the SQL has no `:{}`; use it there, or remove it", unused.unraw()),
         )));
     }
-    let Lower { code, sources, bound, .. } = lower;
+    let Lower { code, sources, foreign, bound, .. } = lower;
     let aliases: Vec<Ident> = (0..sources.len()).map(source_alias).collect();
     Ok(Ok(quote! {{
         #(type #aliases = #sources;)*
-        static __SITE: __q::Site = __q::Site::new(&[#(__q::source::<#aliases>),*], __q::Statement::#tree);
+        static __SITE: __q::Site = __q::Site::new(&[#(__q::source::<#aliases>),*], &[#(#foreign),*], __q::Statement::#tree);
         #(#code)*
         let __bound = __q::Bound::new(&__SITE, [#(#bound),*]);
         #result

@@ -1,13 +1,18 @@
 //! One connection, with what holds on every engine: logging, limits, and the state of its transaction.
 
+mod transaction;
+mod unchecked;
+
 use std::ops::ControlFlow;
 use std::time::Instant;
 
 use crate::dialect::cluster::Claim;
-use crate::dialect::{Isolation, Load, Record, Runner, Step, Syntax, lex};
-use crate::driver::{Connection, Connector, Direction, EachRow, Health, NextRow, Outcome};
+use crate::dialect::effect::Residue;
+use crate::dialect::{Load, Record, Runner, Step, Syntax, lex};
+use crate::driver::{Connection, Connector, Direction, EachRow, Health, NextRow, Outcome, Pooler};
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::value::Value;
+use unchecked::Settings;
 
 pub(crate) struct Conn {
     driver: Box<dyn Connection>,
@@ -17,8 +22,13 @@ pub(crate) struct Conn {
     /// Why the transaction is over although its closure still runs. Later statements must not commit singly.
     doomed: Option<Error>,
     pub(super) broken: bool,
-    /// The session may no longer be as the driver set it up.
-    changed: bool,
+    /// What may be left in the session since the driver set it up.
+    residue: Residue,
+    settings: Settings,
+    /// Statements may have been prepared in a session that was changed.
+    has_stale_statements: bool,
+    /// Something that was sent since the connection left its pool may be stored, so the work must not start again.
+    pub(super) took_effect: bool,
     pub(super) opened: Instant,
     /// A cluster's lock that must still be held for a command to be sent.
     pub fence: Option<Claim>,
@@ -32,7 +42,10 @@ impl Conn {
             depth: 0,
             doomed: None,
             broken: false,
-            changed: false,
+            residue: Residue::None,
+            settings: Settings::Ours,
+            has_stale_statements: false,
+            took_effect: false,
             opened: Instant::now(),
             fence: None,
         }
@@ -42,8 +55,16 @@ impl Conn {
         self.driver.max_bytes()
     }
 
-    /// Runs a statement, and gives each row of its result to `each`.
+    /// Runs a statement that Rowsmith wrote, and gives each row of its result to `each`.
+    #[inline]
     pub fn query(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
+        match self.settings {
+            Settings::Ours => self.run(sql, params, each),
+            _ => self.under_our_settings(&mut |conn| conn.run(sql, params, each)),
+        }
+    }
+
+    fn run(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
         let (bytes, limit) = (params.iter().map(Value::wire_size).sum::<usize>().max(sql.len()), self.max_bytes());
         if bytes > limit {
             let largest = (0..params.len()).max_by_key(|&at| params[at].wire_size());
@@ -60,12 +81,16 @@ impl Conn {
     }
 
     pub fn execute(&mut self, sql: &str, params: &[Value<'_>]) -> Result<Outcome> {
-        self.query(sql, params, &mut |_| Ok(ControlFlow::Continue(())))
+        let outcome = self.query(sql, params, &mut |_| Ok(ControlFlow::Continue(())))?;
+        self.took_effect |= self.depth == 0;
+        Ok(outcome)
     }
 
     /// Returns how many rows were sent.
     pub fn load(&mut self, load: &Load, next: &mut NextRow<'_>) -> Result<usize> {
-        self.send(&load.sql, 0, &mut |driver| driver.load(load, next)).map(|outcome| outcome.rows as usize)
+        let outcome =
+            self.under_our_settings(&mut |conn| conn.send(&load.sql, 0, &mut |driver| driver.load(load, next)))?;
+        Ok(outcome.rows as usize)
     }
 
     /// Writes the whole database to a file, or replaces it with one.
@@ -82,48 +107,6 @@ impl Conn {
             .unwrap_or_else(|| self.driver.copy_whole(direction, path))
     }
 
-    /// Runs a user's script, which may do anything to the session.
-    pub fn script(&mut self, sql: &str) -> Result<()> {
-        self.changed = true;
-        self.command(sql)?;
-        if self.driver.in_transaction()? {
-            let problem = "the script left a transaction open, which was rolled back; end it with COMMIT";
-            return Err(Error::new(ErrorKind::InvalidQuery, problem));
-        }
-        Ok(())
-    }
-
-    /// Runs a statement of a console, which may do anything to the session and its transaction.
-    pub fn as_typed(&mut self, sql: &str, each: &mut EachRow<'_>) -> Result<u64> {
-        let effect = lex::check_single(self.syntax.dialect(), sql)?;
-        self.changed = true;
-        if effect == lex::Effect::Transaction {
-            // PostgreSQL would answer the commit of a failed transaction with a silent rollback.
-            if lex::commits(self.syntax.dialect(), sql) {
-                self.driver.in_transaction()?;
-            }
-            return self.command(sql);
-        }
-        // Without a savepoint, the error of a stale statement would end the transaction.
-        self.driver.forget_statements();
-        self.raw(sql, effect, &[], each)
-    }
-
-    /// Runs a user's statement.
-    pub fn raw(&mut self, sql: &str, effect: lex::Effect, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<u64> {
-        self.changed |= matches!(effect, lex::Effect::Session | lex::Effect::Defines);
-        let done = self.query(sql, params, each);
-        if effect == lex::Effect::Session {
-            self.driver.forget_statements();
-        }
-        Ok(done?.rows)
-    }
-
-    /// Whether a console's statements have left a transaction open.
-    pub fn has_own_transaction(&mut self) -> Result<bool> {
-        self.driver.in_transaction()
-    }
-
     #[inline]
     fn send(
         &mut self,
@@ -132,9 +115,9 @@ impl Conn {
         call: &mut dyn FnMut(&mut dyn Connection) -> Result<Outcome>,
     ) -> Result<Outcome> {
         if let Some(cause) = &self.doomed {
-            return Err(cause
-                .clone()
-                .reworded(format!("the transaction was rolled back by an earlier error: {}", cause.message())));
+            let how = if cause.kind() == ErrorKind::OutcomeUnknown { "ended" } else { "rolled back" };
+            let problem = format!("the transaction was {how} by an earlier error: {}", cause.message());
+            return Err(cause.clone().reworded(problem));
         }
         let started = tracing::enabled!(target: "rowsmith::sql", tracing::Level::DEBUG).then(Instant::now);
         let result = call(&mut *self.driver);
@@ -159,101 +142,8 @@ impl Conn {
         result
     }
 
-    fn control(&mut self, sql: &str, in_transaction: bool) -> Result<()> {
-        self.send(sql, 0, &mut |driver| driver.control(sql, in_transaction)).map(drop)
-    }
-
-    /// Whether the transaction was rolled back for a reason that running it again may not meet.
-    pub(super) fn may_succeed_again(&self) -> bool {
-        self.doomed.as_ref().is_some_and(|cause| self.broken || cause.kind() == ErrorKind::Conflict)
-    }
-
-    /// Starts a transaction, or a savepoint within one.
-    pub fn begin(&mut self, isolation: Option<Isolation>) -> Result<()> {
-        self.begin_with(&self.syntax.begin(isolation))
-    }
-
-    fn begin_with(&mut self, statements: &[&str]) -> Result<()> {
-        if self.depth > 0 {
-            self.control(&format!("SAVEPOINT rowsmith_{}", self.depth), true)?;
-        } else {
-            for statement in statements {
-                self.control(statement, true)
-                    .map_err(|error| if self.broken { error.with_detail(Detail::NotSent) } else { error })?;
-            }
-        }
-        self.depth += 1;
-        Ok(())
-    }
-
-    /// Ends what `begin` started. If that fails, it is rolled back.
-    pub fn commit(&mut self) -> Result<()> {
-        let sent = self.doomed.is_none();
-        let done = match self.depth {
-            1 => self.control("COMMIT", false),
-            depth => self.control(&format!("RELEASE SAVEPOINT rowsmith_{}", depth - 1), true),
-        };
-        let Err(error) = done else {
-            self.depth -= 1;
-            return Ok(());
-        };
-        let in_doubt = sent && self.broken && self.depth == 1 && *error.detail() != Detail::NotSent;
-        self.rollback();
-        Err(if in_doubt { outcome_unknown(&error) } else { error })
-    }
-
-    /// Undoes what `begin` started. This cannot fail: at worst the connection is not used again.
-    pub fn rollback(&mut self) {
-        if self.depth == 1 {
-            (self.depth, self.doomed) = (0, None);
-            if !self.broken && self.control("ROLLBACK", false).is_err() && self.driver.in_transaction().unwrap_or(true)
-            {
-                self.changed = true;
-            }
-            return;
-        }
-        let name = format!("SAVEPOINT rowsmith_{}", self.depth - 1);
-        if let Err(error) = self
-            .control(&format!("ROLLBACK TO {name}"), true)
-            .and_then(|()| self.control(&format!("RELEASE {name}"), true))
-        {
-            self.doomed.get_or_insert(error);
-        }
-        self.depth -= 1;
-    }
-
-    /// Runs `work` as all or nothing. After a panic, whoever holds the connection rolls back.
-    pub fn atomically<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        self.begin(None)?;
-        self.complete(work)
-    }
-
-    /// Runs several reads so that they see the same data, and keep no writer waiting.
-    pub fn in_snapshot<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        if self.depth > 0 {
-            return work(self);
-        }
-        self.begin_snapshot()?;
-        self.complete(work)
-    }
-
-    pub(super) fn begin_snapshot(&mut self) -> Result<()> {
-        self.begin_with(&self.syntax.begin_snapshot())
-    }
-
-    fn complete<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let outermost = self.depth == 1;
-        match work(self) {
-            Ok(value) => self.commit().map(|()| value),
-            Err(error) => {
-                self.rollback();
-                Err(if self.broken && outermost { error.with_detail(Detail::NotSent) } else { error })
-            }
-        }
-    }
-
-    pub fn depth(&self) -> usize {
-        self.depth
+    pub fn pooler(&self) -> Pooler {
+        self.driver.pooler()
     }
 
     pub(super) fn ping(&mut self) -> bool {
@@ -265,9 +155,20 @@ impl Conn {
         if self.broken {
             return false;
         }
-        let clean = self.depth == 0 && !self.changed && !std::thread::panicking();
-        (self.depth, self.doomed, self.changed, self.fence) = (0, None, false, None);
-        clean || self.driver.reset()
+        let residue = if self.depth > 0 || std::thread::panicking() { Residue::Any } else { self.residue };
+        self.depth = 0;
+        self.doomed = None;
+        self.fence = None;
+        self.took_effect = false;
+        if residue == Residue::None {
+            return true;
+        }
+        self.residue = Residue::None;
+        self.settings = Settings::Ours;
+        if std::mem::take(&mut self.has_stale_statements) {
+            self.driver.forget_statements();
+        }
+        residue == Residue::Indirect && self.driver.is_untouched() || self.driver.reset()
     }
 }
 
@@ -296,7 +197,7 @@ fn too_large(bytes: usize, limit: usize) -> Error {
 }
 
 #[cold]
-pub(super) fn outcome_unknown(cause: &Error) -> Error {
+pub(crate) fn outcome_unknown(cause: &Error) -> Error {
     let problem =
         format!("{}; the write may or may not have been applied, so look before you repeat it", cause.message());
     Error::new(ErrorKind::OutcomeUnknown, problem)
@@ -315,7 +216,9 @@ impl Runner for Conn {
                 "the cluster's lock on the schema has passed to another program; try again",
             ));
         }
-        Ok(self.send(sql, 0, &mut |driver| driver.script(sql))?.rows)
+        let outcome = self.send(sql, 0, &mut |driver| driver.script(sql))?;
+        self.took_effect |= self.depth == 0;
+        Ok(outcome.rows)
     }
 
     fn rows(&mut self, sql: &str, params: &[Value<'_>]) -> Result<Vec<Record>> {
@@ -332,6 +235,6 @@ impl Runner for Conn {
     }
 
     fn mark_changed(&mut self) {
-        self.changed = true;
+        self.expect(Residue::Any);
     }
 }

@@ -1,9 +1,11 @@
 //! MySQL and MariaDB.
 
 mod alter;
+pub(crate) mod call;
 mod gate;
 mod inspect;
 mod op;
+pub(crate) mod spelled;
 mod tables;
 
 use std::time::Duration;
@@ -13,10 +15,11 @@ use super::{Dialect, Isolation, Pattern, Sql, Syntax, Upsert, types};
 use crate::def::FieldDef;
 use crate::value::Kind;
 
-/// With whether it is a Galera cluster.
+/// With whether it is a cluster in which every node takes writes.
 pub(crate) struct MySql(Dialect, bool);
 
 pub(crate) static MYSQL: MySql = MySql(Dialect::MySql, false);
+pub(crate) static GROUP: MySql = MySql(Dialect::MySql, true);
 pub(crate) static MARIADB: MySql = MySql(Dialect::MariaDb, false);
 pub(crate) static GALERA: MySql = MySql(Dialect::MariaDb, true);
 
@@ -34,8 +37,38 @@ pub(crate) const CLUSTER_STATE: &str = "SHOW GLOBAL STATUS LIKE 'wsrep_local_sta
 /// Gives the server's version, its largest packet, and whether it only reads.
 pub(crate) const ABOUT_SERVER: &str = "SELECT VERSION(), @@max_allowed_packet, @@read_only + 0";
 
-/// Gives 1 in a transaction. Only MariaDB can tell.
-pub(crate) const IN_TRANSACTION: &str = "SELECT 0 /*M! + @@in_transaction */";
+/// Gives a row on a member of a group in which all members take writes, with `OFF` as its value.
+pub(crate) const GROUP_MODE: &str = "SHOW GLOBAL VARIABLES LIKE 'group_replication_single_primary_mode'";
+
+/// Gives 1 in a transaction, on MariaDB.
+pub(crate) const IN_TRANSACTION: &str = "SELECT @@in_transaction";
+/// MySQL has no such variable. The last of these is refused in a transaction, and only there. With autocommit and no
+/// transaction the one before fails already, so that a console's own `SET TRANSACTION` stays in force.
+pub(crate) const FAIL_IN_TRANSACTION: &str =
+    "SAVEPOINT rowsmith_probe; RELEASE SAVEPOINT rowsmith_probe; SET TRANSACTION READ WRITE";
+/// The answer to this tells whether the session's state has changed. Named locks are no part of that state.
+pub(crate) const FREE_LOCKS: &str = "DO RELEASE_ALL_LOCKS()";
+
+/// The same on MariaDB, which does not report what a function changed during a query. It gives 1 if nothing is found.
+pub(crate) const FREE_LOCKS_AND_LOOK: &str = "SELECT RELEASE_ALL_LOCKS() >= 0 AND @@time_zone = '+00:00' \
+    AND @@foreign_key_checks AND NOT EXISTS (SELECT 1 FROM information_schema.USER_VARIABLES)";
+
+pub(crate) const SORT_BUFFER: &str = "SELECT @@sort_buffer_size";
+/// Gives the server's identity, so that no statement is killed on another server behind the same address.
+pub(crate) const SERVER_ID: &str = "SELECT @@server_uuid";
+
+pub(crate) fn set_sort_buffer(bytes: u64) -> String {
+    format!("SET sort_buffer_size = {bytes}")
+}
+
+pub(crate) fn kill_statement(connection: u32) -> String {
+    format!("KILL QUERY {connection}")
+}
+
+const VITAL_SETTINGS: &str = "SELECT CAST(CONCAT('SET time_zone = ', QUOTE(@@time_zone), \
+                              ', character_set_client = ', @@character_set_client, \
+                              ', character_set_results = ', COALESCE(@@character_set_results, 'NULL'), \
+                              ', collation_connection = ', @@collation_connection) AS BINARY)";
 
 /// Makes a session strict, UTC and utf8mb4, whatever the server's defaults are.
 pub(crate) fn session(syntax: &dyn Syntax, lock_timeout: Duration, statement_timeout: Option<Duration>) -> String {
@@ -45,7 +78,13 @@ pub(crate) fn session(syntax: &dyn Syntax, lock_timeout: Duration, statement_tim
         _ => format!(", max_execution_time = {}", timeout.as_millis().clamp(1, u32::MAX.into())),
     });
     // A node first applies what the cluster has committed, so a program reads its own writes after a failover.
-    let causal = if syntax.is_cluster() { ", wsrep_sync_wait = 15" } else { "" };
+    let causal = match (syntax.is_cluster(), dialect) {
+        (false, _) => "",
+        (true, Dialect::MariaDb) => ", wsrep_sync_wait = 15",
+        (true, _) => ", group_replication_consistency = 'BEFORE'",
+    };
+    // MySQL would round a fraction of a second that a column cannot hold, even into the next year.
+    let fractions = if dialect == Dialect::MySql { ",TIME_TRUNCATE_FRACTIONAL" } else { "" };
     const A_YEAR: u128 = 31_536_000;
     let seconds = lock_timeout.as_millis().div_ceil(1000).clamp(1, A_YEAR);
     let collation = types::mysql_collation(dialect, false);
@@ -58,7 +97,7 @@ pub(crate) fn session(syntax: &dyn Syntax, lock_timeout: Duration, statement_tim
          sql_safe_updates = 0, sql_auto_is_null = 0, sql_select_limit = 18446744073709551615, \
          innodb_lock_wait_timeout = {seconds}, lock_wait_timeout = {seconds}, net_write_timeout = 86400, \
          sql_mode = 'STRICT_ALL_TABLES,NO_ZERO_DATE,NO_ZERO_IN_DATE,ERROR_FOR_DIVISION_BY_ZERO,\
-         NO_AUTO_VALUE_ON_ZERO,NO_ENGINE_SUBSTITUTION'{timeout}{causal}"
+         NO_AUTO_VALUE_ON_ZERO,NO_ENGINE_SUBSTITUTION{fractions}', session_track_state_change = 1{timeout}{causal}"
     )
 }
 
@@ -74,8 +113,10 @@ impl MySql {
     /// Writes a condition that is true if the incoming row agrees with the stored one in `fields`, and
     /// otherwise overflows `mark`.
     fn agrees_or_fails(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>, mark: &str, fields: &[FieldDef<'_>]) {
+        // The stored row may have NULL there, which must count as a difference.
         sql.push(mark).push(" + 2 * (").list(fields, " OR ", |sql, field| {
-            self.incoming(sql.table(upsert.table).push(".").name(field.col).push(" <> "), field)
+            self.incoming(sql.push("NOT (").table(upsert.table).push(".").name(field.col).push(" <=> "), field)
+                .push(")")
         });
         sql.push(") > 0");
     }
@@ -116,6 +157,26 @@ impl Syntax for MySql {
         });
         let start = if self.0 == Dialect::MySql { gate::PASS_AND_START } else { "START TRANSACTION" };
         level.into_iter().chain([start]).collect()
+    }
+
+    fn begin_read_only(&self) -> Vec<&'static str> {
+        vec!["SET TRANSACTION ISOLATION LEVEL REPEATABLE READ", "START TRANSACTION READ ONLY"]
+    }
+
+    fn vital_settings(&self) -> Option<(&'static str, &'static str)> {
+        macro_rules! ours {
+            ($collation:literal) => {
+                concat!(
+                    "SET time_zone = '+00:00', character_set_client = utf8mb4, character_set_results = utf8mb4, ",
+                    "collation_connection = ",
+                    $collation
+                )
+            };
+        }
+        Some((
+            VITAL_SETTINGS,
+            if self.0 == Dialect::MariaDb { ours!("utf8mb4_nopad_bin") } else { ours!("utf8mb4_0900_bin") },
+        ))
     }
 
     // CONCAT keeps the real pattern from narrowing the index range again.

@@ -78,6 +78,11 @@ impl Catalog for MySql {
         get_lock(conn, &named_lock(key), "0")
     }
 
+    // A year is the most, and on Windows 24 days.
+    fn allow_idling(&self, conn: &mut dyn Runner) -> Result<()> {
+        conn.command("SET wait_timeout = IF(@@version_compile_os LIKE 'Win%', 2147483, 31536000)").map(drop)
+    }
+
     fn unlock(&self, conn: &mut dyn Runner, key: i64) -> Result<()> {
         conn.command(&format!("DO RELEASE_LOCK({})", named_lock(key))).map(drop)
     }
@@ -183,7 +188,7 @@ impl Catalog for MySql {
     fn index_columns(&self, conn: &mut dyn Runner, table: TableName<'_>, index: &str) -> Result<Vec<String>> {
         let select = "SELECT INDEX_NAME, COLUMN_NAME FROM information_schema.STATISTICS";
         let rows = about(conn, select, table, "ORDER BY SEQ_IN_INDEX")?;
-        let named = |name: String| name == index || format!("{}.{name}", table.table) == index;
+        let named = |name: String| name == index || name == crate::dialect::ddl::without_table(index, table.table);
         rows.iter().filter(|row| row.get(0).is_ok_and(named)).map(|row| row.get(1)).collect()
     }
 

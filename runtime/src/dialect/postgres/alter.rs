@@ -1,7 +1,7 @@
 //! Changes a table on PostgreSQL, where each aspect of a column has a statement of its own.
 
 use super::tables::{SCHEMA_LOCK, about, counter_of, start};
-use super::{Postgres, SESSION, inspect};
+use super::{Postgres, inspect, session};
 use crate::def::text::render;
 use crate::def::{FieldDef, Role, TableDef, TableName};
 use crate::dialect::live::{Alter, Aspects, Change, LiveColumn, LiveTable, SqlType};
@@ -166,7 +166,7 @@ impl Alter for Postgres {
 
     fn script_frame(&self, _database: Option<&str>) -> [Vec<String>; 2] {
         [
-            vec![SESSION.to_owned(), "BEGIN".to_owned(), format!("SELECT pg_advisory_xact_lock({SCHEMA_LOCK})")],
+            vec![session::of_script(), "BEGIN".to_owned(), format!("SELECT pg_advisory_xact_lock({SCHEMA_LOCK})")],
             vec!["COMMIT".to_owned()],
         ]
     }

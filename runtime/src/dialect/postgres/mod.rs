@@ -4,10 +4,10 @@ mod alter;
 mod inspect;
 mod load;
 mod op;
+pub(crate) mod session;
 mod tables;
 
 use std::fmt::Write;
-use std::time::Duration;
 
 use super::lex::{Class, tokens};
 use super::op::Op;
@@ -22,29 +22,6 @@ pub(crate) struct Postgres;
 /// Followed by the position of the field.
 pub(crate) const OUT_OF_RANGE_MARK: &str = "rowsmith: out of range: ";
 pub(crate) const STALE_VERSION_MARK: &str = "rowsmith: stale version";
-
-pub(crate) const TAKES_WRITES: &str = "SELECT current_setting('transaction_read_only') = 'off'";
-/// The two are equal only in a transaction's first statement.
-pub(crate) const IN_TRANSACTION: &str = "SELECT transaction_timestamp() <> statement_timestamp()";
-/// `DISCARD ALL` would also take the statements that the driver prepared for itself.
-pub(crate) const RESET: &str = "CLOSE ALL; SET SESSION AUTHORIZATION DEFAULT; RESET ALL; UNLISTEN *; DISCARD TEMP; \
-                                SELECT pg_advisory_unlock_all()";
-
-// An error would abort the whole transaction, so each statement in one runs under a savepoint.
-pub(crate) const SHIELD: &str = "SAVEPOINT rowsmith_statement";
-pub(crate) const RENEW_SHIELD: &str = "RELEASE rowsmith_statement; SAVEPOINT rowsmith_statement";
-pub(crate) const DROP_SHIELD: &str = "RELEASE rowsmith_statement";
-pub(crate) const BACK_TO_SHIELD: &str = "ROLLBACK TO rowsmith_statement";
-
-pub(crate) fn session(lock_timeout: Duration, statement_timeout: Option<Duration>) -> String {
-    let millis = |timeout: Duration| timeout.as_millis().clamp(1, i32::MAX as u128);
-    let statement =
-        statement_timeout.map_or(String::new(), |timeout| format!("; SET statement_timeout = {}", millis(timeout)));
-    format!("{SESSION}; SET lock_timeout = {}{statement}", millis(lock_timeout))
-}
-
-const SESSION: &str = "SET TimeZone = 'UTC'; SET DateStyle = 'ISO, YMD'; SET standard_conforming_strings = on; \
-                       SET extra_float_digits = 3; SET bytea_output = hex; SET client_min_messages = warning";
 
 /// Gives each `?` its number. SQL that has numbers already is left alone, and can use `?` as an operator.
 pub(crate) fn numbered(sql: &str) -> String {
@@ -164,6 +141,14 @@ impl Syntax for Postgres {
             Some(Isolation::RepeatableRead) => "BEGIN ISOLATION LEVEL REPEATABLE READ",
             Some(Isolation::Serializable) => "BEGIN ISOLATION LEVEL SERIALIZABLE",
         }]
+    }
+
+    fn begin_read_only(&self) -> Vec<&'static str> {
+        vec!["BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"]
+    }
+
+    fn vital_settings(&self) -> Option<(&'static str, &'static str)> {
+        Some((session::VITAL_SETTINGS, session::OUR_VITAL_SETTINGS))
     }
 
     // A collation that ignores case takes no patterns.

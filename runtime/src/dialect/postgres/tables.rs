@@ -39,11 +39,14 @@ impl Catalog for Postgres {
     }
 
     fn lock_schema(&self, conn: &mut dyn Runner, _database: Option<&str>) -> Result<()> {
-        conn.command(&format!("SELECT pg_advisory_lock({SCHEMA_LOCK})")).map(drop)
+        conn.command(&format!("SELECT pg_advisory_xact_lock({SCHEMA_LOCK})")).map(drop)
     }
 
-    fn unlock_schema(&self, conn: &mut dyn Runner, _database: Option<&str>) -> Result<()> {
-        conn.command(&format!("SELECT pg_advisory_unlock({SCHEMA_LOCK})")).map(drop)
+    // Behind a pooler the lock is held in a transaction, and a setting must not outlast that.
+    fn allow_idling(&self, conn: &mut dyn Runner) -> Result<()> {
+        let sql = "SELECT set_config(name, '0', transaction_timestamp() <> statement_timestamp()) FROM pg_settings \
+                   WHERE name IN ('idle_session_timeout', 'idle_in_transaction_session_timeout', 'transaction_timeout')";
+        conn.command(sql).map(drop)
     }
 
     fn try_lock(&self, conn: &mut dyn Runner, key: i64) -> Result<bool> {

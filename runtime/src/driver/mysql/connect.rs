@@ -1,14 +1,15 @@
 //! From an address to a session that is ready for use.
 
-use hashlink::LinkedHashMap;
+use std::time::Duration;
+
 use mysql::consts::CapabilityFlags;
 use mysql::prelude::Queryable;
 use mysql::{Conn, DriverError, OptsBuilder};
 
-use super::{Open, errors};
-use crate::dialect::{Syntax, mysql as sql};
+use super::{Open, Statements, Watchdog, errors};
+use crate::dialect::{Dialect, Syntax, mysql as sql};
 use crate::driver::server::{Attempt, Host, KEEPALIVE, READ_ONLY};
-use crate::driver::{Health, TlsMode};
+use crate::driver::{Health, Settings, TlsMode};
 
 fn options(host: &Host<'_>) -> OptsBuilder {
     // The protocol's own limit. The server's is checked before sending.
@@ -20,7 +21,7 @@ fn options(host: &Host<'_>) -> OptsBuilder {
         .prefer_socket(false)
         .stmt_cache_size(0)
         .max_allowed_packet(Some(LARGEST_PACKET))
-        .additional_capabilities(CapabilityFlags::CLIENT_FOUND_ROWS)
+        .additional_capabilities(CapabilityFlags::CLIENT_FOUND_ROWS | CapabilityFlags::CLIENT_SESSION_TRACK)
         .tcp_keepalive_time_ms(Some(KEEPALIVE.as_millis() as u32))
         .read_timeout(host.settings.silence())
         .write_timeout(host.settings.silence())
@@ -77,6 +78,28 @@ fn reach(host: &Host<'_>) -> mysql::Result<Conn> {
     })?
 }
 
+fn server_id(conn: &mut Conn) -> mysql::Result<Option<String>> {
+    Ok(conn.query_first_opt(sql::SERVER_ID)?.and_then(Result::ok))
+}
+
+fn watchdog(host: &Host<'_>, conn: &mut Conn, timeout: Duration) -> Result<Watchdog, String> {
+    /// The watched connection waits for the kill, and gives up on a server that is silent for this long.
+    const PATIENCE: Duration = Duration::from_secs(1);
+    let server = server_id(conn).map_err(|error| errors::while_connecting(&error))?;
+    let kill = sql::kill_statement(conn.connection_id());
+    let name = host.name.to_owned();
+    let port = host.port;
+    let settings = Settings { statement_timeout: Some(Duration::ZERO), ..host.settings.clone() };
+    let try_to_kill = move || {
+        let host =
+            Host { name: &name, port, database: None, settings: &settings, must_write: false, timeout: PATIENCE };
+        let mut other = reach(&host)?;
+        if server_id(&mut other)? == server { other.query_drop(&kill) } else { Ok(()) }
+    };
+    // If that fails, the silence ends the call.
+    Watchdog::spawn(timeout, move || _ = try_to_kill()).map_err(|error| error.to_string())
+}
+
 pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
     let failed = |error: mysql::Error| errors::while_connecting(&error);
     let mut conn = reach(host).map_err(failed)?;
@@ -86,8 +109,11 @@ pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
     if host.must_write && read_only {
         return Err(READ_ONLY.to_owned());
     }
-    let ready = conn.query_first_opt::<(String, String), _>(sql::CLUSTER_STATE).map_err(failed)?.and_then(Result::ok);
-    let syntax: &dyn Syntax = match (version.contains("MariaDB"), ready.map(|(_, state)| state).as_deref()) {
+    let is_mariadb = version.contains("MariaDB");
+    let about_cluster = if is_mariadb { sql::CLUSTER_STATE } else { sql::GROUP_MODE };
+    let cluster = conn.query_first_opt::<(String, String), _>(about_cluster).map_err(failed)?.and_then(Result::ok);
+    let syntax: &dyn Syntax = match (is_mariadb, cluster.map(|(_, state)| state).as_deref()) {
+        (false, Some("OFF")) => &sql::GROUP,
         (false, _) => &sql::MYSQL,
         (true, None | Some("")) => &sql::MARIADB,
         (true, Some("Synced" | "Donor/Desynced")) => &sql::GALERA,
@@ -95,14 +121,17 @@ pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
     };
     let session = sql::session(syntax, host.settings.lock_timeout, host.settings.statement_timeout);
     conn.query_drop(&session).map_err(failed)?;
+    let timeout = host.settings.statement_timeout.filter(|_| syntax.dialect() == Dialect::MySql);
+    let watchdog = timeout.map(|timeout| watchdog(host, &mut conn, timeout)).transpose()?;
     Ok(Box::new(Open {
         conn,
         syntax,
         max_bytes: packet.saturating_sub(64),
         session,
         database: host.database.map(str::to_owned),
-        statements: LinkedHashMap::new(),
-        capacity: host.settings.statement_cache,
+        statements: Statements::new(host.settings.statement_cache),
         health: Health::Sound,
+        touched: false,
+        watchdog,
     }))
 }

@@ -5,10 +5,16 @@ use mysql::DriverError;
 use crate::dialect::mysql::{FIRST_POSITION, INEXACT_MARK, OTHER_UNIQUE_MARK, STALE_VERSION_MARK};
 use crate::driver::{CLASHED, Health, LOCK_TIMED_OUT, OUT_OF_RANGE, STATEMENT_TIMED_OUT, server, syntax_error, tls};
 use crate::error::{Detail, Error, ErrorKind};
+use crate::value::Value;
 
+pub(super) const OUT_OF_SORT_MEMORY: u16 = 1038;
+pub(super) const NO_SUCH_SAVEPOINT: u16 = 1305;
+pub(super) const INTERRUPTED: u16 = 1317;
+pub(super) const IN_TRANSACTION: u16 = 1568;
 pub(super) const CANNOT_BE_PREPARED: u16 = 1295;
 pub(super) const TOO_MANY_STATEMENTS: u16 = 1461;
 pub(super) const PREPARE_AGAIN: u16 = 1615;
+const UNCONVERTIBLE: u16 = 3988;
 
 pub(super) fn code(error: &mysql::Error) -> Option<u16> {
     match error {
@@ -70,7 +76,7 @@ pub(super) fn translate(error: mysql::Error) -> (Error, Health) {
         }
         mysql::Error::MySqlError(server) => {
             // A lock timeout ends the transaction only under a server option; one rule serves both cases.
-            let rolled_back = matches!(server.code, 1020 | 1205 | 1206 | 1213 | 1614);
+            let rolled_back = matches!(server.code, 1020 | 1205 | 1206 | 1213 | 1614 | 3100 | 3101);
             (from_server(server.code, &server.message), if rolled_back { Health::RolledBack } else { Health::Sound })
         }
         mysql::Error::DriverError(DriverError::MixedParams | DriverError::Params(_)) => {
@@ -78,6 +84,27 @@ pub(super) fn translate(error: mysql::Error) -> (Error, Health) {
         }
         _ => lost(&error),
     }
+}
+
+/// MySQL does not say which value has a character that its column cannot hold. Often only one can be meant.
+#[cold]
+pub(super) fn unconvertible_parameter(error: &mysql::Error, params: &[Value<'_>]) -> Option<usize> {
+    let mysql::Error::MySqlError(error) = error else { return None };
+    let surely_held = match character_set(&error.message) {
+        _ if error.code != UNCONVERTIBLE => return None,
+        "utf8mb3" | "ucs2" => '\u{ffff}',
+        "latin1" => '\u{ff}',
+        _ => '\u{7f}',
+    };
+    let may_be_meant =
+        |value: &Value<'_>| matches!(value, Value::Text(text) if text.contains(|found| found > surely_held));
+    let first = params.iter().position(may_be_meant)?;
+    (params.iter().rposition(may_be_meant) == Some(first)).then_some(first)
+}
+
+/// The character set in `Conversion from collation .. into latin1_swedish_ci impossible for parameter`.
+fn character_set(message: &str) -> &str {
+    between(message, " into ", " impossible").split('_').next().unwrap_or("")
 }
 
 /// The text between `before` and the last `after` that follows it.
@@ -143,8 +170,13 @@ fn from_server(code: u16, message: &str) -> Error {
         }
         1264 => error(Kind::InvalidValue, OUT_OF_RANGE).with_detail(column(message)),
         1406 => in_column("the value is too long"),
-        1265 | 1292 | 1300 | 1366 | 1367 | 1411 | 1416 | 1525 | 3140 | 3854 | 3988 | 4078 => {
+        1265 | 1292 | 1300 | 1366 | 1367 | 1411 | 1416 | 1525 | 3140 | 3854 | 4078 => {
             in_column("the value is not valid")
+        }
+        UNCONVERTIBLE => {
+            let problem =
+                format!("a character does not exist in the column's character set, `{}`", character_set(message));
+            error(Kind::InvalidValue, &problem)
         }
         1048 | 1364 => {
             error(Kind::InvalidValue, message).with_detail(Detail::Column(between(message, " '", "'").to_owned()))
@@ -161,11 +193,12 @@ fn from_server(code: u16, message: &str) -> Error {
         1005 | 1049..=1051 | 1059..=1061 | 1069..=1071 | 1091 | 1103 | 1117 | 1118 | 1166 | 1170 | 1273 | 1824 => {
             error(Kind::Schema, message)
         }
-        1020 | 1213 => error(Kind::Conflict, CLASHED),
+        // Group Replication gives 3101 to the transaction that another member was ahead of.
+        1020 | 1213 | 3101 => error(Kind::Conflict, CLASHED),
         1205 => error(Kind::Timeout, LOCK_TIMED_OUT),
         1317 | 1969 | 3024 => error(Kind::Timeout, STATEMENT_TIMED_OUT),
-        1290 | 1836 => error(Kind::PermissionDenied, message).with_detail(Detail::ReadOnly),
-        1044 | 1142 | 1143 | 1227 | 1370 | 1792 => error(Kind::PermissionDenied, message),
+        1290 | 1792 | 1836 => error(Kind::PermissionDenied, message).with_detail(Detail::ReadOnly),
+        1044 | 1142 | 1143 | 1227 | 1370 => error(Kind::PermissionDenied, message),
         1064 => {
             let near = message.split_once(" near '").map_or("", |(_, near)| near);
             let near = near.rsplit_once("' at line").map_or(near, |(near, _)| near);

@@ -2,21 +2,29 @@
 
 mod connect;
 mod errors;
+mod statements;
 mod values;
+mod watchdog;
 
-use hashlink::LinkedHashMap;
+use std::ops::ControlFlow;
+
+use mysql::consts::SessionStateType;
 use mysql::prelude::{Protocol, Queryable};
-use mysql::{Params, QueryResult, Statement};
+use mysql::{Params, QueryResult};
 
 pub(super) use connect::connect;
 
 use super::{Connection, EachRow, Health, Outcome, wrong_parameter_count};
-use crate::dialect::{Syntax, mysql as sql};
-use crate::error::{Detail, Error, Result};
+use crate::dialect::mysql::call::{Call, OUT_PARAMETERS};
+use crate::dialect::mysql::spelled;
+use crate::dialect::{Dialect, Record, Syntax, effect, lex, mysql as sql};
+use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::value::Value;
+use statements::Statements;
+use watchdog::Watchdog;
 
-/// The server keeps memory for each placeholder of a prepared statement, so the cache is bounded by them too.
-const CACHED_PLACEHOLDERS: usize = 100_000;
+/// The outer error is the server's or the network's, and the inner one Rowsmith's own.
+type Answer = mysql::Result<Result<Outcome>>;
 
 struct Open {
     conn: mysql::Conn,
@@ -24,55 +32,23 @@ struct Open {
     max_bytes: usize,
     session: String,
     database: Option<String>,
-    /// Least recently used first. The crate's own cache is off, since it closes statements that are still held.
-    statements: LinkedHashMap<Box<str>, Statement>,
-    capacity: usize,
+    statements: Statements,
     health: Health,
+    /// The server has reported a change to the session.
+    touched: bool,
+    watchdog: Option<Watchdog>,
 }
 
-impl Open {
-    fn failed(&mut self, error: mysql::Error) -> Error {
-        let (error, health) = errors::translate(error);
-        self.health = self.health.max(health);
-        error
-    }
-
-    /// Closes the oldest statements until `count` are left, with at most `placeholders` in all.
-    fn shrink_cache(&mut self, count: usize, placeholders: usize) -> mysql::Result<()> {
-        let mut total: usize = self.statements.values().map(|statement| usize::from(statement.num_params())).sum();
-        while self.statements.len() > count || total > placeholders {
-            let Some((_, statement)) = self.statements.pop_front() else { break };
-            total -= usize::from(statement.num_params());
-            self.conn.close(statement)?;
-        }
-        Ok(())
-    }
-
-    fn prepare(&mut self, sql: &str) -> mysql::Result<Statement> {
-        if let Some(statement) = self.statements.to_back(sql) {
-            return Ok(statement.clone());
-        }
-        let statement = match self.conn.prep(sql) {
-            Err(error) if errors::code(&error) == Some(errors::TOO_MANY_STATEMENTS) => {
-                self.shrink_cache(0, 0)?;
-                self.conn.prep(sql)
-            }
-            other => other,
-        }?;
-        self.shrink_cache(self.capacity - 1, CACHED_PLACEHOLDERS - usize::from(statement.num_params()))?;
-        self.statements.insert(sql.into(), statement.clone());
-        Ok(statement)
-    }
-
-    fn finish(&mut self, read: mysql::Result<Result<Outcome>>) -> Result<Outcome> {
-        read.map_err(|error| self.failed(error))?
-    }
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Rows {
+    Binary,
+    Text,
 }
 
 /// Reads every result to its end, even after `each` has had enough: a later one may hold an error.
-fn read<P: Protocol>(mut result: QueryResult<'_, '_, '_, P>, each: &mut EachRow<'_>) -> mysql::Result<Result<Outcome>> {
+fn read<P: Protocol>(mut result: QueryResult<'_, '_, '_, P>, form: Rows, each: &mut EachRow<'_>) -> Answer {
     let mut outcome = Outcome::default();
-    let mut flow = Ok(std::ops::ControlFlow::Continue(()));
+    let mut flow = Ok(ControlFlow::Continue(()));
     let mut first = true;
     while let Some(set) = result.iter() {
         outcome = Outcome { rows: set.affected_rows(), insert_id: set.last_insert_id().unwrap_or(0).into() };
@@ -82,12 +58,178 @@ fn read<P: Protocol>(mut result: QueryResult<'_, '_, '_, P>, each: &mut EachRow<
             if first && flow.as_ref().is_ok_and(|flow| flow.is_continue()) {
                 let columns = columns.get_or_insert_with(|| row.columns());
                 // That fails only once a value has been taken.
-                flow = each(&mut values::Current { values: row.unwrap(), columns });
+                let mut values = row.unwrap();
+                let parsed = if form == Rows::Text { values::parse_texts(&mut values, columns) } else { Ok(()) };
+                flow = parsed.and_then(|()| each(&mut values::Current { values, columns }));
             }
         }
         first = false;
     }
     Ok(flow.map(|_| outcome))
+}
+
+impl Open {
+    #[cold]
+    fn failed(&mut self, error: mysql::Error) -> Error {
+        // MySQL says the same of a statement and of a connection that is killed.
+        let error = match errors::code(&error) {
+            Some(errors::INTERRUPTED) => self.conn.ping().err().unwrap_or(error),
+            _ => error,
+        };
+        let (error, health) = errors::translate(error);
+        self.health = self.health.max(health);
+        error
+    }
+
+    /// Sends one request, within the `statement_timeout`.
+    #[inline]
+    fn send(&mut self, request: impl FnOnce(&mut mysql::Conn) -> Answer) -> Answer {
+        if let Some(watchdog) = &self.watchdog {
+            watchdog.start();
+        }
+        let answer = request(&mut self.conn);
+        self.touched |= self.conn.session_state_changes().map_or(true, |changes| {
+            changes.iter().any(|change| change.data_type() == SessionStateType::SESSION_TRACK_STATE_CHANGE)
+        });
+        if self.watchdog.as_ref().is_some_and(Watchdog::stop) && answer.is_ok() {
+            // The kill came too late, and may still be waiting for a statement.
+            let _ = self.conn.query_drop("DO 0");
+        }
+        answer
+    }
+
+    /// Sends a statement that the server cannot or will not prepare: it has reached its cap on statements, or has
+    /// more tables than it keeps definitions for.
+    #[cold]
+    fn send_unprepared(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Answer {
+        let dialect = self.syntax.dialect();
+        if spelled::count_placeholders(sql) != params.len() {
+            return Ok(Err(wrong_parameter_count(spelled::count_placeholders(sql), params.len())));
+        }
+        let (whole, rest) = dialect.split(sql);
+        if whole.len() + usize::from(!rest.is_empty()) > 1 {
+            return Ok(Err(Error::new(ErrorKind::InvalidQuery, lex::ONE_STATEMENT)));
+        }
+        let text = spelled::with_values(dialect, sql, params);
+        if text.len() > self.max_bytes {
+            let problem = "the server would not prepare the statement, and without that it is too large; raise its \
+                           `max_prepared_stmt_count`";
+            return Ok(Err(Error::new(ErrorKind::Database, problem)));
+        }
+        self.send(|conn| read(conn.query_iter(text)?, Rows::Text, each))
+    }
+
+    #[inline]
+    fn send_prepared(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Answer {
+        let statement = match self.statements.prepare(&mut self.conn, sql, params) {
+            Ok(statement) => statement,
+            Err(error)
+                if matches!(errors::code(&error), Some(errors::CANNOT_BE_PREPARED | errors::TOO_MANY_STATEMENTS)) =>
+            {
+                return self.send_unprepared(sql, params, each);
+            }
+            Err(error) => {
+                let error = self.failed(error);
+                return Ok(Err(if self.health == Health::Broken { error.with_detail(Detail::NotSent) } else { error }));
+            }
+        };
+        if usize::from(statement.num_params()) != params.len() {
+            return Ok(Err(wrong_parameter_count(statement.num_params().into(), params.len())));
+        }
+        let values = match params {
+            [] => Params::Empty,
+            _ => Params::Positional(params.iter().map(values::to_mysql).collect()),
+        };
+        self.send(|conn| read(conn.exec_iter(&statement, values)?, Rows::Binary, each))
+    }
+
+    fn run_statement(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
+        let mut prepared_again = false;
+        let mut is_unprepared = false;
+        loop {
+            let mut gave_rows = false;
+            let mut noting = |row: &mut dyn crate::row::RawRow| {
+                gave_rows = true;
+                each(row)
+            };
+            let answer = if is_unprepared {
+                self.send_unprepared(sql, params, &mut noting)
+            } else {
+                self.send_prepared(sql, params, &mut noting)
+            };
+            let error = match answer {
+                Ok(done) => return done,
+                Err(error) => error,
+            };
+            // A query or a write that fails is undone. A procedure is not.
+            let verb = effect::Effect::of(self.syntax.dialect(), sql).verb;
+            let is_undone = !gave_rows && verb != effect::Verb::Other;
+            let cured = match errors::code(&error) {
+                Some(errors::PREPARE_AGAIN) if is_undone && !is_unprepared => {
+                    is_unprepared = prepared_again;
+                    prepared_again = true;
+                    self.statements.close(&mut self.conn, sql).map(|()| true)
+                }
+                Some(errors::OUT_OF_SORT_MEMORY) if is_undone => self.enlarge_sort_buffer(),
+                _ => Ok(false),
+            };
+            if !cured.map_err(|error| self.failed(error))? {
+                let culprit = errors::unconvertible_parameter(&error, params);
+                let error = self.failed(error);
+                return Err(culprit.into_iter().fold(error, |error, at| error.with_detail(Detail::Param(at))));
+            }
+        }
+    }
+
+    /// MySQL sorts whole rows, and fails if one does not fit. A buffer that is large from the start would be filled
+    /// by every long sort, so only a session that needs one gets it.
+    fn enlarge_sort_buffer(&mut self) -> mysql::Result<bool> {
+        const LARGEST: u64 = 1 << 32;
+        let size = self.conn.query_first_opt::<u64, _>(sql::SORT_BUFFER)?.and_then(Result::ok).unwrap_or(LARGEST);
+        if size < LARGEST {
+            self.conn.query_drop(sql::set_sort_buffer(LARGEST.min(4 * size)))?;
+        }
+        Ok(size < LARGEST)
+    }
+
+    /// See `dialect::mysql::call`.
+    #[cold]
+    fn call(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
+        let Some(call) = Call::parse(sql).filter(|_| spelled::count_placeholders(sql) == params.len()) else {
+            return self.run_statement(sql, params, each);
+        };
+        let name = [
+            call.database.as_deref().map_or(Value::Null, |name| Value::Text(name.into())),
+            Value::Text((&call.name).into()),
+        ];
+        let mut outs = Vec::new();
+        self.run_before_call(OUT_PARAMETERS, &name, &mut |row| {
+            let record = Record(row.take_all());
+            outs.push((record.get::<u32>(0)? as usize, record.get(1)?));
+            Ok(ControlFlow::Continue(()))
+        })?;
+        let Some(steps) = call.through_variables(&outs) else { return self.run_statement(sql, params, each) };
+        let those = |moved: bool| {
+            let wanted = (0..params.len()).filter(|at| steps.moved.contains(at) == moved);
+            wanted.map(|at| params[at].borrowed()).collect::<Vec<_>>()
+        };
+        self.run_before_call(&steps.set, &those(true), each)?;
+        let mut has_result = false;
+        let outcome = self.run_statement(&steps.call, &those(false), &mut |row| {
+            has_result = true;
+            each(row)
+        })?;
+        if !has_result {
+            // The procedure has run, whatever becomes of this.
+            self.run_statement(&steps.select, &[], each).map_err(|error| error.with_detail(Detail::None))?;
+        }
+        Ok(outcome)
+    }
+
+    fn run_before_call(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
+        let done = self.run_statement(sql, params, each);
+        done.map_err(|error| if self.health == Health::Broken { error.with_detail(Detail::NotSent) } else { error })
+    }
 }
 
 impl Connection for Open {
@@ -100,47 +242,20 @@ impl Connection for Open {
     }
 
     fn run(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
-        let mut prepared_again = false;
-        loop {
-            let statement = match self.prepare(sql) {
-                Ok(statement) => statement,
-                Err(error) if errors::code(&error) == Some(errors::CANNOT_BE_PREPARED) && params.is_empty() => {
-                    let done = self.conn.query_iter(sql).and_then(|result| read(result, each));
-                    return self.finish(done);
-                }
-                Err(error) => {
-                    let error = self.failed(error);
-                    return Err(if self.health == Health::Broken { error.with_detail(Detail::NotSent) } else { error });
-                }
-            };
-            if usize::from(statement.num_params()) != params.len() {
-                return Err(wrong_parameter_count(statement.num_params().into(), params.len()));
-            }
-            let values = match params {
-                [] => Params::Empty,
-                _ => Params::Positional(params.iter().map(values::to_mysql).collect()),
-            };
-            let done = self.conn.exec_iter(&statement, values).and_then(|result| read(result, each));
-            match done {
-                Err(error) if errors::code(&error) == Some(errors::PREPARE_AGAIN) && !prepared_again => {
-                    prepared_again = true;
-                    self.statements.remove(sql);
-                    self.conn.close(statement).map_err(|error| self.failed(error))?;
-                }
-                done => return self.finish(done),
-            }
+        if self.syntax.dialect() == Dialect::MySql && effect::starts_with(Dialect::MySql, sql, "CALL") {
+            return self.call(sql, params, each);
         }
+        self.run_statement(sql, params, each)
     }
 
     fn script(&mut self, sql: &str) -> Result<Outcome> {
-        let done =
-            self.conn.query_iter(sql).and_then(|result| read(result, &mut |_| Ok(std::ops::ControlFlow::Break(()))));
-        self.finish(done)
+        let answer = self.send(|conn| read(conn.query_iter(sql)?, Rows::Binary, &mut |_| Ok(ControlFlow::Break(()))));
+        answer.map_err(|error| self.failed(error))?
     }
 
     // Each keeps to the database and the `sql_mode` that it was prepared under.
     fn forget_statements(&mut self) {
-        if self.shrink_cache(0, 0).is_err() {
+        if self.statements.close_all(&mut self.conn).is_err() {
             self.health = Health::Broken;
         }
     }
@@ -150,8 +265,29 @@ impl Connection for Open {
     }
 
     fn in_transaction(&mut self) -> Result<bool> {
-        let answer = self.conn.query_first_opt::<i64, _>(sql::IN_TRANSACTION).map_err(|error| self.failed(error))?;
-        Ok(matches!(answer, Some(Ok(1))))
+        if self.syntax.dialect() == Dialect::MariaDb {
+            let answer =
+                self.conn.query_first_opt::<i64, _>(sql::IN_TRANSACTION).map_err(|error| self.failed(error))?;
+            return Ok(matches!(answer, Some(Ok(1))));
+        }
+        let result = self.conn.query_iter(sql::FAIL_IN_TRANSACTION);
+        match result.and_then(|result| read(result, Rows::Binary, &mut |_| Ok(ControlFlow::Break(())))) {
+            Ok(_) => Ok(false),
+            Err(error) if errors::code(&error) == Some(errors::NO_SUCH_SAVEPOINT) => Ok(false),
+            Err(error) if errors::code(&error) == Some(errors::IN_TRANSACTION) => Ok(true),
+            Err(error) => Err(self.failed(error)),
+        }
+    }
+
+    // A reset would cost three round trips, and every prepared statement.
+    fn is_untouched(&mut self) -> bool {
+        if self.touched {
+            false
+        } else if self.syntax.dialect() == Dialect::MariaDb {
+            matches!(self.conn.query_first_opt::<i64, _>(sql::FREE_LOCKS_AND_LOOK), Ok(Some(Ok(1))))
+        } else {
+            self.script(sql::FREE_LOCKS).is_ok() && !self.touched
+        }
     }
 
     fn ping(&mut self) -> bool {
@@ -159,7 +295,8 @@ impl Connection for Open {
     }
 
     fn reset(&mut self) -> bool {
-        self.statements.clear();
+        self.statements.forget();
+        self.touched = false;
         // A database that was chosen cannot be unchosen, so a connection that began with none is not kept.
         let Some(database) = &self.database else { return false };
         self.conn.reset().is_ok()

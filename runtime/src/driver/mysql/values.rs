@@ -2,6 +2,7 @@
 
 use mysql::consts::ColumnType;
 
+use crate::error::{Error, ErrorKind, Result};
 use crate::row::RawRow;
 use crate::value::{Date, Direct, Found, Time, Value};
 
@@ -26,6 +27,23 @@ pub(super) fn to_mysql(value: &Value<'_>) -> mysql::Value {
             mysql::Value::Time(false, 0, hour, minute, second, microsecond)
         }
     }
+}
+
+/// Whether the value would still be stored right through such a placeholder if its column had another type by now.
+/// MySQL keeps the type that it found at first, and would read `01067` as a number. MariaDB's placeholders have none.
+#[inline]
+pub(super) fn survives(value: &Value<'_>, of: ColumnType) -> bool {
+    use ColumnType::*;
+    !matches!(
+        (value, of),
+        (Value::Text(_) | Value::Decimal(_), MYSQL_TYPE_LONGLONG | MYSQL_TYPE_LONG | MYSQL_TYPE_YEAR | MYSQL_TYPE_BIT)
+            | (
+                Value::Text(_) | Value::Decimal(_) | Value::Int(_) | Value::UInt(_),
+                MYSQL_TYPE_FLOAT | MYSQL_TYPE_DOUBLE
+            )
+            | (Value::Text(_), MYSQL_TYPE_NEWDECIMAL | MYSQL_TYPE_DATETIME | MYSQL_TYPE_TIMESTAMP)
+            | (Value::Text(_) | Value::DateTime(..), MYSQL_TYPE_DATE | MYSQL_TYPE_TIME)
+    )
 }
 
 pub(super) struct Current<'c> {
@@ -125,9 +143,50 @@ fn from_bytes(bytes: Vec<u8>, column: &mysql::Column) -> Value<'static> {
     let wrap = match column.column_type() {
         ColumnType::MYSQL_TYPE_NEWDECIMAL | ColumnType::MYSQL_TYPE_DECIMAL => Value::Decimal,
         ColumnType::MYSQL_TYPE_BIT => return unsigned(bytes.iter().fold(0, |bits, byte| bits << 8 | u64::from(*byte))),
-        ColumnType::MYSQL_TYPE_JSON => Value::Text,
+        ColumnType::MYSQL_TYPE_JSON
+        | ColumnType::MYSQL_TYPE_DATE
+        | ColumnType::MYSQL_TYPE_DATETIME
+        | ColumnType::MYSQL_TYPE_TIMESTAMP
+        | ColumnType::MYSQL_TYPE_TIME => Value::Text,
         _ if column.character_set() == BINARY => return Value::Bytes(bytes.into()),
         _ => Value::Text,
     };
     String::from_utf8(bytes).map_or_else(|error| Value::Bytes(error.into_bytes().into()), |text| wrap(text.into()))
+}
+
+/// A statement that was not prepared gives every value as text. This gives them the forms that they would have had.
+pub(super) fn parse_texts(values: &mut [mysql::Value], columns: &[mysql::Column]) -> Result<()> {
+    for (value, column) in values.iter_mut().zip(columns) {
+        let mysql::Value::Bytes(bytes) = value else { continue };
+        let text = String::from_utf8_lossy(bytes);
+        let given = Value::Text(text.as_ref().into());
+        let parsed = match column.column_type() {
+            ColumnType::MYSQL_TYPE_FLOAT => {
+                let problem = format!(
+                    "the server would not prepare the statement, and without that it rounds the FLOAT `{}`; raise its \
+                     `max_prepared_stmt_count` and `table_definition_cache`",
+                    column.name_str()
+                );
+                return Err(Error::new(ErrorKind::Database, problem));
+            }
+            ColumnType::MYSQL_TYPE_DOUBLE => text.parse().ok().map(mysql::Value::Double),
+            ColumnType::MYSQL_TYPE_TINY
+            | ColumnType::MYSQL_TYPE_SHORT
+            | ColumnType::MYSQL_TYPE_INT24
+            | ColumnType::MYSQL_TYPE_LONG
+            | ColumnType::MYSQL_TYPE_LONGLONG
+            | ColumnType::MYSQL_TYPE_YEAR => {
+                text.parse().map(mysql::Value::Int).or_else(|_| text.parse().map(mysql::Value::UInt)).ok()
+            }
+            ColumnType::MYSQL_TYPE_DATE | ColumnType::MYSQL_TYPE_DATETIME | ColumnType::MYSQL_TYPE_TIMESTAMP => {
+                given.read_date_time().ok().map(|(date, time)| to_mysql(&Value::DateTime(date, time)))
+            }
+            ColumnType::MYSQL_TYPE_TIME => given.read_time().ok().map(|time| to_mysql(&Value::Time(time))),
+            _ => None,
+        };
+        if let Some(parsed) = parsed {
+            *value = parsed;
+        }
+    }
+    Ok(())
 }

@@ -5,14 +5,15 @@ use std::net::TcpStream;
 use std::time::Duration;
 
 use hashlink::LinkedHashMap;
-use tokio_postgres::Config;
 use tokio_postgres::config::SslMode;
+use tokio_postgres::{Config, SimpleQueryMessage};
 
 use super::transport::{Socket, Transport};
-use super::{Open, Shield, errors};
-use crate::dialect::postgres as sql;
+use super::wire::Renaming;
+use super::{Open, Tenure, errors};
+use crate::dialect::postgres::session::{self, Scope};
 use crate::driver::server::{Attempt, Host, KEEPALIVE, NOT_RUNNING, READ_ONLY};
-use crate::driver::{Connection, Health, TlsMode};
+use crate::driver::{Health, Pooler, TlsMode};
 
 pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
     let settings = host.settings;
@@ -24,14 +25,44 @@ pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
 
     let (client, transport) =
         Transport::open(&config, reach(host)?).map_err(|error| errors::while_connecting(&error))?;
-    let session = sql::session(settings.lock_timeout, settings.statement_timeout);
-    let (statements, capacity) = (LinkedHashMap::new(), settings.statement_cache);
-    let mut open =
-        Open { client, transport, session, statements, capacity, shield: Shield::Needless, health: Health::Sound };
-    open.script(&open.session.clone()).map_err(|error| error.to_string())?;
-    if host.must_write && !open.holds(sql::TAKES_WRITES).map_err(|error| error.to_string())? {
+    let set_up = |scope: Scope| {
+        session::set_up(scope, settings.lock_timeout, settings.statement_timeout, &settings.postgres.parameters)
+    };
+    let mut open = Open {
+        client,
+        transport,
+        settings: set_up(Scope::Session),
+        local_settings: set_up(Scope::Transaction),
+        has_parameters: !settings.postgres.parameters.is_empty(),
+        statements: LinkedHashMap::new(),
+        capacity: settings.statement_cache,
+        shield: None,
+        pooler: Pooler::None,
+        tenure: Tenure::Own,
+        expects_changes: false,
+        is_spoilt: false,
+        health: Health::Sound,
+    };
+    let failed = |error: tokio_postgres::Error| errors::while_connecting(&error);
+    let about = open.transport.wait(open.client.simple_query(session::ABOUT_SERVER)).map_err(failed)?;
+    let fact = |at: usize| {
+        about.iter().find_map(|message| match message {
+            SimpleQueryMessage::Row(row) => row.try_get(at).ok().flatten(),
+            _ => None,
+        })
+    };
+    if host.must_write && fact(1) != Some("t") {
         return Err(READ_ONLY.to_owned());
     }
+    let is_direct = fact(0).and_then(|process| process.parse().ok()) == open.transport.wire().process;
+    open.pooler = settings.postgres.pooler.unwrap_or(if is_direct { Pooler::None } else { Pooler::Unknown });
+    if open.pooler.is_present() {
+        open.tenure = Tenure::Shared;
+        open.transport.wire().renaming = Some(Renaming::default());
+    }
+    // Behind a pooler this only finds the settings that the server refuses.
+    let first = if open.pooler.is_present() { open.local_settings.clone() } else { open.settings.clone() };
+    open.command(&first).map_err(failed)?;
     Ok(Box::new(open))
 }
 

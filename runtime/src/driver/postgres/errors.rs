@@ -14,6 +14,18 @@ pub(super) fn code(error: &tokio_postgres::Error) -> &str {
     error.code().map_or("", |state| state.code())
 }
 
+/// Whether other types for the placeholders might cure it.
+pub(super) fn is_about_types(error: &tokio_postgres::Error) -> bool {
+    matches!(code(error), "42P18" | "42P08" | "42725" | "42883" | "42804")
+}
+
+/// Whether preparing the statement again might cure it.
+pub(super) fn may_be_stale(error: &tokio_postgres::Error) -> bool {
+    is_about_types(error)
+        || matches!(code(error), "0A000" | "26000" | "42704" | "XX000")
+        || code(error).starts_with("22")
+}
+
 fn describe(error: &tokio_postgres::Error) -> String {
     match (error.as_db_error(), error.source()) {
         (Some(server), _) => server.message().to_owned(),

@@ -3,66 +3,176 @@
 mod connect;
 mod copy;
 mod errors;
+mod pooled;
+mod prepare;
+mod shield;
 mod transport;
 mod values;
+mod wire;
 
 use std::ops::ControlFlow;
 use std::pin::pin;
+use std::sync::Arc;
 
 use futures_util::TryStreamExt;
-use futures_util::future::try_join;
+use futures_util::future::join3;
 use hashlink::LinkedHashMap;
 use tokio_postgres::types::Type;
-use tokio_postgres::{Client, SimpleQueryMessage, Statement};
+use tokio_postgres::{Client, SimpleQueryMessage};
 
 pub(super) use connect::connect;
 
-use super::{Connection, EachRow, Health, NextRow, Outcome, wrong_parameter_count};
+use super::{Connection, EachRow, Health, NextRow, Outcome, Pooler, wrong_parameter_count};
+use crate::dialect::postgres::session;
 use crate::dialect::{Load, Syntax, postgres as sql};
-use crate::error::{Detail, Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::value::Value;
+use pooled::Tenure;
+use prepare::Prepared;
+use shield::Shield;
 use transport::Transport;
-use values::{Current, Param, is_readable, natural, suits};
+use values::{Current, Param, is_readable, survives};
+use wire::Status;
 
 type Sent<T> = Result<T, tokio_postgres::Error>;
 
-/// The savepoint that keeps a statement's error from aborting its transaction.
+/// The savepoint that a request gets within a transaction.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Shield {
-    /// There is no transaction.
-    Needless,
-    Down,
-    Up,
+enum Cover {
+    Own,
+    /// Its own, and the request that runs the statement follows.
+    Preparing,
+    Shared,
+    Bare,
 }
 
 struct Open {
     // Dropped in this order.
     client: Client,
     transport: Transport,
-    session: String,
+    /// The statements that set up the session, and the same for one transaction.
+    settings: String,
+    local_settings: String,
+    /// The user's own are among them.
+    has_parameters: bool,
     /// Least recently used first.
-    statements: LinkedHashMap<Box<str>, Statement>,
+    statements: LinkedHashMap<Box<str>, Arc<Prepared>>,
     capacity: usize,
-    shield: Shield,
+    /// Set within a transaction that Rowsmith began.
+    shield: Option<Shield>,
+    pooler: Pooler,
+    tenure: Tenure,
+    expects_changes: bool,
+    /// No reset would make the session as good as new.
+    is_spoilt: bool,
     health: Health,
 }
 
-impl Open {
-    /// Sends a request. Within a transaction its savepoint goes in the same packet, and so costs no round trip.
-    fn send<T>(&mut self, request: impl AsyncFnOnce(&Client) -> Sent<T>) -> Sent<T> {
-        let raise = match self.shield {
-            Shield::Needless => return self.transport.wait(request(&self.client)),
-            Shield::Down => sql::SHIELD,
-            Shield::Up => sql::RENEW_SHIELD,
-        };
-        self.shield = Shield::Up;
-        let done = self.transport.wait(try_join(self.client.batch_execute(raise), request(&self.client)));
-        if done.as_ref().is_err_and(|error| error.code().is_some())
-            && self.transport.wait(self.client.batch_execute(sql::BACK_TO_SHIELD)).is_err()
-        {
-            self.health = Health::Broken;
+/// Who takes the rows of a statement, and how far that has got.
+struct Reading<'r, 'e> {
+    each: &'r mut EachRow<'e>,
+    flow: Result<ControlFlow<()>>,
+    /// The server has accepted the values, so the statement may have run.
+    began: bool,
+    wants_digest: bool,
+}
+
+impl<'r, 'e> Reading<'r, 'e> {
+    fn new(each: &'r mut EachRow<'e>, wants_digest: bool) -> Self {
+        Self { each, flow: Ok(ControlFlow::Continue(())), began: false, wants_digest }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Answer {
+    rows: u64,
+    /// Of the rows that were returned, in any order, if it was asked for.
+    digest: u64,
+}
+
+/// With `infers_anew`, the server finds the types of doubtful placeholders again, in the same round trip.
+#[inline]
+async fn execute(
+    client: &Client,
+    prepared: &Prepared,
+    params: &[Value<'_>],
+    infers_anew: bool,
+    reading: &mut Reading<'_, '_>,
+) -> Sent<Answer> {
+    let rows = if infers_anew {
+        let typed = params.iter().zip(prepared.statement.params());
+        let typed =
+            typed.map(|(value, of)| (Param(value), if survives(value, of) { of.clone() } else { Type::UNKNOWN }));
+        Box::pin(client.query_typed_raw(&prepared.text, typed)).await?
+    } else {
+        client.query_raw(&prepared.statement, params.iter().map(Param)).await?
+    };
+    let mut rows = pin!(rows);
+    reading.began = true;
+    let mut digest = 0_u64;
+    // Every row is read, even after `each` has had enough: the end may be an error.
+    while let Some(row) = rows.try_next().await? {
+        if infers_anew && !row.columns().iter().all(|column| is_readable(column.type_())) {
+            reading.flow =
+                Err(Error::new(ErrorKind::Decode, "a column of the result has changed its type; read it again"));
         }
-        done.map(|((), answer)| answer)
+        let mut row = Current(row);
+        if reading.wants_digest {
+            digest = digest.wrapping_add(row.digest());
+        }
+        if matches!(reading.flow, Ok(ControlFlow::Continue(()))) {
+            reading.flow = (reading.each)(&mut row);
+        }
+    }
+    Ok(Answer { rows: rows.rows_affected().unwrap_or(0), digest })
+}
+
+async fn run_all(client: &Client, sql: &str) -> Sent<()> {
+    if sql.is_empty() { Ok(()) } else { client.batch_execute(sql).await }
+}
+
+impl Open {
+    #[inline]
+    fn send<T>(&mut self, cover: Cover, request: impl AsyncFnOnce(&Client) -> Sent<T>) -> Sent<T> {
+        if self.shield.is_some() {
+            self.send_shielded(cover, request)
+        } else if self.tenure == Tenure::ForCall || self.is_between_sessions()? {
+            self.send_pooled(cover, request)
+        } else {
+            self.transport.wait(request(&self.client))
+        }
+    }
+
+    /// Sends three requests in one packet. Returns the result of the first, and that of the other two.
+    fn send_between<T>(
+        &mut self,
+        before: &str,
+        request: impl AsyncFnOnce(&Client) -> Sent<T>,
+        after: &str,
+    ) -> Sent<(Sent<()>, Sent<T>)> {
+        let client = &self.client;
+        let all = join3(run_all(client, before), request(client), run_all(client, after));
+        let (before, answer, after) = self.transport.wait(async { Ok(all.await) })?;
+        // A lost connection counts before what the server said earlier.
+        let is_lost = |error: &tokio_postgres::Error| errors::translate(error).1 == Health::Broken;
+        match (answer, after) {
+            (Err(error), _) | (_, Err(error)) if is_lost(&error) => Err(error),
+            (answer, after) => Ok((before, answer.and_then(|answer| after.map(|()| answer)))),
+        }
+    }
+
+    /// Runs statements of the driver's own, as they are.
+    fn command(&mut self, sql: &str) -> Sent<()> {
+        self.transport.wait(self.client.batch_execute(sql))
+    }
+
+    /// What the server last said about the transaction.
+    fn status(&mut self) -> Sent<Status> {
+        // An error is passed on before the end of its answer is read.
+        if !self.transport.wire().is_settled() {
+            self.transport.wait(self.client.check_connection())?;
+        }
+        Ok(self.transport.wire().status)
     }
 
     #[cold]
@@ -72,72 +182,52 @@ impl Open {
         error
     }
 
-    /// The server infers the types of placeholders, which suits any column. Where it cannot, or where a value
-    /// would not survive that type, the value's own is stated.
-    fn prepare(&mut self, sql: &str, params: &[Value<'_>]) -> Sent<Statement> {
-        let (given, numbered) = (sql, sql::numbered(sql));
-        // Without values, a `?` is an operator, unless the values were forgotten.
-        let sql = if params.is_empty() { given } else { &numbered };
-        let mut statement = match self.send(async |client| client.prepare(sql).await) {
-            Err(error)
-                if matches!(errors::code(&error), "42P18" | "42P08" | "42725" | "42883" | "42804")
-                    && !params.is_empty() =>
-            {
-                let types: Vec<Type> =
-                    params.iter().map(|value| if value.is_null() { Type::UNKNOWN } else { natural(value) }).collect();
-                self.send(async |client| client.prepare_typed(sql, &types).await).or_else(|_| {
-                    self.send(async |client| {
-                        client.prepare_typed(sql, &params.iter().map(natural).collect::<Vec<_>>()).await
-                    })
-                })?
+    #[inline]
+    fn run_statement(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
+        loop {
+            let (prepared, known) = self.statement(sql, params)?;
+            let types = prepared.statement.params();
+            if types.len() != params.len() {
+                return Err(wrong_parameter_count(types.len(), params.len()));
             }
-            Err(error) if errors::code(&error) == "42601" && sql != numbered => {
-                return self.send(async |client| client.prepare(&numbered).await);
+            // A statement keeps the types of its placeholders when a column changes its own.
+            let infers_anew = known && !params.iter().zip(types).all(|(value, of)| survives(value, of));
+            let cover = self.shield.as_mut().map_or(Cover::Own, |shield| shield.cover_for(&prepared, params));
+            let mut reading = Reading::new(each, cover == Cover::Shared);
+            let done =
+                self.send(cover, async |client| execute(client, &prepared, params, infers_anew, &mut reading).await);
+            let error = match done {
+                Ok(answer) => {
+                    if let (Cover::Shared, Some(shield)) = (cover, &mut self.shield) {
+                        shield.note(prepared, params, answer);
+                    }
+                    if infers_anew && reading.flow.is_err() {
+                        self.statements.remove(sql);
+                    }
+                    return reading.flow.map(|_| Outcome { rows: answer.rows, insert_id: 0 });
+                }
+                Err(error) => error,
+            };
+            // A table has changed since, and the statement's types may no longer be its columns'.
+            if known && !reading.began && self.health == Health::Sound && errors::may_be_stale(&error) {
+                self.statements.remove(sql);
+            } else if !self.go_without_transaction(&error)? {
+                return Err(self.failed(&error));
             }
-            inferred => inferred?,
+        }
+    }
+
+    fn run_script(&mut self, sql: &str) -> Sent<u64> {
+        let last_count = async |last: u64, message: SimpleQueryMessage| match message {
+            SimpleQueryMessage::CommandComplete(rows) => Ok(rows),
+            _ => Ok(last),
         };
-        let mut types = statement.params().to_vec();
-        types
-            .iter_mut()
-            .zip(params)
-            .filter(|(of, value)| !suits(value, of))
-            .for_each(|(of, value)| *of = natural(value));
-        let columns: Vec<_> =
-            statement.columns().iter().map(|column| (column.name(), !is_readable(column.type_()))).collect();
-        let readable = columns.iter().any(|(_, cast)| *cast).then(|| sql::as_text(sql, &columns));
-        if readable.is_some() || types != statement.params() {
-            statement =
-                self.send(async |client| client.prepare_typed(readable.as_deref().unwrap_or(sql), &types).await)?;
+        let run = async |client: &Client, sql: &str| client.simple_query_raw(sql).await?.try_fold(0, last_count).await;
+        if self.is_between_sessions()? {
+            let whole = self.pooled_script(sql);
+            return self.transport.wait(run(&self.client, &whole));
         }
-        Ok(statement)
-    }
-
-    /// The statement for these values, and whether it was prepared earlier.
-    fn statement(&mut self, sql: &str, params: &[Value<'_>]) -> Result<(Statement, bool)> {
-        let fits =
-            |statement: &&mut Statement| statement.params().iter().zip(params).all(|(of, value)| suits(value, of));
-        if let Some(statement) = self.statements.to_back(sql).filter(fits) {
-            return Ok((statement.clone(), true));
-        }
-        if sql.contains('\0') {
-            return Err(Error::new(ErrorKind::InvalidQuery, super::NUL_IN_SQL));
-        }
-        let statement = self.prepare(sql, params).map_err(|error| match self.failed(&error) {
-            error if self.health == Health::Broken => error.with_detail(Detail::NotSent),
-            error => error,
-        })?;
-        self.statements.insert(sql.into(), statement.clone());
-        if self.statements.len() > self.capacity {
-            self.statements.pop_front();
-        }
-        Ok((statement, false))
-    }
-
-    fn holds(&mut self, condition: &str) -> Result<bool> {
-        let answer = self.transport.wait(self.client.simple_query(condition)).map_err(|error| self.failed(&error))?;
-        Ok(answer
-            .iter()
-            .any(|message| matches!(message, SimpleQueryMessage::Row(row) if matches!(row.try_get(0), Ok(Some("t"))))))
+        self.send(Cover::Own, async |client| run(client, sql).await)
     }
 }
 
@@ -151,41 +241,15 @@ impl Connection for Open {
     }
 
     fn run(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
-        loop {
-            let (statement, known) = self.statement(sql, params)?;
-            if statement.params().len() != params.len() {
-                return Err(wrong_parameter_count(statement.params().len(), params.len()));
-            }
-            let (mut flow, mut began) = (Ok(ControlFlow::Continue(())), false);
-            // Every row is read, even after `each` has had enough: the end may be an error.
-            let done = self.send(async |client| {
-                let mut rows = pin!(client.query_raw(&statement, params.iter().map(Param)).await?);
-                began = true;
-                while let Some(row) = rows.try_next().await? {
-                    if matches!(flow, Ok(ControlFlow::Continue(()))) {
-                        flow = each(&mut Current(row));
-                    }
-                }
-                Ok(rows.rows_affected().unwrap_or(0))
-            });
-            match done {
-                Ok(rows) => return flow.map(|_| Outcome { rows, insert_id: 0 }),
-                // A table has changed since, and the statement's types may no longer be its columns'.
-                Err(error)
-                    if known
-                        && !began
-                        && matches!(errors::code(&error), "0A000" | "42804" | "42883" | "22P02" | "26000") =>
-                {
-                    self.statements.remove(sql);
-                }
-                Err(error) => return Err(self.failed(&error)),
-            }
-        }
+        let done = self.run_statement(sql, params, each);
+        self.end_call().map_err(|error| self.failed(&error))?;
+        done
     }
 
     fn load(&mut self, load: &Load, next: &mut NextRow<'_>) -> Result<Outcome> {
-        let (statement, _) = self.statement(&load.sql, &[])?;
-        let done = self.send(async |client| copy::send(client, &statement, &load.types, next).await);
+        let (prepared, _) = self.statement(&load.sql, &[])?;
+        let done =
+            self.send(Cover::Own, async |client| copy::send(client, &prepared.statement, &load.types, next).await);
         done.map(|rows| Outcome { rows, insert_id: 0 }).map_err(|error| self.failed(&error))
     }
 
@@ -193,29 +257,26 @@ impl Connection for Open {
         if sql.contains('\0') {
             return Err(Error::new(ErrorKind::InvalidQuery, super::NUL_IN_SQL));
         }
-        let last_count = async |last: u64, message: SimpleQueryMessage| match message {
-            SimpleQueryMessage::CommandComplete(rows) => Ok(rows),
-            _ => Ok(last),
+        self.is_spoilt |= session::touches_prepared_statements(sql);
+        let done = match self.run_script(sql) {
+            Err(error) if self.go_without_transaction(&error)? => self.run_script(sql),
+            done => done,
         };
-        let done = self.send(async |client| client.simple_query_raw(sql).await?.try_fold(0, last_count).await);
-        done.map(|rows| Outcome { rows, insert_id: 0 }).map_err(|error| self.failed(&error))
+        self.end_call().and(done).map(|rows| Outcome { rows, insert_id: 0 }).map_err(|error| self.failed(&error))
     }
 
     fn control(&mut self, sql: &str, in_transaction: bool) -> Result<Outcome> {
-        // A savepoint that is set now must not be within the shield, whose release would take it along.
-        let sql = if self.shield == Shield::Up && sql.starts_with("SAVEPOINT") {
-            format!("{}; {sql}", sql::DROP_SHIELD)
-        } else {
-            sql.to_owned()
-        };
-        self.shield = Shield::Needless;
-        let done = self.script(&sql);
-        if in_transaction && done.is_err() {
-            self.health = self.health.max(Health::RolledBack);
-        } else if in_transaction {
-            self.shield = Shield::Down;
+        let mut sql = self.shield.as_mut().map_or(sql.to_owned(), |shield| shield.around_control(sql));
+        if self.tenure == Tenure::Shared {
+            sql = self.pooled_control(&sql).map_err(|error| self.failed(&error))?;
         }
-        done
+        let done = self.command(&sql).map_err(|error| self.failed(&error));
+        match (in_transaction, &done) {
+            (true, Ok(())) => _ = self.shield.get_or_insert_default(),
+            (true, Err(_)) => self.health = self.health.max(Health::RolledBack),
+            (false, _) => self.shield = None,
+        }
+        done.map(|()| Outcome::default())
     }
 
     fn forget_statements(&mut self) {
@@ -227,7 +288,27 @@ impl Connection for Open {
     }
 
     fn in_transaction(&mut self) -> Result<bool> {
-        self.holds(sql::IN_TRANSACTION)
+        Ok(self.status().map_err(|error| self.failed(&error))? != Status::Idle)
+    }
+
+    fn check_can_commit(&mut self) -> Result<()> {
+        if self.status().map_err(|error| self.failed(&error))? == Status::Failed {
+            let problem = "an earlier error has aborted the transaction, so it cannot be committed; send ROLLBACK";
+            return Err(Error::new(ErrorKind::Database, problem));
+        }
+        Ok(())
+    }
+
+    fn pooler(&self) -> Pooler {
+        self.pooler
+    }
+
+    fn claim_session(&mut self, what: &str) -> Result<()> {
+        self.claim(what)
+    }
+
+    fn expect_changes(&mut self) {
+        self.expects_changes = true;
     }
 
     fn ping(&mut self) -> bool {
@@ -235,7 +316,17 @@ impl Connection for Open {
     }
 
     fn reset(&mut self) -> bool {
-        self.statements.clear();
-        self.control("ROLLBACK", false).and_then(|_| self.script(&format!("{}; {}", sql::RESET, self.session))).is_ok()
+        let Ok(status) = self.status() else { return false };
+        let rollback = if status == Status::Idle { "" } else { "ROLLBACK; " };
+        let sql = match (self.pooler.is_present(), self.tenure) {
+            (false, _) => format!("{rollback}{}; {}", session::RESET, self.settings),
+            // The end of each transaction has seen to it.
+            (true, Tenure::Shared) if status == Status::Idle => String::new(),
+            (true, _) => format!("{rollback}{}", session::RESET),
+        };
+        self.shield = None;
+        self.expects_changes = false;
+        self.tenure = if self.pooler.is_present() { Tenure::Shared } else { Tenure::Own };
+        self.transport.wait(run_all(&self.client, &sql)).is_ok() && !self.is_spoilt
     }
 }

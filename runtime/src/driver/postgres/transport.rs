@@ -6,25 +6,35 @@
 
 use std::io::{self, Read, Write};
 use std::pin::{Pin, pin};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::task::{Context, Poll, Wake, Waker};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll, Wake, Waker, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_postgres::tls::NoTlsStream;
 use tokio_postgres::{Client, Config, Connection, Error, NoTls};
 
+use super::wire::Wire;
+
 pub(super) trait Socket: Read + Write + Send {}
 
 impl<T: Read + Write + Send> Socket for T {}
 
+/// What the transport shares with the socket, which the crate owns.
 #[derive(Default)]
-struct Signals {
+struct Shared {
     woken: AtomicBool,
     may_block: AtomicBool,
+    wire: Mutex<Wire>,
 }
 
-impl Wake for Signals {
+impl Shared {
+    fn wire(&self) -> MutexGuard<'_, Wire> {
+        self.wire.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Wake for Shared {
     fn wake(self: Arc<Self>) {
         self.wake_by_ref();
     }
@@ -36,7 +46,9 @@ impl Wake for Signals {
 
 struct Pipe {
     socket: Box<dyn Socket>,
-    signals: Arc<Signals>,
+    shared: Arc<Shared>,
+    /// What was received and changed, and is yet to be read.
+    changed: Vec<u8>,
 }
 
 /// A socket with a timeout is interrupted by any signal.
@@ -52,17 +64,35 @@ fn uninterrupted<T>(mut call: impl FnMut() -> io::Result<T>) -> Poll<io::Result<
 impl AsyncRead for Pipe {
     fn poll_read(mut self: Pin<&mut Self>, _: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         const MOST: usize = 16 * 1024;
-        if !self.signals.may_block.swap(false, Relaxed) {
-            return Poll::Pending;
+        let Self { socket, shared, changed } = &mut *self;
+        if changed.is_empty() {
+            if !shared.may_block.swap(false, Relaxed) {
+                return Poll::Pending;
+            }
+            let room = buffer.initialize_unfilled_to(buffer.remaining().min(MOST));
+            let length = ready!(uninterrupted(|| socket.read(room)))?;
+            let mut wire = shared.wire();
+            wire.receive(&room[..length], changed);
+            if wire.renaming.is_none() || length == 0 {
+                buffer.advance(length);
+                return Poll::Ready(Ok(()));
+            }
         }
-        let room = buffer.initialize_unfilled_to(buffer.remaining().min(MOST));
-        uninterrupted(|| self.socket.read(room)).map_ok(|length| buffer.advance(length))
+        let length = changed.len().min(buffer.remaining());
+        buffer.put_slice(&changed[..length]);
+        changed.drain(..length);
+        // Nothing would mean that the socket was closed.
+        if length == 0 { Poll::Pending } else { Poll::Ready(Ok(())) }
     }
 }
 
 impl AsyncWrite for Pipe {
     fn poll_write(mut self: Pin<&mut Self>, _: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        uninterrupted(|| self.socket.write(bytes))
+        let renamed = self.shared.wire().renaming.as_mut().map(|renaming| renaming.send(bytes));
+        match renamed {
+            Some(renamed) => Poll::Ready(self.socket.write_all(&renamed).map(|()| bytes.len())),
+            None => uninterrupted(|| self.socket.write(bytes)),
+        }
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
@@ -77,32 +107,42 @@ impl AsyncWrite for Pipe {
 pub(super) struct Transport {
     /// `None` once it has ended, after which every request of the client fails.
     connection: Option<Connection<Pipe, NoTlsStream>>,
-    signals: Arc<Signals>,
+    shared: Arc<Shared>,
     waker: Waker,
 }
 
 impl Transport {
     /// Logs in. The socket is encrypted already, if it is to be.
     pub fn open(config: &Config, socket: Box<dyn Socket>) -> Result<(Client, Self), Error> {
-        let signals = Arc::new(Signals::default());
-        let pipe = Pipe { socket, signals: Arc::clone(&signals) };
-        let mut transport = Self { connection: None, waker: Arc::clone(&signals).into(), signals };
+        let shared = Arc::new(Shared::default());
+        let pipe = Pipe { socket, shared: Arc::clone(&shared), changed: Vec::new() };
+        let mut transport = Self { connection: None, waker: Arc::clone(&shared).into(), shared };
         let (client, connection) = transport.wait(config.connect_raw(pipe, NoTls))?;
         transport.connection = Some(connection);
         Ok((client, transport))
     }
 
+    pub fn wire(&self) -> MutexGuard<'_, Wire> {
+        self.shared.wire()
+    }
+
     pub fn wait<T>(&mut self, future: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
         let mut future = pin!(future);
         loop {
-            self.signals.woken.store(false, Relaxed);
+            self.shared.woken.store(false, Relaxed);
             if let Poll::Ready(done) = future.as_mut().poll(&mut Context::from_waker(&self.waker)) {
                 return done;
             }
             self.exchange()?;
-            if !self.signals.woken.load(Relaxed) {
-                self.signals.may_block.store(true, Relaxed);
+            if !self.shared.woken.load(Relaxed) {
+                self.shared.may_block.store(true, Relaxed);
                 self.exchange()?;
+                // The crate reads no further while rows wait to be taken. If it needs a later answer before it takes
+                // them, as it does for a type that it has never met, nothing would ever move again.
+                if self.connection.is_some() && self.shared.may_block.load(Relaxed) && !self.shared.woken.load(Relaxed)
+                {
+                    self.connection = None;
+                }
             }
         }
     }

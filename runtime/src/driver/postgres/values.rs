@@ -1,6 +1,7 @@
 //! Values to and from PostgreSQL's wire formats.
 
 use std::fmt::{self, Write};
+use std::hash::{DefaultHasher, Hash, Hasher};
 
 use tokio_postgres::Row;
 use tokio_postgres::types::private::BytesMut;
@@ -56,6 +57,25 @@ pub(super) fn suits(value: &Value<'_>, of: &Type) -> bool {
     }
 }
 
+/// Whether the value would still be stored right through such a placeholder if its column had another type by now.
+/// `01067` loses its zero as an integer, and a decimal its last digits as a float.
+#[inline]
+pub(super) fn survives(value: &Value<'_>, of: &Type) -> bool {
+    match (value, of) {
+        (Value::Null, _)
+        | (Value::Int(_), &(Type::INT8 | Type::INT4 | Type::INT2 | Type::NUMERIC))
+        | (Value::Text(_), &(Type::TEXT | Type::VARCHAR | Type::JSON | Type::NAME | Type::INT8_ARRAY))
+        | (Value::Text(_) | Value::Uuid(_), &Type::BYTEA)
+        | (Value::Float(_), &Type::FLOAT4)
+        | (Value::DateTime(..), &Type::TIMESTAMPTZ) => true,
+        (Value::Text(text), &Type::BPCHAR) => !text.ends_with(' '),
+        (Value::Text(text), &Type::UUID) => text.len() == 36 && !text.contains(char::is_uppercase),
+        // A label is taken as it is, or refused.
+        (Value::Text(_), _) => matches!(of.kind(), Kind::Enum(_)),
+        _ => *of == natural(value),
+    }
+}
+
 // What has no binary form here goes as text, which every type reads.
 impl ToSql for Param<'_> {
     fn to_sql(&self, of: &Type, out: &mut BytesMut) -> Result<IsNull, Failure> {
@@ -68,6 +88,8 @@ impl ToSql for Param<'_> {
             (Value::Text(text), _) if of == &Type::BYTEA || of == &Type::TEXT => out.extend_from_slice(text.as_bytes()),
             (Value::Uuid(bytes), &Type::BYTEA) => out.extend_from_slice(bytes),
             (Value::Bytes(bytes), _) => write!(out, "\\x{}", hex(bytes))?,
+            // Without its zone, it would be taken for a time in the session's.
+            (Value::DateTime(date, time), &Type::TIMESTAMPTZ) => write!(out, "{date} {time}+00")?,
             (other, _) => out.extend_from_slice(other.to_text().as_bytes()),
         }
         Ok(IsNull::No)
@@ -233,6 +255,15 @@ impl<'r> FromSql<'r> for Raw<'r> {
 }
 
 impl Current {
+    /// A number that tells this row from others.
+    pub fn digest(&self) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        for index in 0..self.0.len() {
+            self.0.try_get::<_, Option<Raw<'_>>>(index).ok().flatten().map(|raw| raw.0).hash(&mut hasher);
+        }
+        hasher.finish()
+    }
+
     #[inline]
     fn find<T>(&self, index: usize, read: impl FnOnce(&Type, &[u8]) -> Option<T>) -> Found<T> {
         match (self.0.try_get(index), self.0.columns().get(index)) {

@@ -1,0 +1,106 @@
+//! A connection through a pooler, which may give each transaction another session.
+//!
+//! Each call is then a transaction: it makes its settings for that time only, and a session that it may have changed
+//! is reset in the message that commits, before any other client can get it. See `wire` for prepared statements.
+
+use tokio_postgres::Client;
+
+use super::wire::Status;
+use super::{Cover, Open, Sent, errors};
+use crate::dialect::postgres::session::{BEFORE_RESET, RESET};
+use crate::dialect::{Dialect, effect};
+use crate::driver::{Pooler, needs_session};
+use crate::error::Result;
+
+/// How a connection's session is kept from one statement to the next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Tenure {
+    /// The session is this connection's.
+    Own,
+    /// Only a transaction keeps it.
+    Shared,
+    /// A transaction was begun for the present call alone.
+    ForCall,
+    /// The present statement cannot run in a transaction, and needs no session.
+    Passing,
+}
+
+impl Open {
+    /// Whether the next statement would get a session that has none of Rowsmith's settings.
+    pub(super) fn is_between_sessions(&mut self) -> Sent<bool> {
+        Ok(self.tenure == Tenure::Shared && self.status()? == Status::Idle)
+    }
+
+    fn ending(&self, sql: &str) -> String {
+        if self.expects_changes { format!("{sql}\n; {RESET}") } else { sql.to_owned() }
+    }
+
+    /// The transaction begins where a statement is prepared, so that its tables stay as they are until it has run.
+    pub(super) fn send_pooled<T>(&mut self, cover: Cover, request: impl AsyncFnOnce(&Client) -> Sent<T>) -> Sent<T> {
+        let before =
+            if self.tenure == Tenure::ForCall { String::new() } else { format!("{}; BEGIN", self.local_settings) };
+        let after = if cover == Cover::Preparing { String::new() } else { self.ending("COMMIT") };
+        self.tenure = if after.is_empty() { Tenure::ForCall } else { Tenure::Shared };
+        let (begun, done) = self.send_between(&before, request, &after)?;
+        let done = begun.and(done);
+        if done.is_err() {
+            self.end_call()?;
+        }
+        done
+    }
+
+    /// Ends the transaction of a statement that was prepared and did not run.
+    pub(super) fn end_call(&mut self) -> Sent<()> {
+        let tenure = self.tenure;
+        if matches!(tenure, Tenure::ForCall | Tenure::Passing) {
+            self.tenure = Tenure::Shared;
+        }
+        if tenure == Tenure::ForCall { self.command("ROLLBACK") } else { Ok(()) }
+    }
+
+    /// One message is one transaction, unless it has its own.
+    pub(super) fn pooled_script(&self, sql: &str) -> String {
+        let reset = if self.expects_changes { format!("\n; {BEFORE_RESET}; {RESET}") } else { String::new() };
+        format!("{}; {sql}{reset}", self.local_settings)
+    }
+
+    pub(super) fn pooled_control(&mut self, sql: &str) -> Sent<String> {
+        Ok(if self.is_between_sessions()? {
+            format!("{}; {sql}", self.local_settings)
+        } else if effect::ends_transaction(Dialect::Postgres, sql) {
+            self.ending(sql)
+        } else {
+            sql.to_owned()
+        })
+    }
+
+    /// After an error that has undone the call: whether the cause was the transaction around it, so that it can be
+    /// sent again without one.
+    #[cold]
+    pub(super) fn go_without_transaction(&mut self, error: &tokio_postgres::Error) -> Result<bool> {
+        let what = match errors::code(error) {
+            _ if !self.is_between_sessions().unwrap_or(false) => return Ok(false),
+            // Such as VACUUM.
+            "25001" if !self.has_parameters => {
+                self.tenure = Tenure::Passing;
+                return Ok(true);
+            }
+            "25001" => "with a search path or other settings, a statement that cannot run in a transaction",
+            "2D000" => "a procedure that commits",
+            _ => return Ok(false),
+        };
+        self.claim(what).map(|()| true)
+    }
+
+    /// Where nobody has said that the proxy pools by transaction, it is trusted as any other client trusts it.
+    pub(super) fn claim(&mut self, what: &str) -> Result<()> {
+        if self.pooler == Pooler::ByTransaction {
+            return Err(needs_session(what));
+        }
+        if self.tenure == Tenure::Shared {
+            self.tenure = Tenure::Own;
+            self.command(&self.settings.clone()).map_err(|error| self.failed(&error))?;
+        }
+        Ok(())
+    }
+}
