@@ -2,6 +2,7 @@
 
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
+use std::process::Command;
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use rowsmith::TlsMode;
@@ -31,6 +32,24 @@ fn issue(folder: &Path, ca: &str, names: &[&str]) -> Outcome {
     Ok(())
 }
 
+/// The options that make a server use `<name>.pem` and `<name>.key`.
+fn options_of(engine: &str, folder: &Path, name: &str) -> Vec<String> {
+    let file = folder.join(name).display().to_string();
+    match engine {
+        "postgres" => {
+            vec!["--ssl=on".to_owned(), format!("--ssl_cert_file={file}.pem"), format!("--ssl_key_file={file}.key")]
+        }
+        _ => vec![format!("--ssl-cert={file}.pem"), format!("--ssl-key={file}.key")],
+    }
+}
+
+fn is_encrypted(db: &Db) -> rowsmith::Result<bool> {
+    Ok(match db.dialect() {
+        Dialect::Postgres => db.fetch::<bool>("SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()", ())?[0],
+        _ => !db.fetch::<(String, String)>("SHOW SESSION STATUS LIKE 'Ssl_cipher'", ())?[0].1.is_empty(),
+    })
+}
+
 fn the_server_is_checked_as_far_as_the_mode_asks(engine: &'static str) -> Outcome {
     let mut server = OwnServer::new(engine);
     let folder = server.folder.path().to_owned();
@@ -40,27 +59,17 @@ fn the_server_is_checked_as_far_as_the_mode_asks(engine: &'static str) -> Outcom
         folder.join("hba"),
         "hostssl all client 127.0.0.1/32 cert\nhost all rowsmith 127.0.0.1/32 scram-sha-256\n",
     )?;
-    let options = match engine {
-        "mariadb" => {
-            format!("--ssl-ca={at}/ours.pem --ssl-cert={at}/ours-localhost.pem --ssl-key={at}/ours-localhost.key")
-        }
-        _ => format!(
-            "--ssl=on --ssl_ca_file={at}/ours.pem --ssl_cert_file={at}/ours-localhost.pem --ssl_key_file={at}/ours-localhost.key --hba_file={at}/hba"
-        ),
-    };
-    server.options.extend(options.split(' ').map(str::to_owned));
+    server.options.extend(options_of(engine, &folder, "ours-localhost"));
+    server.options.push(format!("--ssl{}={at}/ours.pem", if engine == "postgres" { "_ca_file" } else { "-ca" }));
+    if engine == "postgres" {
+        server.options.push(format!("--hba_file={at}/hba"));
+    }
     server.start();
     let t = Fixture::on_server(&server.url());
-    let probe = t.pick(
-        "",
-        "SELECT VARIABLE_VALUE <> '' FROM information_schema.SESSION_STATUS WHERE VARIABLE_NAME = 'SSL_CIPHER'",
-        "SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()",
-    );
     let url = |host: &str, options: &str| format!("{}?{options}", t.url.replace("127.0.0.1", host));
-    let encrypted =
-        |host: &str, options: &str| Db::open(url(host, options))?.fetch::<bool>(probe, ()).map(|rows| rows[0]);
+    let encrypted = |host: &str, options: &str| is_encrypted(&Db::open(url(host, options))?);
 
-    assert!(!encrypted("localhost", "")? && !encrypted("localhost", "ssl-mode=DISABLED")?);
+    assert!(encrypted("localhost", "")? && !encrypted("localhost", "ssl-mode=DISABLED")?);
     for options in ["sslmode=prefer", "ssl-mode=REQUIRED", &format!("ssl_mode=VERIFY_CA&ssl-ca={at}/ours.pem")] {
         assert!(encrypted("127.0.0.1", options)?, "{options}");
     }
@@ -71,6 +80,10 @@ fn the_server_is_checked_as_far_as_the_mode_asks(engine: &'static str) -> Outcom
         ("localhost", format!("sslmode=verify-ca&ssl-ca={at}/other.pem"), "UnknownIssuer"),
         ("localhost", format!("sslmode=require&ssl-ca={at}/other.pem"), "UnknownIssuer"),
         ("localhost", "sslmode=verify-full".to_owned(), "UnknownIssuer"),
+        ("localhost", "sslmode=require&sslaccept=strict".to_owned(), "UnknownIssuer"),
+        ("localhost", "sslrootcert=system".to_owned(), "UnknownIssuer"),
+        ("localhost", r#"ssl={"rejectUnauthorized":true}"#.to_owned(), "UnknownIssuer"),
+        ("localhost", format!("sslcert={at}/other.pem"), "UnknownIssuer"),
     ] {
         refused(encrypted(host, &options), ErrorKind::Connection, &[word]);
     }
@@ -96,17 +109,76 @@ fn the_server_is_checked_as_far_as_the_mode_asks(engine: &'static str) -> Outcom
     refused(with("other"), ErrorKind::Connection, &[]);
     refused(client.open(), ErrorKind::Connection, &[]);
 
-    let (db, large) = (Db::open(url("localhost", "sslmode=require"))?, Item { id: 1, text: "é".repeat(1_000_000) });
-    db.create_table::<Item>().and_then(|()| Item::insert(&db, &large))?;
-    assert!(Item::get(&db, 1)? == Some(large));
+    t.db.create_table::<Item>()?;
+    let large = Item { id: 1, text: "é".repeat(1_000_000) };
+    for options in ["sslmode=require".to_owned(), format!("ssl-ca={at}/ours.pem&statement_timeout=60s")] {
+        let db = Db::open(url("localhost", &options))?;
+        Item::upsert(&db, &large)?;
+        assert!(Item::get(&db, 1)?.as_ref() == Some(&large));
+        crate::server::kill(&t, crate::server::connection_id(&db)?)?;
+        assert_eq!(Item::count(&db)?, 1);
+    }
+    let wrong = Db::builder(url("localhost", &format!("ssl-ca={at}/ours.pem"))).password("wrong").open();
+    refused(wrong, ErrorKind::Connection, &["password"]);
+    if t.is_postgres() {
+        assert!(encrypted("localhost", "sslmode=require&channel_binding=require")?);
+    }
     Ok(())
 }
 
 on_own_servers!(the_server_is_checked_as_far_as_the_mode_asks);
 
-fn a_server_without_tls_is_used_only_if_that_is_allowed(t: &Fixture) -> Outcome {
-    Db::open(format!("{}?sslmode=prefer", t.url))?;
-    refused(Db::open(format!("{}?sslmode=require", t.url)), ErrorKind::Connection, &["does not offer"]);
+/// As the engines' manuals have it made: by OpenSSL, signed by itself, with the host in its common name alone.
+fn a_self_signed_certificate_is_its_own_ca(engine: &'static str) -> Outcome {
+    const MAKE: &str = "for name in other old; do
+            openssl req -new -nodes -subj /CN=localhost -newkey rsa:2048 -keyout $name.key -out $name.request
+            version=$(openssl x509 -help 2>&1 | grep -o -e -x509v1 || true)
+            openssl x509 -req -in $name.request -signkey $name.key -out $name.pem $version
+        done
+        openssl req -new -x509 -sha384 -nodes -subj /CN=localhost -keyout new.key -out new.pem
+        chmod 600 *.key";
+    let mut server = OwnServer::new(engine);
+    let folder = server.folder.path().to_owned();
+    assert!(Command::new("sh").args(["-ec", MAKE]).current_dir(&folder).output()?.status.success());
+    for (name, is_tls_12) in [("new", false), ("old", false), ("old", true)] {
+        server.options = options_of(engine, &folder, name);
+        let tls_12 = if engine == "postgres" { "--ssl_max_protocol_version=TLSv1.2" } else { "--tls-version=TLSv1.2" };
+        server.options.extend(is_tls_12.then(|| tls_12.to_owned()));
+        server.kill();
+        server.start();
+        let url = format!("{}/{}", server.url(), if engine == "postgres" { "postgres" } else { "mysql" });
+        let open = |host: &str, mode: TlsMode, ca: &str| {
+            Db::builder(url.replace("127.0.0.1", host)).tls(mode).tls_ca(folder.join(format!("{ca}.pem"))).open()
+        };
+        assert!(is_encrypted(&Db::open(&url)?)? && is_encrypted(&Db::open(format!("{url}?sslmode=require"))?)?);
+        assert!(is_encrypted(&open("127.0.0.1", TlsMode::VerifyCa, name)?)?);
+        assert!(is_encrypted(&open("localhost", TlsMode::VerifyFull, name)?)?);
+        refused(open("127.0.0.1", TlsMode::VerifyFull, name), ErrorKind::Connection, &["certificate"]);
+        refused(open("localhost", TlsMode::VerifyCa, "other"), ErrorKind::Connection, &["certificate"]);
+        if engine == "postgres" {
+            assert!(is_encrypted(&Db::open(format!("{url}?channel_binding=require"))?)?);
+        }
+    }
+    Ok(())
+}
+
+on_own_servers!(a_self_signed_certificate_is_its_own_ca);
+
+fn a_server_without_tls_is_used_only_if_that_is_allowed(engine: &'static str) -> Outcome {
+    let without: &[&str] = match engine {
+        "mysql" => &["--tls-version="],
+        "mariadb" => &["--skip-ssl"],
+        _ => &[],
+    };
+    let server = OwnServer::started(engine, without);
+    let t = Fixture::on_server(&server.url());
+    assert!(!is_encrypted(&t.db)? && !is_encrypted(&Db::open(format!("{}?sslmode=prefer", t.url))?)?);
+    issue(t.folder.path(), "ours", &[])?;
+    let with_ca = format!("ssl-ca={}/ours.pem", t.folder.path().display());
+    for options in ["sslmode=require", "ssl=true", "requireSSL=true", "sslmode=disable&sslaccept=strict", &with_ca] {
+        refused(Db::open(format!("{}?{options}", t.url)), ErrorKind::Connection, &["does not offer"]);
+    }
+    assert!(Db::open(format!("{}?sslmode=prefer&channel_binding=require", t.url)).is_err());
     std::fs::write(t.file(), "no certificate")?;
     for (options, word) in [
         ("sslmode=verify-ca".to_owned(), "needs a CA file"),
@@ -121,4 +193,4 @@ fn a_server_without_tls_is_used_only_if_that_is_allowed(t: &Fixture) -> Outcome 
     Ok(())
 }
 
-on_servers!(a_server_without_tls_is_used_only_if_that_is_allowed);
+on_own_servers!(a_server_without_tls_is_used_only_if_that_is_allowed);

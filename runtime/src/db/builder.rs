@@ -33,7 +33,8 @@ pub struct DbBuilder {
 impl DbBuilder {
     pub(super) fn new(url: &str) -> Self {
         let mut options = Options::default();
-        Self { url: options.take_from(url), options, replicas: None, cipher: None }
+        let url = options.take_from_environment(url).and_then(|()| options.take_from(url));
+        Self { url, options, replicas: None, cipher: None }
     }
 
     fn with(mut self, change: impl FnOnce(&mut Options)) -> Self {
@@ -92,12 +93,14 @@ impl DbBuilder {
         self.with(|options| options.settings.statement_cache = count)
     }
 
-    /// How much of TLS is needed: all of it if a CA or a certificate is given, and else none.
+    /// How much of TLS is needed: all of it if a CA or a certificate is given. Else it is used where the server offers it,
+    /// if the feature `tls` is on.
     pub fn tls(self, mode: TlsMode) -> Self {
         self.with(|options| options.settings.tls.mode = Some(mode))
     }
 
-    /// The PEM file of the CA that signed the server's certificate. Without one, the public CAs are trusted.
+    /// The PEM file of the CA that signed the server's certificate. No other is trusted then, and
+    /// without one the public CAs are.
     pub fn tls_ca(self, path: impl Into<PathBuf>) -> Self {
         self.with(|options| options.settings.tls.ca = Some(path.into()))
     }
@@ -141,7 +144,10 @@ impl DbBuilder {
         let mut pool = Pool::open(self.options.connector(&url)?, &self.options)?;
         if let Some(replicas) = &self.replicas {
             let mut options = self.options.clone();
-            (options.settings.is_replica, options.settings.socket) = (true, None);
+            options.settings.is_replica = true;
+            options.settings.socket = None;
+            options.settings.address = driver::Address::default();
+            options.settings.role = None;
             let replicas = options.take_from(replicas)?;
             if driver::url::split_scheme(&replicas)?.0 != driver::url::split_scheme(&url)?.0 {
                 return Err(Error::new(ErrorKind::Config, "the replicas are of another engine than the database"));

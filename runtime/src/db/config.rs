@@ -28,6 +28,7 @@ enum Entry {
     Text(String),
     Whole(i64),
     Fraction(f64),
+    Flag(bool),
     Table(BTreeMap<String, Entry>),
     Other(IgnoredAny),
 }
@@ -64,11 +65,12 @@ impl Config {
         let (url, password, replicas) = (take("url")?, take("password")?, take("replicas")?);
         let mut builder = Db::builder(url.as_deref().unwrap_or(""));
         let known = [&["url", "url_env", "password_env", "replicas", "replicas_env"], NAMES].concat();
-        let options = options
+        let options: Vec<_> = options
             .iter()
             .map(|(name, value)| (*name, value.as_str()))
-            .chain(password.as_deref().map(|value| ("password", value)));
-        builder.options.set_all(options, &known).map_err(|problem| invalid(&problem))?;
+            .chain(password.as_deref().map(|value| ("password", value)))
+            .collect();
+        builder.options.set_all(&options, &known).map_err(|problem| invalid(&problem))?;
         url.ok_or_else(|| invalid("it needs a `url`, or a `url_env` that names a variable"))?;
         Ok(replicas.into_iter().fold(builder, DbBuilder::replicas))
     }
@@ -81,6 +83,7 @@ fn texts(entries: &BTreeMap<String, Entry>) -> Result<BTreeMap<&str, String>, St
         _ if matches!(name.as_str(), "password" | "user") => Err(format!("write `{name}` in quotes")),
         Entry::Whole(number) => Ok((name.as_str(), number.to_string())),
         Entry::Fraction(number) => Ok((name.as_str(), number.to_string())),
+        Entry::Flag(flag) => Ok((name.as_str(), flag.to_string())),
         Entry::Table(_) | Entry::Other(_) => Err(format!("`{name}` must be a text or a number")),
     });
     texts.collect()

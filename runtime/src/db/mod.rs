@@ -169,8 +169,7 @@ impl fmt::Debug for Db {
 }
 
 pub(crate) fn variable(name: &str) -> Result<String> {
-    let value = std::env::var(name).ok().filter(|value| !value.is_empty());
-    value.ok_or_else(|| {
+    crate::driver::url::variable(name).ok_or_else(|| {
         Error::new(ErrorKind::Config, format!("the environment variable `{name}` is not set, or is not text"))
     })
 }

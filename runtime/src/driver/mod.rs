@@ -3,9 +3,11 @@
 mod function;
 #[cfg(feature = "mysql")]
 mod mysql;
+mod password_file;
 #[cfg(feature = "postgres")]
 mod postgres;
 mod server;
+mod settings;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 mod tls;
@@ -15,67 +17,17 @@ pub(crate) mod url;
 use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
 
 pub(crate) use function::Function;
 pub(crate) use server::within;
+pub(crate) use settings::{Address, Pooler, Role, Settings};
+pub(crate) use tls::ChannelBinding;
 pub use tls::TlsMode;
 
 use crate::dialect::{Dialect, Load, Syntax};
 use crate::error::{Error, ErrorKind, Result};
 use crate::row::RawRow;
 use crate::value::Value;
-
-/// How to connect, apart from the URL.
-#[derive(Clone, Default)]
-pub(crate) struct Settings {
-    pub user: Option<String>,
-    pub password: Option<String>,
-    pub connect_timeout: Duration,
-    pub lock_timeout: Duration,
-    pub statement_timeout: Option<Duration>,
-    pub statement_cache: usize,
-    pub socket: Option<String>,
-    pub application_name: Option<String>,
-    pub tls: tls::Tls,
-    pub is_replica: bool,
-    /// PostgreSQL's.
-    pub postgres: PostgresSettings,
-    /// SQLite's.
-    pub mode: Option<String>,
-    pub functions: Vec<Function>,
-}
-
-#[derive(Clone, Default)]
-pub(crate) struct PostgresSettings {
-    /// `None` leaves it to be found out.
-    pub pooler: Option<Pooler>,
-    /// The server's own settings, by name.
-    pub parameters: Vec<(String, String)>,
-}
-
-/// What may hand a connection's session to other clients.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Pooler {
-    /// Nothing does: there is no proxy, or it pools by session.
-    None,
-    /// There is a proxy, and nobody has said how it pools.
-    Unknown,
-    ByTransaction,
-}
-
-impl Pooler {
-    pub fn is_present(self) -> bool {
-        self != Self::None
-    }
-}
-
-impl Settings {
-    /// How long a server may say nothing. Its own timeout comes first, and keeps the connection usable.
-    fn silence(&self) -> Option<Duration> {
-        self.statement_timeout.map(|timeout| timeout + Duration::from_secs(1))
-    }
-}
 
 /// Makes connections to one database.
 pub(crate) trait Connector: Send + Sync {
@@ -227,6 +179,9 @@ pub(crate) trait Connection: Send {
 /// The connector for a URL. Nothing is opened yet.
 pub(crate) fn connector(url: &str, settings: &Settings) -> Result<Arc<dyn Connector>> {
     let (scheme, rest) = url::split_scheme(url)?;
+    if scheme != "postgres" {
+        settings.check_not_for_postgres()?;
+    }
     match scheme {
         #[cfg(feature = "sqlite")]
         "sqlite" => Ok(Arc::new(sqlite::Sqlite::new(rest, settings)?)),

@@ -1,20 +1,19 @@
 //! What holds for every server: several hosts, their order, and a bound on the time that connecting takes.
 
 use std::io;
-use std::net::{SocketAddr, ToSocketAddrs};
+use std::net::{SocketAddr, TcpStream, ToSocketAddrs};
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use super::url::ServerUrl;
-use super::{Connection, Connector, Direction, Place, Settings, TlsMode, tools};
+use super::url::{self, ServerUrl, variable};
+use super::{Connection, Connector, Direction, Place, Role, Settings, TlsMode, password_file, tools};
 use crate::dialect::Dialect;
 use crate::error::{Error, ErrorKind, Result};
 
 pub(super) const KEEPALIVE: Duration = Duration::from_secs(60);
 pub(super) const NOT_RUNNING: &str = "; is the server running there?";
-pub(super) const READ_ONLY: &str = "it takes no writes";
 
 /// A session, or the reason why there is none.
 pub(super) type Attempt = Result<Box<dyn Connection>, String>;
@@ -25,8 +24,7 @@ pub(super) struct Host<'s> {
     pub port: u16,
     pub database: Option<&'s str>,
     pub settings: &'s Settings,
-    /// A server that only reads is to be refused.
-    pub must_write: bool,
+    pub role: Role,
     pub timeout: Duration,
 }
 
@@ -35,9 +33,45 @@ impl Host<'_> {
         self.settings.socket.as_deref().or(self.name.starts_with('/').then_some(self.name))
     }
 
+    /// Refuses a host that is not what was asked for.
+    pub fn check_role(&self, takes_writes: bool, is_standby: bool) -> Result<(), String> {
+        let problem = match self.role {
+            Role::Writer if !takes_writes => "it takes no writes",
+            Role::Reader if takes_writes => "it takes writes, and `target_session_attrs` asks for one that does not",
+            Role::Primary if is_standby => "it is a standby, and `target_session_attrs` asks for the primary",
+            Role::Standby if !is_standby => "it is no standby, and `target_session_attrs` asks for one",
+            _ => return Ok(()),
+        };
+        Err(problem.to_owned())
+    }
+
+    /// The password that was given, or else the one in PostgreSQL's password file, which is read each time.
+    pub fn postgres_password(&self) -> Option<String> {
+        self.settings.password.clone().or_else(|| {
+            let user = self.settings.user.clone().or_else(|| variable("USER")).unwrap_or_default();
+            let name = if self.socket().is_some() { "localhost" } else { self.name };
+            let wanted = [name, &self.port.to_string(), self.database.unwrap_or(&user), &user];
+            password_file::look_up(self.settings.postgres.password_file.as_deref(), wanted)
+        })
+    }
+
+    /// A connection that is set up as every one to a server is.
+    pub fn open_tcp(&self) -> io::Result<TcpStream> {
+        let socket = self.each_address(|address, timeout| TcpStream::connect_timeout(&address, timeout))?;
+        socket.set_nodelay(true)?;
+        #[cfg(any(feature = "postgres", feature = "tls"))]
+        socket2::SockRef::from(&socket).set_tcp_keepalive(&socket2::TcpKeepalive::new().with_time(KEEPALIVE))?;
+        socket.set_read_timeout(self.settings.silence())?;
+        socket.set_write_timeout(self.settings.silence())?;
+        Ok(socket)
+    }
+
     /// Tries the addresses of the host in turn, each with its share of the time.
     pub fn each_address<T>(&self, mut attempt: impl FnMut(SocketAddr, Duration) -> io::Result<T>) -> io::Result<T> {
-        let addresses: Vec<SocketAddr> = (self.name, self.port).to_socket_addrs()?.collect();
+        let addresses: Vec<SocketAddr> = match self.settings.address.ip {
+            Some(ip) => vec![SocketAddr::new(ip, self.port)],
+            None => (self.name, self.port).to_socket_addrs()?.collect(),
+        };
         let share = (self.timeout / addresses.len().max(1) as u32).max(Duration::from_millis(1));
         let none = Err(io::Error::other("the host has no address"));
         addresses.into_iter().fold(none, |last, address| last.or_else(|_| attempt(address, share)))
@@ -55,6 +89,34 @@ pub(super) struct Server {
     current: Arc<AtomicUsize>,
 }
 
+/// The hosts and their ports: as options say, or the URL, or PostgreSQL's variables, which `usual` reads.
+fn hosts(
+    in_url: Vec<(String, Option<u16>)>,
+    default_port: u16,
+    settings: &Settings,
+    usual: impl Fn(&str) -> Option<String>,
+) -> Result<Vec<(String, u16)>> {
+    let (first_name, first_port) = in_url.first().cloned().unwrap_or_default();
+    let listed = settings
+        .address
+        .hosts
+        .clone()
+        .or_else(|| usual("PGHOST").or_else(|| usual("PGHOSTADDR")).filter(|_| first_name.is_empty()));
+    let hosts = match listed {
+        Some(list) => list.split(',').map(|name| (name.trim().to_owned(), first_port)).collect(),
+        None => in_url,
+    };
+    let usual_ports = usual("PGPORT").unwrap_or_else(|| default_port.to_string());
+    let with_port = |(at, (name, given)): (usize, (String, Option<u16>))| {
+        let usual_port = usual_ports.split(',').take(at + 1).last().and_then(url::port);
+        let port = settings.address.port.or(given).or(usual_port);
+        let port =
+            port.ok_or_else(|| Error::new(ErrorKind::Config, "the variable `PGPORT` is no number from 1 to 65535"))?;
+        Ok((if name.is_empty() { "localhost".to_owned() } else { name }, port))
+    };
+    hosts.into_iter().enumerate().map(with_port).collect()
+}
+
 impl Server {
     pub fn new(
         scheme: &'static str,
@@ -65,9 +127,13 @@ impl Server {
     ) -> Result<Self> {
         let url = ServerUrl::parse(rest)?;
         settings.tls.check()?;
-        let local = settings.socket.is_some() || url.hosts.iter().any(|(name, _)| name.starts_with('/'));
+        let usual = |name: &str| variable(name).filter(|_| scheme == "postgres");
+        let hosts = hosts(url.hosts, port, settings, usual)?;
+        let local = settings.socket.is_some() || hosts.iter().any(|(name, _)| name.starts_with('/'));
         let misplaced = [
             (settings.mode.is_some(), "`mode` is an option of SQLite"),
+            (settings.is_immutable, "`immutable` is an option of SQLite"),
+            (settings.address.ip.is_some() && hosts.len() > 1, "`hostaddr` serves only one host"),
             (!settings.functions.is_empty(), "only embedded SQLite can call a Rust function"),
             (
                 local && settings.tls.mode() > TlsMode::Prefer,
@@ -78,12 +144,12 @@ impl Server {
             return Err(Error::new(ErrorKind::Config, *problem));
         }
         let settings = Settings {
-            user: settings.user.clone().or(url.user),
-            password: settings.password.clone().or(url.password),
+            user: settings.user.clone().or(url.user).or_else(|| usual("PGUSER")),
+            password: settings.password.clone().or(url.password).or_else(|| usual("PGPASSWORD")),
             ..settings.clone()
         };
-        let hosts = url.hosts.into_iter().map(|(name, given)| (name, given.unwrap_or(port))).collect();
-        Ok(Self { scheme, open, hosts, database: url.database, settings, current: Arc::default() })
+        let database = settings.address.database.clone().or(url.database).or_else(|| usual("PGDATABASE"));
+        Ok(Self { scheme, open, hosts, database, settings, current: Arc::default() })
     }
 
     fn host(&self, at: usize, timeout: Duration) -> Host<'_> {
@@ -93,7 +159,7 @@ impl Server {
             port: *port,
             database: self.database.as_deref(),
             settings: &self.settings,
-            must_write: self.has_other_hosts(),
+            role: self.settings.role.unwrap_or(if self.has_other_hosts() { Role::Writer } else { Role::Any }),
             timeout,
         }
     }

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use super::server::Host;
-use super::{Direction, TlsMode};
+use super::{ChannelBinding, Direction, TlsMode};
 use crate::dialect::Dialect;
 use crate::error::{Error, ErrorKind, Result};
 
@@ -86,9 +86,15 @@ fn postgres(program: &str, host: &Host<'_>, direction: Direction) -> Command {
         .map_or(host.port.to_string(), |(_, port)| port.to_owned());
     let mode = ["disable", "prefer", "require", "verify-ca", "verify-full"][tls.mode() as usize];
     let ca = tls.ca.as_deref().or((tls.mode() == TlsMode::VerifyFull).then_some(Path::new("system")));
+    let password = host.postgres_password();
+    let for_proxy = settings.postgres.for_proxy.join(" ");
+    let address = settings.address.ip.map(|ip| ip.to_string());
     let texts = [
+        ("PGHOSTADDR", address.as_deref()),
+        ("PGCHANNELBINDING", (tls.channel_binding == ChannelBinding::Require).then_some("require")),
+        ("PGOPTIONS", Some(for_proxy.as_str()).filter(|words| !words.is_empty())),
         ("PGUSER", settings.user.as_deref()),
-        ("PGPASSWORD", settings.password.as_deref()),
+        ("PGPASSWORD", password.as_deref()),
         ("PGDATABASE", host.database),
     ];
     let files = [("PGSSLROOTCERT", ca), ("PGSSLCERT", tls.certificate.as_deref()), ("PGSSLKEY", tls.key.as_deref())];

@@ -8,8 +8,8 @@ use mysql::{Conn, DriverError, OptsBuilder};
 
 use super::{Open, Statements, Watchdog, errors};
 use crate::dialect::{Dialect, Syntax, mysql as sql};
-use crate::driver::server::{Attempt, Host, KEEPALIVE, READ_ONLY};
-use crate::driver::{Health, Settings, TlsMode};
+use crate::driver::server::{Attempt, Host, KEEPALIVE};
+use crate::driver::{Health, Role, Settings, TlsMode};
 
 fn options(host: &Host<'_>) -> OptsBuilder {
     // The protocol's own limit. The server's is checked before sending.
@@ -36,7 +36,6 @@ fn encrypted(host: &Host<'_>, options: OptsBuilder, ipv4: bool) -> OptsBuilder {
         .zip(tls.key.clone())
         .map(|(certificate, key)| mysql::ClientIdentity::new(certificate, key));
     let ssl = mysql::SslOpts::default()
-        .with_root_cert_path(tls.ca.clone())
         .with_client_identity(identity)
         .with_danger_accept_invalid_certs(mode < TlsMode::VerifyCa)
         .with_danger_skip_domain_validation(mode < TlsMode::VerifyFull);
@@ -46,7 +45,28 @@ fn encrypted(host: &Host<'_>, options: OptsBuilder, ipv4: bool) -> OptsBuilder {
     options.ssl_opts(ssl).ip_or_hostname(Some(host.name)).bind_address(Some((any, 0)))
 }
 
-fn reach(host: &Host<'_>) -> mysql::Result<Conn> {
+#[cfg(all(feature = "tls", unix))]
+fn reach_trusting_only_ca(host: &Host<'_>) -> Result<Conn, String> {
+    let entrance = super::tunnel::Entrance::open(host)?;
+    Conn::new(options(host).socket(Some(entrance.path().to_string_lossy())))
+        .map_err(|error| entrance.failure().unwrap_or_else(|| errors::while_connecting(&error)))
+}
+
+#[cfg(not(all(feature = "tls", unix)))]
+fn reach_trusting_only_ca(_host: &Host<'_>) -> Result<Conn, String> {
+    Err("on this system the MySQL driver would trust the public CAs beside `ssl-ca`, so that option is refused"
+        .to_owned())
+}
+
+fn reach(host: &Host<'_>) -> Result<Conn, String> {
+    let tls = &host.settings.tls;
+    if tls.ca.is_some() && tls.mode() >= TlsMode::VerifyCa {
+        return reach_trusting_only_ca(host);
+    }
+    reach_directly(host).map_err(|error| errors::while_connecting(&error))
+}
+
+fn reach_directly(host: &Host<'_>) -> mysql::Result<Conn> {
     if let Some(path) = host.socket() {
         return Conn::new(options(host).socket(Some(path)));
     }
@@ -60,9 +80,7 @@ fn reach(host: &Host<'_>) -> mysql::Result<Conn> {
             TlsMode::Disable => Conn::new(plain),
             #[cfg(feature = "tls")]
             mode => match Conn::new(encrypted(host, plain.clone(), address.is_ipv4())) {
-                Err(mysql::Error::DriverError(DriverError::TlsNotSupported)) if mode == TlsMode::Prefer => {
-                    Conn::new(plain)
-                }
+                Err(error) if mode == TlsMode::Prefer && errors::may_be_about_tls(&error) => Conn::new(plain),
                 attempt => attempt,
             },
             #[cfg(not(feature = "tls"))]
@@ -91,24 +109,23 @@ fn watchdog(host: &Host<'_>, conn: &mut Conn, timeout: Duration) -> Result<Watch
     let port = host.port;
     let settings = Settings { statement_timeout: Some(Duration::ZERO), ..host.settings.clone() };
     let try_to_kill = move || {
-        let host =
-            Host { name: &name, port, database: None, settings: &settings, must_write: false, timeout: PATIENCE };
-        let mut other = reach(&host)?;
-        if server_id(&mut other)? == server { other.query_drop(&kill) } else { Ok(()) }
+        let host = Host { name: &name, port, database: None, settings: &settings, role: Role::Any, timeout: PATIENCE };
+        let Ok(mut other) = reach(&host) else { return };
+        if server_id(&mut other).is_ok_and(|other| other == server) {
+            let _ = other.query_drop(&kill);
+        }
     };
     // If that fails, the silence ends the call.
-    Watchdog::spawn(timeout, move || _ = try_to_kill()).map_err(|error| error.to_string())
+    Watchdog::spawn(timeout, try_to_kill).map_err(|error| error.to_string())
 }
 
 pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
     let failed = |error: mysql::Error| errors::while_connecting(&error);
-    let mut conn = reach(host).map_err(failed)?;
+    let mut conn = reach(host)?;
     let about =
         conn.query_first_opt::<(String, usize, bool), _>(sql::ABOUT_SERVER).map_err(failed)?.and_then(Result::ok);
     let (version, packet, read_only) = about.ok_or("the server did not tell its version")?;
-    if host.must_write && read_only {
-        return Err(READ_ONLY.to_owned());
-    }
+    host.check_role(!read_only, read_only)?;
     let is_mariadb = version.contains("MariaDB");
     let about_cluster = if is_mariadb { sql::CLUSTER_STATE } else { sql::GROUP_MODE };
     let cluster = conn.query_first_opt::<(String, String), _>(about_cluster).map_err(failed)?.and_then(Result::ok);

@@ -1,5 +1,7 @@
 //! The server's errors as ours. Messages that quote a value are written anew without it.
 
+use std::io;
+
 use mysql::DriverError;
 
 use crate::dialect::mysql::{FIRST_POSITION, INEXACT_MARK, OTHER_UNIQUE_MARK, STALE_VERSION_MARK};
@@ -38,6 +40,24 @@ fn describe(error: &mysql::Error) -> String {
     }
 }
 
+/// Whether a login without TLS might do better. A handshake that fails is an error of the socket.
+#[cfg(feature = "tls")]
+pub(super) fn may_be_about_tls(error: &mysql::Error) -> bool {
+    match error {
+        mysql::Error::DriverError(DriverError::TlsNotSupported) | mysql::Error::TlsError(_) => true,
+        _ => io_cause(error)
+            .is_some_and(|cause| !matches!(cause.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut)),
+    }
+}
+
+fn io_cause(error: &mysql::Error) -> Option<&io::Error> {
+    match error {
+        mysql::Error::IoError(cause) => Some(cause),
+        mysql::Error::CodecError(codec) => std::error::Error::source(codec).and_then(|cause| cause.downcast_ref()),
+        _ => None,
+    }
+}
+
 pub(super) fn while_connecting(error: &mysql::Error) -> String {
     let cure = match code(error) {
         Some(1045 | 1698) => "; check the user name and the password",
@@ -57,14 +77,7 @@ pub(super) fn while_connecting(error: &mysql::Error) -> String {
 
 #[cold]
 pub(super) fn translate(error: mysql::Error) -> (Error, Health) {
-    let lost = |error: &mysql::Error| {
-        let cause = match error {
-            mysql::Error::IoError(cause) => Some(cause),
-            mysql::Error::CodecError(codec) => std::error::Error::source(codec).and_then(|cause| cause.downcast_ref()),
-            _ => None,
-        };
-        (crate::driver::lost(&describe(error), cause), Health::Broken)
-    };
+    let lost = |error: &mysql::Error| (crate::driver::lost(&describe(error), io_cause(error)), Health::Broken);
     match &error {
         // A cluster's node that is cut off refuses statements before it runs them.
         mysql::Error::MySqlError(server) if server.code == 1047 => {

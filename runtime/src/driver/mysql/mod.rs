@@ -3,6 +3,8 @@
 mod connect;
 mod errors;
 mod statements;
+#[cfg(all(feature = "tls", unix))]
+mod tunnel;
 mod values;
 mod watchdog;
 

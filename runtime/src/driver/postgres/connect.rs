@@ -5,26 +5,57 @@ use std::net::TcpStream;
 use std::time::Duration;
 
 use hashlink::LinkedHashMap;
-use tokio_postgres::config::SslMode;
-use tokio_postgres::{Config, SimpleQueryMessage};
+use tokio_postgres::{Client, Config, SimpleQueryMessage, config};
 
 use super::transport::{Socket, Transport};
 use super::wire::Renaming;
 use super::{Open, Tenure, errors};
 use crate::dialect::postgres::session::{self, Scope};
-use crate::driver::server::{Attempt, Host, KEEPALIVE, NOT_RUNNING, READ_ONLY};
-use crate::driver::{Health, Pooler, TlsMode};
+use crate::driver::server::{Attempt, Host, NOT_RUNNING};
+use crate::driver::{ChannelBinding, Health, Pooler, TlsMode, tls};
+
+/// A socket on which nothing but the TLS has been agreed yet.
+struct Reached {
+    socket: Box<dyn Socket>,
+    is_encrypted: bool,
+    /// What a login is bound to.
+    end_point: Option<Vec<u8>>,
+}
+
+/// With `prefer`, a server whose TLS is of no use, or that refuses it to this account, is tried without.
+fn log_in(host: &Host<'_>, mode: TlsMode) -> Result<(Client, Transport), String> {
+    let settings = host.settings;
+    let mut config = Config::new();
+    config.application_name(settings.application_name.as_deref().unwrap_or("rowsmith"));
+    if let Some(user) = &settings.user {
+        config.user(user);
+    }
+    if let Some(password) = host.postgres_password() {
+        config.password(password);
+    }
+    if let Some(name) = host.database {
+        config.dbname(name);
+    }
+    if !settings.postgres.for_proxy.is_empty() {
+        config.options(settings.postgres.for_proxy.join(" "));
+    }
+    config.channel_binding(match settings.tls.channel_binding {
+        ChannelBinding::Disable => config::ChannelBinding::Disable,
+        ChannelBinding::Prefer => config::ChannelBinding::Prefer,
+        ChannelBinding::Require => config::ChannelBinding::Require,
+    });
+    let Reached { socket, is_encrypted, end_point } = reach(host, mode)?;
+    match Transport::open(config, socket, end_point) {
+        Err(error) if mode == TlsMode::Prefer && is_encrypted && errors::code(&error) == "28000" => {
+            log_in(host, TlsMode::Disable).map_err(|_| errors::while_connecting(&error))
+        }
+        done => done.map_err(|error| errors::while_connecting(&error)),
+    }
+}
 
 pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
     let settings = host.settings;
-    let mut config = Config::new();
-    config.ssl_mode(SslMode::Disable).application_name(settings.application_name.as_deref().unwrap_or("rowsmith"));
-    settings.user.as_ref().map(|user| config.user(user));
-    settings.password.as_ref().map(|password| config.password(password));
-    host.database.map(|name| config.dbname(name));
-
-    let (client, transport) =
-        Transport::open(&config, reach(host)?).map_err(|error| errors::while_connecting(&error))?;
+    let (client, transport) = log_in(host, settings.tls.mode())?;
     let set_up = |scope: Scope| {
         session::set_up(scope, settings.lock_timeout, settings.statement_timeout, &settings.postgres.parameters)
     };
@@ -51,9 +82,7 @@ pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
             _ => None,
         })
     };
-    if host.must_write && fact(1) != Some("t") {
-        return Err(READ_ONLY.to_owned());
-    }
+    host.check_role(fact(1) == Some("t"), fact(2) == Some("t"))?;
     let is_direct = fact(0).and_then(|process| process.parse().ok()) == open.transport.wire().process;
     open.pooler = settings.postgres.pooler.unwrap_or(if is_direct { Pooler::None } else { Pooler::Unknown });
     if open.pooler.is_present() {
@@ -66,25 +95,27 @@ pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
     Ok(Box::new(open))
 }
 
-fn reach(host: &Host<'_>) -> Result<Box<dyn Socket>, String> {
+fn reach(host: &Host<'_>, mode: TlsMode) -> Result<Reached, String> {
     let unreachable = |error: io::Error| format!("{error}{NOT_RUNNING}");
+    let plain = |socket: Box<dyn Socket>| Reached { socket, is_encrypted: false, end_point: None };
     if let Some(path) = host.socket() {
-        return local(path, host.port, host.settings.silence()).map_err(unreachable);
+        return local(path, host.port, host.settings.silence()).map(plain).map_err(unreachable);
     }
-    let mut socket =
-        host.each_address(|address, timeout| TcpStream::connect_timeout(&address, timeout)).map_err(unreachable)?;
-    let keepalive = socket2::TcpKeepalive::new().with_time(KEEPALIVE);
-    let ready = socket.set_nodelay(true).and(socket2::SockRef::from(&socket).set_tcp_keepalive(&keepalive));
-    ready
-        .and(socket.set_read_timeout(host.settings.silence()))
-        .and(socket.set_write_timeout(host.settings.silence()))
-        .map_err(unreachable)?;
-    let mode = host.settings.tls.mode();
+    let mut socket = host.open_tcp().map_err(unreachable)?;
     match mode != TlsMode::Disable && offers_tls(&mut socket).map_err(unreachable)? {
         #[cfg(feature = "tls")]
-        true => Ok(Box::new(crate::driver::tls::rustls::secure(&host.settings.tls, host.name, socket)?)),
-        _ if mode > TlsMode::Prefer => Err(crate::driver::tls::NOT_OFFERED.to_owned()),
-        _ => Ok(Box::new(socket)),
+        true => match tls::rustls::secure(&host.settings.tls, host.name, socket) {
+            Ok(stream) => {
+                let certificate = stream.conn.peer_certificates().and_then(<[_]>::first);
+                let is_bound = host.settings.tls.channel_binding != ChannelBinding::Disable;
+                let end_point = certificate.filter(|_| is_bound).and_then(tls::certificate::end_point);
+                Ok(Reached { socket: Box::new(stream), is_encrypted: true, end_point })
+            }
+            Err(_) if mode == TlsMode::Prefer => reach(host, TlsMode::Disable),
+            Err(reason) => Err(reason),
+        },
+        _ if mode > TlsMode::Prefer => Err(tls::NOT_OFFERED.to_owned()),
+        _ => Ok(plain(Box::new(socket))),
     }
 }
 

@@ -11,8 +11,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Wake, Waker, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio_postgres::tls::NoTlsStream;
-use tokio_postgres::{Client, Config, Connection, Error, NoTls};
+use tokio_postgres::config::{SslMode, SslNegotiation};
+use tokio_postgres::tls::{ChannelBinding, TlsConnect, TlsStream};
+use tokio_postgres::{Client, Config, Connection, Error};
 
 use super::wire::Wire;
 
@@ -49,6 +50,27 @@ struct Pipe {
     shared: Arc<Shared>,
     /// What was received and changed, and is yet to be read.
     changed: Vec<u8>,
+    end_point: Option<Vec<u8>>,
+}
+
+/// The socket is encrypted already, if it is to be. The crate is told that it does that here, since only then does it
+/// ask what to bind the login to.
+struct AsItIs;
+
+impl TlsConnect<Pipe> for AsItIs {
+    type Stream = Pipe;
+    type Error = io::Error;
+    type Future = std::future::Ready<io::Result<Pipe>>;
+
+    fn connect(self, pipe: Pipe) -> Self::Future {
+        std::future::ready(Ok(pipe))
+    }
+}
+
+impl TlsStream for Pipe {
+    fn channel_binding(&self) -> ChannelBinding {
+        self.end_point.clone().map_or_else(ChannelBinding::none, ChannelBinding::tls_server_end_point)
+    }
 }
 
 /// A socket with a timeout is interrupted by any signal.
@@ -64,7 +86,7 @@ fn uninterrupted<T>(mut call: impl FnMut() -> io::Result<T>) -> Poll<io::Result<
 impl AsyncRead for Pipe {
     fn poll_read(mut self: Pin<&mut Self>, _: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         const MOST: usize = 16 * 1024;
-        let Self { socket, shared, changed } = &mut *self;
+        let Self { socket, shared, changed, .. } = &mut *self;
         if changed.is_empty() {
             if !shared.may_block.swap(false, Relaxed) {
                 return Poll::Pending;
@@ -106,18 +128,23 @@ impl AsyncWrite for Pipe {
 
 pub(super) struct Transport {
     /// `None` once it has ended, after which every request of the client fails.
-    connection: Option<Connection<Pipe, NoTlsStream>>,
+    connection: Option<Connection<Pipe, Pipe>>,
     shared: Arc<Shared>,
     waker: Waker,
 }
 
 impl Transport {
-    /// Logs in. The socket is encrypted already, if it is to be.
-    pub fn open(config: &Config, socket: Box<dyn Socket>) -> Result<(Client, Self), Error> {
+    /// Logs in.
+    pub fn open(
+        mut config: Config,
+        socket: Box<dyn Socket>,
+        end_point: Option<Vec<u8>>,
+    ) -> Result<(Client, Self), Error> {
+        config.ssl_mode(SslMode::Require).ssl_negotiation(SslNegotiation::Direct);
         let shared = Arc::new(Shared::default());
-        let pipe = Pipe { socket, shared: Arc::clone(&shared), changed: Vec::new() };
+        let pipe = Pipe { socket, shared: Arc::clone(&shared), changed: Vec::new(), end_point };
         let mut transport = Self { connection: None, waker: Arc::clone(&shared).into(), shared };
-        let (client, connection) = transport.wait(config.connect_raw(pipe, NoTls))?;
+        let (client, connection) = transport.wait(config.connect_raw(pipe, AsItIs))?;
         transport.connection = Some(connection);
         Ok((client, transport))
     }

@@ -2,6 +2,7 @@
 
 mod backup;
 mod errors;
+mod frozen;
 mod functions;
 mod sql_functions;
 mod timer;
@@ -11,14 +12,15 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use rusqlite::OpenFlags;
 use rusqlite::config::DbConfig;
+use rusqlite::{ErrorCode, OpenFlags};
 
 use super::{Connection, Connector, EachRow, Health, Outcome, Place, Settings, url, wrong_parameter_count};
 use crate::dialect::{Syntax, sqlite as sql};
 use crate::error::{Error, ErrorKind, Result, suggest};
 use crate::value::Value;
 use errors::translate;
+use frozen::Frozen;
 use timer::Timer;
 use values::{Current, bind};
 
@@ -34,23 +36,25 @@ pub(super) struct Sqlite {
 
 impl Sqlite {
     pub fn new(rest: &str, settings: &Settings) -> Result<Self> {
-        if settings.socket.is_some() || settings.tls.mode() != super::TlsMode::Disable {
+        if settings.socket.is_some() || settings.tls.is_wanted() {
             return Err(Error::new(ErrorKind::Config, "SQLite has no connection, so it takes no `socket` and no TLS"));
         }
         let path = url::decode(rest.strip_prefix("//").unwrap_or(rest), "path")?;
         let flags = match settings.mode.as_deref() {
+            Some("ro" | "rw" | "rwc") | None if settings.is_immutable => OpenFlags::SQLITE_OPEN_READ_ONLY,
             Some("ro") => OpenFlags::SQLITE_OPEN_READ_ONLY,
             Some("rw") => OpenFlags::SQLITE_OPEN_READ_WRITE,
-            Some("rwc") | None => OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE,
+            Some("rwc" | "memory") | None => OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE,
             Some(other) => {
                 return Err(url::malformed(&format!(
                     "its `mode` is unknown; {}",
-                    suggest(other, &["ro", "rw", "rwc"])
+                    suggest(other, &["ro", "rw", "rwc", "memory"])
                 )));
             }
         };
         let path = match &*path {
             ":memory:" => None,
+            _ if settings.mode.as_deref() == Some("memory") => None,
             "" | "memory:" | ":memory" => {
                 return Err(url::malformed("write `sqlite:app.db` for a file, or `sqlite::memory:`"));
             }
@@ -67,8 +71,26 @@ impl Sqlite {
         })
     }
 
-    fn open(&self) -> rusqlite::Result<rusqlite::Connection> {
+    /// Opens the file as usual, or else as one that is frozen.
+    fn open(&self) -> rusqlite::Result<(rusqlite::Connection, Option<Frozen>)> {
+        let error = match self.open_as(self.settings.is_immutable) {
+            Ok(conn) => return Ok((conn, None)),
+            Err(error) => error,
+        };
+        let is_unwritable = matches!(error.sqlite_error_code(), Some(ErrorCode::CannotOpen | ErrorCode::ReadOnly));
+        match self.path.as_deref().filter(|_| is_unwritable).and_then(Frozen::of) {
+            Some(frozen) => self.open_as(true).map(|conn| (conn, Some(frozen))).map_err(|_| error),
+            None => Err(error),
+        }
+    }
+
+    fn open_as(&self, is_immutable: bool) -> rusqlite::Result<rusqlite::Connection> {
         let conn = match &self.path {
+            Some(path) if is_immutable => {
+                let flags =
+                    OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+                rusqlite::Connection::open_with_flags(frozen::immutable_uri(path), flags)?
+            }
             Some(path) => rusqlite::Connection::open_with_flags(path, self.flags)?,
             None => rusqlite::Connection::open_in_memory_with_flags(self.flags)?,
         };
@@ -105,7 +127,7 @@ impl Sqlite {
 
 impl Connector for Sqlite {
     fn connect(&self) -> Result<Box<dyn Connection>> {
-        let mut conn = self.open().map_err(|error| {
+        let (mut conn, frozen) = self.open().map_err(|error| {
             let reason = match &self.path {
                 Some(path) if path.is_dir() => "that is a folder".to_owned(),
                 Some(path) if path.parent().is_some_and(|folder| !folder.exists()) => {
@@ -124,7 +146,7 @@ impl Connector for Sqlite {
             .map(|timeout| Timer::install(&mut conn, timeout))
             .transpose()
             .map_err(translate)?;
-        Ok(Box::new(Open { conn, in_memory: self.path.is_none(), timer }))
+        Ok(Box::new(Open { conn, in_memory: self.path.is_none(), timer, frozen }))
     }
 
     fn describe(&self) -> String {
@@ -171,26 +193,17 @@ struct Open {
     conn: rusqlite::Connection,
     in_memory: bool,
     timer: Option<Timer>,
+    frozen: Option<Frozen>,
 }
 
 impl Open {
-    /// SQLite keeps the count of the last write through statements that write nothing.
-    fn outcome(&self, total_before: u64) -> Outcome {
-        let rows = if self.conn.total_changes() == total_before { 0 } else { self.conn.changes() };
-        Outcome { rows, insert_id: self.conn.last_insert_rowid().into() }
-    }
-}
-
-impl Connection for Open {
-    fn syntax(&self) -> &'static dyn Syntax {
-        &sql::Sqlite
+    #[inline]
+    fn check_frozen(&self) -> Result<()> {
+        self.frozen.as_ref().map_or(Ok(()), Frozen::check)
     }
 
-    fn max_bytes(&self) -> usize {
-        1_000_000_000
-    }
-
-    fn run(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
+    #[inline]
+    fn run_statement(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
         self.timer.iter().for_each(Timer::start);
         let mut statement = self.conn.prepare_cached(sql).map_err(translate)?;
         if statement.parameter_count() != params.len() {
@@ -210,6 +223,28 @@ impl Connection for Open {
         Ok(total_before.map_or_else(Outcome::default, |total| self.outcome(total)))
     }
 
+    /// SQLite keeps the count of the last write through statements that write nothing.
+    fn outcome(&self, total_before: u64) -> Outcome {
+        let rows = if self.conn.total_changes() == total_before { 0 } else { self.conn.changes() };
+        Outcome { rows, insert_id: self.conn.last_insert_rowid().into() }
+    }
+}
+
+impl Connection for Open {
+    fn syntax(&self) -> &'static dyn Syntax {
+        &sql::Sqlite
+    }
+
+    fn max_bytes(&self) -> usize {
+        1_000_000_000
+    }
+
+    fn run(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
+        self.check_frozen()?;
+        let done = self.run_statement(sql, params, each);
+        self.check_frozen().and(done)
+    }
+
     fn script(&mut self, sql: &str) -> Result<Outcome> {
         self.timer.iter().for_each(Timer::start);
         let total_before = self.conn.total_changes();
@@ -218,10 +253,14 @@ impl Connection for Open {
     }
 
     fn copy_whole(&mut self, direction: super::Direction, path: &std::path::Path) -> Result<()> {
-        backup::copy(&mut self.conn, direction, path)
+        let done = backup::copy(&mut self.conn, direction, path);
+        self.check_frozen().and(done)
     }
 
     fn health(&mut self) -> Health {
+        if self.check_frozen().is_err() {
+            return Health::Broken;
+        }
         if self.conn.is_autocommit() { Health::RolledBack } else { Health::Sound }
     }
 

@@ -1,6 +1,8 @@
 //! Whether a connection is encrypted, and whom it trusts.
 
 #[cfg(feature = "tls")]
+pub(super) mod certificate;
+#[cfg(feature = "tls")]
 pub(super) mod rustls;
 
 use std::path::PathBuf;
@@ -15,7 +17,7 @@ pub(super) const NOT_OFFERED: &str = "TLS was asked for, but the server does not
 pub enum TlsMode {
     /// No encryption.
     Disable,
-    /// Encryption if the server offers it, whoever that server is.
+    /// Encryption if the server offers it, whoever that server is. With the feature `tls`, this is the default.
     Prefer,
     /// Encryption, whoever the server is. With a CA file, this is `VerifyCa`.
     Require,
@@ -25,8 +27,18 @@ pub enum TlsMode {
     VerifyFull,
 }
 
+/// Whether a login to PostgreSQL proves that the server which knows the password is the one at the end of the TLS.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub(crate) enum ChannelBinding {
+    #[default]
+    Disable,
+    Prefer,
+    Require,
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct Tls {
+    pub channel_binding: ChannelBinding,
     pub mode: Option<TlsMode>,
     pub ca: Option<PathBuf>,
     pub certificate: Option<PathBuf>,
@@ -47,13 +59,23 @@ impl Tls {
             Some(TlsMode::Require) if self.ca.is_some() => TlsMode::VerifyCa,
             Some(mode) => mode,
             None if self.ca.is_some() || self.certificate.is_some() || self.key.is_some() => TlsMode::VerifyFull,
+            None if self.channel_binding == ChannelBinding::Require => TlsMode::Require,
+            None if cfg!(feature = "tls") => TlsMode::Prefer,
             None => TlsMode::Disable,
         }
+    }
+
+    /// Whether any option asks for it.
+    pub(super) fn is_wanted(&self) -> bool {
+        self.mode() > TlsMode::Prefer || self.mode == Some(TlsMode::Prefer)
     }
 
     /// Finds what is wrong before any connection is made.
     pub(super) fn check(&self) -> Result<()> {
         let checked = match self.mode() {
+            TlsMode::Disable if self.channel_binding == ChannelBinding::Require => {
+                Err("`channel_binding=require` needs TLS, which is turned off".to_owned())
+            }
             TlsMode::Disable => Ok(()),
             _ if self.certificate.is_some() != self.key.is_some() => {
                 Err("a client certificate needs both `ssl-cert` and `ssl-key`".to_owned())

@@ -6,13 +6,20 @@ use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
-use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
+use rustls::crypto::{
+    CryptoProvider, WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature,
+    verify_tls13_signature_with_raw_key,
+};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::{ClientConfig, ClientConnection, DigitallySignedStruct, RootCertStore, SignatureScheme, StreamOwned};
+use rustls::{
+    CertificateError, ClientConfig, ClientConnection, DigitallySignedStruct, RootCertStore, SignatureScheme,
+    StreamOwned,
+};
 
-use super::{Tls, TlsMode};
+use super::certificate::Certificate;
+use super::{ChannelBinding, Tls, TlsMode};
 
 /// The program's own choice, or else AWS-LC. The MySQL driver takes the default, and would panic if it had to choose.
 fn provider() -> Arc<CryptoProvider> {
@@ -28,15 +35,27 @@ fn read<T: PemObject>(option: &str, path: &Path, what: &str) -> Result<Vec<T>, S
 }
 
 pub(super) fn config(tls: &Tls) -> Result<ClientConfig, String> {
-    let (provider, mut roots) = (provider(), RootCertStore::empty());
-    match &tls.ca {
-        Some(path) => read("ssl-ca", path, "certificate")?
-            .into_iter()
-            .try_for_each(|certificate| roots.add(certificate))
-            .map_err(|error| format!("`ssl-ca` holds a certificate that cannot be used: {error}"))?,
-        None => roots.extend(webpki_roots::TLS_SERVER_ROOTS.iter().cloned()),
+    let provider = provider();
+    let own: Vec<CertificateDer<'static>> = match &tls.ca {
+        Some(path) => read("ssl-ca", path, "certificate")?,
+        None => Vec::new(),
+    };
+    let mut roots = RootCertStore::empty();
+    for certificate in &own {
+        roots
+            .add(certificate.clone())
+            .map_err(|error| format!("`ssl-ca` holds a certificate that cannot be used: {error}"))?;
     }
-    let verifier = Verifier { mode: tls.mode(), roots, algorithms: provider.signature_verification_algorithms };
+    if own.is_empty() {
+        roots.extend(webpki_roots::TLS_SERVER_ROOTS.iter().cloned());
+    }
+    let verifier = Verifier {
+        mode: tls.mode(),
+        needs_proof_of_key: tls.mode() >= TlsMode::VerifyCa || tls.channel_binding == ChannelBinding::Require,
+        own,
+        roots,
+        algorithms: provider.signature_verification_algorithms,
+    };
     let builder = ClientConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
         .map_err(|error| error.to_string())?;
@@ -65,6 +84,10 @@ pub(in crate::driver) fn secure(
 #[derive(Debug)]
 struct Verifier {
     mode: TlsMode,
+    /// Without a check of the certificate, its key proves nothing, and so may be of any kind.
+    needs_proof_of_key: bool,
+    /// The certificates in the CA file.
+    own: Vec<CertificateDer<'static>>,
     roots: RootCertStore,
     algorithms: WebPkiSupportedAlgorithms,
 }
@@ -78,12 +101,27 @@ impl ServerCertVerifier for Verifier {
         _ocsp: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
-        if self.mode >= TlsMode::VerifyCa {
-            let parsed = ParsedCertificate::try_from(certificate)?;
-            verify_server_cert_signed_by_trust_anchor(&parsed, &self.roots, intermediates, now, self.algorithms.all)?;
-            if self.mode == TlsMode::VerifyFull {
-                verify_server_name(&parsed, name)?;
-            }
+        if self.mode < TlsMode::VerifyCa {
+            return Ok(ServerCertVerified::assertion());
+        }
+        let parsed = || ParsedCertificate::try_from(certificate);
+        if self.own.iter().any(|own| own == certificate) {
+            // A self-signed certificate is its own CA.
+            Certificate::parse(certificate)?.check_dates(now)?;
+        } else {
+            verify_server_cert_signed_by_trust_anchor(
+                &parsed()?,
+                &self.roots,
+                intermediates,
+                now,
+                self.algorithms.all,
+            )?;
+        }
+        let by_common_name = || {
+            !self.own.is_empty() && Certificate::parse(certificate).is_ok_and(|read| read.has_only_common_name(name))
+        };
+        if self.mode == TlsMode::VerifyFull && !by_common_name() {
+            verify_server_name(&parsed()?, name)?;
         }
         Ok(ServerCertVerified::assertion())
     }
@@ -94,7 +132,19 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls12_signature(message, certificate, signature, &self.algorithms)
+        if !self.needs_proof_of_key {
+            return Ok(HandshakeSignatureValid::assertion());
+        } else if ParsedCertificate::try_from(certificate).is_ok() {
+            return verify_tls12_signature(message, certificate, signature, &self.algorithms);
+        }
+        let read = Certificate::parse(certificate)?;
+        let of_scheme = self.algorithms.mapping.iter().filter(|(scheme, _)| *scheme == signature.scheme);
+        let mut algorithms = of_scheme.flat_map(|(_, algorithms)| algorithms.iter());
+        if algorithms.any(|algorithm| algorithm.verify_signature(read.key(), message, signature.signature()).is_ok()) {
+            Ok(HandshakeSignatureValid::assertion())
+        } else {
+            Err(CertificateError::BadSignature.into())
+        }
     }
 
     fn verify_tls13_signature(
@@ -103,7 +153,13 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls13_signature(message, certificate, signature, &self.algorithms)
+        if !self.needs_proof_of_key {
+            return Ok(HandshakeSignatureValid::assertion());
+        } else if ParsedCertificate::try_from(certificate).is_ok() {
+            return verify_tls13_signature(message, certificate, signature, &self.algorithms);
+        }
+        let key = Certificate::parse(certificate)?.key_info()?;
+        verify_tls13_signature_with_raw_key(message, &key.into(), signature, &self.algorithms)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {

@@ -1,10 +1,13 @@
 //! Settings by name, as a URL or a configuration file gives them. No message quotes a value.
 
+mod aliases;
+
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::driver::{self, Connector, Settings, TlsMode, url};
+use crate::driver::{self, ChannelBinding, Connector, Pooler, Role, Settings, TlsMode, url};
 use crate::error::{Error, ErrorKind, Result, suggest};
+use aliases::Meaning;
 
 /// Longer timeouts count as this, which every clock and engine can hold.
 pub(super) const LONGEST_WAIT: Duration = Duration::from_secs(365 * 24 * 3600);
@@ -46,8 +49,19 @@ impl Default for Options {
 pub(super) const NAMES: &[&str] = &[
     "user",
     "password",
+    "host",
+    "hostaddr",
+    "port",
+    "database",
     "socket",
     "mode",
+    "immutable",
+    "passfile",
+    "search_path",
+    "options",
+    "pool_mode",
+    "target_session_attrs",
+    "channel_binding",
     "application_name",
     "max_connections",
     "statement_cache",
@@ -83,45 +97,104 @@ fn tls_mode(text: &str) -> Option<TlsMode> {
     Some(match letters(text).as_str() {
         "disable" | "disabled" => TlsMode::Disable,
         "allow" | "prefer" | "preferred" => TlsMode::Prefer,
-        "require" | "required" => TlsMode::Require,
+        "require" | "required" | "noverify" => TlsMode::Require,
         "verifyca" => TlsMode::VerifyCa,
         "verifyfull" | "verifyidentity" => TlsMode::VerifyFull,
         _ => return None,
     })
 }
 
+fn own_name(name: &str, known: &[&str]) -> Result<&'static str, String> {
+    NAMES.iter().copied().find(|option| letters(option) == letters(name)).ok_or_else(|| {
+        let plain = name.len() <= 40 && name.bytes().all(|byte| byte.is_ascii_alphabetic() || b"-_".contains(&byte));
+        let shown = if plain { format!("`{name}`") } else { "of that name".to_owned() };
+        format!("there is no option {shown}; {}", suggest(name, known))
+    })
+}
+
+fn pooler(text: &str) -> Result<Pooler, &'static str> {
+    match text {
+        "session" => Ok(Pooler::None),
+        "transaction" => Ok(Pooler::ByTransaction),
+        _ => Err("`session` or `transaction`"),
+    }
+}
+
+fn role(text: &str) -> Result<Role, &'static str> {
+    match letters(text).as_str() {
+        "any" | "preferstandby" => Ok(Role::Any),
+        "readwrite" => Ok(Role::Writer),
+        "readonly" => Ok(Role::Reader),
+        "primary" => Ok(Role::Primary),
+        "standby" => Ok(Role::Standby),
+        _ => Err("`any`, `read-write`, `read-only`, `primary`, `standby` or `prefer-standby`"),
+    }
+}
+
+fn channel_binding(text: &str) -> Result<ChannelBinding, &'static str> {
+    match text {
+        "disable" => Ok(ChannelBinding::Disable),
+        "prefer" => Ok(ChannelBinding::Prefer),
+        "require" => Ok(ChannelBinding::Require),
+        _ => Err("`disable`, `prefer` or `require`"),
+    }
+}
+
 impl Options {
     /// Takes the options of a URL, and returns the rest of it.
     pub(super) fn take_from(&mut self, url: &str) -> Result<String> {
         let (rest, options) = url::split_options(url)?;
-        let options = options.iter().map(|(name, value)| (*name, &**value));
-        self.set_all(options, NAMES).map_err(|problem| url::malformed(&problem)).map(|()| rest.to_owned())
+        let options: Vec<_> = options.iter().map(|(name, value)| (&**name, &**value)).collect();
+        self.set_all(&options, NAMES).map_err(|problem| url::malformed(&problem)).map(|()| rest.to_owned())
+    }
+
+    /// Takes PostgreSQL's variables, if the URL is of that engine. Its own options count before them.
+    pub(super) fn take_from_environment(&mut self, url: &str) -> Result<()> {
+        if url::split_scheme(url)?.0 != "postgres" {
+            return Ok(());
+        }
+        let tls = if url::leads_to_socket(url)? { &[] } else { aliases::TLS_VARIABLES };
+        for (variable, option) in aliases::VARIABLES.iter().chain(tls) {
+            let Some(value) = url::variable(variable) else { continue };
+            // That is the default, and a build without TLS must not stumble on it.
+            if *option == "sslmode" && tls_mode(&value) == Some(TlsMode::Prefer) && !cfg!(feature = "tls") {
+                continue;
+            }
+            self.set_all(&[(option, &value)], NAMES)
+                .map_err(|problem| Error::new(ErrorKind::Config, format!("the variable `{variable}`: {problem}")))?;
+        }
+        Ok(())
     }
 
     /// `known` are the names to suggest.
-    pub(super) fn set_all<'o>(
-        &mut self,
-        options: impl Iterator<Item = (&'o str, &'o str)>,
-        known: &[&str],
-    ) -> Result<(), String> {
+    pub(super) fn set_all(&mut self, options: &[(&str, &str)], known: &[&str]) -> Result<(), String> {
+        let has = |wanted: &str| options.iter().any(|(name, _)| letters(name) == wanted);
         let mut seen = Vec::new();
+        let mut least_tls = None;
         for (name, value) in options {
-            let wanted = match letters(name).as_str() {
-                "sslrootcert" => "sslca".to_owned(),
-                "host" if value.starts_with('/') => "socket".to_owned(),
-                other => other.to_owned(),
+            let (option, value) = match aliases::meaning(name, value, &has) {
+                Meaning::Option(option, value) => (option, value),
+                Meaning::AsWritten => (own_name(name, known)?, (*value).to_owned()),
+                Meaning::Refused(cure) => return Err(format!("the option `{name}` cannot be honoured; {cure}")),
+                Meaning::Tls(mode) => {
+                    least_tls = least_tls.max(Some(mode));
+                    continue;
+                }
+                Meaning::Parameter(name, value) => {
+                    self.settings.postgres.parameters.push((name, value));
+                    continue;
+                }
+                Meaning::Nothing => continue,
             };
-            let Some(option) = NAMES.iter().find(|known| letters(known) == wanted) else {
-                let plain =
-                    name.len() <= 40 && name.bytes().all(|byte| byte.is_ascii_alphabetic() || b"-_".contains(&byte));
-                let shown = if plain { format!("`{name}`") } else { "of that name".to_owned() };
-                return Err(format!("there is no option {shown}; {}", suggest(name, known)));
-            };
-            if seen.contains(option) {
+            if seen.contains(&option) {
                 return Err(format!("the option `{option}` is given twice"));
             }
             seen.push(option);
-            self.set(option, value.to_owned()).map_err(|expected| format!("the option `{option}` takes {expected}"))?;
+            self.set(option, value).map_err(|expected| format!("the option `{option}` takes {expected}"))?;
+        }
+        // Of several spellings in one URL, the strictest counts.
+        if least_tls.is_some() {
+            self.settings.tls.mode = least_tls.max(self.settings.tls.mode.filter(|_| seen.contains(&"ssl-mode")));
         }
         Ok(())
     }
@@ -134,7 +207,22 @@ impl Options {
             "user" => settings.user = Some(value),
             "password" => settings.password = Some(value),
             "socket" => settings.socket = Some(value),
+            "host" => settings.address.hosts = Some(value),
+            "hostaddr" => settings.address.ip = Some(value.parse().map_err(|_| "one IP address")?),
+            "port" => settings.address.port = Some(url::port(&value).ok_or("a number from 1 to 65535")?),
+            "database" => settings.address.database = Some(value),
             "mode" => settings.mode = Some(value),
+            "immutable" => settings.is_immutable = aliases::flag(&value).ok_or("`true` or `false`")?,
+            "passfile" => settings.postgres.password_file = Some(value.into()),
+            "search_path" => settings.postgres.parameters.push((option.to_owned(), value)),
+            "options" => {
+                let (parameters, rest) = aliases::split_server_options(&value);
+                settings.postgres.parameters.extend(parameters);
+                settings.postgres.for_proxy = rest;
+            }
+            "pool_mode" => settings.postgres.pooler = Some(pooler(&value)?),
+            "target_session_attrs" => settings.role = Some(role(&value)?),
+            "channel_binding" => settings.tls.channel_binding = channel_binding(&value)?,
             "application_name" => settings.application_name = Some(value),
             "max_connections" => limits.connections = count?,
             "statement_cache" => settings.statement_cache = count?,
