@@ -1,5 +1,6 @@
 //! The `rowsmith` command. Data goes to stdout, and messages to stderr.
 
+mod dot_env;
 mod files;
 mod query;
 mod secrets;
@@ -33,7 +34,7 @@ struct Arguments {
 
 #[derive(clap::Args)]
 struct Database {
-    /// The database: sqlite:app.db, mysql://user@host/app or postgres://user@host/app
+    /// The database: sqlite:app.db, mysql://user@host/app or postgres://user@host/app. Without it or the variable, a .env file is read
     #[arg(long, global = true, env = "DATABASE_URL", hide_env_values = true)]
     url: Option<String>,
     /// Ask for the database's password, or read it from a line of stdin
@@ -53,16 +54,24 @@ impl Database {
     }
 
     fn open_in_mode(&self, mode: &str) -> Outcome<Db> {
-        match self.url.as_deref() {
-            Some(url) if url.starts_with("sqlite:") && !url.contains("mode=") => {
-                self.open_at(&format!("{url}{}mode={mode}", if url.contains('?') { '&' } else { '?' }))
-            }
-            _ => self.open_or_create(),
+        let url = self.url()?;
+        let is_file = url.starts_with("sqlite:") || url.starts_with("file:");
+        if is_file && !url.contains("mode=") {
+            return self.open_at(&format!("{url}{}mode={mode}", if url.contains('?') { '&' } else { '?' }));
         }
+        self.open_at(&url)
     }
 
     fn open_or_create(&self) -> Outcome<Db> {
-        self.open_at(self.url.as_deref().ok_or("there is no database; give --url, or set DATABASE_URL")?)
+        self.open_at(&self.url()?)
+    }
+
+    fn url(&self) -> Outcome<String> {
+        match &self.url {
+            Some(url) => Ok(url.clone()),
+            None => Ok(dot_env::database_url()?
+                .ok_or("there is no database; give --url, or set DATABASE_URL, also in a .env file")?),
+        }
     }
 
     fn open_at(&self, url: &str) -> Outcome<Db> {

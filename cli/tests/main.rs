@@ -5,6 +5,7 @@
 mod backends;
 
 mod backup;
+mod environment;
 mod exact;
 mod files;
 mod introspect;
