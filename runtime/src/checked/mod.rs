@@ -16,7 +16,7 @@ pub use types::EncryptedField;
 /// The names that the expansion uses.
 #[doc(hidden)]
 pub mod expansion {
-    pub use super::bind::{Bound, assigned, kind_of, list, parameter};
+    pub use super::bind::{Bound, Given, assigned, kind_of, list, parameter};
     pub use super::rules::*;
     pub use super::run::{query, write};
     pub use super::tree::*;

@@ -47,6 +47,18 @@ pub const fn grouped_by_key<S: Source>(grouped: &[&str], problem: &str) -> Mista
     if key.is_empty() && !S::__DEF.key.is_empty() { None } else { mistake!([problem]) }
 }
 
+/// An alias in `GROUP BY` must not be a field by which the statement could be grouped too: any field, or else the key.
+pub const fn hides_no_field<S: Source>(alias: &str, any_field: bool, problem: &str) -> Mistake {
+    let mut fields = S::__DEF.fields.split_at(S::__DEF.visible).0;
+    while let [field, rest @ ..] = fields {
+        if names(alias, field) && (any_field || matches!(S::__DEF.key, [only] if *only == field.position)) {
+            return mistake!([problem]);
+        }
+        fields = rest;
+    }
+    None
+}
+
 pub const fn has_required<S: Source>(listed: &[&str]) -> Mistake {
     let (mut fields, mut known, mut missing) = (S::__DEF.fields.split_at(S::__DEF.visible).0, 0, None);
     while let [rest @ .., field] = fields {

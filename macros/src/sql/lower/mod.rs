@@ -1,7 +1,9 @@
 //! Resolves names, checks what needs no types, and writes the code.
 
 mod expr;
+mod group;
 mod query;
+mod recursion;
 mod write;
 
 use std::collections::HashMap;
@@ -79,6 +81,8 @@ struct Lower<'i> {
     /// The selected expressions that `HAVING` can name, outside aggregates and subqueries.
     aliases: Vec<(Option<Name>, Lowered)>,
     ctes: Vec<(Name, Vec<(Name, Ident)>)>,
+    /// Each name from `WITH` that has been in a `FROM`, as often as it has.
+    with_reads: Vec<String>,
 }
 
 /// The inner error is about a token of Rust, not a place in the SQL.
@@ -100,6 +104,7 @@ pub fn statement(input: &Input, statement: &Statement) -> Checked<syn::Result<To
         first_source_reads: 0,
         aliases: Vec::new(),
         ctes: Vec::new(),
+        with_reads: Vec::new(),
     };
     let (tree, result) = match statement {
         Statement::Query(query) => {

@@ -5,7 +5,8 @@ use quote::{quote, quote_spanned};
 use syn::Ident;
 
 use super::expr::trees;
-use super::{Lower, Lowered, Relation, Scope, Shape, source_alias};
+use super::group::is_column;
+use super::{Lower, Lowered, Relation, Scope, Shape, recursion, source_alias};
 use crate::sql::ast::{Cte, Expr, Form, Item, Name, Named, Query, Select, Table};
 use crate::sql::functions::{self, Family};
 use crate::sql::{Checked, mistake};
@@ -111,7 +112,12 @@ impl Lower<'_> {
                 self.ctes.push((cte.name.clone(), named_columns(&cte.columns, &outputs, &cte.name)?));
             }
             for (_, select) in &query.arms[1..] {
+                let reads_before = self.with_reads.len();
                 let arm = self.select(select, None, Taker::Query)?;
+                if let Some(cte) = recursion {
+                    let reads = self.with_reads[reads_before..].iter().filter(|name| **name == cte.name.text).count();
+                    recursion::check_arm(cte, select, reads, arm.is_row_by_row)?;
+                }
                 if arm.outputs.len() != outputs.len() {
                     return mistake(
                         select.at,
@@ -180,16 +186,11 @@ impl Lower<'_> {
         if self.ctes.iter().any(|(name, _)| name.text == cte.name.text) {
             return mistake(cte.name.at, format!("WITH names `{}` twice", cte.name.text));
         }
-        let names_itself = |table: &Table| matches!(&table.what, Named::Path(path) if matches!(path.as_slice(), [only] if only.text == cte.name.text));
-        let recurses =
-            cte.query.arms[1..].iter().any(|(_, select)| select.from.iter().any(|join| names_itself(&join.table)));
+        let recurses = recursion::recurses(cte);
         if recurses && !recursive {
             return mistake(cte.name.at, format!("`{}` refers to itself; write WITH RECURSIVE", cte.name.text));
-        } else if recurses && (!cte.query.order.is_empty() || cte.query.limit.is_some() || cte.query.offset.is_some()) {
-            return mistake(
-                cte.name.at,
-                "a recursive query takes no ORDER BY or LIMIT of its own; end it with a condition",
-            );
+        } else if recurses {
+            recursion::check_shape(cte)?;
         }
         let (tree, outputs, _) = self.any_query(&cte.query, Taker::Query, recurses.then_some(cte))?;
         self.ctes.retain(|(name, _)| name.at != cte.name.at);
@@ -202,7 +203,10 @@ impl Lower<'_> {
         let cte = |path: &[Name]| self.ctes.iter().position(|(name, _)| path.len() == 1 && name.text == path[0].text);
         let (shape, tree) = match &table.what {
             Named::Path(path) => match cte(path) {
-                Some(at) => (Shape::Derived(self.ctes[at].1.clone()), quote!(With(#at))),
+                Some(at) => {
+                    self.with_reads.push(path[0].text.clone());
+                    (Shape::Derived(self.ctes[at].1.clone()), quote!(With(#at)))
+                }
                 None => self.source(path).map(|source| (Shape::Source(source), quote!(Source(#source))))?,
             },
             Named::Query(query) => {
@@ -243,6 +247,10 @@ impl Lower<'_> {
         let mut outputs = Vec::new();
         select.items.iter().try_for_each(|item| self.item(item, select, taker, &mut items, &mut outputs))?;
         self.aliases.clone_from(&items);
+        // In HAVING, a column that is grouped wins over an alias of its name.
+        for group in groups.iter().filter(|group| is_column(group)) {
+            self.aliases.insert(0, (Some(group.loose[0].1.clone()), Lowered { loose: Vec::new(), ..group.clone() }));
+        }
         let having = select.having.as_ref().map(|having| self.expr(having)).transpose()?;
         self.aliases.clear();
         having.iter().for_each(|having| drop(self.check("condition", &[&having.ty])));
@@ -271,69 +279,12 @@ impl Lower<'_> {
             all.filter(|(relation, _)| scope.relations.iter().all(|own| own.number != *relation)).cloned().collect();
         let plain_sources =
             scope.relations.iter().all(|relation| !relation.optional && matches!(relation.shape, Shape::Source(_)));
-        let lockable = plain_sources && !grouped && !select.distinct && late.iter().all(|part| !part.windows);
+        let is_row_by_row = !grouped && !select.distinct && late.iter().all(|part| !part.windows);
+        let lockable = plain_sources && is_row_by_row;
         let (distinct, items, groups) = (select.distinct, trees(items.iter().map(|(_, item)| item)), trees(&groups));
         let (filter, having) = (optional(filter.as_ref()), optional(having.as_ref()));
         let tree = quote!(__q::Select { distinct: #distinct, items: #items, from: &[#(#joins),*], filter: #filter, groups: #groups, having: #having });
-        Ok(Arm { tree, outputs, order, loose, lockable })
-    }
-
-    /// A term of `GROUP BY`, which may be the alias or the number of a selected expression.
-    fn group(&mut self, group: &Expr, select: &Select) -> Checked<Lowered> {
-        let item = match &group.form {
-            Form::Number(digits) => {
-                Some(digits.parse::<usize>().ok().and_then(|place| select.items.get(place.checked_sub(1)?)))
-            }
-            Form::Column(None, name) => select
-                .items
-                .iter()
-                .find(|item| matches!(item, Item::Expr(_, Some(alias)) if alias.text == name.text))
-                .map(Some),
-            _ => None,
-        };
-        let expr = match item {
-            None => group,
-            Some(Some(Item::Expr(expr, _))) => expr,
-            Some(_) => return mistake(group.at, "no selected expression has this number"),
-        };
-        let lowered = self.plain(expr, "GROUP BY")?;
-        self.check("sortable", &[&lowered.ty]);
-        if lowered.loose.is_empty() {
-            mistake(group.at, "this is the same in every row, so it groups nothing")
-        } else {
-            Ok(lowered)
-        }
-    }
-
-    /// A column may be left out of `GROUP BY` only where the whole key of its source is in it.
-    fn check_grouping(&mut self, scope: &Scope, groups: &[Lowered], late: &[&Lowered]) -> Checked<()> {
-        for relation in &scope.relations {
-            let Some((_, column)) =
-                late.iter().flat_map(|part| &part.loose).find(|(number, _)| *number == relation.number)
-            else {
-                continue;
-            };
-            let bare = |group: &&Lowered| group.tree.to_string().starts_with(&quote!(__q::Expr::Field).to_string());
-            let grouped: Vec<&String> = groups
-                .iter()
-                .filter(bare)
-                .flat_map(|group| &group.loose)
-                .filter(|(number, _)| *number == relation.number)
-                .map(|(_, name)| &name.text)
-                .collect();
-            let problem = format!(
-                "`{}.{}` is neither grouped nor aggregated; add it to GROUP BY, or put it in `min` or `max`",
-                relation.alias.text, column.text
-            );
-            match relation.shape {
-                Shape::Source(source) if !grouped.is_empty() => {
-                    let alias = source_alias(source);
-                    self.rule(quote!(grouped_by_key::<#alias>(&[#(#grouped),*], #problem)));
-                }
-                _ => return mistake(column.at, problem),
-            }
-        }
-        Ok(())
+        Ok(Arm { tree, outputs, order, loose, lockable, is_row_by_row })
     }
 
     fn item(
@@ -402,6 +353,8 @@ struct Arm {
     order: TokenStream,
     loose: Loose,
     lockable: bool,
+    /// It has no groups, aggregates, windows or `DISTINCT`.
+    is_row_by_row: bool,
 }
 
 /// The columns of a subquery as the query around it knows them.
