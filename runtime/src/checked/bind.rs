@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 use super::tree::Site;
 use super::types::{Maybe, Never, Nullity, NullityOf, Split, Typed};
 use crate::bounds::Assign;
+use crate::db::Facts;
 use crate::def::FieldDef;
 use crate::def::secret::Cipher;
 use crate::dialect::{Pattern, Syntax};
@@ -102,7 +103,7 @@ pub(super) enum Spread {
 }
 
 impl Bound {
-    pub fn new<const N: usize>(site: &'static Site, given: [Given; N]) -> Self {
+    pub fn new(site: &'static Site, given: impl Into<Vec<Given>>) -> Self {
         Self { site, given: given.into() }
     }
 
@@ -132,11 +133,12 @@ impl Bound {
         bindings: &'b [Binding],
         syntax: &dyn Syntax,
         cipher: Option<&dyn Cipher>,
+        written: Option<&Facts>,
     ) -> Result<Vec<Value<'b>>> {
         (0..self.given.len()).try_for_each(|number| self.values(number).map(drop))?;
         let mut now = None;
         let mut value = |Binding { origin, encoding }: &'b Binding| {
-            let value = match origin {
+            let mut value = match origin {
                 Origin::Given(number, at) => {
                     self.values(*number).map(|values| values[(*at).min(values.len() - 1)].borrowed())?
                 }
@@ -146,11 +148,15 @@ impl Bound {
                     return Ok(syntax.pack(&all.collect::<Result<Vec<_>>>()?));
                 }
                 Origin::Constant(value) => value.borrowed(),
+                Origin::Tick(position) => Value::Int(written.map_or(1, |facts| facts.tick(*position)).into()),
                 Origin::Now => now
                     .get_or_insert_with(Value::now)
                     .clone()
                     .map_err(|reason| Error::new(ErrorKind::InvalidValue, reason.to_string()))?,
             };
+            if let (Encoding::StoredIn(field), Some(facts)) = (encoding, written) {
+                facts.cut_fraction(field.position, &mut value);
+            }
             encoding.apply(value, syntax, cipher)
         };
         bindings.iter().map(&mut value).collect()
@@ -171,6 +177,8 @@ pub(super) enum Origin {
     Packed(usize),
     Constant(Value<'static>),
     Now,
+    /// The step, in microseconds, of the written column at this position.
+    Tick(usize),
 }
 
 #[derive(Clone, Copy)]
@@ -179,6 +187,9 @@ pub(super) enum Encoding {
     ComparedWith(&'static FieldDef<'static>),
     StoredIn(&'static FieldDef<'static>),
     BlindIndexOf(&'static FieldDef<'static>),
+    /// As `Plain`, for `IS NULL`.
+    Tested,
+    Pattern,
     WidenedPattern,
     RowCount,
 }
@@ -187,7 +198,7 @@ impl PartialEq for Encoding {
     fn eq(&self, other: &Self) -> bool {
         let field = |encoding: &Self| match encoding {
             Self::ComparedWith(field) | Self::StoredIn(field) | Self::BlindIndexOf(field) => std::ptr::from_ref(*field),
-            Self::Plain | Self::WidenedPattern | Self::RowCount => std::ptr::null(),
+            Self::Plain | Self::Tested | Self::Pattern | Self::WidenedPattern | Self::RowCount => std::ptr::null(),
         };
         std::mem::discriminant(self) == std::mem::discriminant(other) && field(self) == field(other)
     }
@@ -204,12 +215,13 @@ impl Encoding {
             }
             (Self::StoredIn(field), _) => drop(ready_to_store(syntax, cipher, field, &mut value)?),
             (Self::BlindIndexOf(field), _) => return field.blind(cipher, &value),
+            (Self::Pattern, Value::Text(text)) => return Ok(Pattern(text.to_string()).completed().into_value()),
             (Self::WidenedPattern, Value::Text(text)) => return Ok(Pattern(text.to_string()).widened().into_value()),
             (Self::RowCount, Value::Int(..0)) => {
                 return Err(Error::new(ErrorKind::InvalidValue, "a limit or an offset cannot be below zero"));
             }
             (Self::RowCount, Value::UInt(_)) => return Ok(Value::Int(i64::MAX)),
-            (Self::WidenedPattern | Self::Plain | Self::RowCount, _) => {}
+            (Self::Pattern | Self::WidenedPattern | Self::Plain | Self::Tested | Self::RowCount, _) => {}
         }
         Ok(value)
     }

@@ -1,5 +1,6 @@
 //! Running what `sql!` made.
 
+use std::cell::OnceCell;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -11,7 +12,6 @@ use super::render::{Rendered, render};
 use super::tree::Statement;
 use crate::db::{Access, Conn, Handle, Names};
 use crate::def::{FieldDef, FieldSpec};
-use crate::dialect::Syntax;
 use crate::dialect::effect::{Residue, residue_of_calls};
 use crate::driver::{EachRow, Outcome};
 use crate::error::{Error, ErrorKind, Result};
@@ -31,7 +31,7 @@ type Texts = ArcSwap<Vec<(Option<u8>, Vec<Shape>, Arc<Rendered>)>>;
 const MOST_TEXTS: usize = 64;
 
 impl Bound {
-    fn rendered(&self, syntax: &'static dyn Syntax, names: &Names, most: Option<u8>) -> Result<Arc<Rendered>> {
+    fn rendered(&self, conn: &mut Conn, names: &Names, most: Option<u8>) -> Result<Arc<Rendered>> {
         let texts = names.attached::<Texts>(self.site.slot());
         let known = texts.and_then(|texts| {
             let texts = texts.load();
@@ -43,8 +43,12 @@ impl Bound {
         if let Some(rendered) = known {
             return Ok(rendered);
         }
+        // How text is compared with a `nocase` field depends on its column.
+        for source in self.site.sources.iter().filter(|source| source().def.fields.iter().any(|field| field.nocase)) {
+            names.table(source())?.facts(conn)?;
+        }
         let shapes: Vec<Shape> = self.shapes().collect();
-        let rendered = Arc::new(render(self.site, syntax, names, &shapes, most)?);
+        let rendered = Arc::new(render(self.site, conn.syntax, names, &shapes, most)?);
         let entry = (most, shapes, Arc::clone(&rendered));
         texts.map(|texts| {
             texts.rcu(|known| std::iter::once(&entry).chain(known.iter()).take(MOST_TEXTS).cloned().collect::<Vec<_>>())
@@ -80,7 +84,12 @@ impl Bound {
         each: &mut EachRow<'_>,
     ) -> Result<Outcome> {
         self.check(handle, conn, names)?;
-        let params = self.params(&rendered.bindings, conn.syntax, self.cipher(handle).as_deref())?;
+        let written = match self.site.statement {
+            Statement::Query(_) | Statement::Delete(_) => None,
+            _ => names.table(self.site.sources[0]())?.facts(conn)?,
+        };
+        let params =
+            self.params(&rendered.bindings, conn.syntax, self.cipher(handle).as_deref(), written.as_deref())?;
         conn.leaving(self.residue(handle), |conn| conn.query(&rendered.text, &params, each))
     }
 
@@ -90,7 +99,7 @@ impl Bound {
     }
 
     fn to_sql(&self, handle: Handle<'_>) -> Result<String> {
-        Ok(self.rendered(handle.db.syntax(), &handle.names(), None)?.text.clone())
+        Ok(render(self.site, handle.db.syntax(), &handle.names(), &self.shapes().collect::<Vec<_>>(), None)?.text)
     }
 }
 
@@ -114,7 +123,7 @@ impl<R> SqlQuery<R> {
         let (mut rows, cipher) = (Vec::new(), self.bound.cipher(handle));
         handle.run(Access::of_query(self.bound.residue(handle)), &mut |conn, names| {
             rows.clear();
-            let rendered = self.bound.rendered(conn.syntax, names, most)?;
+            let rendered = self.bound.rendered(conn, names, most)?;
             let mut each = |row: &mut dyn crate::row::RawRow| {
                 rows.push(self.read.read(&mut Reader::new(row, &rendered.layout).decrypting(cipher.as_deref()))?);
                 Ok(if most.is_some_and(|most| rows.len() == usize::from(most)) {
@@ -146,22 +155,22 @@ impl<R> SqlQuery<R> {
     /// The rows one at a time, in constant memory. See [`Stream`].
     pub fn stream<'d>(&self, db: &'d impl Executor) -> Result<Stream<'d, R>> {
         let (handle, bound) = (db.__handle(), &self.bound);
-        let (syntax, mut layout) = (handle.db.syntax(), Vec::new());
-        handle.run(Access::Read, &mut |conn, names| {
-            bound
-                .check(handle, conn, names)
-                .and(bound.rendered(syntax, names, None))
-                .map(|rendered| layout.clone_from(&rendered.layout))
-        })?;
-        let flow = handle.stream(bound.residue(handle), &|names| {
-            let (rendered, mut sql) = (bound.rendered(syntax, names, None)?, crate::dialect::Sql::new(syntax));
-            sql.push(&rendered.text).params = bound
-                .params(&rendered.bindings, syntax, bound.cipher(handle).as_deref())?
-                .into_iter()
-                .map(Value::into_owned)
-                .collect();
+        let syntax = handle.db.syntax();
+        let layout = OnceCell::new();
+        let flow = handle.stream(bound.residue(handle), &|_| {
+            let mut sql = crate::dialect::Sql::new(syntax);
+            handle.run(Access::Read, &mut |conn, names| {
+                bound.check(handle, conn, names)?;
+                let rendered = bound.rendered(conn, names, None)?;
+                layout.get_or_init(|| rendered.layout.clone());
+                let params = bound.params(&rendered.bindings, syntax, bound.cipher(handle).as_deref(), None)?;
+                sql.params = params.into_iter().map(Value::into_owned).collect();
+                sql.text.clone_from(&rendered.text);
+                Ok(())
+            })?;
             Ok(sql)
         });
+        let layout = layout.into_inner().unwrap_or_default();
         Ok(Stream::new(handle, flow?, layout, self.read.clone()))
     }
 
@@ -191,7 +200,7 @@ impl SqlWrite {
     pub fn run(&self, db: &impl Executor) -> Result<u64> {
         let (handle, bound, mut rows) = (db.__handle(), &self.0, 0);
         handle.run(Access::Write, &mut |conn, names| {
-            let (target, rendered) = (names.table(bound.site.sources[0]())?, bound.rendered(conn.syntax, names, None)?);
+            let (target, rendered) = (names.table(bound.site.sources[0]())?, bound.rendered(conn, names, None)?);
             let listed: &[&str] = match &bound.site.statement {
                 Statement::Insert(fields, _) | Statement::InsertQuery(fields, _) | Statement::Update(fields, ..) => {
                     fields

@@ -6,6 +6,7 @@ mod builder;
 mod config;
 mod conn;
 mod explain;
+mod facts;
 mod flow;
 mod handle;
 mod lease;
@@ -29,6 +30,7 @@ pub use builder::DbBuilder;
 #[cfg(feature = "serde")]
 pub use config::Config;
 pub(crate) use conn::{Conn, outcome_unknown};
+pub(crate) use facts::Facts;
 pub(crate) use flow::Flow;
 pub(crate) use handle::Access;
 pub use handle::Handle;

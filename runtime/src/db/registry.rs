@@ -118,6 +118,14 @@ impl Db {
         Handle::of_db(self).connect(Access::Read, &mut |conn| self.registry.reload(conn).map(drop))
     }
 
+    /// Drops what was learned of the tables, after a statement that may have changed them.
+    pub(crate) fn forget_facts(&self) {
+        if self.syntax().has_column_facts() {
+            let _changing = lock(&self.registry.changing);
+            self.registry.set_rules(&self.registry.names.load().rules);
+        }
+    }
+
     /// Reads the log through a connection that is at hand.
     pub(crate) fn reload_on(&self, conn: &mut Conn) -> Result<Arc<Names>> {
         self.registry.reload(conn)

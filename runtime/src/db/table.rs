@@ -3,8 +3,9 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, OnceLock};
 
-use arc_swap::ArcSwap;
+use arc_swap::{ArcSwap, ArcSwapOption};
 
+use super::facts::{self, Facts};
 use crate::def::secret::Cipher;
 
 use crate::def::{FieldDef, SourceId, TableDef, TableName};
@@ -72,6 +73,8 @@ pub(crate) struct Table {
     encrypts: bool,
     /// The prefix of the index key that its blind indexes were found to be made with.
     pub(super) checked_with: AtomicU64,
+    pub(super) needs_facts: bool,
+    pub(super) facts: ArcSwapOption<Facts>,
 }
 
 impl Table {
@@ -98,6 +101,8 @@ impl Table {
             cipher: Arc::clone(cipher),
             encrypts,
             checked_with: AtomicU64::new(0),
+            needs_facts: def.fields.iter().any(facts::are_needed_for),
+            facts: ArcSwapOption::empty(),
         }
     }
 

@@ -1,4 +1,5 @@
-//! Locks for Galera and for Group Replication with several primaries, whose named locks hold on one node only. Each is a row, which its holder keeps renewing.
+//! Locks for Galera and for Group Replication with several primaries, whose named locks hold on one node only.
+//! Each is a row, which its holder keeps renewing.
 //!
 //! A schema change stalls the whole cluster, renewals included. So a row that has lapsed is first marked as
 //! doubted, and is taken only if its holder does not answer that either.

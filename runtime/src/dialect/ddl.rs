@@ -3,7 +3,7 @@
 use super::{Dialect, types};
 use crate::def::defaults::DefaultValue;
 use crate::def::text::{FixedText, Out, char_count, render};
-use crate::def::{FieldDef, IndexDef, OnDelete, Role, TableDef};
+use crate::def::{FieldDef, IndexDef, OnDelete, Role, TableDef, TableName};
 use crate::value::Kind;
 
 /// The statements that create a source's table and its indexes, as constants.
@@ -30,8 +30,24 @@ impl Ddl {
     }
 }
 
-pub(super) const CREATE_NOCASE: &str = "CREATE COLLATION IF NOT EXISTS rowsmith_nocase \
+const CREATE_NOCASE: &str = "CREATE COLLATION IF NOT EXISTS rowsmith_nocase \
                              (provider = icu, locale = 'und-u-ks-level2', deterministic = false)";
+
+/// Makes PostgreSQL's collation for `nocase` known to the rest of a transaction. For a table of another schema it is
+/// made there, since the account may have no right to the first. One that is known already is kept, because columns
+/// with different collations cannot be compared.
+pub(super) fn provide_nocase(table: TableName<'_>) -> String {
+    let Some(schema) = table.database else { return CREATE_NOCASE.to_owned() };
+    let schema = render(|out| Dialect::Postgres.name(out, schema));
+    let create = CREATE_NOCASE.replace(types::POSTGRES_NOCASE, &format!("{schema}.{}", types::POSTGRES_NOCASE));
+    let last_in_path = render(|out| Dialect::Postgres.text(out, &format!(", {schema}")));
+    let block = format!(
+        "BEGIN IF to_regcollation('{}') IS NULL THEN {create}; \
+         PERFORM set_config('search_path', current_setting('search_path') || {last_in_path}, true); END IF; END",
+        types::POSTGRES_NOCASE
+    );
+    render(|out| Dialect::Postgres.text(out.push("DO "), &block))
+}
 
 /// All statements for a table, as one text.
 pub(crate) const fn script<const N: usize>(dialect: Dialect, table: &TableDef<'_>) -> FixedText<N> {
@@ -63,7 +79,7 @@ pub(crate) fn statements(
     later: &[usize],
     taken: &mut Vec<String>,
 ) -> Vec<String> {
-    let collation = needs_collation(dialect, table).then(|| CREATE_NOCASE.to_owned());
+    let collation = needs_collation(dialect, table).then(|| provide_nocase(table.name));
     let create = render(|out| create_table(out, dialect, table, later));
     let separate = table.indexes.iter().filter(|_| !dialect.is_mysql());
     let indexes = separate.map(|index| {

@@ -18,7 +18,7 @@ pub(crate) mod types;
 
 pub use ddl::Ddl;
 pub(crate) use sql::Sql;
-pub(crate) use syntax::{Catalog, Load, Pattern, Record, Referrer, Runner, Step, Syntax, Upsert};
+pub(crate) use syntax::{Catalog, ColumnFacts, Load, Pattern, Record, Referrer, Runner, Step, Syntax, Upsert};
 
 use crate::def::text::Out;
 use crate::def::{FieldDef, TableName};

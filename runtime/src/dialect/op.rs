@@ -10,8 +10,10 @@ use crate::value::Kind;
 #[rustfmt::skip]
 pub enum Op {
     And, Or, Not, Eq, Ne, Lt, Le, Gt, Ge, Between, In, IsNull,
-    /// The text, the pattern, a pattern that matches no less, and 1 to ignore case.
-    Like,
+    /// The text, the pattern, and a pattern that matches no less.
+    Like, LikeIgnoringCase,
+    /// A pattern that was computed, and may end in a backslash.
+    Pattern,
     Add, Subtract, Multiply, Divide, Remainder, Abs, Floor, Ceil,
     /// The number, the digits to keep, and ten to their power.
     Round,
@@ -30,6 +32,26 @@ pub enum Op {
     Ordered,
     /// Text that was computed or given, and so has no collation of a column's.
     ByCodePoint,
+    /// Text that is compared with a `nocase` field, and so is to ignore case as that does.
+    IgnoringCase,
+    /// The same for text that is made of given values alone.
+    Yielding,
+    /// A `nocase` field that comes out of an aggregate or a subquery.
+    StillIgnoringCase,
+    /// A time that is stored, and the step of its column in microseconds.
+    CutFraction,
+    /// The table that a row is inserted into, and its columns, where a subquery reads it.
+    Written,
+    /// The same two, as a copy that `WITH` makes once.
+    Copied,
+    /// An aggregate, the constant that it takes, and its result if that is NULL.
+    OfConstant,
+    /// A value within an aggregate, which is to be looked at in every row.
+    Varying,
+    /// A value of a group that is looked for in a subquery.
+    Sought,
+    /// The partition and the order of a window that has none.
+    Undivided, Unordered,
     /// A place or a length in a text.
     Small,
     /// A literal or a bound value.
@@ -45,6 +67,9 @@ pub enum Op {
 /// The digits after the point in a quotient or an average of decimals.
 #[cfg(feature = "decimal")]
 pub(crate) const QUOTIENT_SCALE: u32 = 12;
+
+/// For an engine that passes over a NULL where there is nothing to replace.
+pub(super) const REPLACE_MINDING_NULL: &str = "(CASE WHEN {1} IS NOT NULL AND {2} IS NOT NULL THEN REPLACE({*}) END)";
 
 /// `kind` is that of the first argument, after numbers were brought to one kind.
 pub(super) fn standard(op: Op, kind: Kind) -> &'static str {
@@ -62,7 +87,7 @@ pub(super) fn standard(op: Op, kind: Kind) -> &'static str {
         Op::Between => "({0} BETWEEN {1} AND {2})",
         Op::In => "({0} IN ({1}))",
         Op::IsNull => "({0} IS NULL)",
-        Op::Like => "({0} LIKE {1})",
+        Op::Like | Op::LikeIgnoringCase => "({0} LIKE {1})",
         Op::Add => "({0} + {1})",
         Op::Subtract => "({0} - {1})",
         Op::Multiply => "({0} * {1})",
@@ -120,7 +145,18 @@ pub(super) fn standard(op: Op, kind: Kind) -> &'static str {
         Op::FirstValue => "FIRST_VALUE({0}){w}",
         Op::LastValue => "LAST_VALUE({0}){w}",
         Op::Only => "({0})",
+        Op::Undivided | Op::Unordered => "",
         Op::ByCodePoint
+        | Op::IgnoringCase
+        | Op::Yielding
+        | Op::StillIgnoringCase
+        | Op::Pattern
+        | Op::CutFraction
+        | Op::Written
+        | Op::Copied
+        | Op::OfConstant
+        | Op::Varying
+        | Op::Sought
         | Op::Small
         | Op::ToDecimal
         | Op::Now

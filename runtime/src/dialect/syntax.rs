@@ -68,6 +68,11 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
         ""
     }
 
+    /// Whether a subquery must read a copy of the table that its statement updates or deletes from.
+    fn reads_written_by_copy(&self) -> bool {
+        false
+    }
+
     fn for_update(&self) -> &'static str {
         " FOR UPDATE"
     }
@@ -113,6 +118,11 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
         json_array(values)
     }
 
+    /// A condition that `{0}` is among the values packed in `{1}`, if that is better than `unpacking`.
+    fn among_packed(&self, _kind: Kind) -> Option<&'static str> {
+        None
+    }
+
     /// A relation whose column `v` has the values that are packed in `{0}`. They are compared with `field`, if
     /// that is known, and as text none is longer than `longest`.
     fn unpacking(&self, kind: Kind, field: Option<&FieldDef<'_>>, longest: usize) -> String;
@@ -141,15 +151,26 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
     /// Ends an `INSERT` that generates `key`. The key is its first result if it has one, or else the insert id.
     fn returning(&self, _sql: &mut Sql<'_>, _key: &FieldDef<'_>) {}
 
-    /// Ends an `INSERT` that brings its own value for an `auto` key, so that later numbers are higher.
-    fn keep_counter_ahead(&self, _sql: &mut Sql<'_>, _table: TableName<'_>, _key: &FieldDef<'_>) {}
+    /// Ends an `INSERT` that generates keys which nobody reads, so that it fails where the field could not hold one.
+    fn check_generated(&self, _sql: &mut Sql<'_>, _key: &FieldDef<'_>) {}
+
+    /// Ends an `INSERT` that brings its own value for an `auto` key, so that later numbers are higher. Without
+    /// the number of that value's `placeholder`, the key is read from the row, which takes the right to read it.
+    fn keep_counter_ahead(
+        &self,
+        _sql: &mut Sql<'_>,
+        _table: TableName<'_>,
+        _key: &FieldDef<'_>,
+        _placeholder: Option<usize>,
+    ) {
+    }
 
     /// A faster way than `INSERT` for many rows, if its effect on this table is the same. It is asked in a transaction.
     fn load(&self, _conn: &mut dyn Runner, _table: TableName<'_>, _fields: &[FieldDef<'_>]) -> Result<Option<Load>> {
         Ok(None)
     }
 
-    /// As `keep_counter_ahead`, after a load.
+    /// As `keep_counter_ahead`, after many rows.
     fn catch_up_counter(
         &self,
         _conn: &mut dyn Runner,
@@ -174,6 +195,15 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
 pub(crate) struct Load {
     pub sql: String,
     pub types: Vec<u32>,
+}
+
+/// What the catalogue tells of a column, and statements must allow for.
+#[derive(Clone, Default)]
+pub(crate) struct ColumnFacts {
+    /// The digits of a second that it keeps, if the engine rounds to them.
+    pub fraction_digits: Option<u32>,
+    /// Its type, if it is that and not a collation which ignores case.
+    pub caseless_type: Option<String>,
 }
 
 /// Work on whole tables.
@@ -221,6 +251,15 @@ pub(crate) trait Catalog {
 
     /// Whether there is a table or a view of that name.
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool>;
+
+    fn has_column_facts(&self) -> bool {
+        false
+    }
+
+    /// With each column's name.
+    fn column_facts(&self, _conn: &mut dyn Runner, _table: TableName<'_>) -> Result<Vec<(String, ColumnFacts)>> {
+        Ok(Vec::new())
+    }
 
     /// The names of all tables and views, in order.
     fn tables(&self, conn: &mut dyn Runner, database: Option<&str>) -> Result<Vec<String>>;
@@ -343,6 +382,12 @@ impl Pattern {
     pub fn widened(&self) -> Self {
         let prefix = self.prefix();
         Self::around("", &prefix[..prefix.rfind(|character| character < '\u{ffff}').unwrap_or(0)], "%")
+    }
+
+    /// The same pattern, in which a backslash at the end is escaped. PostgreSQL would refuse it.
+    pub fn completed(&self) -> Self {
+        let backslashes = self.0.len() - self.0.trim_end_matches('\\').len();
+        Self(self.0.clone() + if backslashes % 2 == 1 { "\\" } else { "" })
     }
 
     pub fn into_value(self) -> Value<'static> {

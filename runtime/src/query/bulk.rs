@@ -1,8 +1,11 @@
 //! Inserting any number of rows.
 
+use std::cell::Cell;
+use std::sync::Arc;
+
 use super::statements;
 use super::write::Encoder;
-use crate::db::{Access, Conn, Handle, Quick, Table};
+use crate::db::{Access, Conn, Facts, Handle, Quick, Table};
 use crate::def::{Role, SourceId};
 use crate::dialect::Sql;
 use crate::error::{Error, Result};
@@ -21,6 +24,10 @@ struct Bulk<'a, 'v> {
     row: Rows<'a, 'v>,
     /// A load is one statement, and must not outlast a timeout that an `INSERT` would keep.
     is_timed: bool,
+    facts: Option<Arc<Facts>>,
+    /// The place in a row of the value for an `auto` key, if the rows bring their own.
+    given_key: Option<usize>,
+    highest_key: Cell<Option<i64>>,
 }
 
 pub(super) fn insert_many(
@@ -30,16 +37,32 @@ pub(super) fn insert_many(
     count: usize,
     row: Rows<'_, '_>,
 ) -> Result<u64> {
-    let bulk = Bulk {
+    let mut bulk = Bulk {
         encoder: Encoder::inserting(handle, source, new)?,
         new,
         count,
         row,
         is_timed: handle.db.has_statement_timeout(),
+        facts: None,
+        given_key: source
+            .def
+            .fields
+            .iter()
+            .filter(|field| field.is_sent(new))
+            .position(|field| field.role == Role::Auto),
+        highest_key: Cell::new(None),
     };
-    handle.on_table(source, Access::Write, &mut |conn, table| match count {
-        1 => bulk.insert(conn, table, 0..1),
-        _ => conn.atomically(|conn| bulk.load(conn, table).and_then(|sent| bulk.insert(conn, table, sent..count))),
+    handle.on_table(source, Access::Write, &mut |conn, table| {
+        bulk.facts = table.facts(conn)?;
+        bulk.highest_key.set(None);
+        if count == 1 {
+            return bulk.insert(conn, table, 0..1);
+        }
+        conn.atomically(|conn| {
+            let loaded = bulk.load(conn, table)?;
+            bulk.insert(conn, table, loaded..count)?;
+            bulk.catch_up_counter(conn, table)
+        })
     })?;
     Ok(count as u64)
 }
@@ -47,7 +70,22 @@ pub(super) fn insert_many(
 impl<'v> Bulk<'_, 'v> {
     #[inline]
     fn append(&self, values: &mut Vec<Value<'v>>, at: usize) -> Result<()> {
-        self.encoder.append(values, &|out| (self.row)(at, out)).map_err(|error| in_batch(&error, at))
+        let start = values.len();
+        self.encoder.append(values, &|out| (self.row)(at, out)).map_err(|error| in_batch(&error, at))?;
+        if let Some(facts) = &self.facts {
+            facts.cut_fractions(self.encoder.sent(), &mut values[start..]);
+        }
+        if let Some(Value::Int(key)) = self.given_key.map(|key| &values[start + key]) {
+            self.highest_key.set(self.highest_key.get().max(Some(*key)));
+        }
+        Ok(())
+    }
+
+    fn catch_up_counter(&self, conn: &mut Conn, table: &Table) -> Result<()> {
+        match table.fields().find(|field| field.role == Role::Auto).zip(self.highest_key.get()) {
+            Some((key, highest)) => conn.syntax.catch_up_counter(conn, table.name(), &key, highest),
+            None => Ok(()),
+        }
     }
 
     /// Sends rows by the engine's faster way, up to the first that cannot go so. Returns how many were sent.
@@ -58,27 +96,21 @@ impl<'v> Bulk<'_, 'v> {
         let (syntax, fields) =
             (conn.syntax, table.fields().filter(|field| field.is_sent(self.new)).collect::<Vec<_>>());
         let Some(load) = syntax.load(conn, table.name(), &fields)? else { return Ok(0) };
-        let key = fields.iter().position(|field| field.role == Role::Auto);
         let most = if self.is_timed { syntax.rows_per_insert() } else { self.count };
-        let (mut sent, mut values, mut highest) = (0, Vec::new(), None);
+        let mut sent = 0;
+        let mut values = Vec::new();
         while sent < self.count {
             let (mut at, end) = (sent, self.count.min(sent + most));
             let done = conn.load(&load, &mut |take| {
                 values.clear();
                 at += 1;
-                let is_taken = at <= end && self.append(&mut values, at - 1).is_ok() && take(&values);
-                if let Some(Value::Int(key)) = key.filter(|_| is_taken).map(|key| &values[key]) {
-                    highest = highest.max(Some(*key));
-                }
-                is_taken
+                at <= end && self.append(&mut values, at - 1).is_ok() && take(&values)
             });
             sent += done.map_err(|error| self.encoder.blame(error))?;
             if sent < end {
                 break;
             }
         }
-        key.zip(highest)
-            .map_or(Ok(()), |(key, highest)| syntax.catch_up_counter(conn, table.name(), &fields[key], highest))?;
         Ok(sent)
     }
 
@@ -88,14 +120,11 @@ impl<'v> Bulk<'_, 'v> {
         let mut send = |rows: usize, values: &[Value<'_>]| {
             let done = match rows {
                 0 => return Ok(()),
-                1 => conn.execute(
-                    statements::quick(syntax, table, if self.new { Quick::InsertNew } else { Quick::Insert }),
-                    values,
-                ),
+                1 if !self.new => conn.execute(statements::quick(syntax, table, Quick::Insert), values),
                 _ if rows == most => {
                     conn.execute(statements::quick(syntax, table, Quick::InsertMany(self.new)), values)
                 }
-                _ => conn.execute(&statements::insert(&mut Sql::new(syntax), table, self.new, rows).text, values),
+                _ => conn.execute(&statements::insert_many(&mut Sql::new(syntax), table, self.new, rows).text, values),
             };
             done.map(drop).map_err(|error| self.encoder.blame(error))
         };

@@ -240,6 +240,11 @@ impl<'a> Clause<'a, '_> {
             let mut values = values.to_vec();
             values.iter_mut().for_each(|value| syntax.dialect().adapt(&field, value));
             let kind = if matches!(values[0], Value::Text(_)) { Kind::Text } else { field.kind };
+            if let Some((before, rest)) = syntax.among_packed(kind).and_then(|template| template.split_once("{0}")) {
+                let (between, after) = rest.split_once("{1}").unwrap_or_default();
+                self.sql.push(before).name(field.col).push(between).bind(syntax.pack(&values)).push(after);
+                return Ok(());
+            }
             let longest = values.iter().map(|value| value.to_text().chars().count()).fold(1, usize::max);
             let unpacking = syntax.unpacking(kind, Some(&field), longest);
             let (before, after) = unpacking.split_once("{0}").unwrap_or_default();

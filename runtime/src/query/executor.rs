@@ -22,6 +22,8 @@ macro_rules! methods {
 
         /// Runs one query that nothing has checked, with `?` for each of `params`, and reads each row as a `T`.
         /// A source is read by column name.
+        ///
+        /// If it calls a function other than the common built-in ones, it may write, and so is never sent twice.
         $($visibility)? fn fetch<T: FromRow>(&self, sql: &str, params: impl Params) -> Result<Vec<T>> {
             raw::fetch(self.__handle(), sql, &params)
         }

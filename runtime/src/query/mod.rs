@@ -40,6 +40,6 @@ pub use stream::Stream;
 pub use update::Update;
 pub(crate) use {
     select::only,
-    statements::{end_insert, raise_version},
+    statements::raise_version,
     write::{among, ready_to_store},
 };

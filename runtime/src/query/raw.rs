@@ -74,6 +74,9 @@ pub(super) fn execute(handle: Handle<'_>, sql: &str, params: &dyn Params) -> Res
     let statement = Checked::new(handle, sql, params)?;
     let mut matched = 0;
     handle.connect(statement.access(), &mut |conn| statement.run(conn, &mut |_| Ok(())).map(|rows| matched = rows))?;
+    if statement.effect.verb == Verb::Define {
+        handle.db.forget_facts();
+    }
     Ok(matched)
 }
 
@@ -172,5 +175,7 @@ pub(super) fn script(handle: Handle<'_>, sql: &str) -> Result<()> {
     if Effect::of(handle.db.dialect(), sql).verb == Verb::Nothing {
         return Ok(());
     }
-    handle.connect(Access::Write, &mut |conn| conn.script(sql))
+    let done = handle.connect(Access::Write, &mut |conn| conn.script(sql));
+    handle.db.forget_facts();
+    done
 }

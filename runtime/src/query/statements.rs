@@ -30,9 +30,15 @@ fn write(syntax: &'static dyn Syntax, table: &Table, which: Quick) -> String {
         Quick::Exists => matching(sql.push("SELECT 1 FROM ").table(table.name()), table, key),
         Quick::Count => sql.push("SELECT COUNT(*) FROM ").table(table.name()),
         Quick::Delete => matching(sql.push("DELETE FROM ").table(table.name()), table, key),
-        Quick::Insert => insert(sql, table, false, 1),
-        Quick::InsertNew => insert(sql, table, true, 1),
-        Quick::InsertMany(new) => insert(sql, table, new, rows_per_insert(syntax, table, new)),
+        Quick::Insert => keep_counter_ahead(insert_many(sql, table, false, 1), table),
+        Quick::InsertNew => {
+            values(sql.push("INSERT INTO ").table(table.name()), table, true, 1);
+            if let Some(key) = auto_key(table) {
+                syntax.returning(sql, &key);
+            }
+            sql
+        }
+        Quick::InsertMany(new) => insert_many(sql, table, new, rows_per_insert(syntax, table, new)),
         Quick::Select => select_all(sql, table),
         Quick::Update => update(sql, table),
         Quick::Upsert => {
@@ -46,7 +52,7 @@ fn write(syntax: &'static dyn Syntax, table: &Table, which: Quick) -> String {
                 values(sql.push("INSERT INTO ").table(table.name()).push(syntax.upsert_alias()), table, false, 1),
                 &upsert,
             );
-            end_insert(sql, table, false)
+            keep_counter_ahead(sql, table)
         }
     }
     .finish()
@@ -70,16 +76,24 @@ fn in_key_order<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> 
         .list(key, ", ", |sql, &position| sql.ordered(&table.field(position)))
 }
 
-/// With `new`, the database gives the `auto` field its value.
-pub(super) fn insert<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, new: bool, rows: usize) -> &'s mut Sql<'v> {
-    end_insert(values(sql.push("INSERT INTO ").table(table.name()), table, new, rows), table, new)
+fn auto_key(table: &Table) -> Option<FieldDef<'_>> {
+    table.fields().find(|field| field.role == Role::Auto)
 }
 
-pub(crate) fn end_insert<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, generates_key: bool) -> &'s mut Sql<'v> {
-    match table.fields().find(|field| field.role == Role::Auto) {
-        Some(key) if generates_key => sql.syntax.returning(sql, &key),
-        Some(key) => sql.syntax.keep_counter_ahead(sql, table.name(), &key),
-        None => {}
+/// With `new`, the database gives the `auto` field its value. Without, the caller sees to the counter.
+pub(super) fn insert_many<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, new: bool, rows: usize) -> &'s mut Sql<'v> {
+    values(sql.push("INSERT INTO ").table(table.name()), table, new, rows);
+    if let Some(key) = auto_key(table).filter(|_| new) {
+        sql.syntax.check_generated(sql, &key);
+    }
+    sql
+}
+
+/// Ends an `INSERT` of one whole row.
+fn keep_counter_ahead<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> {
+    if let Some(key) = auto_key(table) {
+        let before = table.def.fields[..key.position].iter().filter(|field| field.is_sent(false)).count();
+        sql.syntax.keep_counter_ahead(sql, table.name(), &key, Some(before + 1));
     }
     sql
 }

@@ -7,7 +7,7 @@ use super::condition::Condition;
 use super::statements::raise_version;
 use super::write::{among, ready_to_store};
 use super::{Assign, Executor, Field, Filter, Ordered, Source};
-use crate::db::{Access, Handle, Table};
+use crate::db::{Access, Facts, Handle, Table};
 use crate::def::{Role, SourceId};
 use crate::dialect::{Sql, Syntax};
 use crate::error::{ErrorKind, Result};
@@ -90,7 +90,7 @@ impl<S: Source> Update<S> {
     /// The SQL that [`run`](Self::run) would send to this database, with placeholders for the values.
     pub fn to_sql(&self, db: &impl Executor) -> Result<String> {
         let handle = db.__handle();
-        Ok(self.changes.render(handle.db.syntax(), handle.names().table(S::__id())?)?.text)
+        Ok(self.changes.render(handle.db.syntax(), handle.names().table(S::__id())?, None)?.text)
     }
 }
 
@@ -99,19 +99,25 @@ impl Changes {
         let written = self.list.iter().map(|(position, ..)| &self.source.def.fields[*position]);
         let mut matched = 0;
         handle.on_table(self.source, Access::Write, &mut |conn, table| {
-            let sql = self.render(conn.syntax, table)?;
+            let sql = self.render(conn.syntax, table, table.facts(conn)?.as_deref())?;
             matched = conn.execute(&sql.text, &sql.params).map_err(|error| among(error, written.clone()))?.rows;
             Ok(())
         })?;
         Ok(matched)
     }
 
-    fn render(&self, syntax: &'static dyn Syntax, table: &Table) -> Result<Sql<'_>> {
+    fn render(&self, syntax: &'static dyn Syntax, table: &Table, facts: Option<&Facts>) -> Result<Sql<'_>> {
         if self.list.is_empty() {
             return Err(table
                 .def
                 .error(ErrorKind::InvalidQuery, "the update changes nothing; call `set` or `increment`"));
         }
+        let cut = |position: usize, mut value| {
+            if let Some(facts) = facts {
+                facts.cut_fraction(position, &mut value);
+            }
+            value
+        };
         let mut sql = Sql::new(syntax);
         sql.push("UPDATE ").table(table.name()).push(" SET ");
         for (at, (position, action, value)) in self.list.iter().enumerate() {
@@ -126,7 +132,7 @@ impl Changes {
             let index = ready_to_store(syntax, table.cipher().as_deref(), &field, &mut value)?;
             sql.push(if at == 0 { "" } else { ", " }).name(field.col).push(" = ");
             match action {
-                Action::Set => _ = sql.bind(value),
+                Action::Set => _ = sql.bind(cut(*position, value)),
                 _ => {
                     sql.params.push(value);
                     syntax.add(&mut sql, &field, *action == Action::Subtract, &mut |sql| _ = sql.operand(&field));
@@ -138,7 +144,13 @@ impl Changes {
         }
         for field in table.fields().filter(|field| self.list.iter().all(|(position, ..)| *position != field.position)) {
             match field.role {
-                Role::UpdatedAt => _ = sql.push(", ").name(field.col).push(" = ").bind(field.operand(Value::now())?),
+                Role::UpdatedAt => {
+                    _ = sql
+                        .push(", ")
+                        .name(field.col)
+                        .push(" = ")
+                        .bind(cut(field.position, field.operand(Value::now())?))
+                }
                 Role::Version => _ = raise_version(sql.push(", "), &field),
                 _ => {}
             }

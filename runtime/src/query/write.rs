@@ -185,6 +185,9 @@ fn insert_row<'v>(
     let mut values = encoder.one(row)?;
     let mut generated = Value::Null;
     handle.on_table(source, Access::Write, &mut |conn, table| {
+        if let Some(facts) = table.facts(conn)? {
+            facts.cut_fractions(encoder.sent(), &mut values);
+        }
         let sql = statements::quick(conn.syntax, table, if new { Quick::InsertNew } else { Quick::Insert });
         let mut returned = None;
         let done = conn.query(sql, &values, &mut |row| {
@@ -215,6 +218,11 @@ pub(super) fn update(handle: Handle<'_>, source: &'static SourceId, row: Fields<
     let mut values = Vec::with_capacity(def.fields.len());
     Encoder::new(handle, source, Stamp::UpdatedAt)?.append_whole(&mut values, row)?;
     handle.on_table(source, Access::Write, &mut |conn, table| {
+        if let Some(facts) = table.facts(conn)? {
+            for field in def.fields.iter().filter(|field| statements::is_replaced(table, field)) {
+                facts.cut_fraction(field.position, &mut values[field.position]);
+            }
+        }
         let bound = table.updated.get_or_init(|| {
             let replaced = def.fields.iter().filter(|field| statements::is_replaced(table, field));
             replaced.chain(def.key_fields()).chain(def.field_with(Role::Version)).map(|field| field.position).collect()
@@ -237,8 +245,12 @@ pub(super) fn update(handle: Handle<'_>, source: &'static SourceId, row: Fields<
 }
 
 pub(super) fn upsert(handle: Handle<'_>, source: &'static SourceId, row: Fields<'_, '_>) -> Result<()> {
-    let values = Encoder::new(handle, source, Stamp::UpdatedAt)?.one(row)?;
+    let encoder = Encoder::new(handle, source, Stamp::UpdatedAt)?;
+    let mut values = encoder.one(row)?;
     handle.on_table(source, Access::Write, &mut |conn, table| {
+        if let Some(facts) = table.facts(conn)? {
+            facts.cut_fractions(encoder.sent(), &mut values);
+        }
         let mut run = |which: Quick| conn.execute(statements::quick(conn.syntax, table, which), &values);
         let mut done = run(Quick::Upsert);
         // That error cannot name the index, and the error of a plain insert does.
@@ -248,7 +260,7 @@ pub(super) fn upsert(handle: Handle<'_>, source: &'static SourceId, row: Fields<
                 done = run(Quick::Upsert);
             }
         }
-        done.map(drop).map_err(|error| among(error, source.def.fields.iter().filter(|field| field.is_sent(false))))
+        done.map(drop).map_err(|error| among(error, encoder.sent()))
     })
 }
 

@@ -39,6 +39,7 @@ impl Db {
         }
         // If this fails, the first statement that meets a new name reads the log.
         let _ = self.reload_on(conn);
+        self.forget_facts();
         done
     }
 }

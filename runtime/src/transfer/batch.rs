@@ -42,7 +42,7 @@ impl<'a> Batch<'a> {
         self.fields
             .iter()
             .filter(|field| field.role == Role::Auto)
-            .for_each(|key| syntax.keep_counter_ahead(&mut sql, self.table, key));
+            .for_each(|key| syntax.keep_counter_ahead(&mut sql, self.table, key, None));
         conn.execute(&sql.text, &self.values[rows.start * width..rows.end * width]).map(|outcome| outcome.rows)
     }
 

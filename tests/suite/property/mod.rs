@@ -3,6 +3,7 @@
 mod evolution;
 mod filters;
 pub mod sample;
+mod statements;
 
 use std::cmp::Ordering;
 

@@ -1,8 +1,8 @@
 //! Expressions.
 
 use super::{INTEGER, Known, Part, Renderer, Type, field_named, unresolved};
-use crate::checked::bind::{Encoding, Origin, Spread};
-use crate::checked::tree::{Expr, Query, Term};
+use crate::checked::bind::{Encoding, Origin};
+use crate::checked::tree::Expr;
 use crate::def::text::render;
 use crate::dialect::op::Op;
 use crate::error::Result;
@@ -70,7 +70,30 @@ impl Renderer<'_> {
         }
     }
 
-    fn unify(&self, parts: Vec<Part>) -> (Vec<Part>, Type) {
+    /// An unsigned integer as a signed one. On MySQL, all that is computed from it would be unsigned too.
+    pub(super) fn signed(&self, part: Part) -> Part {
+        match part.ty.kind {
+            Some(Kind::Int { signed: false, .. }) => self.wrap(Op::Signed, part).typed(Type::of(INTEGER)),
+            _ => part,
+        }
+    }
+
+    /// Values of which one is chosen.
+    fn choices(&self, parts: Vec<Part>) -> (Vec<Part>, Type) {
+        self.unify(parts.into_iter().map(|part| self.signed(self.minding_case(part))).collect())
+    }
+
+    /// Text that is ordered or told apart. One that is only given would take the session's collation.
+    pub(super) fn sortable(&self, part: Part) -> Part {
+        let is_loose = part.ty.kind == Some(Kind::Text) && part.ty.field.is_none();
+        if is_loose { self.wrap(Op::ByCodePoint, part) } else { part }
+    }
+
+    pub(super) fn literal(&self, text: &str) -> Part {
+        Part::text(render(|out| self.syntax.dialect().text(out, text))).typed(Type::of(Kind::Text))
+    }
+
+    pub(super) fn unify(&self, parts: Vec<Part>) -> (Vec<Part>, Type) {
         let kind = joint(parts.iter().map(|part| part.ty.kind));
         // Such a result is shown with the digits of its field.
         let field = parts
@@ -93,15 +116,17 @@ impl Renderer<'_> {
             Expr::Field(relation, _) | Expr::Derived(relation, _) if self.in_having.contains(relation) => {
                 self.wrap(Op::Grouped, part)
             }
-            Expr::Call(..) | Expr::Case(..) if part.ty.kind == Some(Kind::Text) && !self.beside_nocase => {
+            Expr::Call(..) | Expr::Case(..) | Expr::Aggregate { op: Op::Join, .. }
+                if part.ty.kind == Some(Kind::Text) && !self.beside_nocase =>
+            {
                 self.wrap(Op::ByCodePoint, part)
             }
+            Expr::Aggregate { .. } | Expr::Scalar(..) if part.is_nocase() => self.wrap(Op::StillIgnoringCase, part),
             _ => part,
         })
     }
 
     fn form(&mut self, expr: &Expr) -> Result<Part> {
-        let literal = |text: &str| Part::text(render(|out| self.syntax.dialect().text(out, text)));
         Ok(match expr {
             Expr::Field(relation, name) => {
                 let Some(Known::Source(table, _)) = self.relations.get(relation) else { return Err(unresolved()) };
@@ -125,10 +150,10 @@ impl Renderer<'_> {
                 let digits = Digits::parse(digits).ok_or_else(unresolved)?.padded(0);
                 Part::text(self.syntax.decimal_literal(&digits)).typed(Type::of(Kind::Decimal))
             }
-            Expr::Text(text) => literal(text).typed(Type::of(Kind::Text)),
+            Expr::Text(text) => self.literal(text),
             Expr::Moment(kind, text) => self.wrap(
                 Op::Typed,
-                literal(&moment(*kind, text).ok_or_else(unresolved)?.to_text()).typed(Type::of(*kind)),
+                self.literal(&moment(*kind, text).ok_or_else(unresolved)?.to_text()).typed(Type::of(*kind)),
             ),
             Expr::Call(op, args) => self.call(*op, args)?,
             Expr::Aggregate { op, distinct, args, order, over } => {
@@ -156,104 +181,9 @@ impl Renderer<'_> {
         })
     }
 
-    /// The column that a value is looked for in, and how the value gets there.
-    fn haystack(&mut self, expr: &Expr) -> Result<(Part, Encoding)> {
-        let part = self.expr(expr)?;
-        Ok(match (expr, part.ty.field) {
-            (Expr::Field(relation, _), Some(field)) if field.secret.is_some() => {
-                let index =
-                    self.column(*relation, field.secret.and_then(|secret| secret.index).ok_or_else(unresolved)?)?;
-                (
-                    if self.in_having.contains(relation) { self.wrap(Op::Grouped, index) } else { index },
-                    Encoding::BlindIndexOf(field),
-                )
-            }
-            (_, field) => (part, field.map_or(Encoding::Plain, Encoding::ComparedWith)),
-        })
-    }
-
-    fn compare(&mut self, op: Op, left: &Expr, others: &[Expr]) -> Result<Part> {
-        let (given, (left, encoding)) = (origin(left).is_some(), self.haystack(left)?);
-        let around = std::mem::replace(&mut self.beside_nocase, left.ty.field.is_some_and(|field| field.nocase));
-        let mut parts = vec![left];
-        for other in others {
-            parts.push(match (encoding, other, origin(other)) {
-                (Encoding::BlindIndexOf(_), _, Some(origin)) => self.bound(origin, encoding, Kind::Bytes),
-                (_, Expr::Param(number), Some(origin))
-                    if self.shapes[*number].kind == Kind::Uuid && parts[0].ty.field.is_some() =>
-                {
-                    Part::bound(origin, encoding).typed(Type::of(Kind::Uuid))
-                }
-                _ => self.expr(other)?,
-            });
-        }
-        self.beside_nocase = around;
-        let (mut parts, ty) = self.unify(parts);
-        if ty.kind == Some(Kind::Text) && given && (op == Op::In || others.iter().all(|other| origin(other).is_some()))
-        {
-            parts[0] = self.wrap(Op::ByCodePoint, parts[0].clone());
-        }
-        match op {
-            Op::In => {
-                let list = Part::joined(parts.split_off(1), ", ");
-                parts.push(list);
-            }
-            Op::Eq | Op::Ne => {}
-            _ => parts[0] = self.wrap(Op::Ordered, parts[0].clone()),
-        }
-        Ok(self.apply(op, &parts, Type::of(Kind::Bool)))
-    }
-
-    fn in_list(&mut self, value: &Expr, number: usize) -> Result<Part> {
-        let ((value, encoding), shape) = (self.haystack(value)?, self.shapes[number]);
-        let kind = match (encoding, shape.kind) {
-            (Encoding::BlindIndexOf(_), _) => Kind::Bytes,
-            (Encoding::ComparedWith(field), Kind::Uuid)
-                if crate::dialect::types::holds_uuid_as_text(self.syntax.dialect(), field) =>
-            {
-                Kind::Text
-            }
-            (_, kind) => kind,
-        };
-        let common = joint([value.ty.kind, Some(kind)]);
-        let list = match shape.spread {
-            Spread::Over(0) => return self.expr(&Expr::Bool(false)),
-            Spread::Over(count) => {
-                let item = |at: usize| Part::bound(Origin::Given(number, at), encoding).typed(Type::of(kind));
-                Part::joined(
-                    (0..count).map(|at| {
-                        self.coerce(if kind == shape.kind { self.wrap(Op::Typed, item(at)) } else { item(at) }, common)
-                    }),
-                    ", ",
-                )
-            }
-            Spread::Packed(longest) => {
-                let unpacked = self.syntax.unpacking(kind, value.ty.field, longest);
-                let item = self.coerce(Part::text("v").typed(Type::of(kind)), common);
-                Part::filled(
-                    "SELECT {0} FROM {1}",
-                    &[item, Part::filled(&unpacked, &[Part::bound(Origin::Packed(number), encoding)], &[])],
-                    &[],
-                )
-            }
-        };
-        Ok(self.apply(Op::In, &[self.coerce(value, common), list], Type::of(Kind::Bool)))
-    }
-
-    fn in_query(&mut self, value: &Expr, query: &Query) -> Result<Part> {
-        let (value, types) = (self.expr(value)?, self.query(query, None)?.1);
-        let common = joint([value.ty.kind, types[0].kind]);
-        let mut inner = self.query_as(query, None, &[common])?.0;
-        // MySQL takes no limit directly within IN.
-        if query.limit.is_some() || query.offset.is_some() {
-            inner = Part::filled("SELECT c0 FROM ({0}) AS limited", &[inner], &[]);
-        }
-        Ok(self.apply(Op::In, &[self.coerce(value, common), inner], Type::of(Kind::Bool)))
-    }
-
     fn case(&mut self, value: Option<&Expr>, tests: &[Expr], results: &[Expr]) -> Result<Part> {
         let results = self.exprs(results)?;
-        let (mut results, ty) = self.unify(results);
+        let (mut results, ty) = self.choices(results);
         let (otherwise, mut whole) = (results.pop().ok_or_else(unresolved)?, Part::text("(CASE"));
         for (test, result) in tests.iter().zip(results) {
             let test = match value {
@@ -278,6 +208,7 @@ impl Renderer<'_> {
     }
 
     fn round(&self, number: Part, digits: u32) -> Part {
+        let number = self.signed(number);
         let ty = Type::of(number.kind());
         self.apply(Op::Round, &[number, integer(digits), integer(10_i64.pow(digits))], ty)
     }
@@ -288,7 +219,22 @@ impl Renderer<'_> {
         {
             return self.compare(op, left, others);
         }
-        let mut parts = self.exprs(args)?;
+        if let (Op::Like, [text, pattern]) = (op, args) {
+            return self.like(text, pattern);
+        }
+        if let (Op::IsNull, [Expr::Param(number)]) = (op, args) {
+            // With a placeholder of its own, it leaves the other uses to get their column's type.
+            let tested = self.bound(Origin::Given(*number, 0), Encoding::Tested, self.shapes[*number].kind);
+            return Ok(self.apply(op, &[self.sortable(tested)], Type::of(Kind::Bool)));
+        }
+        let parts = self.exprs(args)?;
+        if let (Op::NullIf, [value, other], true) = (op, args, parts.iter().any(Part::is_nocase)) {
+            let equal = self.compare(Op::Eq, value, std::slice::from_ref(other))?;
+            let value = self.minding_case(parts[0].clone());
+            return Ok(Part::filled("(CASE WHEN {0} THEN NULL ELSE {1} END)", &[equal, value], &[])
+                .typed(Type::of(Kind::Text)));
+        }
+        let mut parts: Vec<Part> = parts.into_iter().map(|part| self.minding_case(part)).collect();
         let Some(first) = parts.first().cloned() else {
             return Ok(self.bound(Origin::Now, Encoding::Plain, Kind::Instant));
         };
@@ -304,17 +250,12 @@ impl Renderer<'_> {
                 return Ok(self.apply(op, &parts, Type::of(joint([ty.kind, ty.kind]).unwrap_or(INTEGER))));
             }
             Op::Coalesce | Op::NullIf | Op::Greatest | Op::Least => {
-                let (mut parts, ty) = self.unify(parts);
+                let (mut parts, ty) = self.choices(parts);
+                if op != Op::Coalesce {
+                    parts = parts.into_iter().map(|part| self.sortable(part)).collect();
+                }
                 parts[0] = self.wrap(Op::Ordered, parts[0].clone());
                 return Ok(self.apply(op, &parts, ty));
-            }
-            Op::Like => {
-                parts.push(
-                    origin(&args[1])
-                        .map_or(Part::text("'%'"), |origin| self.bound(origin, Encoding::WidenedPattern, Kind::Text)),
-                );
-                parts.push(integer(u8::from(first.ty.field.is_some_and(|field| field.nocase))));
-                Kind::Bool
             }
             // Engines differ on a start below 1 and on a length below 0.
             Op::Substring => {
@@ -335,63 +276,5 @@ impl Renderer<'_> {
             _ => INTEGER,
         };
         Ok(self.apply(op, &parts, Type::of(kind)))
-    }
-
-    pub(super) fn order(&mut self, terms: &[Term]) -> Result<Part> {
-        let mut parts = Vec::new();
-        // A constant orders nothing, and a number would be taken for the place of a column.
-        for Term { expr, descending, reverses_nulls } in terms.iter().filter(|term| origin(&term.expr).is_none()) {
-            let key = self.expr(expr)?;
-            let stated = self.syntax.direction_with_null_largest(*descending).filter(|_| *reverses_nulls);
-            let nulls = (*reverses_nulls && stated.is_none()).then(|| {
-                self.wrap(Op::IsNull, key.clone()).then(self.syntax.direction(*descending, false), Part::text(""))
-            });
-            let nullable = key.ty.field.is_none_or(|field| field.nullable) || self.has_outer_joins;
-            parts.extend(
-                nulls.into_iter().chain([self
-                    .wrap(Op::Ordered, key)
-                    .then(stated.unwrap_or(self.syntax.direction(*descending, nullable)), Part::text(""))]),
-            );
-        }
-        Ok(Part::text(if parts.is_empty() { "" } else { " ORDER BY " }).then("", Part::joined(parts, ", ")))
-    }
-
-    fn aggregate(
-        &mut self,
-        op: Op,
-        distinct: bool,
-        args: &[Expr],
-        order: &[Term],
-        over: Option<(&[Expr], &str)>,
-    ) -> Result<Part> {
-        let (mut args, order) = (self.exprs(args)?, self.order(order)?);
-        let window = match over {
-            None => Part::text(""),
-            Some((partition, frame)) => {
-                let start = Part::text(if partition.is_empty() { " OVER (" } else { " OVER (PARTITION BY " });
-                start
-                    .then("", Part::joined(self.exprs(partition)?, ", "))
-                    .then("", order.clone())
-                    .then(frame, Part::text(")"))
-            }
-        };
-        let first = args.first().map_or(Type::of(INTEGER), |first| first.ty);
-        let ty = match (op, first.kind) {
-            (Op::Count | Op::RowNumber | Op::Rank | Op::DenseRank | Op::Tile, _)
-            | (Op::Sum, Some(Kind::Int { .. })) => Type::of(INTEGER),
-            (Op::Sum, Some(Kind::Decimal))
-            | (Op::Min | Op::Max | Op::Lag | Op::Lead | Op::FirstValue | Op::LastValue, _) => first,
-            (Op::Average, Some(Kind::Decimal)) => Type::of(Kind::Decimal),
-            (Op::Join, _) => Type::of(Kind::Text),
-            _ => Type::of(Kind::F64),
-        };
-        match (op, args.first().cloned()) {
-            (Op::Count, None) => args.push(Part::text("*")),
-            (Op::Min | Op::Max, Some(first)) => args[0] = self.wrap(Op::Ordered, first),
-            _ => {}
-        }
-        let distinct = Part::text(if distinct { "DISTINCT " } else { "" });
-        let template = self.syntax.template(op, first.kind.unwrap_or(INTEGER));
-        Ok(Part::filled(template, &args, &[('d', &distinct), ('o', &order), ('w', &window)]).typed(ty))
     }
 }

@@ -1,6 +1,8 @@
 //! Writes a statement for one dialect and one set of names. rustc has checked the types; they are worked out
 //! again here, from the definitions, only as far as the spelling depends on them.
 
+mod aggregate;
+mod compare;
 mod expr;
 mod query;
 mod write;
@@ -10,7 +12,7 @@ use std::collections::HashMap;
 use super::bind::{Binding, Encoding, Origin, Shape};
 use super::tree::{Site, Statement};
 use crate::db::{Names, Table};
-use crate::def::FieldDef;
+use crate::def::{FieldDef, TableName};
 use crate::dialect::op::Op;
 use crate::dialect::{Sql, Syntax};
 use crate::error::{Error, ErrorKind, Result};
@@ -71,6 +73,10 @@ impl Part {
         self.ty.kind.unwrap_or(Kind::Text)
     }
 
+    fn is_nocase(&self) -> bool {
+        self.ty.field.is_some_and(|field| field.nocase)
+    }
+
     fn then(mut self, text: &str, next: Self) -> Self {
         self.pieces.push(Piece::Text(text.to_owned()));
         self.pieces.extend(next.pieces);
@@ -105,6 +111,15 @@ enum Known<'n> {
     Derived(Vec<Type>),
 }
 
+#[derive(Clone, Copy)]
+enum Reading {
+    BeforeInsert,
+    ByCopy,
+}
+
+/// The name of a copy of the written table, as it was before the statement.
+const COPY: &str = "rowsmith_before";
+
 struct Renderer<'n> {
     syntax: &'static dyn Syntax,
     tables: Vec<&'n Table>,
@@ -116,8 +131,11 @@ struct Renderer<'n> {
     has_outer_joins: bool,
     /// The relations whose `HAVING` is being written, outside any aggregate.
     in_having: Vec<usize>,
-    /// What is being written is compared with a `nocase` field, whose collation decides.
+    /// What is being written is made of given texts, and compared with a `nocase` field, whose collation decides.
     beside_nocase: bool,
+    /// The table that the statement changes while its subqueries run, and how those read it.
+    written: Option<(TableName<'n>, Reading)>,
+    reads_copy: bool,
 }
 
 /// `most` is a limit for a query that has none.
@@ -139,6 +157,8 @@ pub(super) fn render(
         has_outer_joins: false,
         in_having: Vec::new(),
         beside_nocase: false,
+        written: None,
+        reads_copy: false,
     };
     let (whole, types) = match &site.statement {
         Statement::Query(query) => renderer.query(query, most)?,

@@ -1,24 +1,33 @@
 //! Queries. Every relation is called `t<number>` and every column `c<place>`, so no name of the user's can clash.
 
 use super::expr::joint;
-use super::{Known, Part, Renderer, Type, unresolved};
+use super::{COPY, Known, Part, Reading, Renderer, Type, unresolved};
 use crate::checked::bind::{Encoding, Origin};
 use crate::checked::tree::{Expr, Query, Relation, Select};
+use crate::db::Table;
 use crate::dialect::op::Op;
 use crate::error::Result;
 use crate::value::Kind;
 
+/// What the query around a subquery needs of its columns.
+#[derive(Default)]
+pub(super) struct Wanted<'w> {
+    /// The kinds to bring them to, where those are given.
+    pub kinds: &'w [Option<Kind>],
+    /// The `nocase` field that they are compared with.
+    pub beside: Option<Type>,
+}
+
 impl Renderer<'_> {
     pub(super) fn query(&mut self, query: &Query, most: Option<u8>) -> Result<(Part, Vec<Type>)> {
-        self.query_as(query, most, &[])
+        self.query_as(query, most, &Wanted::default())
     }
 
-    /// Brings the columns to `kinds`, where those are given.
     pub(super) fn query_as(
         &mut self,
         query: &Query,
         most: Option<u8>,
-        kinds: &[Option<Kind>],
+        wanted: &Wanted<'_>,
     ) -> Result<(Part, Vec<Type>)> {
         let mut whole = Part::text("");
         for (at, inner) in query.with.iter().enumerate() {
@@ -37,10 +46,10 @@ impl Renderer<'_> {
         }
         let (body, types) = match query.arms {
             [(_, only)] => {
-                let (select, types) = self.select(only, kinds, None)?;
+                let (select, types) = self.select(only, wanted, None)?;
                 (select.then("", self.order(query.order)?), types)
             }
-            _ => self.union(query, kinds)?,
+            _ => self.union(query, wanted)?,
         };
         whole = whole.then("", body);
         let limit = query
@@ -64,15 +73,15 @@ impl Renderer<'_> {
         }
     }
 
-    fn union(&mut self, query: &Query, wanted: &[Option<Kind>]) -> Result<(Part, Vec<Type>)> {
+    fn union(&mut self, query: &Query, wanted: &Wanted<'_>) -> Result<(Part, Vec<Type>)> {
         let own = self.with.len();
-        let mut kinds = wanted.to_vec();
+        let mut kinds = wanted.kinds.to_vec();
         // The first pass finds the kinds, and the second writes the arms in those.
         let mut arms = Vec::new();
         for _ in 0..2 {
             arms.clear();
             for (at, (all, select)) in query.arms.iter().enumerate() {
-                let (part, types) = self.select(select, &kinds, Some(query.recurses))?;
+                let (part, types) = self.select(select, &Wanted { kinds: &kinds, ..*wanted }, Some(query.recurses))?;
                 kinds.resize(types.len(), None);
                 kinds.iter_mut().zip(&types).for_each(|(kind, ty)| *kind = joint([*kind, ty.kind]));
                 if query.recurses {
@@ -100,15 +109,30 @@ impl Renderer<'_> {
         Ok((Part::filled("SELECT * FROM ({0}) AS united{1}", &[whole, self.order(query.order)?], &[]), types))
     }
 
+    fn source(&mut self, table: &Table) -> Part {
+        match self.written {
+            Some((name, Reading::BeforeInsert)) if name == table.name() => self.whole_table(Op::Written, table),
+            Some((name, Reading::ByCopy)) if name == table.name() => {
+                self.reads_copy = true;
+                Part::text(COPY)
+            }
+            _ => Part::text(self.table_name(table)),
+        }
+    }
+
+    pub(super) fn whole_table(&self, op: Op, table: &Table) -> Part {
+        let columns = Part::joined(table.fields().map(|field| Part::text(self.name(field.col))), ", ");
+        self.apply(op, &[Part::text(self.table_name(table)), columns], Type::NULL)
+    }
+
     fn from(&mut self, select: &Select) -> Result<Part> {
         let mut whole = Part::text("");
         for (at, join) in select.from.iter().enumerate() {
             let alias = format!("t{}", join.number);
             let (part, known) = match join.relation {
-                Relation::Source(source) => (
-                    Part::text(self.table_name(self.tables[source])),
-                    Known::Source(self.tables[source], alias.clone()),
-                ),
+                Relation::Source(source) => {
+                    (self.source(self.tables[source]), Known::Source(self.tables[source], alias.clone()))
+                }
                 Relation::With(at) => (
                     Part::text(format!("rowsmith_with{at}")),
                     Known::Derived(self.with.get(at).ok_or_else(unresolved)?.clone()),
@@ -161,20 +185,26 @@ impl Renderer<'_> {
     }
 
     /// `arm` is set in a `UNION`, and says whether that recurses: each column then gets the widest type of its kind.
-    fn select(&mut self, select: &Select, kinds: &[Option<Kind>], arm: Option<bool>) -> Result<(Part, Vec<Type>)> {
-        let (around, beside_nocase) = (self.in_having.len(), std::mem::take(&mut self.beside_nocase));
+    fn select(&mut self, select: &Select, wanted: &Wanted<'_>, arm: Option<bool>) -> Result<(Part, Vec<Type>)> {
+        let around = self.in_having.len();
         let from = self.from(select)?;
-        let items = self
-            .items(select.items)?
-            .into_iter()
-            .enumerate()
-            .map(|(at, item)| self.coerce(item, kinds.get(at).copied().flatten()));
-        let items = items.map(|item| if arm == Some(true) { self.wrap(Op::Seed, item) } else { item });
-        let items: Vec<Part> = items
-            .map(|item| {
-                if arm.is_some() && item.ty.kind == Some(Kind::Text) { self.wrap(Op::ByCodePoint, item) } else { item }
-            })
-            .collect();
+        let mut items = Vec::new();
+        for (at, item) in self.items(select.items)?.into_iter().enumerate() {
+            let mut item = self.coerce(item, wanted.kinds.get(at).copied().flatten());
+            if arm.is_some() {
+                item = self.signed(item);
+            }
+            if arm == Some(true) {
+                item = self.wrap(Op::Seed, item);
+            }
+            if arm.is_some() && item.ty.kind == Some(Kind::Text) {
+                item = self.wrap(Op::ByCodePoint, item);
+            }
+            items.push(match wanted.beside {
+                Some(nocase) => self.ignoring_case(nocase, item),
+                None => item,
+            });
+        }
         let types = items.iter().map(|item| item.ty).collect();
         let named = items.into_iter().enumerate().map(|(at, item)| item.then(" AS ", Part::text(format!("c{at}"))));
         let mut whole = Part::text(if select.distinct { "SELECT DISTINCT " } else { "SELECT " })
@@ -191,7 +221,6 @@ impl Renderer<'_> {
             whole = whole.then(" HAVING ", self.expr(having)?);
         }
         self.in_having.truncate(around);
-        self.beside_nocase = beside_nocase;
         Ok((whole, types))
     }
 }

@@ -1,13 +1,14 @@
 //! `INSERT`, `UPDATE` and `DELETE`, which keep the promises of the quick functions.
 
 use super::expr::origin;
-use super::{Known, Part, Renderer, field_named, unresolved};
+use super::{COPY, Known, Part, Reading, Renderer, field_named, unresolved};
 use crate::checked::bind::{Encoding, Origin};
 use crate::checked::tree::{Expr, Statement};
 use crate::def::{FieldDef, Role};
 use crate::dialect::Sql;
+use crate::dialect::op::Op;
 use crate::error::Result;
-use crate::query::{end_insert, raise_version};
+use crate::query::raise_version;
 use crate::value::{Kind, Value};
 
 /// The position of a field, and what it is set to.
@@ -20,11 +21,10 @@ impl Renderer<'_> {
         if let Statement::Update(..) | Statement::Delete(_) = statement {
             // MariaDB takes no alias in a DELETE.
             self.relations.insert(0, Known::Source(table, name.clone()));
+            self.written = self.syntax.reads_written_by_copy().then_some((table.name(), Reading::ByCopy));
         }
         match statement {
-            Statement::Delete(filter) => {
-                Ok(Part::text(format!("DELETE FROM {name}")).then(" WHERE ", self.expr(filter)?))
-            }
+            Statement::Delete(filter) => self.filtered(Part::text(format!("DELETE FROM {name}")), filter),
             Statement::Update(fields, values, filter) => {
                 let all = self.assignments(fields, values, &[Role::UpdatedAt])?;
                 let version = table
@@ -38,9 +38,10 @@ impl Renderer<'_> {
                     .into_iter()
                     .map(|(position, value)| Part::text(self.name(table.col(position))).then(" = ", value));
                 let changes = Part::joined(all.chain(version), ", ");
-                Ok(Part::text(format!("UPDATE {name}")).then(" SET ", changes).then(" WHERE ", self.expr(filter)?))
+                self.filtered(Part::text(format!("UPDATE {name}")).then(" SET ", changes), filter)
             }
             Statement::Insert(fields, rows) => {
+                self.written = Some((table.name(), Reading::BeforeInsert));
                 let rows = rows
                     .iter()
                     .map(|row| self.assignments(fields, row, STAMPED_ON_INSERT))
@@ -49,7 +50,11 @@ impl Renderer<'_> {
                 Ok(self.insert(&rows[0], Part::text("VALUES ").then("", Part::joined(lists, ", "))))
             }
             Statement::InsertQuery(fields, query) => {
-                let (inner, types) = self.query(query, None)?;
+                let (mut inner, types) = self.query(query, None)?;
+                // MariaDB drops the order of a subquery that has no limit, and the keys would be given out in another.
+                if !query.order.is_empty() && query.limit.is_none() && query.offset.is_none() {
+                    inner = inner.then(" LIMIT ", Part::text(i64::MAX.to_string()));
+                }
                 let outputs: Vec<Expr> = (0..types.len()).map(Expr::Output).collect();
                 self.outputs = types;
                 let row = self.assignments(fields, &outputs, STAMPED_ON_INSERT)?;
@@ -57,6 +62,17 @@ impl Renderer<'_> {
             }
             Statement::Query(_) => Err(unresolved()),
         }
+    }
+
+    fn filtered(&mut self, change: Part, filter: &Expr) -> Result<Part> {
+        let table = self.tables[0];
+        let filter = self.expr(filter)?;
+        if !self.reads_copy {
+            return Ok(change.then(" WHERE ", filter));
+        }
+        // Counting its rows has the copy made before the first row changes.
+        let parts = [Part::text(COPY), self.whole_table(Op::Copied, table), change, filter];
+        Ok(Part::filled("WITH {0} AS {1} {2} WHERE (SELECT COUNT(*) FROM {0}) >= 0 AND {3}", &parts, &[]))
     }
 
     fn insert(&self, row: &[Assignment], rows: Part) -> Part {
@@ -69,8 +85,13 @@ impl Renderer<'_> {
             .list(row, ", ", |sql, (position, _)| sql.name(table.col(*position)))
             .push(") ")
             .finish();
-        let generated = |auto: &FieldDef<'_>| row.iter().all(|(position, _)| *position != auto.position);
-        end_insert(&mut sql, table, table.def.field_with(Role::Auto).is_some_and(generated));
+        match table.fields().find(|field| field.role == Role::Auto) {
+            Some(key) if row.iter().any(|(position, _)| *position == key.position) => {
+                self.syntax.keep_counter_ahead(&mut sql, table.name(), &key, None);
+            }
+            Some(key) => self.syntax.check_generated(&mut sql, &key),
+            None => {}
+        }
         Part::text(start).then("", rows).then(&sql.text, Part::text(""))
     }
 
@@ -104,7 +125,8 @@ impl Renderer<'_> {
             .collect();
         for field in unlisted {
             let origin = if field.role == Role::Version { Origin::Constant(Value::Int(1)) } else { Origin::Now };
-            all.push((field.position, self.bound(origin, Encoding::Plain, field.kind)));
+            let encoding = if origin == Origin::Now { Encoding::StoredIn(field) } else { Encoding::Plain };
+            all.push((field.position, self.bound(origin, encoding, field.kind)));
         }
         Ok(all)
     }
@@ -113,6 +135,13 @@ impl Renderer<'_> {
     fn computed(&mut self, field: &FieldDef<'_>, value: &Expr) -> Result<Part> {
         let value = self.expr(value)?;
         let value = self.coerce(value, Some(field.kind).filter(|kind| *kind != Kind::Bytes));
+        let value = match field.kind {
+            Kind::Time | Kind::DateTime | Kind::Instant => {
+                let ty = value.ty;
+                self.apply(Op::CutFraction, &[value, Part::bound(Origin::Tick(field.position), Encoding::Plain)], ty)
+            }
+            _ => value,
+        };
         if field.variants.is_empty() {
             return Ok(Part::filled(&self.syntax.guard(field), &[value], &[]));
         }

@@ -215,6 +215,10 @@ impl Syntax for MySql {
         )
     }
 
+    fn reads_written_by_copy(&self) -> bool {
+        self.0 == Dialect::MySql
+    }
+
     fn template(&self, op: Op, kind: Kind) -> &'static str {
         op::template(self.0, op, kind)
     }

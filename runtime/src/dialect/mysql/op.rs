@@ -3,19 +3,42 @@
 use super::INEXACT_MARK;
 use crate::def::FieldDef;
 use crate::dialect::Dialect;
-use crate::dialect::op::{Op, standard};
+use crate::dialect::op::{Op, REPLACE_MINDING_NULL, standard};
 use crate::value::Kind;
 
 pub(super) fn template(dialect: Dialect, op: Op, kind: Kind) -> &'static str {
     match (op, kind) {
         // See `Pattern::widened`.
-        (Op::Like, _) => r"({0} LIKE {2} ESCAPE '\\' AND CONCAT({0}) LIKE {1} ESCAPE '\\')",
+        (Op::Like | Op::LikeIgnoringCase, _) => r"({0} LIKE {2} ESCAPE '\\' AND CONCAT({0}) LIKE {1} ESCAPE '\\')",
         // A cast would wrap or saturate, where this fails.
         (Op::Signed | Op::ToInteger, Kind::Int { bits: 64, signed: false })
         | (Op::ToInteger, Kind::F32 | Kind::F64 | Kind::Decimal) => "(CAST({0} AS DECIMAL(65,0)) DIV 1)",
         (Op::Signed, Kind::Int { signed: false, .. }) => "CAST({0} AS SIGNED)",
         (Op::ByCodePoint, _) if dialect == Dialect::MariaDb => "(CONVERT({0} USING utf8mb4) COLLATE utf8mb4_nopad_bin)",
         (Op::ByCodePoint, _) => "(CONVERT({0} USING utf8mb4) COLLATE utf8mb4_0900_bin)",
+        (Op::IgnoringCase, _) if dialect == Dialect::MariaDb => {
+            "(CONVERT({0} USING utf8mb4) COLLATE utf8mb4_uca1400_nopad_as_ci)"
+        }
+        (Op::IgnoringCase, _) => "(CONVERT({0} USING utf8mb4) COLLATE utf8mb4_0900_as_ci)",
+        // MySQL reads the table that it writes only by way of a copy.
+        (Op::Written | Op::Copied, _) if dialect == Dialect::MySql => "(SELECT {1} FROM {0} LIMIT 9223372036854775807)",
+        (Op::Unordered, _) if dialect == Dialect::MariaDb => " ORDER BY NULL",
+        // Beside a window with no keys, or with constant ones, MariaDB computes the others in the wrong order.
+        (Op::Undivided, _) if dialect == Dialect::MariaDb => "PARTITION BY RAND() < 2",
+        // MariaDB would look up the aggregate of another group.
+        (Op::Sought, _) if dialect == Dialect::MariaDb => "COALESCE({0})",
+        // MySQL takes a constant for a value without looking.
+        (Op::OfConstant, _) if dialect == Dialect::MySql => "IF({1} IS NULL, {2}, {0})",
+        // MySQL may join nothing of a constant. It drops a constant key, and gives its direction to the next.
+        (Op::Varying, _) if dialect == Dialect::MySql => "IF(RAND() < 2, {0}, NULL)",
+        // Adding zero makes 0 of -0, which `DISTINCT` would tell apart.
+        (Op::Multiply, Kind::F32 | Kind::F64) => "({0} * {1} + 0)",
+        (Op::Divide, Kind::F32 | Kind::F64) => "({0} / NULLIF({1}, 0) + 0)",
+        // MySQL's are unsigned.
+        (Op::RowNumber, _) => "CAST(ROW_NUMBER(){w} AS SIGNED)",
+        (Op::Rank, _) => "CAST(RANK(){w} AS SIGNED)",
+        (Op::DenseRank, _) => "CAST(DENSE_RANK(){w} AS SIGNED)",
+        (Op::Tile, _) => "CAST(NTILE({0}){w} AS SIGNED)",
         (Op::Divide, Kind::Int { .. }) => "({0} DIV NULLIF({1}, 0))",
         (Op::Divide, Kind::Decimal) => "ROUND(CAST({0} AS DECIMAL(65,30)) / NULLIF({1}, 0), 12)",
         (Op::Average, Kind::Decimal) => {
@@ -24,11 +47,20 @@ pub(super) fn template(dialect: Dialect, op: Op, kind: Kind) -> &'static str {
         (Op::Average, Kind::Int { .. }) => "(CAST(SUM({d}{0}){w} AS DOUBLE) / NULLIF(COUNT({d}{0}){w}, 0))",
         // HAVING sees only the columns that are selected or grouped as they are, but it sees any aggregate.
         (Op::Grouped, _) => "MIN({0})",
+        (Op::Replace, _) if dialect == Dialect::MariaDb => REPLACE_MINDING_NULL,
+        // MySQL may cut the result to a width that it has guessed, or change the text while it reads it.
+        (Op::Replace, _) => "REPLACE(CONCAT({0}, REPEAT(CAST('' AS CHAR(65535)), 65535)), {1}, {2})",
+        (Op::ToDecimal, Kind::Int { signed: false, .. }) => "CAST({0} AS DECIMAL(20,0))",
         (Op::Concat, _) => "CONCAT({0}, {1})",
         (Op::ToFloat, _) => "CAST({0} AS DOUBLE)",
         (Op::ToDecimal, Kind::F32 | Kind::F64) | (Op::Seed | Op::Typed, Kind::Decimal) => "CAST({0} AS DECIMAL(65,30))",
         (Op::ToText, _) => "CAST({0} AS CHAR)",
         (Op::Join, _) => "GROUP_CONCAT({0}{o} SEPARATOR {1})",
+        (Op::Typed, Kind::Bytes | Kind::Uuid) => "CAST({0} AS BINARY)",
+        // A NULL would have no type, and make a float or a text of what it is mixed with.
+        (Op::Typed, Kind::Int { bits: 64, signed: false }) => "CAST({0} AS UNSIGNED)",
+        (Op::Typed, Kind::Int { .. } | Kind::Bool) => "CAST({0} AS SIGNED)",
+        (Op::Typed, Kind::F32 | Kind::F64) => "CAST({0} AS DOUBLE)",
         (Op::Typed, Kind::Date) => "CAST({0} AS DATE)",
         (Op::Typed, Kind::Time) => "CAST({0} AS TIME(6))",
         (Op::Typed, Kind::DateTime | Kind::Instant) => "CAST({0} AS DATETIME(6))",

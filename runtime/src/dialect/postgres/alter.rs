@@ -70,7 +70,7 @@ fn alter_column(table: &TableDef<'_>, field: &FieldDef<'_>, column: &LiveColumn,
 
 fn statements(table: &TableDef<'_>, live: &LiveTable, change: &Change) -> Vec<String> {
     let drop_constraint = |name: &str| altering(table, " DROP CONSTRAINT ").name(name).finish();
-    let collation = |field: &FieldDef<'_>| Vec::from_iter(field.nocase.then(|| ddl::CREATE_NOCASE.to_owned()));
+    let collation = |field: &FieldDef<'_>| Vec::from_iter(field.nocase.then(|| ddl::provide_nocase(table.name)));
     match change {
         Change::DropForeignKey(at) => vec![drop_constraint(&live.foreign_keys[*at].name)],
         Change::DropIndex(at) if live.indexes[*at].definition.is_none() => {

@@ -34,8 +34,10 @@ pub(super) fn copy(conn: &mut dyn Runner, table: TableName<'_>, fields: &[FieldD
 
 /// An expression that moves a key's counter past its value. The number that is drawn for the comparison keeps a
 /// counter from being set back.
-pub(super) fn counter_ahead(table: TableName<'_>, key: &FieldDef<'_>) -> String {
-    let (counter, key) = (format!("(SELECT {})", counter_of(table, key.col)), start("").name(key.col).finish());
+pub(super) fn counter_ahead(table: TableName<'_>, key: &FieldDef<'_>, placeholder: Option<usize>) -> String {
+    let counter = format!("(SELECT {})", counter_of(table, key.col));
+    let key =
+        placeholder.map_or_else(|| start("").name(key.col).finish(), |number| format!("CAST(${number} AS BIGINT)"));
     format!(
         "CASE WHEN has_sequence_privilege({counter}, 'UPDATE') AND has_sequence_privilege({counter}, 'USAGE') \
          THEN CASE WHEN {key} > COALESCE(pg_sequence_last_value({counter}), 0) \

@@ -155,7 +155,7 @@ impl Syntax for Postgres {
     fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern) {
         let operator =
             if field.nocase { r#" AS TEXT) COLLATE "und-x-icu" ILIKE "# } else { r#" AS TEXT) COLLATE "C" LIKE "# };
-        sql.push("CAST(").name(field.col).push(operator).bind(pattern.clone().into_value());
+        sql.push("CAST(").name(field.col).push(operator).bind(pattern.completed().into_value());
     }
 
     // One statement serves every length, and its plan can be kept.
@@ -176,16 +176,24 @@ impl Syntax for Postgres {
         true
     }
 
-    fn unpacking(&self, kind: Kind, field: Option<&FieldDef<'_>>, _longest: usize) -> String {
-        let stated = field.and_then(|field| field.sql_type[Dialect::Postgres as usize]);
-        let item = match (kind, field.map(|field| field.kind), stated) {
-            (Kind::Bytes, ..) => "decode(v, 'hex')".to_owned(),
-            (Kind::Text, Some(Kind::Uuid), None) => "CAST(v AS UUID)".to_owned(),
-            // With its size, the cast would cut the text.
-            (Kind::Text, _, Some(name)) if !name.to_ascii_uppercase().contains("CHAR") => format!("CAST(v AS {name})"),
-            _ => format!("CAST(v AS {})", widest(kind)),
+    // An array.
+    fn pack(&self, values: &[Value<'_>]) -> Value<'static> {
+        let element = |value: &Value<'_>| match value {
+            Value::Null => "NULL".to_owned(),
+            _ => format!("\"{}\"", value.to_text().replace('\\', r"\\").replace('"', "\\\"")),
         };
-        format!("(SELECT {item} AS v FROM json_array_elements_text(CAST({{0}} AS JSON)) AS packed (v)) AS listed")
+        Value::Text(format!("{{{}}}", values.iter().map(element).collect::<Vec<_>>().join(",")).into())
+    }
+
+    // The server gives the array the column's own type, which may be an enum or ignore case.
+    fn among_packed(&self, kind: Kind) -> Option<&'static str> {
+        (kind == Kind::Text).then_some("({0} = ANY ({1}))")
+    }
+
+    fn unpacking(&self, kind: Kind, _field: Option<&FieldDef<'_>>, _longest: usize) -> String {
+        let item =
+            if kind == Kind::Bytes { "decode(v, 'hex')".to_owned() } else { format!("CAST(v AS {})", widest(kind)) };
+        format!("(SELECT {item} AS v FROM unnest(CAST({{0}} AS TEXT[])) AS packed (v)) AS listed")
     }
 
     fn template(&self, op: Op, kind: Kind) -> &'static str {
@@ -216,8 +224,21 @@ impl Syntax for Postgres {
         }
     }
 
-    fn keep_counter_ahead(&self, sql: &mut Sql<'_>, table: TableName<'_>, key: &FieldDef<'_>) {
-        sql.push(" RETURNING ").push(&load::counter_ahead(table, key));
+    // Reading the key takes a right that inserting does not, so only a column that is wider than its field is read.
+    fn check_generated(&self, sql: &mut Sql<'_>, key: &FieldDef<'_>) {
+        if matches!(key.kind, Kind::Int { bits: 8, .. } | Kind::Int { bits: 16 | 32, signed: false }) {
+            self.returning(sql, key);
+        }
+    }
+
+    fn keep_counter_ahead(
+        &self,
+        sql: &mut Sql<'_>,
+        table: TableName<'_>,
+        key: &FieldDef<'_>,
+        placeholder: Option<usize>,
+    ) {
+        sql.push(" RETURNING ").push(&load::counter_ahead(table, key, placeholder));
     }
 
     fn load(&self, conn: &mut dyn Runner, table: TableName<'_>, fields: &[FieldDef<'_>]) -> Result<Option<Load>> {
@@ -231,9 +252,7 @@ impl Syntax for Postgres {
         key: &FieldDef<'_>,
         highest: i64,
     ) -> Result<()> {
-        let mut sql = tables::start("SELECT ");
-        sql.push(&load::counter_ahead(table, key)).push(" FROM (SELECT CAST($1 AS BIGINT) AS ").name(key.col);
-        conn.rows(&sql.push(") AS highest").text, &[Value::Int(highest)]).map(drop)
+        conn.rows(&format!("SELECT {}", load::counter_ahead(table, key, Some(1))), &[Value::Int(highest)]).map(drop)
     }
 
     fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>) {

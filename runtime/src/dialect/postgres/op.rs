@@ -41,8 +41,15 @@ pub(super) fn template(op: Op, kind: Kind) -> &'static str {
         (Op::Greatest, _) => "(CASE WHEN num_nulls({*}) = 0 THEN GREATEST({*}) END)",
         (Op::Least, _) => "(CASE WHEN num_nulls({*}) = 0 THEN LEAST({*}) END)",
 
-        (Op::Like, _) => {
-            r#"(CASE WHEN {3} = 1 THEN CAST({0} AS TEXT) COLLATE "und-x-icu" ILIKE {1} ELSE CAST({0} AS TEXT) COLLATE "C" LIKE {1} END)"#
+        (Op::Like, _) => r#"(CAST({0} AS TEXT) COLLATE "C" LIKE CAST({1} AS TEXT) COLLATE "C")"#,
+        (Op::LikeIgnoringCase, _) => {
+            r#"(CAST({0} AS TEXT) COLLATE "und-x-icu" ILIKE CAST({1} AS TEXT) COLLATE "und-x-icu")"#
+        }
+        (Op::Pattern, _) => r#"regexp_replace(CAST({0} AS TEXT) COLLATE "C", '(?<!\\)((?:\\\\)*\\)$', '\1\\')"#,
+        // By way of a type that has no collation it loses its own, and yields to the column's.
+        (Op::IgnoringCase | Op::Yielding, _) => "textin(textout(CAST({0} AS TEXT)))",
+        (Op::CutFraction, _) => {
+            "({0} - CAST(EXTRACT(MICROSECONDS FROM {0}) AS BIGINT) % CAST({1} AS BIGINT) * INTERVAL '1 microsecond')"
         }
         // Under "C" only ASCII has a case. ICU would make two letters of `ß`.
         (Op::Lower, _) => r#"LOWER({0} COLLATE "und-x-icu")"#,

@@ -4,7 +4,7 @@ use super::Postgres;
 use crate::def::TableName;
 use crate::def::text::render;
 use crate::dialect::syntax::{BACKUP_MARK, Record, Step, firsts};
-use crate::dialect::{Catalog, Dialect, Referrer, Runner, Sql};
+use crate::dialect::{Catalog, ColumnFacts, Dialect, Referrer, Runner, Sql};
 use crate::error::Result;
 use crate::value::Value;
 
@@ -75,6 +75,22 @@ impl Catalog for Postgres {
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
         let sql = "SELECT 1 FROM pg_class WHERE oid = to_regclass($1) AND relkind IN ('r', 'p', 'f', 'v', 'm')";
         Ok(!about(conn, sql, table)?.is_empty())
+    }
+
+    fn has_column_facts(&self) -> bool {
+        true
+    }
+
+    // A domain counts as the type beneath it.
+    fn column_facts(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<(String, ColumnFacts)>> {
+        let sql = "SELECT a.attname, \
+                   CASE WHEN b.typname IN ('time', 'timetz', 'timestamp', 'timestamptz') THEN NULLIF(GREATEST(a.atttypmod, t.typtypmod), -1) END, \
+                   CASE WHEN b.typname = 'citext' THEN format_type(b.oid, NULL) END \
+                   FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid JOIN pg_type b ON b.oid = COALESCE(NULLIF(t.typbasetype, 0), t.oid) \
+                   WHERE a.attrelid = to_regclass($1) AND a.attnum > 0 AND NOT a.attisdropped";
+        let facts =
+            |row: &Record| Ok((row.get(0)?, ColumnFacts { fraction_digits: row.get(1)?, caseless_type: row.get(2)? }));
+        about(conn, sql, table)?.iter().map(facts).collect()
     }
 
     fn tables(&self, conn: &mut dyn Runner, database: Option<&str>) -> Result<Vec<String>> {

@@ -1,7 +1,7 @@
 //! Where SQLite spells an operation of `sql!` in its own way. Decimals and times are text there.
 
 use crate::def::FieldDef;
-use crate::dialect::op::{Op, standard};
+use crate::dialect::op::{Op, REPLACE_MINDING_NULL, standard};
 use crate::value::Kind;
 
 pub(super) fn template(op: Op, kind: Kind) -> &'static str {
@@ -32,7 +32,10 @@ pub(super) fn template(op: Op, kind: Kind) -> &'static str {
         (Op::Multiply, _) => "rowsmith_fit_float({0} * {1}, 0, -1)",
         (Op::Divide, _) => "rowsmith_fit_float({0} / {1}, 0, -1)",
         (Op::ByCodePoint, _) => "({0} COLLATE BINARY)",
-        (Op::Like, _) => "rowsmith_like({0}, {1}, {3})",
+        (Op::IgnoringCase | Op::Yielding | Op::StillIgnoringCase, _) => "({0} COLLATE NOCASE)",
+        (Op::Like, _) => "rowsmith_like({0}, {1}, 0)",
+        (Op::LikeIgnoringCase, _) => "rowsmith_like({0}, {1}, 1)",
+        (Op::Replace, _) => REPLACE_MINDING_NULL,
         (Op::Greatest, _) => "MAX({*})",
         (Op::Least, _) => "MIN({*})",
         (Op::Lower, _) => "rowsmith_case({0}, 0)",

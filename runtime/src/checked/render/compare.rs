@@ -1,0 +1,215 @@
+//! Comparisons. Text compares by code point, unless it is a `nocase` field or is compared with one.
+
+use super::expr::{joint, origin};
+use super::query::Wanted;
+use super::{Part, Renderer, Type, unresolved};
+use crate::checked::bind::{Encoding, Origin, Spread};
+use crate::checked::tree::{Expr, Query};
+use crate::dialect::Pattern;
+use crate::dialect::op::Op;
+use crate::error::Result;
+use crate::value::Kind;
+
+/// Whether it is text that is made of literals and parameters, by functions that compare nothing.
+fn is_made_of_given(expr: &Expr) -> bool {
+    match expr {
+        Expr::Call(
+            Op::Concat | Op::Lower | Op::Upper | Op::Trim | Op::TrimStart | Op::TrimEnd | Op::Coalesce | Op::Substring,
+            args,
+        ) => args.iter().all(is_made_of_given),
+        other => origin(other).is_some(),
+    }
+}
+
+impl Renderer<'_> {
+    /// The column that a value is looked for in, and how the value gets there.
+    fn haystack(&mut self, expr: &Expr) -> Result<(Part, Encoding)> {
+        let part = self.expr(expr)?;
+        Ok(match (expr, part.ty.field) {
+            (Expr::Field(relation, _), Some(field)) if field.secret.is_some() => {
+                let index =
+                    self.column(*relation, field.secret.and_then(|secret| secret.index).ok_or_else(unresolved)?)?;
+                (
+                    if self.in_having.contains(relation) { self.wrap(Op::Grouped, index) } else { index },
+                    Encoding::BlindIndexOf(field),
+                )
+            }
+            (_, field) => (part, field.map_or(Encoding::Plain, Encoding::ComparedWith)),
+        })
+    }
+
+    /// `part`, which is `expr` as it was written so far, so that it compares as the field of `nocase` does.
+    fn beside(&mut self, nocase: Type, expr: &Expr, part: Part) -> Result<Part> {
+        if part.is_nocase() {
+            return Ok(part);
+        }
+        if origin(expr).is_some() {
+            return Ok(self.of_type_of(nocase, part));
+        }
+        if !is_made_of_given(expr) {
+            return Ok(self.ignoring_case(nocase, part));
+        }
+        // With no collation of its own, it leaves the column's index in use.
+        self.beside_nocase = true;
+        let plain = self.expr(expr);
+        self.beside_nocase = false;
+        Ok(self.of_type_of(nocase, self.wrap(Op::Yielding, plain?)))
+    }
+
+    pub(super) fn ignoring_case(&self, nocase: Type, part: Part) -> Part {
+        self.of_type_of(nocase, self.wrap(Op::IgnoringCase, part))
+    }
+
+    /// Some columns ignore case by their type, and only beside a value of that type.
+    fn of_type_of(&self, nocase: Type, part: Part) -> Part {
+        let name = nocase.field.and_then(|field| {
+            let table = self
+                .tables
+                .iter()
+                .find(|table| table.def.fields.as_ptr_range().contains(&std::ptr::from_ref(field)))?;
+            table.known_facts()?.caseless_type(field.position).map(str::to_owned)
+        });
+        let ty = part.ty;
+        match name {
+            Some(name) => Part::text("CAST(").then("", part).then(" AS ", Part::text(name + ")")).typed(ty),
+            None => part,
+        }
+    }
+
+    pub(super) fn compare(&mut self, op: Op, left: &Expr, others: &[Expr]) -> Result<Part> {
+        let (first, encoding) = self.haystack(left)?;
+        let mut parts = vec![first];
+        for other in others {
+            parts.push(match (encoding, other, origin(other)) {
+                (Encoding::BlindIndexOf(_), _, Some(origin)) => self.bound(origin, encoding, Kind::Bytes),
+                (_, Expr::Param(number), Some(origin))
+                    if self.shapes[*number].kind == Kind::Uuid && parts[0].ty.field.is_some() =>
+                {
+                    Part::bound(origin, encoding).typed(Type::of(Kind::Uuid))
+                }
+                _ => self.expr(other)?,
+            });
+        }
+        let (mut parts, ty) = self.unify(parts);
+        if ty.kind == Some(Kind::Text) {
+            // Each of its two comparisons has a collation of its own.
+            if op == Op::Between && !parts[0].is_nocase() && parts.iter().any(Part::is_nocase) {
+                let halves = [self.compare(Op::Ge, left, &others[..1])?, self.compare(Op::Le, left, &others[1..])?];
+                return Ok(self.apply(Op::And, &halves, Type::of(Kind::Bool)));
+            }
+            parts = self.collated(op, std::iter::once(left).chain(others).collect(), parts)?;
+        }
+        match op {
+            Op::In => {
+                let list = Part::joined(parts.split_off(1), ", ");
+                parts.push(list);
+            }
+            Op::Eq | Op::Ne => {}
+            _ => parts[0] = self.wrap(Op::Ordered, parts[0].clone()),
+        }
+        Ok(self.apply(op, &parts, Type::of(Kind::Bool)))
+    }
+
+    /// Brings texts that are compared to one collation. In `IN`, the value before the list decides.
+    fn collated(&mut self, op: Op, exprs: Vec<&Expr>, mut parts: Vec<Part>) -> Result<Vec<Part>> {
+        let deciding = if op == Op::In { &parts[..1] } else { &parts };
+        if let Some(nocase) = deciding.iter().find(|part| part.is_nocase()).map(|part| part.ty) {
+            return exprs.into_iter().zip(parts).map(|(expr, part)| self.beside(nocase, expr, part)).collect();
+        }
+        let has_column = if op == Op::Between {
+            parts[0].ty.field.is_some()
+        } else {
+            deciding.iter().any(|part| part.ty.field.is_some())
+        };
+        if !has_column {
+            parts[0] = self.wrap(Op::ByCodePoint, parts[0].clone());
+        }
+        Ok(parts.into_iter().map(|part| self.minding_case(part)).collect())
+    }
+
+    /// A `nocase` field as any other text.
+    pub(super) fn minding_case(&self, part: Part) -> Part {
+        if part.is_nocase() { self.wrap(Op::ByCodePoint, part).typed(Type::of(Kind::Text)) } else { part }
+    }
+
+    /// The text decides whether case counts, and not the pattern.
+    pub(super) fn like(&mut self, text: &Expr, pattern: &Expr) -> Result<Part> {
+        let text = self.expr(text)?;
+        let [exact, wider] = match (pattern, origin(pattern)) {
+            (Expr::Text(written), _) => {
+                let written = Pattern((*written).to_owned());
+                [written.completed(), written.widened()].map(|pattern| self.literal(&pattern.0))
+            }
+            (_, Some(origin)) => [Encoding::Pattern, Encoding::WidenedPattern]
+                .map(|encoding| self.bound(origin.clone(), encoding, Kind::Text)),
+            (_, None) => {
+                let computed = self.expr(pattern)?;
+                let collation = if text.is_nocase() { Op::IgnoringCase } else { Op::ByCodePoint };
+                [self.wrap(Op::Pattern, self.wrap(collation, computed)), Part::text("'%'")]
+            }
+        };
+        let op = if text.is_nocase() { Op::LikeIgnoringCase } else { Op::Like };
+        Ok(self.apply(op, &[text, exact, wider], Type::of(Kind::Bool)))
+    }
+
+    pub(super) fn in_list(&mut self, value: &Expr, number: usize) -> Result<Part> {
+        let ((value, encoding), shape) = (self.haystack(value)?, self.shapes[number]);
+        let kind = match (encoding, shape.kind) {
+            (Encoding::BlindIndexOf(_), _) => Kind::Bytes,
+            (Encoding::ComparedWith(field), Kind::Uuid)
+                if crate::dialect::types::holds_uuid_as_text(self.syntax.dialect(), field) =>
+            {
+                Kind::Text
+            }
+            (_, kind) => kind,
+        };
+        let common = joint([value.ty.kind, Some(kind)]);
+        let list = match shape.spread {
+            Spread::Over(0) => return self.expr(&Expr::Bool(false)),
+            Spread::Over(count) => {
+                let item = |at: usize| Part::bound(Origin::Given(number, at), encoding).typed(Type::of(kind));
+                Part::joined(
+                    (0..count).map(|at| {
+                        self.coerce(if kind == shape.kind { self.wrap(Op::Typed, item(at)) } else { item(at) }, common)
+                    }),
+                    ", ",
+                )
+            }
+            Spread::Packed(longest) => {
+                let packed = Part::bound(Origin::Packed(number), encoding);
+                if let Some(template) = self.syntax.among_packed(kind) {
+                    return Ok(Part::filled(template, &[value, packed], &[]).typed(Type::of(Kind::Bool)));
+                }
+                let unpacked = self.syntax.unpacking(kind, value.ty.field, longest);
+                let item = self.coerce(Part::text("v").typed(Type::of(kind)), common);
+                Part::filled("SELECT {0} FROM {1}", &[item, Part::filled(&unpacked, &[packed], &[])], &[])
+            }
+        };
+        Ok(self.apply(Op::In, &[self.coerce(value, common), list], Type::of(Kind::Bool)))
+    }
+
+    pub(super) fn in_query(&mut self, expr: &Expr, query: &Query) -> Result<Part> {
+        let mut value = self.expr(expr)?;
+        if matches!(expr, Expr::Aggregate { .. }) || !self.in_having.is_empty() {
+            value = self.wrap(Op::Sought, value);
+        }
+        let types = self.query(query, None)?.1;
+        let common = joint([value.ty.kind, types[0].kind]);
+        let mut member = Part::text("c0").typed(types[0]);
+        if member.is_nocase() {
+            value = self.beside(member.ty, expr, value)?;
+        }
+        let nocase = Some(value.ty).filter(|_| value.is_nocase() && !member.is_nocase());
+        // MySQL takes no limit directly within IN. Such a subquery does not see the query around it.
+        let is_apart = query.limit.is_some() || query.offset.is_some();
+        let mut inner =
+            self.query_as(query, None, &Wanted { kinds: &[common], beside: nocase.filter(|_| !is_apart) })?.0;
+        if is_apart {
+            if let Some(nocase) = nocase {
+                member = self.ignoring_case(nocase, member);
+            }
+            inner = Part::filled("SELECT {0} FROM ({1}) AS limited", &[member, inner], &[]);
+        }
+        Ok(self.apply(Op::In, &[self.coerce(value, common), inner], Type::of(Kind::Bool)))
+    }
+}

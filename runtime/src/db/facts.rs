@@ -1,0 +1,84 @@
+//! What a table's columns really are, where its struct does not tell and an engine would alter an answer for that.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::{Conn, Table};
+use crate::def::FieldDef;
+use crate::dialect::ColumnFacts;
+use crate::error::Result;
+use crate::value::{Kind, Time, Value};
+
+/// Another program may alter a table, so its facts are read again: soon where they make Rowsmith change a value.
+const USUAL_FOR: Duration = Duration::from_secs(60);
+const UNUSUAL_FOR: Duration = Duration::from_secs(1);
+
+pub(crate) struct Facts {
+    /// By the position of the field.
+    columns: Vec<ColumnFacts>,
+    expires: Instant,
+}
+
+impl Facts {
+    /// The microseconds between two times that the column tells apart.
+    pub fn tick(&self, position: usize) -> u32 {
+        10_u32.pow(6 - self.columns[position].fraction_digits.unwrap_or(6).min(6))
+    }
+
+    pub fn caseless_type(&self, position: usize) -> Option<&str> {
+        self.columns[position].caseless_type.as_deref()
+    }
+
+    /// Cuts off what the field's column cannot hold of a second, where the engine would round it.
+    pub fn cut_fraction(&self, position: usize, value: &mut Value<'_>) {
+        if let Value::Time(time) | Value::DateTime(_, time) = value {
+            let (hour, minute, second, microsecond) = time.parts();
+            *time = Time::new(hour, minute, second, microsecond - microsecond % self.tick(position)).unwrap_or(*time);
+        }
+    }
+
+    pub fn cut_fractions<'f>(&self, fields: impl Iterator<Item = &'f FieldDef<'f>>, values: &mut [Value<'_>]) {
+        for (field, value) in fields.zip(values) {
+            self.cut_fraction(field.position, value);
+        }
+    }
+}
+
+pub(super) fn are_needed_for(field: &FieldDef<'_>) -> bool {
+    field.nocase || matches!(field.kind, Kind::Time | Kind::DateTime | Kind::Instant)
+}
+
+impl Table {
+    /// `None` where there is nothing to know.
+    #[inline]
+    pub(crate) fn facts(&self, conn: &mut Conn) -> Result<Option<Arc<Facts>>> {
+        if !self.needs_facts || !conn.syntax.has_column_facts() {
+            return Ok(None);
+        }
+        match self.known_facts() {
+            Some(facts) if Instant::now() < facts.expires => Ok(Some(facts)),
+            _ => self.read_facts(conn),
+        }
+    }
+
+    /// As they were read last.
+    pub(crate) fn known_facts(&self) -> Option<Arc<Facts>> {
+        self.facts.load_full()
+    }
+
+    #[cold]
+    fn read_facts(&self, conn: &mut Conn) -> Result<Option<Arc<Facts>>> {
+        let found = conn.syntax.column_facts(conn, self.name())?;
+        if found.is_empty() {
+            // The statement will tell that the table is missing.
+            return Ok(None);
+        }
+        let of = |col: &str| found.iter().find(|(name, _)| name == col).map(|(_, facts)| facts.clone());
+        let columns: Vec<ColumnFacts> = self.fields().map(|field| of(field.col).unwrap_or_default()).collect();
+        let is_usual = columns.iter().all(|column| column.fraction_digits.is_none_or(|digits| digits >= 6));
+        let expires = Instant::now() + if is_usual { USUAL_FOR } else { UNUSUAL_FOR };
+        let facts = Some(Arc::new(Facts { columns, expires }));
+        self.facts.store(facts.clone());
+        Ok(facts)
+    }
+}
