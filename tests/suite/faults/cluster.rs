@@ -1,6 +1,7 @@
-//! A Galera cluster of three nodes, and replicas.
+//! Three nodes of Galera, three primaries of Group Replication, and replicas.
 
 use std::process::{Command, Stdio};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use rowsmith::prelude::*;
@@ -11,13 +12,64 @@ use super::bank;
 use crate::Outcome;
 use crate::concurrency::in_threads;
 
+fn without_fetched_programs() -> String {
+    let path = std::env::var("PATH").unwrap();
+    path.split(':').filter(|folder| !folder.ends_with("/programs")).collect::<Vec<_>>().join(":")
+}
+
+fn password_of(server: &OwnServer) -> String {
+    server.url().split([':', '@']).nth(2).unwrap().to_owned()
+}
+
+fn cluster(engine: &str) -> [OwnServer; 3] {
+    if engine == "mysql" { group() } else { galera() }
+}
+
+fn group() -> [OwnServer; 3] {
+    let ports = [0; 3].map(|_| free_port());
+    let members = ports.map(|port| format!("127.0.0.1:{port}")).join(",");
+    ports.map(|port| {
+        let options = [
+            &format!("--server-id={port}"),
+            "--report-host=127.0.0.1",
+            "--plugin-load-add=group_replication.so",
+            "--group-replication-group-name=0b0e7f0c-5d0a-4c0e-9b7a-3f1c2d4e5a6b",
+            "--group-replication-start-on-boot=OFF",
+            "--group-replication-communication-stack=XCOM",
+            &format!("--group-replication-local-address=127.0.0.1:{port}"),
+            &format!("--group-replication-group-seeds={members}"),
+            "--group-replication-single-primary-mode=OFF",
+            "--group-replication-recovery-use-ssl=ON",
+            "--group-replication-member-expel-timeout=0",
+        ];
+        let member = OwnServer::started("mysql", &options);
+        let db = Db::open(member.url()).unwrap();
+        db.execute_script(&format!(
+            "SET GLOBAL group_replication_bootstrap_group = {};
+             START GROUP_REPLICATION USER = 'rowsmith', PASSWORD = '{}';
+             SET GLOBAL group_replication_bootstrap_group = FALSE",
+            port == ports[0],
+            password_of(&member)
+        ))
+        .unwrap();
+        let state =
+            "SELECT member_state FROM performance_schema.replication_group_members WHERE member_id = @@server_uuid";
+        eventually(|| db.fetch::<String>(state, ()).is_ok_and(|states| states == ["ONLINE"]));
+        member
+    })
+}
+
 fn galera() -> [OwnServer; 3] {
     let ports = [0; 3].map(|_| free_port());
     let members = ports.map(|port| format!("127.0.0.1:{port}")).join(",");
     ports.map(|port| {
+        // The system's Galera fits the system's MariaDB.
+        let mut node = OwnServer::new("mariadb");
+        node.variables.push(("ROWSMITH_MARIADB_ROOT", String::new()));
+        node.variables.push(("PATH", without_fetched_programs()));
         // Alone at first, to make its account.
-let mut node = OwnServer::started("mariadb", &[]);
-node.kill();
+        node.start();
+        node.kill();
         node.options = vec![
             "--wsrep-on=ON".to_owned(),
             "--wsrep-provider=/usr/lib/galera/libgalera_smm.so".to_owned(),
@@ -39,10 +91,8 @@ fn on_each(nodes: &[OwnServer; 3], t: &Fixture) -> [String; 3] {
     nodes.each_ref().map(|node| format!("{}/{}", node.url(), t.database.as_deref().unwrap()))
 }
 
-#[test]
-#[cfg_attr(not(cluster), ignore = "run scripts/test --cluster")]
-fn money_survives_the_death_of_the_node_in_use() -> Outcome {
-    let mut nodes = galera();
+fn money_survives_the_death_of_the_node_in_use(engine: &'static str) -> Outcome {
+    let mut nodes = cluster(engine);
     let t = Fixture::on_server(&OwnServer::url_of(&nodes.each_ref()));
     let lock = t.db.lock("leader")?;
     bank::survives(&t.url, |after| {
@@ -59,10 +109,29 @@ fn money_survives_the_death_of_the_node_in_use() -> Outcome {
     Ok(())
 }
 
-#[test]
-#[cfg_attr(not(cluster), ignore = "run scripts/test --cluster")]
-fn syncs_renames_and_locks_take_turns_across_nodes() -> Outcome {
-    let nodes = galera();
+fn a_conflict_between_nodes_is_tried_again(engine: &'static str) -> Outcome {
+    let nodes = cluster(engine);
+    let t = Fixture::on_server(&nodes[0].url());
+    let urls = on_each(&nodes, &t);
+    t.db.execute_script("CREATE TABLE tally (id INT PRIMARY KEY, n INT NOT NULL); INSERT INTO tally VALUES (1, 0)")?;
+    let attempts = AtomicUsize::new(0);
+    in_threads(3, |node| {
+        let db = Db::open(&urls[node as usize])?;
+        for _ in 0..50 {
+            db.transaction_retrying(rowsmith::Retry::new().attempts(100), |tx| {
+                attempts.fetch_add(1, Relaxed);
+                tx.execute("UPDATE tally SET n = n + 1", ())
+            })?;
+        }
+        Ok(())
+    })?;
+    assert_eq!(t.db.fetch::<i32>("SELECT n FROM tally", ())?, [150]);
+    assert!(attempts.into_inner() > 150, "no two transactions met");
+    Ok(())
+}
+
+fn syncs_renames_and_locks_take_turns_across_nodes(engine: &'static str) -> Outcome {
+    let nodes = cluster(engine);
     let t = Fixture::on_server(&nodes[0].url());
     let urls = on_each(&nodes, &t);
     t.db.sync(&releases::old::schema())?;
@@ -103,14 +172,18 @@ fn replica_of(primary: &OwnServer, engine: &'static str) -> rowsmith::Result<Own
         _ => replica.options.extend(["--server-id=2", "--read-only"].map(str::to_owned)),
     }
     replica.start();
-    if engine == "mariadb" {
-        let url = primary.url();
-        let password = url.split([':', '@']).nth(2).unwrap();
-        Db::open(replica.url())?.execute_script(&format!(
-            "CHANGE MASTER TO MASTER_HOST = '127.0.0.1', MASTER_PORT = {}, MASTER_USER = 'rowsmith', MASTER_PASSWORD = '{password}'; START SLAVE",
-            primary.port
-        ))?;
-    }
+    let (command, role) = match engine {
+        "mysql" => ("REPLICATION SOURCE", "SOURCE"),
+        "mariadb" => ("MASTER", "MASTER"),
+        _ => return Ok(replica),
+    };
+    let tls = if engine == "mysql" { ", SOURCE_SSL = 1" } else { "" };
+    Db::open(replica.url())?.execute_script(&format!(
+        "CHANGE {command} TO {role}_HOST = '127.0.0.1', {role}_PORT = {}, {role}_USER = 'rowsmith', {role}_PASSWORD = '{}'{tls};
+         START REPLICA",
+        primary.port,
+        password_of(primary)
+    ))?;
     Ok(replica)
 }
 
@@ -129,20 +202,23 @@ fn a_reader_uses_the_replica_and_a_writer_follows_its_promotion(engine: &'static
 
     // While the replica is behind a rename, each handle uses the names that its server has.
     let control = Db::open(&replica_url)?;
-    control.execute_script(t.pick("", "STOP SLAVE SQL_THREAD", "SELECT pg_wal_replay_pause()"))?;
+    control.execute_script(t.pick("", "STOP REPLICA SQL_THREAD", "SELECT pg_wal_replay_pause()"))?;
     db.rename_col(Item::TEXT, "title")?;
     Item::insert(&db, &item(2))?;
     assert_eq!((Item::all(&reader)?, Item::all(&db)?), (items([1]), items([1, 2])));
-    control.execute_script(t.pick("", "START SLAVE SQL_THREAD", "SELECT pg_wal_replay_resume()"))?;
+    control.execute_script(t.pick("", "START REPLICA SQL_THREAD", "SELECT pg_wal_replay_resume()"))?;
     eventually(|| Item::all(&reader).unwrap() == items([1, 2]));
 
     primary.kill();
     assert_eq!(Item::count(&reader)?, 2);
     refused(db.ping(), ErrorKind::Connection, &["takes no writes", "is the server running"]);
-    control.execute_script(t.pick("", "STOP SLAVE; SET GLOBAL read_only = 0", "SELECT pg_promote()"))?;
+    control.execute_script(t.pick("", "STOP REPLICA; SET GLOBAL read_only = 0", "SELECT pg_promote()"))?;
     Item::insert(&db, &item(3))?;
     assert_eq!(Item::all(&reader)?, items(1..=3));
     Ok(())
 }
 
-on_own_servers!(in cluster a_reader_uses_the_replica_and_a_writer_follows_its_promotion: mariadb postgres);
+on_own_servers!(in cluster money_survives_the_death_of_the_node_in_use: mysql mariadb);
+on_own_servers!(in cluster a_conflict_between_nodes_is_tried_again: mysql mariadb);
+on_own_servers!(in cluster syncs_renames_and_locks_take_turns_across_nodes: mysql mariadb);
+on_own_servers!(in cluster a_reader_uses_the_replica_and_a_writer_follows_its_promotion: mysql mariadb postgres);

@@ -83,6 +83,10 @@ pub(super) fn translate(error: mysql::Error) -> (Error, Health) {
         mysql::Error::MySqlError(server) if server.code == 1047 => {
             (lost(&error).0.with_detail(Detail::NotSent), Health::Broken)
         }
+        // The storage engine's deadlock, met in a commit: another member's transaction has rolled this one back.
+        mysql::Error::MySqlError(server) if server.code == 1180 && server.message.contains(" 149 ") => {
+            (from_server(1213, &server.message), Health::RolledBack)
+        }
         // The server is shutting down, has closed this connection, or has failed within a commit.
         mysql::Error::MySqlError(server) if matches!(server.code, 1053 | 1152..=1161 | 1180 | 1184 | 1927 | 4031) => {
             lost(&error)
