@@ -115,6 +115,14 @@ fn a_window_needs_no_order_and_disturbs_no_other(t: &Fixture) -> Outcome {
     );
     let places: Vec<_> = places.all(db)?.iter().map(|row| [row.parts, row.by_stock, row.by_code]).collect();
     assert_eq!(places, [[3, 2, 2], [3, 1, 1], [3, 3, 1]]);
+    let pairs = sql!(
+        "SELECT max(code) OVER (PARTITION BY stock) AS own, min(code) OVER (PARTITION BY weight / 5) || code AS pair,
+                max(code) OVER (ORDER BY id) || code AS other
+         FROM Part ORDER BY id"
+    );
+    let pairs: Vec<_> =
+        pairs.all(db)?.into_iter().map(|row| format!("{} {} {}", row.own, row.pair, row.other)).collect();
+    assert_eq!(pairs, ["ACME ACMEACME ACMEACME", "bolt ACMEbolt boltbolt", "cog cogcog cogcog"]);
     Ok(())
 }
 

@@ -48,8 +48,8 @@ pub enum Op {
     OfConstant,
     /// A value within an aggregate, which is to be looked at in every row.
     Varying,
-    /// A value of a group that is looked for in a subquery.
-    Sought,
+    /// The value of a group or a window, where more is computed from it.
+    Detached,
     /// The partition and the order of a window that has none.
     Undivided, Unordered,
     /// A place or a length in a text.
@@ -156,7 +156,7 @@ pub(super) fn standard(op: Op, kind: Kind) -> &'static str {
         | Op::Copied
         | Op::OfConstant
         | Op::Varying
-        | Op::Sought
+        | Op::Detached
         | Op::Small
         | Op::ToDecimal
         | Op::Now

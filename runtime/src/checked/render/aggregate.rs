@@ -98,6 +98,9 @@ impl Renderer<'_> {
         let distinct = Part::text(if distinct { "DISTINCT " } else { "" });
         let template = self.syntax.template(op, first.kind.unwrap_or(INTEGER));
         let whole = Part::filled(template, &args, &[('d', &distinct), ('o', &order), ('w', &window)]).typed(ty);
+        if over.is_some() && ty.kind == Some(Kind::Text) {
+            return Ok(self.wrap(Op::Detached, whole));
+        }
         if !is_of_constant {
             return Ok(whole);
         }

@@ -152,8 +152,16 @@ impl Renderer<'_> {
         Ok(self.apply(op, &[text, exact, wider], Type::of(Kind::Bool)))
     }
 
-    pub(super) fn in_list(&mut self, value: &Expr, number: usize) -> Result<Part> {
-        let ((value, encoding), shape) = (self.haystack(value)?, self.shapes[number]);
+    /// `value`, which is `expr`, before an `IN` that may have a subquery.
+    fn sought(&self, expr: &Expr, value: Part) -> Part {
+        let is_of_group = matches!(expr, Expr::Aggregate { .. }) || !self.in_having.is_empty();
+        if is_of_group { self.wrap(Op::Detached, value) } else { value }
+    }
+
+    pub(super) fn in_list(&mut self, expr: &Expr, number: usize) -> Result<Part> {
+        let (value, encoding) = self.haystack(expr)?;
+        let value = self.sought(expr, value);
+        let shape = self.shapes[number];
         let kind = match (encoding, shape.kind) {
             (Encoding::BlindIndexOf(_), _) => Kind::Bytes,
             (Encoding::ComparedWith(field), Kind::Uuid)
@@ -189,10 +197,8 @@ impl Renderer<'_> {
     }
 
     pub(super) fn in_query(&mut self, expr: &Expr, query: &Query) -> Result<Part> {
-        let mut value = self.expr(expr)?;
-        if matches!(expr, Expr::Aggregate { .. }) || !self.in_having.is_empty() {
-            value = self.wrap(Op::Sought, value);
-        }
+        let value = self.expr(expr)?;
+        let mut value = self.sought(expr, value);
         let types = self.query(query, None)?.1;
         let common = joint([value.ty.kind, types[0].kind]);
         let mut member = Part::text("c0").typed(types[0]);
