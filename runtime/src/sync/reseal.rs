@@ -59,7 +59,8 @@ impl Reseal {
             locked,
         )?;
         let cipher = table.cipher();
-        let (mut rows, changed) = conn.atomically(|conn| {
+        // In a snapshot, MariaDB from 11.6 and PostgreSQL would refuse to write a row that has changed since.
+        let (mut rows, changed) = conn.atomically_up_to_date(|conn| {
             let mut rows = Vec::new();
             conn.query(&sql.text, &sql.params, &mut |row| {
                 rows.push(row.take_all());
