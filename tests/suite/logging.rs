@@ -8,6 +8,8 @@ use crate::Outcome;
 
 fn each_statement_is_an_event_without_its_values(t: &Fixture) -> Outcome {
     let db = t.with(schema![User]);
+    // The first write may look up the table's columns.
+    User::insert(db, &user("first", 1)).and_then(|id| User::delete(db, id))?;
     let lines = logged(|| {
         db.transaction(|tx| User::insert(tx, &user("secret", 1)))?;
         assert!(User::insert(db, &user("secret", 1)).is_err());

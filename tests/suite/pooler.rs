@@ -96,11 +96,17 @@ fn every_type_and_upkeep_pass_through_and_what_needs_a_session_is_refused() -> O
     }
     assert_eq!(Item::all(db)?, items([2]));
 
+    for _ in 0..2 {
+        db.execute_script("PREPARE answer AS SELECT 42; EXECUTE answer")?;
+    }
+
     // A `Db` that was not told keeps its lock in a transaction.
     let held = t.db.lock("nightly")?;
     assert!(t.db.try_lock("nightly")?.is_none());
     drop(held);
     assert!(t.db.try_lock("nightly")?.is_some());
+    refused(t.db.execute_script("BEGIN; COMMIT; SELECT 1"), ErrorKind::Config, &["a script", "needs a session"]);
+    refused(t.reopen().call::<i64>("steps", ()), ErrorKind::Config, &["a procedure", "needs a session"]);
     Ok(())
 }
 

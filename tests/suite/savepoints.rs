@@ -112,10 +112,10 @@ fn a_transaction_ends_if_what_shared_a_savepoint_would_answer_differently(t: &Fi
         count_up(tx, 50)?;
         assert_eq!(Item::count(tx)?, 0);
         Item::insert(db, &item(1))?;
-        refused(take(9999), ErrorKind::InvalidValue, &[]);
+        refused(take(9999), ErrorKind::Conflict, &["could not be undone alone"]);
         rowsmith::ok(())
     });
-    refused(done, ErrorKind::InvalidValue, &["rolled back"]);
+    refused(done, ErrorKind::Conflict, &["rolled back"]);
     assert_eq!(Counter::all(db)?, [Counter { id: 1, count: 0 }]);
     Ok(())
 }

@@ -12,6 +12,7 @@ pub(crate) const ABOUT_SERVER: &str =
 /// `DISCARD ALL` would also take the statements that the driver has prepared.
 pub(crate) const RESET: &str = "CLOSE ALL; SET SESSION AUTHORIZATION DEFAULT; RESET ALL; UNLISTEN *; DISCARD TEMP; \
                                 DISCARD SEQUENCES; SELECT pg_advisory_unlock_all()";
+pub(crate) const FORGET_PREPARED: &str = "DEALLOCATE ALL";
 /// Runs the checks and triggers that wait for the commit, while the settings are still in force.
 pub(crate) const BEFORE_RESET: &str = "SET CONSTRAINTS ALL IMMEDIATE";
 

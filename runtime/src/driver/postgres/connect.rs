@@ -9,10 +9,10 @@ use tokio_postgres::{Client, Config, SimpleQueryMessage, config};
 
 use super::transport::{Socket, Transport};
 use super::wire::Renaming;
-use super::{Open, Tenure, errors};
+use super::{Neighbour, Open, Tenure, errors};
 use crate::dialect::postgres::session::{self, Scope};
 use crate::driver::server::{Attempt, Host, NOT_RUNNING};
-use crate::driver::{ChannelBinding, Health, Pooler, TlsMode, tls};
+use crate::driver::{ChannelBinding, Health, Pooler, Settings, TlsMode, tls};
 
 /// A socket on which nothing but the TLS has been agreed yet.
 struct Reached {
@@ -69,9 +69,11 @@ pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
         capacity: settings.statement_cache,
         shield: None,
         pooler: Pooler::None,
+        neighbour: None,
         tenure: Tenure::Own,
         expects_changes: false,
         is_spoilt: false,
+        has_diverged: false,
         health: Health::Sound,
     };
     let failed = |error: tokio_postgres::Error| errors::while_connecting(&error);
@@ -85,6 +87,7 @@ pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
     host.check_role(fact(1) == Some("t"), fact(2) == Some("t"))?;
     let is_direct = fact(0).and_then(|process| process.parse().ok()) == open.transport.wire().process;
     open.pooler = settings.postgres.pooler.unwrap_or(if is_direct { Pooler::None } else { Pooler::Unknown });
+    open.neighbour = (open.pooler == Pooler::Unknown).then(|| neighbour(host));
     if open.pooler.is_present() {
         open.tenure = Tenure::Shared;
         open.transport.wire().renaming = Some(Renaming::default());
@@ -93,6 +96,18 @@ pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
     let first = if open.pooler.is_present() { open.local_settings.clone() } else { open.settings.clone() };
     open.command(&first).map_err(failed)?;
     Ok(Box::new(open))
+}
+
+fn neighbour(host: &Host<'_>) -> Box<Neighbour> {
+    let name = host.name.to_owned();
+    let database = host.database.map(str::to_owned);
+    let Host { port, role, timeout, .. } = *host;
+    // It gives up on a proxy that is silent for a second longer.
+    let settings = Settings { statement_timeout: Some(Duration::from_secs(1)), ..host.settings.clone() };
+    Box::new(move || {
+        let host = Host { name: &name, port, database: database.as_deref(), settings: &settings, role, timeout };
+        log_in(&host, settings.tls.mode()).ok()
+    })
 }
 
 fn reach(host: &Host<'_>, mode: TlsMode) -> Result<Reached, String> {

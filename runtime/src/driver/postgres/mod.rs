@@ -27,7 +27,7 @@ use crate::dialect::postgres::session;
 use crate::dialect::{Load, Syntax, postgres as sql};
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::Value;
-use pooled::Tenure;
+use pooled::{Neighbour, Tenure};
 use prepare::Prepared;
 use shield::Shield;
 use transport::Transport;
@@ -61,10 +61,14 @@ struct Open {
     /// Set within a transaction that Rowsmith began.
     shield: Option<Shield>,
     pooler: Pooler,
+    /// Set until it has been tried how an unknown pooler pools.
+    neighbour: Option<Box<Neighbour>>,
     tenure: Tenure,
     expects_changes: bool,
     /// No reset would make the session as good as new.
     is_spoilt: bool,
+    /// The statements under the shared savepoint were run again after an error, with other answers.
+    has_diverged: bool,
     health: Health,
 }
 
@@ -179,7 +183,7 @@ impl Open {
     fn failed(&mut self, error: &tokio_postgres::Error) -> Error {
         let (error, health) = errors::translate(error);
         self.health = self.health.max(health);
-        error
+        if std::mem::take(&mut self.has_diverged) { shield::diverged(&error) } else { error }
     }
 
     #[inline]

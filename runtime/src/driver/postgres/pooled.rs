@@ -3,11 +3,12 @@
 //! Each call is then a transaction: it makes its settings for that time only, and a session that it may have changed
 //! is reset in the message that commits, before any other client can get it. See `wire` for prepared statements.
 
-use tokio_postgres::Client;
+use tokio_postgres::{Client, SimpleQueryMessage};
 
+use super::transport::Transport;
 use super::wire::Status;
 use super::{Cover, Open, Sent, errors};
-use crate::dialect::postgres::session::{BEFORE_RESET, RESET};
+use crate::dialect::postgres::session::{ABOUT_SERVER, BEFORE_RESET, FORGET_PREPARED, RESET};
 use crate::dialect::{Dialect, effect};
 use crate::driver::{Pooler, needs_session};
 use crate::error::Result;
@@ -25,14 +26,30 @@ pub(super) enum Tenure {
     Passing,
 }
 
+/// Makes another connection to the same proxy.
+pub(super) type Neighbour = dyn Fn() -> Option<(Client, Transport)> + Send;
+
+/// The number of the server's process.
+fn session_of(client: &Client, transport: &mut Transport) -> Option<String> {
+    transport.wait(client.simple_query(ABOUT_SERVER)).ok()?.iter().find_map(|message| match message {
+        SimpleQueryMessage::Row(row) => row.try_get(0).ok()?.map(str::to_owned),
+        _ => None,
+    })
+}
+
 impl Open {
     /// Whether the next statement would get a session that has none of Rowsmith's settings.
     pub(super) fn is_between_sessions(&mut self) -> Sent<bool> {
         Ok(self.tenure == Tenure::Shared && self.status()? == Status::Idle)
     }
 
+    /// Closing this connection would not take a user's prepared statements from the session.
+    fn cleaning(&self) -> String {
+        if self.is_spoilt { format!("{RESET}; {FORGET_PREPARED}") } else { RESET.to_owned() }
+    }
+
     fn ending(&self, sql: &str) -> String {
-        if self.expects_changes { format!("{sql}\n; {RESET}") } else { sql.to_owned() }
+        if self.expects_changes { format!("{sql}\n; {}", self.cleaning()) } else { sql.to_owned() }
     }
 
     /// The transaction begins where a statement is prepared, so that its tables stay as they are until it has run.
@@ -60,7 +77,8 @@ impl Open {
 
     /// One message is one transaction, unless it has its own.
     pub(super) fn pooled_script(&self, sql: &str) -> String {
-        let reset = if self.expects_changes { format!("\n; {BEFORE_RESET}; {RESET}") } else { String::new() };
+        let reset =
+            if self.expects_changes { format!("\n; {BEFORE_RESET}; {}", self.cleaning()) } else { String::new() };
         format!("{}; {sql}{reset}", self.local_settings)
     }
 
@@ -92,8 +110,26 @@ impl Open {
         self.claim(what).map(|()| true)
     }
 
-    /// Where nobody has said that the proxy pools by transaction, it is trusted as any other client trusts it.
+    /// Whether two connections that take turns get the same session, or one of them gets two.
+    fn shares_sessions_with(&mut self, neighbour: &Neighbour) -> Option<bool> {
+        let (client, mut transport) = neighbour()?;
+        let own = session_of(&self.client, &mut self.transport)?;
+        // A proxy that pools by session may have none left, and then gives no answer.
+        let other = session_of(&client, &mut transport)?;
+        Some(
+            other == own
+                || session_of(&client, &mut transport)? != other
+                || session_of(&self.client, &mut self.transport)? != own,
+        )
+    }
+
+    /// Keeps the present session until the call ends, unless the proxy is known or found to pool by transaction.
     pub(super) fn claim(&mut self, what: &str) -> Result<()> {
+        if let Some(neighbour) = self.neighbour.take()
+            && self.shares_sessions_with(&neighbour) == Some(true)
+        {
+            self.pooler = Pooler::ByTransaction;
+        }
         if self.pooler == Pooler::ByTransaction {
             return Err(needs_session(what));
         }

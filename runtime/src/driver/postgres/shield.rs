@@ -18,6 +18,7 @@ use tokio_postgres::Client;
 
 use super::prepare::{Nature, Prepared};
 use super::{Answer, Cover, Health, Open, Sent, execute};
+use crate::error::{Error, ErrorKind};
 use crate::value::Value;
 
 /// So many statements of a transaction have a savepoint each, in any case.
@@ -96,6 +97,16 @@ impl Shield {
     }
 }
 
+/// The error of a statement that could not be undone alone.
+pub(super) fn diverged(cause: &Error) -> Error {
+    let problem = format!(
+        "{}; this could not be undone alone, since others have changed what the transaction read before it, so all was \
+         rolled back; run it again, as `transaction_retrying` does",
+        cause.message()
+    );
+    Error::new(ErrorKind::Conflict, problem)
+}
+
 impl Open {
     pub(super) fn send_shielded<T>(&mut self, cover: Cover, request: impl AsyncFnOnce(&Client) -> Sent<T>) -> Sent<T> {
         let before = self.shield.get_or_insert_default().raise(cover);
@@ -123,6 +134,7 @@ impl Open {
             let mut reading = super::Reading::new(&mut ignore, true);
             let again = execute(&self.client, &earlier.prepared, &earlier.params, false, &mut reading);
             if self.transport.wait(again)? != earlier.answer {
+                self.has_diverged = true;
                 return Ok(false);
             }
         }
