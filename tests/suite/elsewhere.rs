@@ -101,3 +101,76 @@ mod on_postgres {
         citext_ignores_case_in_any_list_and_beside_any_text
     );
 }
+
+mod on_mysql {
+    use super::*;
+
+    #[derive(Source, Debug, Clone, PartialEq)]
+    struct Word {
+        #[source(key)]
+        id: i64,
+        text: String,
+    }
+
+    fn a_list_of_any_length_compares_by_the_columns_collation(t: &Fixture) -> Outcome {
+        for set in ["utf8mb4", "utf8mb3", "latin1"] {
+            t.db.execute_script(&format!(
+                "DROP TABLE IF EXISTS word;
+                 CREATE TABLE word (id BIGINT PRIMARY KEY, text VARCHAR(9) COLLATE {set}_general_ci NOT NULL);
+                 INSERT INTO word VALUES (1, 'été'), (2, 'other'), (3, '?')"
+            ))?;
+            let db = &t.reopen();
+            for length in [2, 2000, 70_000] {
+                let mut list: Vec<String> = (1..length).map(|number| number.to_string()).collect();
+                list.push("ÉTÉ".to_owned());
+                let listed = Word::TEXT.is_in(list.clone());
+                assert_eq!(Word::query().filter(listed.clone()).stream(&t.reopen())?.count(), 1, "{length} in {set}");
+                assert_eq!(Word::query().filter(listed.clone()).count(&t.reopen())?, 1, "{length} in {set}");
+                assert_eq!(Word::update_where(listed).increment(Word::ID, 0).run(&t.reopen())?, 1, "{length} in {set}");
+                assert_eq!(sql!("SELECT id FROM Word WHERE text NOT IN :list").all(db)?.len(), 2, "{length} in {set}");
+            }
+            // What the column cannot hold must not be taken for a question mark.
+            let list = vec!["😀"; 2000];
+            assert!(sql!("SELECT id FROM Word WHERE text IN :list").all(db)?.is_empty(), "in {set}");
+        }
+        Ok(())
+    }
+
+    fn pages_by_an_enum_leave_no_gaps(t: &Fixture) -> Outcome {
+        let db = &t.db;
+        db.execute_script(
+            "CREATE TABLE word (id BIGINT PRIMARY KEY, text ENUM('low', 'mid', 'high') NOT NULL);
+             INSERT INTO word VALUES (1, 'high'), (2, 'low'), (3, 'mid'), (4, 'low')",
+        )?;
+        for (order, expected) in [(Word::TEXT.asc(), [2, 4, 3, 1]), (Word::TEXT.desc(), [1, 3, 4, 2])] {
+            let query = Word::query().order_by(order).limit(1);
+            let next = |last: &Word| query.clone().after(last).first(db).unwrap();
+            assert_eq!(Vec::from_iter(std::iter::successors(query.first(db)?, next).map(|word| word.id)), expected);
+        }
+        Ok(())
+    }
+
+    fn a_stored_function_can_be_called(t: &Fixture) -> Outcome {
+        t.db.execute_script("CREATE FUNCTION twice(n INT) RETURNS INT DETERMINISTIC RETURN 2 * n")?;
+        assert_eq!(t.db.call::<i32>("twice", (21,))?, [42]);
+        Ok(())
+    }
+
+    fn a_role_does_not_reach_the_next_caller(t: &Fixture) -> Outcome {
+        let name = t.database.as_deref().unwrap();
+        t.with(schema![Word, Member]);
+        t.add_account(name, "x", "SELECT", "member")?;
+        t.db.execute_script(&format!("CREATE ROLE r{name}; GRANT SELECT ON word TO r{name}; GRANT r{name} TO {name}"))?;
+        let db = Db::builder(&t.url).user(name).password("x").max_connections(1).open()?;
+        db.transaction(|tx| tx.execute(&format!("SET ROLE r{name}"), ()).and_then(|_| Word::count(tx)))?;
+        rowsmith_tests::refused(Word::count(&db), ErrorKind::PermissionDenied, &[]);
+        Ok(())
+    }
+
+    on_mysql_and_mariadb!(
+        a_list_of_any_length_compares_by_the_columns_collation,
+        pages_by_an_enum_leave_no_gaps,
+        a_stored_function_can_be_called,
+        a_role_does_not_reach_the_next_caller,
+    );
+}

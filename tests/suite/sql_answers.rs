@@ -60,6 +60,7 @@ fn a_nocase_field_ignores_case_beside_any_text(t: &Fixture) -> Outcome {
     assert_eq!(numbers!(db, "SELECT id FROM Part WHERE maker = code ORDER BY id"), [1, 2]);
     assert_eq!(numbers!(db, "SELECT id FROM Part WHERE code = maker ORDER BY id"), [1, 2]);
     assert_eq!(numbers!(db, "SELECT id FROM Part WHERE code || '' = maker ORDER BY id"), [1, 2]);
+    assert_eq!(numbers!(db, "SELECT id FROM Part WHERE code IN (maker, 'COG') ORDER BY id"), [1, 2]);
     assert_eq!(numbers!(db, "SELECT id FROM Part WHERE code IN (SELECT maker FROM Part) ORDER BY id"), [1, 2]);
     assert_eq!(numbers!(db, "SELECT id FROM Part WHERE maker IN (SELECT code FROM Part) ORDER BY id"), [1, 2]);
     Ok(())
@@ -133,6 +134,8 @@ fn an_aggregate_is_looked_up_for_each_group(t: &Fixture) -> Outcome {
         "SELECT weight / 5 AS class FROM Part GROUP BY class HAVING max(stock) IN (SELECT stock FROM Part) ORDER BY 1"
     );
     assert_eq!(found, [0, 1]);
+    let of_nothing = sql!("SELECT count(*) + 1 IN (SELECT id FROM Part) AS is_found FROM Part WHERE 1 = 0");
+    assert!(of_nothing.one(db)?.is_found);
     Ok(())
 }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 
-use super::bind::{Bound, Shape};
+use super::bind::{Bound, Shape, Spread};
 use super::render::{Rendered, render};
 use super::tree::Statement;
 use crate::db::{Access, Conn, Handle, Names};
@@ -48,6 +48,11 @@ impl Bound {
             names.table(source())?.facts(conn)?;
         }
         let shapes: Vec<Shape> = self.shapes().collect();
+        if shapes.iter().any(|shape| matches!(shape.spread, Spread::Packed(_))) {
+            for source in self.site.sources {
+                names.table(source())?.learn_about_text(conn)?;
+            }
+        }
         let rendered = Arc::new(render(self.site, conn.syntax, names, &shapes, most)?);
         let entry = (most, shapes, Arc::clone(&rendered));
         texts.map(|texts| {

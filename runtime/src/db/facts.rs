@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use super::{Conn, Table};
 use crate::def::FieldDef;
 use crate::dialect::ColumnFacts;
+use crate::dialect::live::same_col;
 use crate::error::Result;
 use crate::value::{Kind, Time, Value};
 
@@ -25,8 +26,8 @@ impl Facts {
         10_u32.pow(6 - self.columns[position].fraction_digits.unwrap_or(6).min(6))
     }
 
-    pub fn caseless_type(&self, position: usize) -> Option<&str> {
-        self.columns[position].caseless_type.as_deref()
+    pub fn of(&self, position: usize) -> &ColumnFacts {
+        &self.columns[position]
     }
 
     /// Cuts off what the field's column cannot hold of a second, where the engine would round it.
@@ -55,6 +56,18 @@ impl Table {
         if !self.needs_facts || !conn.syntax.has_column_facts() {
             return Ok(None);
         }
+        self.fresh_facts(conn)
+    }
+
+    /// Looks up what a statement needs that has a packed list of texts, or that pages by text.
+    pub(crate) fn learn_about_text(&self, conn: &mut Conn) -> Result<()> {
+        if conn.syntax.dialect().is_mysql() {
+            self.fresh_facts(conn)?;
+        }
+        Ok(())
+    }
+
+    fn fresh_facts(&self, conn: &mut Conn) -> Result<Option<Arc<Facts>>> {
         match self.known_facts() {
             Some(facts) if Instant::now() < facts.expires => Ok(Some(facts)),
             _ => self.read_facts(conn),
@@ -73,7 +86,8 @@ impl Table {
             // The statement will tell that the table is missing.
             return Ok(None);
         }
-        let of = |col: &str| found.iter().find(|(name, _)| name == col).map(|(_, facts)| facts.clone());
+        let is_col = |name: &str, col: &str| name == col || conn.syntax.dialect().is_mysql() && same_col(name, col);
+        let of = |col: &str| found.iter().find(|(name, _)| is_col(name, col)).map(|(_, facts)| facts.clone());
         let columns: Vec<ColumnFacts> = self.fields().map(|field| of(field.col).unwrap_or_default()).collect();
         let is_usual = columns.iter().all(|column| column.fraction_digits.is_none_or(|digits| digits >= 6));
         let expires = Instant::now() + if is_usual { USUAL_FOR } else { UNUSUAL_FOR };

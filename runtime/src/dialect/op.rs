@@ -48,8 +48,10 @@ pub enum Op {
     OfConstant,
     /// A value within an aggregate, which is to be looked at in every row.
     Varying,
-    /// The value of a group or a window, where more is computed from it.
+    /// The text of a window, from which more may be computed.
     Detached,
+    /// A value or a filter around an aggregate's `IN`, which the planner is not to take for a constant.
+    Unfolded,
     /// The partition and the order of a window that has none.
     Undivided, Unordered,
     /// A place or a length in a text.
@@ -157,6 +159,7 @@ pub(super) fn standard(op: Op, kind: Kind) -> &'static str {
         | Op::OfConstant
         | Op::Varying
         | Op::Detached
+        | Op::Unfolded
         | Op::Small
         | Op::ToDecimal
         | Op::Now

@@ -125,7 +125,7 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
 
     /// A relation whose column `v` has the values that are packed in `{0}`. They are compared with `field`, if
     /// that is known, and as text none is longer than `longest`.
-    fn unpacking(&self, kind: Kind, field: Option<&FieldDef<'_>>, longest: usize) -> String;
+    fn unpacking(&self, kind: Kind, column: Option<&ColumnFacts>, longest: usize) -> String;
 
     /// How an operation of `sql!` is spelled.
     fn template(&self, op: Op, kind: Kind) -> &'static str;
@@ -204,6 +204,10 @@ pub(crate) struct ColumnFacts {
     pub fraction_digits: Option<u32>,
     /// Its type, if it is that and not a collation which ignores case.
     pub caseless_type: Option<String>,
+    /// Its character set and collation, if a packed list must have the same.
+    pub collation: Option<(String, String)>,
+    /// Those of an enum that sorts by their places, and compares with text by their names.
+    pub members: Vec<String>,
 }
 
 /// Work on whole tables.
@@ -252,6 +256,7 @@ pub(crate) trait Catalog {
     /// Whether there is a table or a view of that name.
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool>;
 
+    /// Whether statements on times and on `nocase` fields need the facts of their columns.
     fn has_column_facts(&self) -> bool {
         false
     }

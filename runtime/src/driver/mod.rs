@@ -219,7 +219,7 @@ const CLASHED: &str =
     "the transaction clashed with another and was rolled back; run it again, as `transaction_retrying` does";
 const NUL_IN_SQL: &str = "the SQL holds a NUL character; bind such text as a value";
 const OUT_OF_RANGE: &str =
-    "the result is out of range for its column, so nothing was changed; round it, or use a wider type";
+    "the result is out of range for its column, so nothing was changed; round or shorten it, or use a wider type";
 
 /// Cuts a message that quotes SQL before the first literal in it, which may be a password.
 fn before_literal(mut message: String) -> String {

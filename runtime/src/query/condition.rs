@@ -3,8 +3,8 @@
 //! A condition is true or false, as it would be in Rust: where SQL gives NULL, it counts as false, and a
 //! negation is true for exactly the other rows.
 
-use crate::db::Table;
-use crate::dialect::{Pattern, Sql};
+use crate::db::{Conn, Table};
+use crate::dialect::{Pattern, Sql, Syntax};
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::{Kind, Value};
 
@@ -141,6 +141,16 @@ impl Condition {
         }
     }
 
+    /// Whether it may have too many values for a placeholder each, with those of the rest of its statement.
+    pub fn may_be_packed(&self, syntax: &dyn Syntax) -> bool {
+        self.placeholders() > syntax.max_params() / 2
+    }
+
+    /// Looks up what `write_where` needs to know of the table.
+    pub fn prepare(&self, conn: &mut Conn, table: &Table) -> Result<()> {
+        if self.may_be_packed(conn.syntax) { table.learn_about_text(conn) } else { Ok(()) }
+    }
+
     /// Writes the `WHERE` clause, if one is needed.
     pub fn write_where(&self, sql: &mut Sql<'_>, table: &Table) -> Result<()> {
         if matches!(self, Self::Chain(Joint::And, links, _) if links.is_empty()) {
@@ -246,7 +256,8 @@ impl<'a> Clause<'a, '_> {
                 return Ok(());
             }
             let longest = values.iter().map(|value| value.to_text().chars().count()).fold(1, usize::max);
-            let unpacking = syntax.unpacking(kind, Some(&field), longest);
+            let facts = self.table.known_facts();
+            let unpacking = syntax.unpacking(kind, facts.as_ref().map(|facts| facts.of(position)), longest);
             let (before, after) = unpacking.split_once("{0}").unwrap_or_default();
             self.sql
                 .name(field.col)

@@ -5,12 +5,12 @@ use std::borrow::Cow;
 use super::condition::{Comparison, Condition};
 use super::read::{Sink, read_into};
 use super::statements;
-use crate::db::{Access, Handle, Quick, Table};
+use crate::db::{Access, Conn, Handle, Quick, Table};
 use crate::def::SourceId;
 use crate::dialect::{Sql, Syntax};
 use crate::error::{ErrorKind, Result};
 use crate::row::Cell;
-use crate::value::Value;
+use crate::value::{Kind, Value};
 
 #[derive(Clone)]
 pub(super) struct Plan {
@@ -85,10 +85,23 @@ impl Plan {
         self.check_lock(handle)?;
         let own_layout = (self.selected.is_some() || !matches!(output, Output::Rows(_))).then(|| self.layout(output));
         handle.on_table(self.source, Access::Read, &mut |conn, table| {
+            self.prepare(conn, table)?;
             let sql = self.render(conn.syntax, table, output)?;
             sink.restart();
             read_into(conn, table, &sql.text, &sql.params, own_layout.as_ref().unwrap_or(&table.layout), sink)
         })
+    }
+
+    /// Whether its SQL depends on the collation or the members of a column.
+    pub fn needs_facts(&self, syntax: &dyn Syntax) -> bool {
+        let is_text = |&(position, _): &(usize, bool)| self.source.def.fields[position].kind == Kind::Text;
+        let pages_by_text = || self.full_order().is_ok_and(|order| order.iter().any(is_text));
+        self.condition.may_be_packed(syntax) || self.after.is_some() && pages_by_text()
+    }
+
+    /// Looks up what `render` needs to know of the table.
+    pub fn prepare(&self, conn: &mut Conn, table: &Table) -> Result<()> {
+        if self.needs_facts(conn.syntax) { table.learn_about_text(conn) } else { Ok(()) }
     }
 
     pub fn check_lock(&self, handle: Handle<'_>) -> Result<()> {
@@ -222,7 +235,7 @@ impl Plan {
 
     fn write_where(&self, sql: &mut Sql<'_>, table: &Table) -> Result<()> {
         match &self.after {
-            Some(row) => self.condition.clone().and(self.beyond(row)?).write_where(sql, table),
+            Some(row) => self.condition.clone().and(self.beyond(row, table)?).write_where(sql, table),
             None => self.condition.write_where(sql, table),
         }
     }
@@ -252,11 +265,17 @@ impl Plan {
     }
 
     /// The rows that come after `row` in the full order.
-    fn beyond(&self, row: &[Value<'static>]) -> Result<Condition> {
+    fn beyond(&self, row: &[Value<'static>], table: &Table) -> Result<Condition> {
         let (mut any, mut tied, mut range) = (Condition::NONE, Condition::ALL, None);
         for &(position, descending) in self.full_order()?.iter() {
             let field = &self.source.def.fields[position];
-            let value = field.operand(Ok(row[position].borrowed()))?;
+            let mut value = field.operand(Ok(row[position].borrowed()))?;
+            // MySQL's ENUM is sorted by the places of its members, and only a number is compared with those.
+            if let (Value::Text(name), Some(facts)) = (&value, table.known_facts())
+                && let Some(place) = facts.of(position).members.iter().position(|member| member == name)
+            {
+                value = Value::UInt(place as u64 + 1);
+            }
             let compare = |comparison: Comparison| Condition::compare(position, comparison, value.borrowed());
             let (later, not_earlier) = match (descending, value.is_null()) {
                 (false, true) => (Condition::IsNull(position).not(), Condition::ALL),

@@ -99,6 +99,7 @@ impl Changes {
         let written = self.list.iter().map(|(position, ..)| &self.source.def.fields[*position]);
         let mut matched = 0;
         handle.on_table(self.source, Access::Write, &mut |conn, table| {
+            self.condition.prepare(conn, table)?;
             let sql = self.render(conn.syntax, table, table.facts(conn)?.as_deref())?;
             matched = conn.execute(&sql.text, &sql.params).map_err(|error| among(error, written.clone()))?.rows;
             Ok(())
@@ -175,6 +176,7 @@ impl<S> fmt::Debug for Update<S> {
 pub(super) fn delete_where(handle: Handle<'_>, source: &'static SourceId, condition: &Condition) -> Result<u64> {
     let mut deleted = 0;
     handle.on_table(source, Access::Write, &mut |conn, table| {
+        condition.prepare(conn, table)?;
         let mut sql = Sql::new(conn.syntax);
         condition.write_where(sql.push("DELETE FROM ").table(table.name()), table)?;
         deleted = conn.execute(&sql.text, &sql.params)?.rows;

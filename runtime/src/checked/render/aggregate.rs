@@ -55,6 +55,7 @@ impl Renderer<'_> {
     ) -> Result<Part> {
         let is_of_constant = (distinct || op == Op::Join) && args.first().is_some_and(is_constant);
         let mut args = self.exprs(args)?;
+        self.seen.aggregate |= over.is_none();
         if is_of_constant {
             args[0] = self.wrap(Op::Varying, args[0].clone());
         }

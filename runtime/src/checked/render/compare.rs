@@ -5,8 +5,9 @@ use super::query::Wanted;
 use super::{Part, Renderer, Type, unresolved};
 use crate::checked::bind::{Encoding, Origin, Spread};
 use crate::checked::tree::{Expr, Query};
-use crate::dialect::Pattern;
+use crate::db::Table;
 use crate::dialect::op::Op;
+use crate::dialect::{ColumnFacts, Pattern};
 use crate::error::Result;
 use crate::value::Kind;
 
@@ -60,15 +61,16 @@ impl Renderer<'_> {
         self.of_type_of(nocase, self.wrap(Op::IgnoringCase, part))
     }
 
+    /// What is known of the column that a value comes from.
+    fn facts_of(&self, ty: Type) -> Option<ColumnFacts> {
+        let field = ty.field?;
+        let has_it = |table: &&&Table| table.def.fields.as_ptr_range().contains(&std::ptr::from_ref(field));
+        Some(self.tables.iter().find(has_it)?.known_facts()?.of(field.position).clone())
+    }
+
     /// Some columns ignore case by their type, and only beside a value of that type.
     fn of_type_of(&self, nocase: Type, part: Part) -> Part {
-        let name = nocase.field.and_then(|field| {
-            let table = self
-                .tables
-                .iter()
-                .find(|table| table.def.fields.as_ptr_range().contains(&std::ptr::from_ref(field)))?;
-            table.known_facts()?.caseless_type(field.position).map(str::to_owned)
-        });
+        let name = self.facts_of(nocase).and_then(|column| column.caseless_type);
         let ty = part.ty;
         match name {
             Some(name) => Part::text("CAST(").then("", part).then(" AS ", Part::text(name + ")")).typed(ty),
@@ -92,10 +94,15 @@ impl Renderer<'_> {
         }
         let (mut parts, ty) = self.unify(parts);
         if ty.kind == Some(Kind::Text) {
-            // Each of its two comparisons has a collation of its own.
+            // Each of their comparisons has a collation of its own.
             if op == Op::Between && !parts[0].is_nocase() && parts.iter().any(Part::is_nocase) {
                 let halves = [self.compare(Op::Ge, left, &others[..1])?, self.compare(Op::Le, left, &others[1..])?];
                 return Ok(self.apply(Op::And, &halves, Type::of(Kind::Bool)));
+            }
+            if op == Op::In && !parts[0].is_nocase() && parts.iter().any(Part::is_nocase) {
+                let each = others.iter().map(|other| self.compare(Op::Eq, left, std::slice::from_ref(other)));
+                let each = each.collect::<Result<Vec<_>>>()?;
+                return Ok(self.balanced(Op::Or, &each, Type::of(Kind::Bool)));
             }
             parts = self.collated(op, std::iter::once(left).chain(others).collect(), parts)?;
         }
@@ -152,15 +159,14 @@ impl Renderer<'_> {
         Ok(self.apply(op, &[text, exact, wider], Type::of(Kind::Bool)))
     }
 
-    /// `value`, which is `expr`, before an `IN` that may have a subquery.
-    fn sought(&self, expr: &Expr, value: Part) -> Part {
-        let is_of_group = matches!(expr, Expr::Aggregate { .. }) || !self.in_having.is_empty();
-        if is_of_group { self.wrap(Op::Detached, value) } else { value }
+    /// The value before an `IN` that has a subquery.
+    fn sought(&mut self, value: Part) -> Part {
+        self.seen.subquery_after_in = true;
+        if self.seen.aggregate || !self.in_having.is_empty() { self.wrap(Op::Unfolded, value) } else { value }
     }
 
     pub(super) fn in_list(&mut self, expr: &Expr, number: usize) -> Result<Part> {
-        let (value, encoding) = self.haystack(expr)?;
-        let value = self.sought(expr, value);
+        let (mut value, encoding) = self.haystack(expr)?;
         let shape = self.shapes[number];
         let kind = match (encoding, shape.kind) {
             (Encoding::BlindIndexOf(_), _) => Kind::Bytes,
@@ -188,7 +194,8 @@ impl Renderer<'_> {
                 if let Some(template) = self.syntax.among_packed(kind) {
                     return Ok(Part::filled(template, &[value, packed], &[]).typed(Type::of(Kind::Bool)));
                 }
-                let unpacked = self.syntax.unpacking(kind, value.ty.field, longest);
+                value = self.sought(value);
+                let unpacked = self.syntax.unpacking(kind, self.facts_of(value.ty).as_ref(), longest);
                 let item = self.coerce(Part::text("v").typed(Type::of(kind)), common);
                 Part::filled("SELECT {0} FROM {1}", &[item, Part::filled(&unpacked, &[packed], &[])], &[])
             }
@@ -198,7 +205,7 @@ impl Renderer<'_> {
 
     pub(super) fn in_query(&mut self, expr: &Expr, query: &Query) -> Result<Part> {
         let value = self.expr(expr)?;
-        let mut value = self.sought(expr, value);
+        let mut value = self.sought(value);
         let types = self.query(query, None)?.1;
         let common = joint([value.ty.kind, types[0].kind]);
         let mut member = Part::text("c0").typed(types[0]);

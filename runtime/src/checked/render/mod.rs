@@ -117,6 +117,13 @@ enum Reading {
     ByCopy,
 }
 
+/// What has been written so far of the items and the `HAVING` of one `SELECT`.
+#[derive(Default)]
+struct Seen {
+    aggregate: bool,
+    subquery_after_in: bool,
+}
+
 /// The name of a copy of the written table, as it was before the statement.
 const COPY: &str = "rowsmith_before";
 
@@ -136,6 +143,7 @@ struct Renderer<'n> {
     /// The table that the statement changes while its subqueries run, and how those read it.
     written: Option<(TableName<'n>, Reading)>,
     reads_copy: bool,
+    seen: Seen,
 }
 
 /// `most` is a limit for a query that has none.
@@ -159,6 +167,7 @@ pub(super) fn render(
         beside_nocase: false,
         written: None,
         reads_copy: false,
+        seen: Seen::default(),
     };
     let (whole, types) = match &site.statement {
         Statement::Query(query) => renderer.query(query, most)?,

@@ -1,7 +1,7 @@
 //! Queries. Every relation is called `t<number>` and every column `c<place>`, so no name of the user's can clash.
 
 use super::expr::joint;
-use super::{COPY, Known, Part, Reading, Renderer, Type, unresolved};
+use super::{COPY, Known, Part, Reading, Renderer, Seen, Type, unresolved};
 use crate::checked::bind::{Encoding, Origin};
 use crate::checked::tree::{Expr, Query, Relation, Select};
 use crate::db::Table;
@@ -187,7 +187,10 @@ impl Renderer<'_> {
     /// `arm` is set in a `UNION`, and says whether that recurses: each column then gets the widest type of its kind.
     fn select(&mut self, select: &Select, wanted: &Wanted<'_>, arm: Option<bool>) -> Result<(Part, Vec<Type>)> {
         let around = self.in_having.len();
+        let seen_around = std::mem::take(&mut self.seen);
         let from = self.from(select)?;
+        let filter = select.filter.map(|filter| self.expr(filter)).transpose()?;
+        self.seen = Seen::default();
         let mut items = Vec::new();
         for (at, item) in self.items(select.items)?.into_iter().enumerate() {
             let mut item = self.coerce(item, wanted.kinds.get(at).copied().flatten());
@@ -210,17 +213,24 @@ impl Renderer<'_> {
         let mut whole = Part::text(if select.distinct { "SELECT DISTINCT " } else { "SELECT " })
             .then("", Part::joined(named, ", "))
             .then("", from);
-        if let Some(filter) = select.filter {
-            whole = whole.then(" WHERE ", self.expr(filter)?);
-        }
-        if !select.groups.is_empty() {
-            whole = whole.then(" GROUP BY ", Part::joined(self.exprs(select.groups)?, ", "));
-        }
-        if let Some(having) = select.having {
-            self.in_having.extend(select.from.iter().map(|join| join.number));
-            whole = whole.then(" HAVING ", self.expr(having)?);
-        }
+        let groups = self.exprs(select.groups)?;
+        self.in_having.extend(select.from.iter().map(|join| join.number));
+        let having = select.having.map(|having| self.expr(having)).transpose()?;
         self.in_having.truncate(around);
+        let seen = std::mem::replace(&mut self.seen, seen_around);
+        if let Some(mut filter) = filter {
+            // Where MariaDB sees at once that no row fits, the one row of the aggregates has false for every `IN`.
+            if groups.is_empty() && seen.aggregate && seen.subquery_after_in {
+                filter = self.wrap(Op::Unfolded, filter);
+            }
+            whole = whole.then(" WHERE ", filter);
+        }
+        if !groups.is_empty() {
+            whole = whole.then(" GROUP BY ", Part::joined(groups, ", "));
+        }
+        if let Some(having) = having {
+            whole = whole.then(" HAVING ", having);
+        }
         Ok((whole, types))
     }
 }

@@ -37,6 +37,9 @@ pub(crate) const CLUSTER_STATE: &str = "SHOW GLOBAL STATUS LIKE 'wsrep_local_sta
 /// Gives the server's version, its largest packet, and whether it only reads.
 pub(crate) const ABOUT_SERVER: &str = "SELECT VERSION(), @@max_allowed_packet, @@read_only + 0";
 
+/// The account and its roles, which a reset leaves as they are.
+pub(crate) const IDENTITY: &str = "SELECT CONCAT_WS(' ', CURRENT_USER(), CURRENT_ROLE())";
+
 /// Gives a row on a member of a group in which all members take writes, with `OFF` as its value.
 pub(crate) const GROUP_MODE: &str = "SHOW GLOBAL VARIABLES LIKE 'group_replication_single_primary_mode'";
 
@@ -191,7 +194,7 @@ impl Syntax for MySql {
             .push(")");
     }
 
-    fn unpacking(&self, kind: Kind, field: Option<&FieldDef<'_>>, longest: usize) -> String {
+    fn unpacking(&self, kind: Kind, column: Option<&super::ColumnFacts>, longest: usize) -> String {
         let column_type = match kind {
             Kind::Bool | Kind::Int { signed: true, .. } => "BIGINT".to_owned(),
             Kind::Int { .. } => "BIGINT UNSIGNED".to_owned(),
@@ -202,16 +205,21 @@ impl Syntax for MySql {
             Kind::DateTime | Kind::Instant => "DATETIME(6)".to_owned(),
             Kind::Text | Kind::Bytes | Kind::Uuid | Kind::Json => {
                 let name = if longest < 0x4000 { format!("VARCHAR({longest})") } else { "LONGTEXT".to_owned() };
-                format!(
-                    "{name} CHARACTER SET utf8mb4 COLLATE {}",
-                    types::mysql_collation(self.0, field.is_some_and(|field| field.nocase))
-                )
+                format!("{name} CHARACTER SET utf8mb4 COLLATE {}", types::mysql_collation(self.0, false))
             }
         };
-        let item = if matches!(kind, Kind::Bytes | Kind::Uuid) { "UNHEX(v) AS v" } else { "v" };
+        let (item, filter) = match (kind, column.and_then(|column| column.collation.as_ref())) {
+            (Kind::Bytes | Kind::Uuid, _) => ("UNHEX(v)".to_owned(), String::new()),
+            // A character that the set lacks would become a question mark.
+            (Kind::Text, Some((set, collation))) => (
+                format!("CONVERT(v USING {set}) COLLATE {collation}"),
+                format!(" WHERE CAST(v AS BINARY) <=> CAST(CONVERT(CONVERT(v USING {set}) USING utf8mb4) AS BINARY)"),
+            ),
+            _ => ("v".to_owned(), String::new()),
+        };
         // DISTINCT makes it a table with an index. Otherwise DELETE and UPDATE read the JSON again for each row.
         format!(
-            "(SELECT DISTINCT {item} FROM JSON_TABLE({{0}}, '$[*]' COLUMNS (v {column_type} PATH '$')) AS packed) AS listed"
+            "(SELECT DISTINCT {item} AS v FROM JSON_TABLE({{0}}, '$[*]' COLUMNS (v {column_type} PATH '$')) AS packed{filter}) AS listed"
         )
     }
 

@@ -25,7 +25,9 @@ pub(super) fn template(dialect: Dialect, op: Op, kind: Kind) -> &'static str {
         (Op::Unordered, _) if dialect == Dialect::MariaDb => " ORDER BY NULL",
         // Beside a window with no keys, or with constant ones, MariaDB computes the others in the wrong order.
         (Op::Undivided, _) if dialect == Dialect::MariaDb => "PARTITION BY RAND() < 2",
-        // MariaDB would look up the aggregate of another group, and lose a window's text in `CONCAT`.
+        // MariaDB would look up the aggregate of another group.
+        (Op::Unfolded, _) if dialect == Dialect::MariaDb => "IF(RAND() < 2, {0}, NULL)",
+        // MariaDB would lose it in `CONCAT`.
         (Op::Detached, _) if dialect == Dialect::MariaDb => "COALESCE({0})",
         // MySQL takes a constant for a value without looking.
         (Op::OfConstant, _) if dialect == Dialect::MySql => "IF({1} IS NULL, {2}, {0})",

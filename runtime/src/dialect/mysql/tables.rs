@@ -3,8 +3,9 @@
 use super::{MARIADB, MySql};
 use crate::def::TableName;
 use crate::def::text::render;
+use crate::dialect::live::LiveColumn;
 use crate::dialect::syntax::{BACKUP_MARK, Record, Step, firsts};
-use crate::dialect::{Catalog, Dialect, Referrer, Runner, Sql};
+use crate::dialect::{Catalog, ColumnFacts, Dialect, Referrer, Runner, Sql};
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::Value;
 
@@ -100,8 +101,22 @@ impl Catalog for MySql {
         conn.rows(&start("SELECT COUNT(*) FROM ").table(table).push(" FOR UPDATE").finish(), &[]).map(drop)
     }
 
-    fn call(&self, _conn: &mut dyn Runner, _routine: TableName<'_>) -> Result<&'static str> {
-        Ok("CALL ")
+    fn call(&self, conn: &mut dyn Runner, routine: TableName<'_>) -> Result<&'static str> {
+        let sql = "SELECT ROUTINE_TYPE FROM information_schema.ROUTINES \
+                   WHERE ROUTINE_SCHEMA = COALESCE(?, DATABASE()) AND ROUTINE_NAME = ?";
+        let kinds: Vec<String> = firsts(&conn.rows(sql, &name_params(routine))?)?;
+        Ok(if kinds == ["FUNCTION"] { "SELECT " } else { "CALL " })
+    }
+
+    fn column_facts(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<(String, ColumnFacts)>> {
+        let sql = "SELECT COLUMN_NAME, COLUMN_TYPE, CHARACTER_SET_NAME, COLLATION_NAME FROM information_schema.COLUMNS";
+        let mut all = Vec::new();
+        for row in about(conn, sql, table, "")? {
+            let members = LiveColumn { sql_type: row.get(1)?, ..LiveColumn::default() }.members(self.0);
+            let collation = row.get::<Option<String>>(2)?.zip(row.get(3)?);
+            all.push((row.get(0)?, ColumnFacts { collation, members, ..ColumnFacts::default() }));
+        }
+        Ok(all)
     }
 
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {

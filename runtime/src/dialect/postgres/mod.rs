@@ -190,7 +190,7 @@ impl Syntax for Postgres {
         (kind == Kind::Text).then_some("({0} = ANY ({1}))")
     }
 
-    fn unpacking(&self, kind: Kind, _field: Option<&FieldDef<'_>>, _longest: usize) -> String {
+    fn unpacking(&self, kind: Kind, _column: Option<&super::ColumnFacts>, _longest: usize) -> String {
         let item =
             if kind == Kind::Bytes { "decode(v, 'hex')".to_owned() } else { format!("CAST(v AS {})", widest(kind)) };
         format!("(SELECT {item} AS v FROM unnest(CAST({{0}} AS TEXT[])) AS packed (v)) AS listed")

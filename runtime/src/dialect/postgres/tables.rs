@@ -88,8 +88,11 @@ impl Catalog for Postgres {
                    CASE WHEN b.typname = 'citext' THEN format_type(b.oid, NULL) END \
                    FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid JOIN pg_type b ON b.oid = COALESCE(NULLIF(t.typbasetype, 0), t.oid) \
                    WHERE a.attrelid = to_regclass($1) AND a.attnum > 0 AND NOT a.attisdropped";
-        let facts =
-            |row: &Record| Ok((row.get(0)?, ColumnFacts { fraction_digits: row.get(1)?, caseless_type: row.get(2)? }));
+        let facts = |row: &Record| {
+            let facts =
+                ColumnFacts { fraction_digits: row.get(1)?, caseless_type: row.get(2)?, ..ColumnFacts::default() };
+            Ok((row.get(0)?, facts))
+        };
         about(conn, sql, table)?.iter().map(facts).collect()
     }
 

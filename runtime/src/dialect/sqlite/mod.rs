@@ -117,7 +117,7 @@ impl Syntax for Sqlite {
         json_array(&spelled.collect::<Vec<_>>())
     }
 
-    fn unpacking(&self, kind: Kind, _field: Option<&FieldDef<'_>>, _longest: usize) -> String {
+    fn unpacking(&self, kind: Kind, _column: Option<&super::ColumnFacts>, _longest: usize) -> String {
         let item = match kind {
             Kind::Bytes | Kind::Uuid => "unhex(value)",
             Kind::F32 | Kind::F64 => "rowsmith_float(value)",

@@ -96,6 +96,11 @@ fn reach_directly(host: &Host<'_>) -> mysql::Result<Conn> {
     })?
 }
 
+/// `None` where a proxy does not know the functions.
+pub(super) fn identity(conn: &mut Conn) -> Option<Vec<u8>> {
+    conn.query_first_opt(sql::IDENTITY).ok()??.ok()
+}
+
 fn server_id(conn: &mut Conn) -> mysql::Result<Option<String>> {
     Ok(conn.query_first_opt(sql::SERVER_ID)?.and_then(Result::ok))
 }
@@ -141,6 +146,7 @@ pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
     let timeout = host.settings.statement_timeout.filter(|_| syntax.dialect() == Dialect::MySql);
     let watchdog = timeout.map(|timeout| watchdog(host, &mut conn, timeout)).transpose()?;
     Ok(Box::new(Open {
+        identity: identity(&mut conn),
         conn,
         syntax,
         max_bytes: packet.saturating_sub(64),

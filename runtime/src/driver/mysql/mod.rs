@@ -33,6 +33,8 @@ struct Open {
     syntax: &'static dyn Syntax,
     max_bytes: usize,
     session: String,
+    /// As it was at the login.
+    identity: Option<Vec<u8>>,
     database: Option<String>,
     statements: Statements,
     health: Health,
@@ -304,5 +306,6 @@ impl Connection for Open {
         self.conn.reset().is_ok()
             && self.conn.select_db(database).is_ok()
             && self.conn.query_drop(&self.session).is_ok()
+            && connect::identity(&mut self.conn) == self.identity
     }
 }
