@@ -50,7 +50,7 @@ fn insert(db: &impl Executor, token: i64) -> rowsmith::Result<()> {
 }
 
 const CALLS: &[Call] = &[
-    atomic("quick function", 1, |db, token| insert(db, token)),
+    atomic("quick function", 1, insert),
     atomic("batch", 3, |db, token| Charge::insert_many(db, &vec![NewCharge { token }; 3]).map(drop)),
     atomic("long batch", 250, |db, token| Charge::insert_many(db, &vec![NewCharge { token }; 250]).map(drop)),
     atomic("sql!", 1, |db, token| sql!("INSERT INTO Charge (token) VALUES (:token)").run(db).map(drop)),

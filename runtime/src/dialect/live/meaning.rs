@@ -1,7 +1,7 @@
 //! What a column holds, for tables that no struct describes.
 
 use super::definition::{ColumnText, unquote, words};
-use super::{Literal, LiveColumn, SqlType, literal};
+use super::{LiveColumn, SqlType};
 use crate::dialect::Dialect;
 use crate::dialect::lex::{Class, tokens};
 use crate::value::Kind;
@@ -49,15 +49,6 @@ impl LiveColumn {
         };
         kinds.extend([I64, Kind::F64, Kind::Text, Kind::Bytes].into_iter().filter(|_| sqlite));
         kinds
-    }
-
-    /// The texts of an `ENUM`.
-    pub fn members(&self, dialect: Dialect) -> Vec<String> {
-        let text = |member: &String| if let Literal::Text(text) = literal(dialect, member) { Some(text) } else { None };
-        match SqlType::parse(dialect, &self.sql_type) {
-            SqlType::Choice(kind, members) if kind == "ENUM" => members.iter().filter_map(text).collect(),
-            _ => Vec::new(),
-        }
     }
 
     /// The digits of a second that it keeps.

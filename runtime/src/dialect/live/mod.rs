@@ -12,7 +12,7 @@ pub(crate) use literal::is_default;
 pub(crate) use literal::{Literal, literal};
 pub(crate) use sql_type::{Fit, SqlType};
 
-use super::{Runner, Sql};
+use super::{Dialect, Runner, Sql};
 use crate::def::{FieldDef, IndexDef, OnDelete, TableDef, TableName};
 use crate::error::Result;
 
@@ -49,6 +49,17 @@ pub(crate) struct LiveColumn {
     pub held_by: Option<String>,
     /// Its part of the table's definition.
     pub definition: String,
+}
+
+impl LiveColumn {
+    /// The texts of an `ENUM`.
+    pub fn members(&self, dialect: Dialect) -> Vec<String> {
+        let text = |member: &String| if let Literal::Text(text) = literal(dialect, member) { Some(text) } else { None };
+        match SqlType::parse(dialect, &self.sql_type) {
+            SqlType::Choice(kind, members) if kind == "ENUM" => members.iter().filter_map(text).collect(),
+            _ => Vec::new(),
+        }
+    }
 }
 
 #[derive(Default)]
