@@ -141,6 +141,8 @@ impl Import {
             Some(file.metadata()?.len()),
             "{msg} {wide_bar} {bytes}/{total_bytes}",
         );
+        let shown = bar.clone();
+        let import = import.on_warning(move |warning| shown.suspend(|| eprintln!("warning: {warning}")));
         let done = import.table(db, &self.table, bar.wrap_read(file));
         drop(bar);
         eprintln!("{} {}", rows(done?), if self.dry_run { "would be imported" } else { "imported" });

@@ -63,6 +63,10 @@ fn what_a_file_leaves_open_is_refused_until_a_flag_settles_it(t: &Fixture) -> Ou
         ("id,day\n1,3-Apr-25", &["--century", "1950"], "1,,,2025-04-03,false"),
         ("id,amount\n1,\"1,230\"", &["--decimal-mark", "comma"], "1,,1.23,,false"),
         ("id;amount\n1;1.230", &["--decimal-mark", "point"], "1,,1.23,,false"),
+        ("id\n25.000", &["--decimal-mark", "comma"], "25000,,,,false"),
+        ("id,amount\n25.000,1", &["--decimal-mark", "point"], "25,,1.00,,false"),
+        ("id,amount\n\"1,0\",1.250", &["--decimal-mark", "comma"], "1,,1250.00,,false"),
+        ("id\n4.01E+08", &["--round", "half-even"], "401000000,,,,false"),
         ("id,amount\n1,0.125", &["--round", "half-even"], "1,,0.12,,false"),
         ("id,amount,note\n1,2,x", &["--ignore-unknown"], "1,,2.00,,false"),
     ] {
@@ -73,6 +77,36 @@ fn what_a_file_leaves_open_is_refused_until_a_flag_settles_it(t: &Fixture) -> Ou
         imported(t, &["--encoding", "windows-1250", "--null", "N/A"], b"id,customer_name,day\n1,\xa3\xf3d\x9f,N/A")
             .ends_with("1,Łódź,,,false\n")
     );
+    Ok(())
+}
+
+fn a_quoted_mark_for_null_is_text_where_text_belongs(t: &Fixture) -> Outcome {
+    with_sales(t)?;
+    let rows = imported(t, &["--null", "NA"], "id,customer_name,amount\n1,\"NA\",\"NA\"\n2,NA,NA");
+    assert_eq!(Vec::from_iter(rows.lines().skip(1)), ["1,NA,,,false", "2,,,,false"]);
+    Ok(())
+}
+
+fn what_is_guessed_or_left_out_gets_a_warning(t: &Fixture) -> Outcome {
+    with_sales(t)?;
+    let said = |flags: &[&str], file: &[u8]| {
+        std::fs::write(t.folder.path().join("sales"), file).unwrap();
+        let output = command(t, &[&["import", "sale", "sales", "--dry-run"], flags].concat()).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        String::from_utf8(output.stderr).unwrap()
+    };
+    let lines = ["--ignore-unknown", "--format", "jsonl"];
+    for (warning, words) in [
+        (said(&lines[..1], b"id,Amount (EUR)\n1,2"), &["\"Amount (EUR)\"", "`amount`"][..]),
+        (said(&lines, b"{\"id\": 1}\n{\"id\": 2, \"cost\": 3}"), &["\"cost\"", "`amount`"]),
+        (said(&[], b"id,customer_name\n1,Jos\x8e"), &["Windows-1252", "--encoding"]),
+        (said(&[], b"id,customer_name\n1,Ann\n2,TOTAL:"), &["line 3", "total"]),
+    ] {
+        assert!(warning.starts_with("warning: ") && words.iter().all(|word| warning.contains(word)), "{warning}");
+    }
+    assert!(!said(&lines[..1], CLEAN.as_bytes()).contains("warning"));
+    assert!(!said(&["--encoding", "macintosh"], b"id,customer_name\n1,Jos\x8e").contains("warning"));
+    fails(t, &IMPORT, b"id,customer_name\n1,M\x81ller", &["0x81", "--encoding"]);
     Ok(())
 }
 
@@ -138,6 +172,8 @@ fn null_empty_text_and_formulas_come_back_unchanged(t: &Fixture) -> Outcome {
 on_shared_backends!(
     files_as_people_save_them_give_the_rows_of_a_clean_one,
     what_a_file_leaves_open_is_refused_until_a_flag_settles_it,
+    a_quoted_mark_for_null_is_text_where_text_belongs,
+    what_is_guessed_or_left_out_gets_a_warning,
     an_error_names_its_line_column_and_value_and_nothing_is_kept,
     null_empty_text_and_formulas_come_back_unchanged,
 );

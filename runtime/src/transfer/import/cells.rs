@@ -177,6 +177,11 @@ impl Target<'_> {
             let number = number.ok().filter(|number| number.is_finite() && (*number != 0.0 || plain == "0"));
             return number.map(Value::Float).ok_or_else(|| "it is out of range".to_owned());
         }
+        if cell.written != Written::Json && options.rounding.is_none() && is_shortened(cell.text.trim()) {
+            return Err("a spreadsheet has rounded it; format the column as text there and save it again, or take it \
+                        as it is with `--round`"
+                .to_owned());
+        }
         let Some((lowest, highest)) = self.range else { return Ok(Value::Decimal(plain.into())) };
         let number =
             Digits::parse(&plain).and_then(Digits::to_integer).filter(|number| (lowest..=highest).contains(number));
@@ -193,6 +198,13 @@ impl Target<'_> {
             format!("the column keeps {} digits of a second; `--round` cuts off the rest", self.second_digits)
         })
     }
+}
+
+/// Whether it is written as a spreadsheet shows a long number, such as `4.00638E+12`, with digits left out.
+fn is_shortened(number: &str) -> bool {
+    let Some((mantissa, exponent)) = number.split_once("E+") else { return false };
+    let fraction = mantissa.split_once(['.', ',']).map_or("", |(_, fraction)| fraction);
+    exponent.len() >= 2 && exponent.parse().is_ok_and(|exponent: usize| exponent > fraction.len())
 }
 
 fn bytes(text: &str) -> Option<Vec<u8>> {

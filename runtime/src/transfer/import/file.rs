@@ -1,6 +1,6 @@
 //! Finds a file's delimiter and header, and gives each cell to its column.
 
-use encoding_rs::Encoding;
+use encoding_rs::{Encoding, WINDOWS_1252};
 
 use super::Import;
 use super::cells::Target;
@@ -9,9 +9,12 @@ use super::text::{self, Input, Text};
 use crate::error::{Error, ErrorKind, Result, suggest};
 use crate::transfer::export::{NULL_MARK, check_delimiter, is_formula};
 use crate::transfer::io_error;
+use crate::value::Kind;
 
 /// The header is among so many records.
 const FIRST_RECORDS: usize = 100;
+/// A warning names at most so many ignored columns.
+const MOST_NAMED: usize = 100;
 
 /// For each target, its cell if the record has one. `None` within is NULL.
 pub(super) struct Row {
@@ -26,6 +29,8 @@ pub(super) struct File<'f> {
     encoding: &'static Encoding,
     pub delimiter: Option<u8>,
     header: Option<Record>,
+    /// The first names that no column has, of those that `each_row` has met.
+    pub ignored: Vec<String>,
 }
 
 fn letters(name: &str) -> String {
@@ -47,11 +52,15 @@ impl<'f> File<'f> {
             })?,
             None => text::detect(input).map_err(|error| io_error("the file cannot be read", &error))?,
         };
-        let mut file = Self { input, options, targets, encoding, delimiter: None, header: None };
+        let mut file = Self { input, options, targets, encoding, delimiter: None, header: None, ignored: Vec::new() };
         if options.is_csv {
             file.find_header()?;
         }
         Ok(file)
+    }
+
+    pub fn is_encoding_guessed(&self) -> bool {
+        self.options.encoding.is_none() && self.encoding == WINDOWS_1252
     }
 
     fn records(&mut self, delimiter: Option<u8>) -> Result<Records<'_>> {
@@ -113,7 +122,7 @@ impl<'f> File<'f> {
     }
 
     /// The target of each name. A name that is empty, or unknown and to be passed over, has none.
-    fn positions<'n>(&self, line: u64, names: impl Iterator<Item = &'n str>) -> Result<Vec<Option<usize>>> {
+    fn positions<'n>(&mut self, line: u64, names: impl Iterator<Item = &'n str>) -> Result<Vec<Option<usize>>> {
         let mut positions = Vec::new();
         for name in names {
             let found = position(self.targets, name);
@@ -127,6 +136,12 @@ impl<'f> File<'f> {
             } else if found.is_some() && positions.contains(&found) {
                 return Err(on_line(line, format!("the column {name:?} is there twice")));
             }
+            if found.is_none() && !name.trim().is_empty() && self.ignored.len() < MOST_NAMED {
+                let short: String = name.chars().take(80).collect();
+                if !self.ignored.contains(&short) {
+                    self.ignored.push(short);
+                }
+            }
             positions.push(found);
         }
         Ok(positions)
@@ -138,7 +153,9 @@ impl<'f> File<'f> {
         // A file whose header has spaces around its names has them around its values too.
         let padded = header.cells.len() > 1
             && header.cells.iter().skip(1).all(|cell| cell.written == Written::Bare && cell.text.trim() != cell.text);
-        let (matcher, mut keys) = (File { input: &mut std::io::empty(), header: None, ..*self }, Vec::new());
+        let ignored = std::mem::take(&mut self.ignored);
+        let mut matcher = File { input: &mut std::io::empty(), header: None, ignored, ..*self };
+        let mut keys = Vec::new();
         let mut records = self.records(self.delimiter)?;
         while let Some(Record { line, cells, keys: own }) = records.next()? {
             if line <= header.line {
@@ -181,6 +198,8 @@ impl<'f> File<'f> {
                 let is_null = match cell.written {
                     Written::Json => cell.text == "null",
                     Written::Bare if cell.text == NULL_MARK => true,
+                    // Quotes are how a file tells Namibia's code from a missing one.
+                    Written::Quoted if options.is_csv && matcher.targets[position].kind() == Kind::Text => false,
                     _ => options.null.as_ref() == Some(&cell.text),
                 };
                 if options.is_csv && unguarded(&cell.text).len() < cell.text.len() {
@@ -190,6 +209,7 @@ impl<'f> File<'f> {
             }
             each(row)?;
         }
+        self.ignored = matcher.ignored;
         Ok(())
     }
 }

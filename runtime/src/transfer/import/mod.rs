@@ -4,10 +4,14 @@ mod cells;
 mod file;
 mod load;
 mod records;
+mod remarks;
 mod survey;
 mod text;
 
+use std::fmt;
 use std::io::{Read, Seek};
+use std::panic::RefUnwindSafe;
+use std::sync::Arc;
 
 use super::batch::Batch;
 use super::columns::{field_of, inspect};
@@ -55,6 +59,16 @@ pub struct Import {
     rounding: Option<Rounding>,
     ignores_unknown: bool,
     is_dry_run: bool,
+    listener: Option<Listener>,
+}
+
+#[derive(Clone)]
+struct Listener(Arc<dyn Fn(&str) + Send + Sync + RefUnwindSafe>);
+
+impl fmt::Debug for Listener {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
+    }
 }
 
 impl Import {
@@ -73,6 +87,7 @@ impl Import {
             rounding,
             ignores_unknown: false,
             is_dry_run: false,
+            listener: None,
         }
     }
 
@@ -96,7 +111,7 @@ impl Import {
         Self { header_line: Some(line), ..self }
     }
 
-    /// A further text that stands for NULL, such as `N/A`.
+    /// A further text that stands for NULL, such as `N/A`. In quotes, it is still text for a column of text.
     pub fn null(self, text: &str) -> Self {
         Self { null: Some(text.to_owned()), ..self }
     }
@@ -124,6 +139,19 @@ impl Import {
     /// Passes over the file's columns that the table does not have.
     pub fn ignore_unknown(self) -> Self {
         Self { ignores_unknown: true, ..self }
+    }
+
+    /// Calls `listener` with each warning, before any row is stored: about ignored columns, a guessed encoding, or a
+    /// last row that looks like a total. Without one, they are `tracing` events with the target `rowsmith::import`.
+    pub fn on_warning(self, listener: impl Fn(&str) + Send + Sync + RefUnwindSafe + 'static) -> Self {
+        Self { listener: Some(Listener(Arc::new(listener))), ..self }
+    }
+
+    fn warn(&self, warning: &str) {
+        match &self.listener {
+            Some(Listener(listener)) => listener(warning),
+            None => tracing::warn!(target: "rowsmith::import", "{warning}"),
+        }
     }
 
     /// Does everything, and then rolls back.

@@ -4,6 +4,7 @@ use super::Import;
 use super::cells::{Reading, Target};
 use super::file::File;
 use super::records::{Cell, Written};
+use super::remarks::Remarks;
 use crate::error::{ErrorKind, Result};
 use crate::transfer::moments::{Calendar, DateOrder};
 use crate::transfer::numbers::{self, DecimalMark};
@@ -19,6 +20,8 @@ struct Evidence {
     settled: Option<usize>,
     /// The first cell that has two readings.
     open: Option<(u64, Cell)>,
+    /// The first such cell whose point is taken for a decimal one, unless the file has decimal commas.
+    presumed: Option<(u64, Cell)>,
 }
 
 impl Evidence {
@@ -44,9 +47,11 @@ fn is_date(target: &Target<'_>) -> bool {
 pub(super) fn readings(file: &mut File<'_>, targets: &[Target<'_>], options: &Import) -> Result<Vec<Reading>> {
     let mut evidence = vec![Evidence::default(); targets.len()];
     let calendar = |order: DateOrder| Calendar { order, century: options.century };
-    // Where commas part the cells, no one writes a thousand as 1.000.
+    // Where commas part the cells, 1.250 is a fraction. But 25.000 is an odd way to write an integer.
     let point_is_decimal = matches!(file.delimiter, None | Some(b','));
+    let mut remarks = Remarks::new(targets.len());
     file.each_row(&mut |row| {
+        remarks.note(&row);
         for ((target, evidence), cell) in targets.iter().zip(&mut evidence).zip(row.cells) {
             let Some(cell) = cell.flatten().filter(|cell| evidence.settled.is_none() && cell.written != Written::Json)
             else {
@@ -54,7 +59,10 @@ pub(super) fn readings(file: &mut File<'_>, targets: &[Target<'_>], options: &Im
             };
             if is_number(target) && options.mark.is_none() && cell.text.contains(['.', ',']) {
                 let readings = MARKS.map(|mark| numbers::read(&target.digits_of(&cell), mark));
-                if !(point_is_decimal && !cell.text.contains(',') && readings.iter().all(Option::is_some)) {
+                let may_be_fraction = point_is_decimal && target.range.is_none() && !cell.text.contains(',');
+                if may_be_fraction && readings.iter().all(Option::is_some) {
+                    evidence.presumed.get_or_insert((row.line, cell));
+                } else {
                     evidence.hear(row.line, cell, readings);
                 }
             } else if is_date(target) && options.order.is_none() {
@@ -67,8 +75,10 @@ pub(super) fn readings(file: &mut File<'_>, targets: &[Target<'_>], options: &Im
     let reading = |(target, own): (&Target<'_>, &Evidence)| {
         let alike = targets.iter().zip(&evidence).filter(|(other, _)| is_number(other) == is_number(target));
         let mut others = alike.filter_map(|(_, evidence)| evidence.settled);
+        let has_decimal_commas = others.clone().any(|way| MARKS[way] == DecimalMark::Comma);
         let agreed = others.next().filter(|first| others.all(|other| other == *first));
-        match (own.settled.or(agreed), &own.open) {
+        let doubted = own.presumed.as_ref().filter(|_| has_decimal_commas);
+        match (own.settled.or(agreed.filter(|_| doubted.is_none())), own.open.as_ref().or(doubted)) {
             (None, Some((line, cell))) => {
                 let cure = if is_number(target) {
                     "`--decimal-mark point` or `--decimal-mark comma`"
@@ -88,5 +98,9 @@ pub(super) fn readings(file: &mut File<'_>, targets: &[Target<'_>], options: &Im
             }),
         }
     };
-    targets.iter().zip(&evidence).map(reading).collect()
+    let readings = targets.iter().zip(&evidence).map(reading).collect::<Result<_>>()?;
+    for warning in remarks.warnings(file, targets) {
+        options.warn(&warning);
+    }
+    Ok(readings)
 }

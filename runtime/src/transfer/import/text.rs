@@ -37,12 +37,26 @@ pub(super) fn detect(input: &mut dyn Input) -> io::Result<&'static Encoding> {
         return Ok(UTF_8);
     }
     // Western languages have accented letters here and there. Whole words of them are another script.
-    match sample.windows(4).any(|word| word.iter().all(|byte| *byte >= 0xa1)) {
-        true => {
-            Err(io::Error::other("it is neither Unicode nor a Western code page; name its encoding with `--encoding`"))
-        }
-        false => Ok(WINDOWS_1252),
+    if sample.windows(4).any(|word| word.iter().all(|byte| *byte >= 0xa1)) {
+        return Err(io::Error::other(
+            "it is neither Unicode nor a Western code page; name its encoding with `--encoding`",
+        ));
     }
+    check_windows_1252(input).map(|()| WINDOWS_1252)
+}
+
+/// Five bytes mean nothing in it, and are letters in the code pages of DOS and of old Macs.
+fn check_windows_1252(input: &mut dyn Input) -> io::Result<()> {
+    input.rewind()?;
+    for byte in BufReader::new(input).bytes() {
+        if let byte @ (0x81 | 0x8d | 0x8f | 0x90 | 0x9d) = byte? {
+            return Err(io::Error::other(format!(
+                "it is not Unicode, and its byte {byte:#x} is no letter of Windows-1252; name its encoding with \
+                 `--encoding`, or save it as UTF-8"
+            )));
+        }
+    }
+    Ok(())
 }
 
 pub(super) struct Text<'i> {
