@@ -115,3 +115,57 @@ mod sakila {
 
     on_mysql_and_mariadb_with_samples!(sakila_survives_with_its_views_triggers_and_routines);
 }
+
+mod large_objects {
+    use super::*;
+
+    fn a_restore_with_large_objects_is_all_or_nothing(t: &Fixture) -> Outcome {
+        let db = t.with(schema![Item]);
+        let role = t.database.as_deref().unwrap();
+        Item::insert(db, &Item { id: 1, text: "COMMIT;".to_owned() })?;
+        db.execute_script(&format!(
+            "SELECT lo_from_bytea(70001, 'kept'); CREATE ROLE {role}; CREATE POLICY own ON item TO {role} USING (true)"
+        ))?;
+        let file = back_up(t);
+        let copy = t.another();
+        succeeds(&copy, &["restore", &file], "");
+        assert_eq!(copy.db.fetch::<Vec<u8>>("SELECT lo_get(70001)", ())?, [b"kept"]);
+        assert_eq!(Item::all(&copy.db)?, Item::all(db)?);
+
+        // A policy comes after the large objects, and this one can no longer be made.
+        Item::insert(db, &item(2))?;
+        db.execute_script(&format!("ALTER ROLE {role} RENAME TO {role}_renamed"))?;
+        fails(t, &["restore", &file, "--replace"], "", &["does not exist"]);
+        assert_eq!(Item::count(db)?, 2);
+        Ok(())
+    }
+
+    on_postgres!(a_restore_with_large_objects_is_all_or_nothing);
+}
+
+#[test]
+fn sqlite_restores_any_page_size_and_an_applications_collation() -> Outcome {
+    let original = Fixture::memory();
+    original.db.execute_script(
+        "PRAGMA page_size = 1024; VACUUM;
+         CREATE TABLE item (id INTEGER PRIMARY KEY, text TEXT NOT NULL);
+         CREATE TABLE label (name TEXT COLLATE RTRIM UNIQUE);
+         INSERT INTO item VALUES (1, 'item 1'); INSERT INTO label VALUES ('kept');
+         PRAGMA writable_schema = ON; UPDATE sqlite_schema SET sql = replace(sql, 'RTRIM', 'by_locale')",
+    )?;
+    let backup = original.db.backup(original.folder.path())?;
+    let t = Fixture::sqlite();
+    Item::insert(t.with(schema![Item]), &item(2))?;
+    let restore = ["restore", "--replace", backup.path().to_str().unwrap()];
+    fails(&t, &restore, "", &["page size", "no other connection"]);
+    assert_eq!(Item::all(&t.db)?, items([2]));
+    t.db.close()?;
+    succeeds(&t, &restore, "");
+    let db = t.reopen();
+    assert_eq!(Item::all(&db)?, items([1]));
+    assert_eq!(
+        db.fetch::<(u32, String)>("SELECT * FROM pragma_page_size, pragma_journal_mode", ())?,
+        [(1024, "wal".into())]
+    );
+    Ok(())
+}

@@ -1,7 +1,7 @@
 //! The programs that dump and load a server's database. The password reaches them through their environment.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
@@ -115,6 +115,32 @@ fn postgres(program: &str, host: &Host<'_>, direction: Direction) -> Command {
     command
 }
 
+/// `pg_dump` puts large objects in a transaction of their own, whose `COMMIT` would end that of the restore half-way.
+fn copy_without_transactions(dump: &File, output: impl Write) -> io::Result<()> {
+    let mut dump = BufReader::new(dump);
+    let mut output = BufWriter::new(output);
+    let mut in_rows = false;
+    let mut in_large_objects = false;
+    let mut line = Vec::new();
+    while dump.read_until(b'\n', &mut line)? > 0 {
+        let text = line.trim_ascii_end();
+        let is_left_out = in_large_objects && matches!(text, b"BEGIN;" | b"COMMIT;");
+        if in_rows {
+            in_rows = text != b"\\.";
+        } else if text.starts_with(b"-- Data for Name: ") {
+            in_large_objects = String::from_utf8_lossy(text).contains("; Type: BLOBS; Schema: -;");
+        } else {
+            in_rows = text.starts_with(b"COPY ") && text.ends_with(b" FROM stdin;");
+            in_large_objects &= text != b"COMMIT;";
+        }
+        if !is_left_out {
+            output.write_all(&line)?;
+        }
+        line.clear();
+    }
+    output.flush()
+}
+
 /// Dumps to a file, or loads one after the statements in `clearing`.
 pub(super) fn run(dialect: Dialect, host: &Host<'_>, direction: Direction, path: &Path, clearing: &str) -> Result<()> {
     let programs: &[&str] = match (dialect, direction) {
@@ -160,7 +186,13 @@ pub(super) fn run(dialect: Dialect, host: &Host<'_>, direction: Direction, path:
     };
     let (fed, output) = std::thread::scope(|scope| {
         let feed = |mut input: std::process::ChildStdin| {
-            io::copy(&mut opening.as_bytes().chain(&file).chain(closing.as_bytes()), &mut input)
+            input.write_all(opening.as_bytes())?;
+            if dialect == Dialect::Postgres {
+                copy_without_transactions(&file, &mut input)?;
+            } else {
+                io::copy(&mut &file, &mut input)?;
+            }
+            input.write_all(closing.as_bytes())
         };
         let feeder = child.stdin.take().map(|input| scope.spawn(move || feed(input)));
         let output = child.wait_with_output();

@@ -20,6 +20,7 @@ pub(crate) const SESSION: &str = "PRAGMA foreign_keys = ON; PRAGMA synchronous =
 pub(crate) const USE_WAL: &str = "PRAGMA journal_mode = WAL";
 /// A file in WAL mode gets two more beside it even when it is only read.
 pub(crate) const LEAVE_WAL: &str = "PRAGMA journal_mode = DELETE";
+pub(crate) const PAGE_SIZE: &str = "PRAGMA page_size";
 pub(crate) const CHECK_FILE: &str = "PRAGMA quick_check(1)";
 /// Fails if the file is no database.
 pub(crate) const READ_HEADER: &str = "PRAGMA schema_version";
