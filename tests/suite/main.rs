@@ -43,3 +43,4 @@ mod tls;
 mod transactions;
 mod transfer;
 mod values;
+mod whole_tables;

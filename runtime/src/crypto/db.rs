@@ -73,6 +73,7 @@ impl Db {
             return Ok(usage);
         }
         Handle::of_db(self).on_table(source, Access::Read, &mut |conn, table| {
+            conn.syntax.check_all_rows_are_seen(conn, table.name())?;
             let mut sql = Sql::new(conn.syntax);
             let ids = sql
                 .list(&encrypted, ", ", |sql, &position| sql.push("SUBSTR(").name(table.col(position)).push(", 2, 4)"))

@@ -44,6 +44,9 @@ impl Reseal {
 
     /// Does one batch, as one transaction. Without a key there are no pages, and the one batch is the whole table.
     pub fn batch(&mut self, conn: &mut Conn, table: &Table) -> Result<()> {
+        if self.after.is_none() {
+            conn.syntax.check_all_rows_are_seen(conn, table.name())?;
+        }
         let key = table.def.key;
         let index_of = |position: usize| table.def.fields[position].secret.and_then(|secret| secret.index);
         let values = self.fields.iter().flat_map(|&(position, _)| [position, index_of(position).unwrap_or(position)]);

@@ -133,5 +133,6 @@ fn back_up(conn: &mut Conn, table: &Table, name: &str) -> Result<u64> {
         let problem = format!("`{name}` exists and is not a backup that could be replaced; choose another name");
         return Err(table.def.error(ErrorKind::Schema, problem));
     }
+    syntax.check_all_rows_are_seen(conn, from)?;
     syntax.back_up(conn, from, to).map_err(|error| error.about(table.def.source, &[]))
 }

@@ -91,6 +91,8 @@ fn copy_all((from, own): (&mut Conn, &Names), (to, theirs): (&mut Conn, &Names),
 }
 
 fn copy(from: &mut Conn, original: &Table, to: &mut Conn, table: &Table) -> Result<u64> {
+    from.syntax.check_all_rows_are_seen(from, original.name())?;
+    to.syntax.check_all_rows_are_seen(to, table.name())?;
     let mut sql = Sql::new(to.syntax);
     if !to.rows(&sql.push("SELECT 1 FROM ").table(table.name()).push(" LIMIT 1").finish(), &[])?.is_empty() {
         return Err(table.def.error(ErrorKind::Schema, "its table in the other database has rows; empty it first"));

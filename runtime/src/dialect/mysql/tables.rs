@@ -233,8 +233,16 @@ impl Catalog for MySql {
         let [new, old] = ["rowsmith_backup_new", "rowsmith_backup_old"].map(|table| TableName { table, ..to });
         let clean_up = start("DROP TABLE IF EXISTS ").table(new).push(", ").table(old).finish();
         conn.command(&clean_up)?;
+        // `*` would leave out the invisible ones.
+        let columns =
+            about(conn, "SELECT COLUMN_NAME FROM information_schema.COLUMNS", from, "ORDER BY ORDINAL_POSITION")?;
         let mut copy = start("CREATE TABLE ");
-        copy.table(new).push(" ENGINE=InnoDB COMMENT='").push(BACKUP_MARK).push("' AS SELECT * FROM ").table(from);
+        copy.table(new);
+        if self.0 == Dialect::MySql && firsts::<bool>(&conn.rows("SELECT @@sql_require_primary_key", &[])?)? == [true] {
+            copy.push(" (rowsmith_row BIGINT UNSIGNED AUTO_INCREMENT INVISIBLE PRIMARY KEY)");
+        }
+        copy.push(" ENGINE=InnoDB COMMENT='").push(BACKUP_MARK).push("' AS SELECT ");
+        copy.list(firsts::<String>(&columns)?, ", ", |sql, col| sql.name(&col)).push(" FROM ").table(from);
         // A table made elsewhere may hold zero dates, which a strict session refuses to copy.
         conn.mark_changed();
         conn.command("SET sql_mode = 'STRICT_ALL_TABLES,ALLOW_INVALID_DATES,NO_ENGINE_SUBSTITUTION'")?;

@@ -5,7 +5,7 @@ use crate::def::TableName;
 use crate::def::text::render;
 use crate::dialect::syntax::{BACKUP_MARK, Record, Step, firsts};
 use crate::dialect::{Catalog, ColumnFacts, Dialect, Referrer, Runner, Sql};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::value::Value;
 
 /// The advisory lock for changes to the schema: "rowsmith" in ASCII.
@@ -70,6 +70,17 @@ impl Catalog for Postgres {
         } else {
             "CALL "
         })
+    }
+
+    fn check_all_rows_are_seen(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<()> {
+        if about(conn, "SELECT 1 WHERE row_security_active(to_regclass($1))", table)?.is_empty() {
+            return Ok(());
+        }
+        let problem = format!(
+            "row security may hide rows of `{}`, and this needs all of them; use an account that has BYPASSRLS",
+            table.table
+        );
+        Err(Error::new(ErrorKind::PermissionDenied, problem))
     }
 
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
