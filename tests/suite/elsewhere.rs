@@ -96,7 +96,18 @@ mod on_postgres {
         Ok(())
     }
 
+    fn a_serial_key_is_widened_with_its_sequence(t: &Fixture) -> Outcome {
+        let db = &t.db;
+        db.execute_script(
+            "CREATE TABLE member (id SERIAL PRIMARY KEY, email TEXT); SELECT setval('member_id_seq', 2147483647)",
+        )?;
+        db.sync(&schema![Member])?;
+        assert_eq!(Member::insert(db, &member("next"))?, 1 << 31);
+        Ok(())
+    }
+
     on_postgres!(
+        a_serial_key_is_widened_with_its_sequence,
         nocase_needs_no_right_outside_the_schema_of_its_table,
         citext_ignores_case_in_any_list_and_beside_any_text
     );

@@ -39,7 +39,10 @@ impl<'a> Subject<'a> {
                     let step = Step::new(Phase::Columns, format!("decrypt the values in {}", self.label(field.col)));
                     self.steps.push((None, step.refused("a sync encrypted them, and none decrypts; write `encrypted` on the field, or copy them to a new one")));
                 }
-                Some(column) => self.alter_column(conn, field, column)?,
+                Some(column) => {
+                    self.alter_column(conn, field, column)?;
+                    self.compare_variants(conn, field)?;
+                }
             }
         }
         self.other_columns(conn)
@@ -89,7 +92,7 @@ impl<'a> Subject<'a> {
     fn alter_column(&mut self, conn: &mut Conn, field: &'a FieldDef<'a>, column: &LiveColumn) -> Result<()> {
         let mut found = Findings::default();
         self.compare_type(conn, field, column, &mut found)?;
-        self.compare_nullability(field, column, &mut found);
+        self.compare_nullability(conn, field, column, &mut found)?;
         let same_default =
             |wanted| column.default.as_ref().is_some_and(|sql| is_default(conn.syntax.dialect(), sql, field, wanted));
         // On a table made elsewhere, only a default that is written down counts.
@@ -99,8 +102,7 @@ impl<'a> Subject<'a> {
             found.aspects.default = true;
             found.words.push("set the default".to_owned());
         }
-        // The old default may not be a value of the new type.
-        found.aspects.default |= found.faults.iter().any(|fault| !matches!(fault, Fault::Null));
+        self.carry_default(conn, field, column, &mut found)?;
         let mut rows = None;
         if field.collation.map_or(field.nocase && !column.nocase, |name| name != column.collation) {
             (found.aspects.nocase, found.needed) = (true, true);
@@ -131,7 +133,51 @@ impl<'a> Subject<'a> {
         if let Some(rows) = rows {
             step = step.depending_on(rows, &format!("change their values first, or let `{}` hold them", field.name));
         }
+        // An engine refuses any other value that does not fit, but it rounds these, and cuts trailing spaces.
+        let is_silent = |fault: &Fault| matches!(fault, Fault::Beyond(SqlType::Decimal(..) | SqlType::Text(_)));
+        if found.faults.iter().any(is_silent) {
+            step.recount = Some((self.def.name.table.to_owned(), self.counting_faulty(conn, field.col, &found.faults)));
+        }
         self.propose(Change::AlterColumn(field.position, found.aspects), step);
+        Ok(())
+    }
+
+    /// A default that the struct does not mention stays, if it is a value of the new type.
+    fn carry_default(
+        &self,
+        conn: &mut Conn,
+        field: &FieldDef<'_>,
+        column: &LiveColumn,
+        found: &mut Findings,
+    ) -> Result<()> {
+        if found.faults.iter().all(|fault| matches!(fault, Fault::Null)) {
+            return Ok(());
+        }
+        if field.default_value().is_some() {
+            found.aspects.default = true;
+        } else if !column.auto && Self::has_faulty_default(conn, column, &found.faults)? {
+            found.aspects.default = true;
+            found.words.push("drop the default".to_owned());
+            // In a table that Rowsmith made, it is one that the struct had and no longer has.
+            if !self.live.is_ours {
+                let cure = format!("give `{}` a `default`, or drop the column's", field.name);
+                found.refusal = Some(format!("its default does not fit the new type; {cure}"));
+            }
+        }
+        Ok(())
+    }
+
+    /// A stored name that the enum lacks makes every read of its row fail.
+    fn compare_variants(&mut self, conn: &mut Conn, field: &FieldDef<'_>) -> Result<()> {
+        if field.variants.is_empty() || field.secret.is_some() {
+            return Ok(());
+        }
+        let rows = self.count_faulty(conn, field.col, &[Fault::NoVariant(field.variants)])?;
+        if rows > 0 {
+            let step = Step::new(Phase::Columns, format!("read {} as its enum", self.label(field.col)));
+            let cure = "no variant has their stored names, so change them first, or add the variant";
+            self.steps.push((None, step.depending_on(rows, cure)));
+        }
         Ok(())
     }
 
@@ -192,11 +238,20 @@ impl<'a> Subject<'a> {
         });
         (found.aspects.sql_type, found.needed) = (true, fit != Fit::Wider);
         found.words.push(format!("from {} to {wanted}", column.sql_type));
+        if let Some(domain) = &column.domain {
+            found.words.push(format!("take over the rules of the domain {}", domain.name));
+        }
         self.records.push((action::RETYPE, field.col, column.sql_type.clone()));
         Ok(())
     }
 
-    fn compare_nullability(&mut self, field: &'a FieldDef<'a>, column: &LiveColumn, found: &mut Findings) {
+    fn compare_nullability(
+        &mut self,
+        conn: &mut Conn,
+        field: &'a FieldDef<'a>,
+        column: &LiveColumn,
+        found: &mut Findings,
+    ) -> Result<()> {
         let in_old_key = self.live.key.iter().any(|col| same_col(col, field.col));
         if field.nullable && !column.nullable && !in_old_key {
             (found.aspects.nullability, found.needed) = (true, true);
@@ -207,14 +262,21 @@ impl<'a> Subject<'a> {
                 self.leaves.contains(&Leave::Narrow(field.position)) || self.def.key.contains(&field.position);
             if !consented && self.past.former(field.col, action::ALLOW_NULL).next().is_some() {
                 let (label, constant) = (self.label(field.col), Self::constant(field));
-                return self.notes.push(format!(
+                self.notes.push(format!(
                     "{label} still allows NULL, as a newer build may need; `Consent::narrow({constant})` ends that"
                 ));
+                let rows = self.count_faulty(conn, field.col, &[Fault::Null])?;
+                if rows > 0 {
+                    let cure = format!("they hold NULL, so give them a value, or make `{}` an `Option`", field.name);
+                    self.misfits.push(Step::new(Phase::Columns, format!("read {label}")).depending_on(rows, &cure));
+                }
+                return Ok(());
             }
             found.aspects.nullability = true;
             found.words.push("forbid NULL".to_owned());
             found.faults.push(Fault::Null);
         }
+        Ok(())
     }
 
     /// The rows that the unique indexes with this column would no longer tell apart, if there are any such.

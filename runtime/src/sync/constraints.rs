@@ -11,6 +11,8 @@ use crate::error::{ErrorKind, Result};
 
 const MAKE_UNIQUE: &str = "they share their values with other rows, so change or delete them first";
 
+const MEND_ORPHANS: &str = "they refer to rows that do not exist, so change or delete them first";
+
 /// A column whose type changes, by table and name.
 pub(super) type Retyped<'a> = (TableName<'a>, &'a str);
 
@@ -213,28 +215,35 @@ impl<'a> Subject<'a> {
                 (kept.unwrap_or(reference.on_delete), existing.and_then(|key| key.on_update.clone()));
             let in_the_way =
                 retyped.iter().any(|end| [(def.name, field.col), (reference.table, reference.col)].contains(end));
+            let acts_as_declared = |key: &LiveForeignKey| key.on_delete.map_or(!live.is_ours, |own| own == on_delete);
             let add = Step::new(Phase::References, format!("make {label} refer to `{}`", reference.table.table));
             let (step, replaces) = match (declared, existing) {
-                (Some(at), _) if in_the_way => {
+                (Some(at), Some(key)) if !key.is_enforced() => {
+                    let step = Step::new(Phase::References, format!("enforce the reference from {label}"));
+                    if in_the_way {
+                        self.drop_foreign_key(at, " while their types change");
+                    }
+                    (
+                        step.depending_on(self.count_orphans(conn, field)?, MEND_ORPHANS),
+                        Some(at).filter(|_| !in_the_way),
+                    )
+                }
+                (Some(at), Some(key)) if in_the_way => {
                     self.drop_foreign_key(at, " while their types change");
+                    if acts_as_declared(key) {
+                        self.propose(Change::RestoreForeignKey(at), add.optional());
+                        continue;
+                    }
                     (add.optional(), None)
                 }
-                (_, Some(key)) if key.on_delete == Some(on_delete) || key.on_delete.is_none() && !live.is_ours => {
-                    continue;
-                }
+                (_, Some(key)) if acts_as_declared(key) => continue,
                 (Some(at), _) => {
                     (Step::new(Phase::References, format!("change what a deletion does to {label}")), Some(at))
                 }
                 (None, _) if live.ignores_references => {
                     (add.refused("the table's storage engine has no foreign keys; convert it to InnoDB"), None)
                 }
-                (None, _) => (
-                    add.depending_on(
-                        self.count_orphans(conn, field)?,
-                        "they refer to rows that do not exist, so change or delete them first",
-                    ),
-                    None,
-                ),
+                (None, _) => (add.depending_on(self.count_orphans(conn, field)?, MEND_ORPHANS), None),
             };
             self.propose(Change::AddForeignKey { position, on_delete, on_update, replaces }, step);
         }

@@ -86,10 +86,11 @@ impl Db {
     }
 
     /// Changes nothing, and fails with [`ErrorKind::Schema`] where the structs cannot work on this database: a
-    /// table, column, key, unique index or reference is missing, or a column cannot hold its field.
+    /// table, column, key, unique index or reference is missing, a column cannot hold its field, or rows hold what
+    /// their field cannot read: NULL, or a name that an enum lacks. It reads the table once for each enum field.
     pub fn check(&self, schema: &Schema) -> Result<()> {
         let plan = self.plan(schema)?;
-        let needed = plan.steps.iter().filter(|step| step.needed);
+        let needed = plan.steps.iter().filter(|step| step.needed).chain(&plan.misfits);
         complain(
             "the database does not suit the structs",
             needed.map(|step| (step, step.refusal.as_deref().unwrap_or("`sync` would do that"))),
@@ -100,6 +101,20 @@ impl Db {
 fn complain<'p>(summary: &str, steps: impl Iterator<Item = (&'p Step, &'p str)>) -> Result<()> {
     let lines: String = steps.map(|(step, remark)| format!("\n- {}: {remark}", step.description)).collect();
     if lines.is_empty() { Ok(()) } else { Err(Error::new(ErrorKind::Schema, format!("{summary}:{lines}"))) }
+}
+
+fn run_step(conn: &mut Conn, database: Option<&str>, step: &Step) -> Result<()> {
+    let run = |conn: &mut Conn| step.sql.iter().try_for_each(|sql| conn.command(sql).map(drop));
+    let Some((table, counting)) = &step.recount else { return run(conn) };
+    let table = TableName { database, table };
+    let release = conn.syntax.keep_writers_out(conn, table, rows::ALIAS)?;
+    let done = conn.syntax.check_all_rows_are_seen(conn, table).and_then(|()| rows::count(conn, counting));
+    let done = done.and_then(|rows| match rows {
+        0 => run(conn),
+        _ => Err(Error::new(ErrorKind::Schema, "rows that were written meanwhile are in the way")),
+    });
+    let released = release.map_or(Ok(0), |sql| conn.command(sql));
+    done.and(released).map(drop)
 }
 
 fn apply(conn: &mut Conn, database: Option<&str>, plan: &Plan, reseals: &[planner::Resealing]) -> Result<()> {
@@ -124,7 +139,7 @@ fn apply(conn: &mut Conn, database: Option<&str>, plan: &Plan, reseals: &[planne
     let broken_before = broken(conn)?;
     for step in changes {
         tracing::info!(target: "rowsmith::sync", step = step.description.as_str());
-        step.sql.iter().try_for_each(|sql| conn.command(sql).map(drop)).map_err(|error| failed(step, error))?;
+        run_step(conn, database, step).map_err(|error| failed(step, error))?;
     }
     if broken(conn)? > broken_before {
         return Err(Error::new(

@@ -18,6 +18,9 @@ pub struct Plan {
     pub(super) frame: [Vec<String>; 2],
     /// The tables that exist and are changed.
     pub(super) altered: Vec<String>,
+    /// What fails `check` and not a sync, so that an older build can still start.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub(super) misfits: Vec<Step>,
 }
 
 /// One change in a [`Plan`].
@@ -31,6 +34,9 @@ pub struct Step {
     /// The structs do not work without it.
     pub(super) needed: bool,
     pub(super) phase: Phase,
+    /// A table, and the query that counts the rows in the way once more while that is locked.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub(super) recount: Option<(String, String)>,
 }
 
 /// What a step may do to the stored rows.
@@ -73,7 +79,7 @@ pub(super) enum Phase {
 
 impl Step {
     pub(super) fn new(phase: Phase, description: String) -> Self {
-        Self { description, sql: Vec::new(), risk: Risk::Safe, refusal: None, needed: true, phase }
+        Self { description, sql: Vec::new(), risk: Risk::Safe, refusal: None, needed: true, phase, recount: None }
     }
 
     pub(super) fn optional(self) -> Self {
@@ -128,6 +134,7 @@ impl Plan {
             records: Vec::new(),
             frame: Default::default(),
             altered: Vec::new(),
+            misfits: Vec::new(),
         }
     }
 

@@ -106,6 +106,7 @@ fn subject<'a>(
         leaves,
         steps: Vec::new(),
         notes: Vec::new(),
+        misfits: Vec::new(),
         records: Vec::new(),
         cipher: None,
         reseals: Vec::new(),
@@ -150,6 +151,12 @@ fn locate(
         });
         let verdict = verdict.map_err(|error| error.about(field.source, &[field.name]))?;
         plan_rename(syntax, name, true, &verdict, declared, plan);
+        let renamed = live.as_ref().zip(verdict.from.as_ref()).and_then(|(live, col)| live.column(col));
+        if let (Some(holder), Some(step)) =
+            (renamed.and_then(|column| column.name_held_by.as_ref()), plan.steps.last_mut())
+        {
+            step.refusal = Some(format!("{holder} holds its name; drop that, sync, and create it again"));
+        }
         let col = verdict.from.unwrap_or_else(|| past.current(declared).to_owned());
         if cols.iter().any(|other: &String| same_col(other, &col)) {
             return Err(field.error(
@@ -259,6 +266,7 @@ fn collect(syntax: &'static dyn Syntax, mut subject: Subject<'_>, plan: &mut Pla
         plan.steps.push(Step { sql: change.and_then(|_| statements.next()).unwrap_or_default(), ..step });
     }
     plan.notes.append(&mut subject.notes);
+    plan.misfits.append(&mut subject.misfits);
     plan.records.extend(
         subject
             .records

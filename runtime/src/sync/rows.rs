@@ -5,11 +5,16 @@ use crate::db::Conn;
 use crate::def::defaults::DefaultValue;
 use crate::def::text::render;
 use crate::def::{FieldDef, Role};
-use crate::dialect::live::SqlType;
+use crate::dialect::live::{Literal, LiveColumn, SqlType, literal};
+use crate::dialect::op::Op;
 use crate::dialect::{Runner, Sql, ddl};
 use crate::error::Result;
+use crate::value::Kind;
 
-fn count(conn: &mut Conn, sql: &str) -> Result<u64> {
+/// What the counted table is called.
+pub(super) const ALIAS: &str = "stored_rows";
+
+pub(super) fn count(conn: &mut Conn, sql: &str) -> Result<u64> {
     Ok(conn.rows(sql, &[])?.pop().map(|row| row.get::<Option<u64>>(0)).transpose()?.flatten().unwrap_or(0))
 }
 
@@ -18,12 +23,37 @@ pub(super) enum Fault {
     Null,
     Present,
     Beyond(SqlType),
+    /// It is the stored name of none of these variants.
+    NoVariant(&'static [(&'static str, &'static str)]),
+}
+
+fn with_faults(mut sql: Sql<'_>, col: &str, faults: &[Fault]) -> String {
+    let syntax = sql.syntax;
+    sql.push(" WHERE ").list(faults, " OR ", |sql, fault| match fault {
+        Fault::Null => sql.name(col).push(" IS NULL"),
+        Fault::Present => sql.name(col).push(" IS NOT NULL"),
+        Fault::Beyond(SqlType::Bool) => sql.name(col).push(" NOT IN (0, 1)"),
+        Fault::Beyond(SqlType::Int(lowest, highest)) => {
+            sql.name(col).push(&format!(" NOT BETWEEN {lowest} AND {highest}"))
+        }
+        Fault::NoVariant(variants) => {
+            let exact = syntax.template(Op::ByCodePoint, Kind::Text);
+            sql.push(&exact.replace("{0}", &Sql::new(syntax).name(col).finish())).push(" NOT IN (");
+            sql.list(*variants, ", ", |sql, (_, name)| sql.push(&render(|out| syntax.dialect().text(out, name))));
+            sql.push(")")
+        }
+        Fault::Beyond(bound) => {
+            syntax.exceeds(sql, col, bound);
+            sql
+        }
+    });
+    sql.text
 }
 
 impl Subject<'_> {
     fn select(&self, conn: &Conn, what: &str) -> Sql<'static> {
         let mut sql = Sql::new(conn.syntax);
-        sql.push("SELECT ").push(what).push(" FROM ").table(self.def.name).push(" AS stored_rows");
+        sql.push("SELECT ").push(what).push(" FROM ").table(self.def.name).push(" AS ").push(ALIAS);
         sql
     }
 
@@ -32,26 +62,32 @@ impl Subject<'_> {
     }
 
     pub fn count_faulty(&self, conn: &mut Conn, col: &str, faults: &[Fault]) -> Result<u64> {
-        let (syntax, mut sql) = (conn.syntax, self.select(conn, "COUNT(*)"));
-        sql.push(" WHERE ").list(faults, " OR ", |sql, fault| match fault {
-            Fault::Null => sql.name(col).push(" IS NULL"),
-            Fault::Present => sql.name(col).push(" IS NOT NULL"),
-            Fault::Beyond(SqlType::Bool) => sql.name(col).push(" NOT IN (0, 1)"),
-            Fault::Beyond(SqlType::Int(lowest, highest)) => {
-                sql.name(col).push(&format!(" NOT BETWEEN {lowest} AND {highest}"))
-            }
-            Fault::Beyond(bound) => {
-                syntax.exceeds(sql, col, bound);
-                sql
-            }
-        });
-        count(conn, &sql.text)
+        count(conn, &self.counting_faulty(conn, col, faults))
+    }
+
+    pub fn counting_faulty(&self, conn: &Conn, col: &str, faults: &[Fault]) -> String {
+        with_faults(self.select(conn, "COUNT(*)"), col, faults)
+    }
+
+    /// Whether a column's default would be in the way if a row held it.
+    pub fn has_faulty_default(conn: &mut Conn, column: &LiveColumn, faults: &[Fault]) -> Result<bool> {
+        let Some(default) = &column.default else { return Ok(false) };
+        if faults.iter().any(|fault| matches!(fault, Fault::Present)) {
+            return Ok(true);
+        }
+        // To evaluate an expression could have effects. The engine checks it where it is used.
+        if !matches!(literal(conn.syntax.dialect(), default), Literal::Text(_)) {
+            return Ok(false);
+        }
+        let mut sql = Sql::new(conn.syntax);
+        sql.push("SELECT COUNT(*) FROM (SELECT ").push(default).push(" AS ").name(&column.name).push(") AS one");
+        Ok(count(conn, &with_faults(sql, &column.name, faults))? > 0)
     }
 
     /// The value that a field has in the stored rows once the sync is done, unless that is NULL in all.
     fn value(&self, conn: &Conn, field: &FieldDef<'_>) -> Option<String> {
         match (self.live.column(field.col), field.default_value()) {
-            (Some(_), _) => Some(Sql::new(conn.syntax).push("stored_rows.").name(field.col).finish()),
+            (Some(_), _) => Some(Sql::new(conn.syntax).push(ALIAS).push(".").name(field.col).finish()),
             (None, Some(DefaultValue::Now)) => Some("CURRENT_TIMESTAMP".to_owned()),
             (None, default) => {
                 default.map(|default| render(|out| ddl::default(out, conn.syntax.dialect(), field, default)))

@@ -15,6 +15,8 @@ pub(super) struct Subject<'a> {
     /// A step without a change is one that Rowsmith cannot make.
     pub steps: Vec<(Option<Change>, Step)>,
     pub notes: Vec<String>,
+    /// See `Plan::misfits`.
+    pub misfits: Vec<Step>,
     pub cipher: Option<std::sync::Arc<dyn crate::def::secret::Cipher>>,
     /// The encrypted fields whose rows must be gone through, each with whether it holds plaintext.
     pub reseals: Vec<(usize, bool)>,

@@ -47,8 +47,21 @@ pub(crate) struct LiveColumn {
     pub collation: String,
     /// What keeps its type from changing, such as a view.
     pub held_by: Option<String>,
+    /// What keeps its name from changing.
+    pub name_held_by: Option<String>,
+    pub domain: Option<Domain>,
     /// Its part of the table's definition.
     pub definition: String,
+}
+
+/// A named type of PostgreSQL, with rules of its own.
+pub(crate) struct Domain {
+    pub name: String,
+    pub not_null: bool,
+    /// As SQL.
+    pub default: Option<String>,
+    /// As SQL, in which `VALUE` stands for the column.
+    pub checks: Vec<String>,
 }
 
 impl LiveColumn {
@@ -88,9 +101,15 @@ pub(crate) struct LiveForeignKey {
     /// `None` is an action that a struct cannot state.
     pub on_delete: Option<OnDelete>,
     pub on_update: Option<String>,
+    /// What follows its name where it is added, on a server.
+    pub definition: String,
 }
 
 impl LiveForeignKey {
+    pub fn is_enforced(&self) -> bool {
+        !self.definition.contains(" NOT ENFORCED")
+    }
+
     pub(super) fn with_actions(self, on_delete: &str, on_update: &str) -> Self {
         let usual = |action: &str| matches!(action, "RESTRICT" | "NO ACTION");
         let on_delete = match on_delete {
@@ -129,6 +148,8 @@ pub(crate) enum Change {
         on_update: Option<String>,
         replaces: Option<usize>,
     },
+    /// Puts one that was dropped back as it was.
+    RestoreForeignKey(usize),
     DropColumn(String),
 }
 
@@ -147,6 +168,17 @@ pub(crate) trait Alter {
     fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>>;
 
     fn column_names(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<String>>;
+
+    /// Within a sync, waits for the table's writers and keeps new ones out. It can then be read as `alias`. Returns
+    /// the statement that lets them in again, unless the end of the sync does.
+    fn keep_writers_out(
+        &self,
+        _conn: &mut dyn Runner,
+        _table: TableName<'_>,
+        _alias: &str,
+    ) -> Result<Option<&'static str>> {
+        Ok(None)
+    }
 
     /// Whether `name` and `Name` are two columns.
     fn minds_case_of_names(&self) -> bool {

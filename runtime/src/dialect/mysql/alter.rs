@@ -8,7 +8,7 @@ use crate::def::text::render;
 use crate::def::{FieldDef, Role, TableDef, TableName};
 use crate::dialect::live::definition::ColumnText;
 use crate::dialect::live::{Alter, Change, LiveTable, SqlType, same_col};
-use crate::dialect::{Dialect, Runner, Sql, ddl, types};
+use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
 use crate::error::{ErrorKind, Result};
 
 /// How long a rename looks for a moment in which no transaction uses the table, before it queues for one.
@@ -107,6 +107,10 @@ impl MySql {
                 }
                 sql.push("MODIFY COLUMN ").push(&text.to_sql());
             }
+            Change::RestoreForeignKey(at) => {
+                let key = &live.foreign_keys[*at];
+                sql.push("ADD CONSTRAINT ").name(&key.name).push(" ").push(&key.definition);
+            }
             Change::AddForeignKey { position, on_delete, on_update, replaces } => {
                 if let Some(at) = replaces {
                     self.clause(sql, table, live, &Change::DropForeignKey(*at));
@@ -135,6 +139,26 @@ impl Alter for MySql {
             inspect::columns(conn, reference.table)?.into_iter().find(|column| same_col(&column.name, reference.col));
         let ours = |name: &str| [false, true].iter().any(|nocase| name == types::mysql_collation(self.0, *nocase));
         Ok(target.map(|column| column.collation).filter(|name| !name.is_empty() && !ours(name)))
+    }
+
+    fn keep_writers_out(
+        &self,
+        conn: &mut dyn Runner,
+        table: TableName<'_>,
+        alias: &str,
+    ) -> Result<Option<&'static str>> {
+        // In a cluster the lock would hold for one node, and keep the sync from its own lock's table.
+        if self.is_cluster() {
+            return Ok(None);
+        }
+        conn.mark_changed();
+        let mut sql = start("LOCK TABLES ");
+        sql.table(table).push(" WRITE, ").table(table).push(" AS ").push(alias).push(" READ");
+        match conn.command(&sql.text) {
+            // An account that may alter tables need not have this right.
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(None),
+            locked => locked.map(|_| Some("UNLOCK TABLES")),
+        }
     }
 
     fn can_index(&self, sql_type: &str) -> bool {

@@ -2,8 +2,9 @@
 
 use super::tables::{about, start};
 use crate::def::TableName;
+use crate::dialect::lex::{Class, tokens};
 use crate::dialect::live::definition::{ColumnText, entries, unquote, words};
-use crate::dialect::live::{Literal, LiveColumn, LiveForeignKey, LiveIndex, LiveTable, SqlType, literal};
+use crate::dialect::live::{Literal, LiveColumn, LiveForeignKey, LiveIndex, LiveTable, SqlType, literal, same_col};
 use crate::dialect::{Dialect, Runner, types};
 use crate::error::Result;
 use crate::value::hex;
@@ -78,6 +79,9 @@ fn add_definitions(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>
     let bytes = |text: &str| text.chars().map(|character| character as u8).collect::<Vec<u8>>();
     let decode = |text: &str| String::from_utf8_lossy(&bytes(text)).into_owned();
     for entry in entries(dialect, &create).map_or(Vec::new(), |(entries, _)| entries) {
+        if dialect == Dialect::MySql {
+            note_held_names(&decode(entry), live);
+        }
         if !entry.trim_start().starts_with('`') {
             live.foreign_keys.extend(foreign_key(dialect, &decode(entry)));
             continue;
@@ -108,6 +112,28 @@ fn add_definitions(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>
         column.definition = decode(&text.to_sql());
     }
     Ok(())
+}
+
+/// MySQL renames no column that a check, a generated column, a default or an index has in an expression.
+fn note_held_names(entry: &str, live: &mut LiveTable) {
+    let words = words(Dialect::MySql, entry);
+    let words: Vec<&str> = words.iter().map(|word| word.trim()).collect();
+    let (holder, expression) = match words.as_slice() {
+        ["CONSTRAINT", name, "CHECK", expression, ..] => (format!("the check {name}"), expression),
+        ["KEY", name, parts, ..] | ["UNIQUE", "KEY", name, parts, ..] if parts.starts_with("((") => {
+            (format!("the index {name}"), parts)
+        }
+        [name, rest @ ..] => match rest.iter().skip_while(|word| !matches!(**word, "AS" | "DEFAULT")).nth(1) {
+            Some(expression) => (format!("the expression of the column {name}"), expression),
+            None => return,
+        },
+        [] => return,
+    };
+    for (_, name) in tokens(Dialect::MySql, expression).filter(|(class, _)| *class == Class::Name) {
+        if let Some(column) = live.columns.iter_mut().find(|column| same_col(&column.name, &unquote(name))) {
+            column.name_held_by = Some(holder.clone());
+        }
+    }
 }
 
 fn create_statement(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<Vec<u8>>> {
@@ -160,6 +186,7 @@ fn foreign_key(dialect: Dialect, entry: &str) -> Option<LiveForeignKey> {
         database,
         table,
         target_columns: list(targets)?,
+        definition: words[2..].join(" "),
         ..LiveForeignKey::default()
     };
     Some(key.with_actions(&action("DELETE"), &action("UPDATE")))

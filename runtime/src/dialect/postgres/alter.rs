@@ -4,7 +4,8 @@ use super::tables::{SCHEMA_LOCK, about, counter_of, start};
 use super::{Postgres, inspect, session};
 use crate::def::text::render;
 use crate::def::{FieldDef, Role, TableDef, TableName};
-use crate::dialect::live::{Alter, Aspects, Change, LiveColumn, LiveTable, SqlType};
+use crate::dialect::lex::{Class, tokens};
+use crate::dialect::live::{Alter, Aspects, Change, Domain, LiveColumn, LiveTable, SqlType};
 use crate::dialect::{Dialect, Runner, Sql, ddl, types};
 use crate::error::Result;
 use crate::value::Kind;
@@ -65,7 +66,45 @@ fn alter_column(table: &TableDef<'_>, field: &FieldDef<'_>, column: &LiveColumn,
         let mut sql = start(&format!("SELECT setval({}, MAX(", counter_of(table.name, field.col)));
         sql.name(field.col).push(")) FROM ").table(table.name).push(" WHERE ").name(field.col).push(" > 0").finish()
     });
-    statements.chain(counter).collect()
+    let keeps_serial = column.auto && column.default.is_some() && !aspects.auto;
+    let sequence = (keeps_serial && aspects.sql_type).then(|| retyping_sequence(table, field));
+    let rules = column.domain.as_ref().filter(|_| aspects.sql_type && !field.is_encrypted());
+    let rules = rules.map_or(Vec::new(), |domain| taking_over(table, field, column, domain));
+    statements.chain(counter).chain(sequence).chain(rules).collect()
+}
+
+/// Other columns may have the domain too, so this one leaves it, and gets its rules as its own.
+fn taking_over(table: &TableDef<'_>, field: &FieldDef<'_>, column: &LiveColumn, domain: &Domain) -> Vec<String> {
+    let of_column = |clause: &str| altering(table, " ALTER COLUMN ").name(field.col).push(clause).finish();
+    let mut statements = Vec::new();
+    if domain.not_null && !field.nullable {
+        statements.push(of_column(" SET NOT NULL"));
+    }
+    if let (Some(default), None, None) = (&domain.default, &column.default, field.default_value()) {
+        statements.push(of_column(&format!(" SET DEFAULT {default}")));
+    }
+    for check in &domain.checks {
+        let mut sql = altering(table, " ADD ");
+        for token in tokens(POSTGRES, check) {
+            match token {
+                (Class::Word, "VALUE") => sql.name(field.col),
+                (_, other) => sql.push(other),
+            };
+        }
+        statements.push(sql.text);
+    }
+    statements
+}
+
+/// The sequence of a `SERIAL` has a type of its own, where that of an identity follows its column.
+fn retyping_sequence(table: &TableDef<'_>, field: &FieldDef<'_>) -> String {
+    let sequence = counter_of(table.name, field.col);
+    let name = SqlType::spelled(POSTGRES, table, field);
+    // A sequence that the column does not own may serve others too, and is left alone.
+    let block = format!(
+        "BEGIN IF {sequence} IS NOT NULL THEN EXECUTE format('ALTER SEQUENCE %s AS {name}', {sequence}); END IF; END"
+    );
+    render(|out| POSTGRES.text(out.push("DO "), &block))
 }
 
 fn statements(table: &TableDef<'_>, live: &LiveTable, change: &Change) -> Vec<String> {
@@ -97,6 +136,10 @@ fn statements(table: &TableDef<'_>, live: &LiveTable, change: &Change) -> Vec<St
             let changes = live.column(field.col).map(|column| alter_column(table, field, column, *aspects));
             [collation(field), changes.unwrap_or_default()].concat()
         }
+        Change::RestoreForeignKey(at) => {
+            let key = &live.foreign_keys[*at];
+            vec![altering(table, " ADD CONSTRAINT ").name(&key.name).push(" ").push(&key.definition).finish()]
+        }
         Change::AddForeignKey { position, on_delete, on_update, replaces } => {
             let reference = ddl::reference(POSTGRES, table, *position, *on_delete, on_update.as_deref());
             let dropped = replaces.map(|at| drop_constraint(&live.foreign_keys[at].name));
@@ -112,6 +155,15 @@ impl Alter for Postgres {
 
     fn column_names(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<String>> {
         Ok(inspect::columns(conn, table)?.into_iter().map(|column| column.name).collect())
+    }
+
+    fn keep_writers_out(
+        &self,
+        conn: &mut dyn Runner,
+        table: TableName<'_>,
+        _alias: &str,
+    ) -> Result<Option<&'static str>> {
+        conn.command(&start("LOCK TABLE ").table(table).finish()).map(|_| None)
     }
 
     fn minds_case_of_names(&self) -> bool {

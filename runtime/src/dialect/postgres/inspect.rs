@@ -3,8 +3,10 @@
 use super::tables::about;
 use crate::def::TableName;
 use crate::dialect::Runner;
-use crate::dialect::live::{LiveColumn, LiveForeignKey, LiveIndex, LiveTable};
+use crate::dialect::live::{Domain, LiveColumn, LiveForeignKey, LiveIndex, LiveTable};
+use crate::dialect::syntax::firsts;
 use crate::error::Result;
+use crate::value::Value;
 
 /// The table's `definition` is the name of its key's constraint.
 pub(super) fn inspect(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>> {
@@ -31,13 +33,23 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
                NOT a.attnotnull, pg_get_expr(d.adbin, d.adrelid), a.attidentity <> '', a.attgenerated <> '', \
                COALESCE(NOT c.collisdeterministic, FALSE) OR t.typname = 'citext', COALESCE(c.oid::regcollation::text, ''), \
                (SELECT MIN(pg_describe_object(classid, objid, 0)) FROM pg_depend WHERE refobjid = a.attrelid AND refobjsubid = a.attnum \
-                 AND classid IN ('pg_rewrite'::regclass, 'pg_trigger'::regclass, 'pg_policy'::regclass)) \
+                 AND classid IN ('pg_rewrite'::regclass, 'pg_trigger'::regclass, 'pg_policy'::regclass)), \
+               CASE WHEN t.typtype = 'd' THEN t.oid::regtype::text END, t.typnotnull, pg_get_expr(t.typdefaultbin, 0) \
                FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid \
                LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum \
                LEFT JOIN pg_collation c ON c.oid = a.attcollation \
                WHERE a.attrelid = to_regclass($1) AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum";
     let rows = about(conn, sql, table)?;
     let columns = rows.iter().map(|row| {
+        let domain = match row.get::<Option<String>>(9)? {
+            Some(name) => Some(Domain {
+                checks: checks_of_domain(conn, &name)?,
+                name,
+                not_null: row.get(10)?,
+                default: row.get(11)?,
+            }),
+            None => None,
+        };
         let default = row.get::<Option<String>>(3)?.filter(|default| !default.starts_with("NULL::"));
         Ok(LiveColumn {
             name: row.get(0)?,
@@ -49,10 +61,17 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
             nocase: row.get(6)?,
             collation: row.get(7)?,
             held_by: row.get(8)?,
-            definition: String::new(),
+            domain,
+            ..LiveColumn::default()
         })
     });
     columns.collect()
+}
+
+fn checks_of_domain(conn: &mut dyn Runner, name: &str) -> Result<Vec<String>> {
+    let sql = "SELECT pg_get_constraintdef(oid) FROM pg_constraint \
+               WHERE contypid = to_regtype($1) AND contype = 'c' ORDER BY conname";
+    firsts(&conn.rows(sql, &[Value::Text(name.into())])?)
 }
 
 /// Each with whether it is the key. One that a constraint brought has no `definition`.
@@ -88,7 +107,7 @@ pub(super) fn indexes(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
 
 fn foreign_keys(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<LiveForeignKey>> {
     let sql = "SELECT k.conname, a.attname, b.attname, CASE WHEN target.relnamespace <> k.connamespace THEN n.nspname END, \
-               target.relname, k.confdeltype::text, k.confupdtype::text \
+               target.relname, k.confdeltype::text, k.confupdtype::text, pg_get_constraintdef(k.oid) \
                FROM pg_constraint k JOIN pg_class target ON target.oid = k.confrelid \
                JOIN pg_namespace n ON n.oid = target.relnamespace CROSS JOIN generate_subscripts(k.conkey, 1) AS place \
                JOIN pg_attribute a ON a.attrelid = k.conrelid AND a.attnum = k.conkey[place] \
@@ -104,7 +123,13 @@ fn foreign_keys(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<LiveF
     for row in about(conn, sql, table)? {
         let name = row.get(0)?;
         if keys.last().is_none_or(|key| key.name != name) {
-            let key = LiveForeignKey { name, database: row.get(3)?, table: row.get(4)?, ..LiveForeignKey::default() };
+            let key = LiveForeignKey {
+                name,
+                database: row.get(3)?,
+                table: row.get(4)?,
+                definition: row.get(7)?,
+                ..LiveForeignKey::default()
+            };
             keys.push(key.with_actions(action(row.get(5)?), action(row.get(6)?)));
         }
         if let Some(key) = keys.last_mut() {

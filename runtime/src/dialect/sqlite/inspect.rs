@@ -50,6 +50,8 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<LiveT
             nocase: text.get("COLLATE").is_some_and(|name| unquote(name).eq_ignore_ascii_case("NOCASE")),
             collation: String::new(),
             held_by: None,
+            name_held_by: None,
+            domain: None,
             definition: text.to_sql(),
         });
         key.extend((place_in_key > 0).then_some((place_in_key, at)));

@@ -110,6 +110,8 @@ impl<'a> Definition<'a> {
                 let key = &live.foreign_keys[*at];
                 self.remove("FOREIGN", "REFERENCES", &key.columns, Some(&key.table));
             }
+            // None is dropped for a change of type here.
+            Change::RestoreForeignKey(_) => {}
             Change::AddForeignKey { position, on_delete, on_update, replaces } => {
                 let deferred = |all: &Self| {
                     all.columns
