@@ -253,6 +253,11 @@ pub(crate) trait Catalog {
     /// What goes before a routine's name to call it.
     fn call(&self, conn: &mut dyn Runner, routine: TableName<'_>) -> Result<&'static str>;
 
+    /// Fails if the account lacks a right that loading this dump takes, where a failed load cannot be rolled back.
+    fn check_can_load(&self, _conn: &mut dyn Runner, _dump: &mut dyn std::io::BufRead) -> Result<()> {
+        Ok(())
+    }
+
     /// Fails if a query of this session may be given only some of the table's rows.
     fn check_all_rows_are_seen(&self, _conn: &mut dyn Runner, _table: TableName<'_>) -> Result<()> {
         Ok(())

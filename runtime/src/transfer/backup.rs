@@ -1,6 +1,7 @@
 //! Backups of a whole database, by the engine's own means.
 
 use std::fs::{self, File};
+use std::io::BufReader;
 use std::path::{Path, PathBuf};
 
 use super::io_error;
@@ -109,6 +110,13 @@ impl Db {
         self.restore_from(path.as_ref(), true)
     }
 
+    fn check_can_load(&self, dump: &Path) -> Result<()> {
+        Handle::of_db(self).connect(Access::Write, &mut |conn| {
+            let file = File::open(dump).map_err(|error| io_error(format!("cannot open {}", dump.display()), &error))?;
+            conn.syntax.check_can_load(conn, &mut BufReader::new(file))
+        })
+    }
+
     fn restore_from(&self, path: &Path, replaces: bool) -> Result<()> {
         let mut occupied = false;
         Handle::of_db(self)
@@ -123,7 +131,14 @@ impl Db {
         let before = (!self.syntax().has_transactional_ddl())
             .then(|| Scratch::beside(&std::env::temp_dir().join("rowsmith-replaced")))
             .transpose()?;
-        before.iter().try_for_each(|before| self.move_whole(Direction::Out, &before.0))?;
+        if let Some(before) = &before {
+            self.move_whole(Direction::Out, &before.0)?;
+            self.check_can_load(path)?;
+            self.check_can_load(&before.0).map_err(|error| {
+                let problem = format!("a failed restore could not be undone: {}", error.message());
+                error.reworded(problem)
+            })?;
+        }
         match (self.move_whole(Direction::In, path), before) {
             (Err(error), Some(before)) if self.move_whole(Direction::In, &before.0).is_err() => {
                 let problem =

@@ -2,6 +2,7 @@
 
 mod alter;
 pub(crate) mod call;
+mod definers;
 mod gate;
 mod inspect;
 mod op;

@@ -137,6 +137,10 @@ impl Catalog for MySql {
         firsts(&conn.rows(sql, &[])?)
     }
 
+    fn check_can_load(&self, conn: &mut dyn Runner, dump: &mut dyn std::io::BufRead) -> Result<()> {
+        super::definers::check(conn, dump)
+    }
+
     fn lost_in_backup(&self, conn: &mut dyn Runner) -> Result<Vec<String>> {
         let floats = "SELECT TABLE_NAME, COLUMN_NAME FROM information_schema.COLUMNS \
                       WHERE TABLE_SCHEMA = DATABASE() AND DATA_TYPE = 'float' AND TABLE_NAME NOT IN \

@@ -1,0 +1,80 @@
+//! Tries whether the account may create what a dump holds under another's name, before a restore drops anything.
+
+use std::collections::BTreeSet;
+use std::io::{self, BufRead};
+
+use super::tables::start;
+use crate::dialect::lex::{Class, tokens};
+use crate::dialect::live::definition::unquote;
+use crate::dialect::{Dialect, Runner};
+use crate::error::{Error, ErrorKind, Result};
+
+const CLEAN_UP: [&str; 2] = ["DROP TABLE IF EXISTS rowsmith_trial", "DROP VIEW IF EXISTS rowsmith_trial_view"];
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Definer {
+    user: String,
+    /// A role has none.
+    host: Option<String>,
+    /// With a binary log, a trigger may need more rights than a view or a routine.
+    of_trigger: bool,
+}
+
+fn definer(line: &str) -> Option<Definer> {
+    let (before, rest) = line.split_once(" DEFINER=")?;
+    let mut parts = tokens(Dialect::MySql, rest);
+    let (Class::Name, user) = parts.next()? else { return None };
+    let host = parts.next().filter(|(_, token)| *token == "@").and_then(|_| parts.next());
+    let of_trigger = before.ends_with("/*!50017");
+    Some(Definer { user: unquote(user), host: host.map(|(_, host)| unquote(host)), of_trigger })
+}
+
+fn definers(dump: &mut dyn BufRead) -> io::Result<BTreeSet<Definer>> {
+    let mut found = BTreeSet::new();
+    for line in dump.split(b'\n') {
+        let line = line?;
+        if line.starts_with(b"/*!") || line.starts_with(b"CREATE DEFINER=") {
+            found.extend(definer(&String::from_utf8_lossy(&line)));
+        }
+    }
+    Ok(found)
+}
+
+fn try_as(conn: &mut dyn Runner, definer: &Definer) -> Result<()> {
+    let mut sql = start("CREATE DEFINER=");
+    sql.name(&definer.user);
+    if let Some(host) = &definer.host {
+        sql.push("@").name(host);
+    }
+    if definer.of_trigger {
+        conn.command("CREATE TABLE rowsmith_trial (id INT PRIMARY KEY)")?;
+        sql.push(" TRIGGER rowsmith_trial BEFORE INSERT ON rowsmith_trial FOR EACH ROW SET NEW.id = 1");
+    } else {
+        sql.push(" VIEW rowsmith_trial_view AS SELECT 1");
+    }
+    conn.command(&sql.text).map(drop)
+}
+
+fn clean_up(conn: &mut dyn Runner) -> Result<()> {
+    CLEAN_UP.iter().try_for_each(|sql| conn.command(sql).map(drop))
+}
+
+pub(super) fn check(conn: &mut dyn Runner, dump: &mut dyn BufRead) -> Result<()> {
+    let definers =
+        definers(dump).map_err(|error| Error::new(ErrorKind::Io, format!("a dump cannot be read: {error}")))?;
+    for definer in definers {
+        clean_up(conn)?;
+        let tried = try_as(conn, &definer);
+        clean_up(conn)?;
+        if let Err(error) = tried {
+            let what = if definer.of_trigger { "a trigger" } else { "a view, a routine or an event" };
+            let problem = format!(
+                "this account cannot create {what} whose definer is `{}`, so nothing was changed; use one that can: {}",
+                definer.user,
+                error.message()
+            );
+            return Err(error.reworded(problem));
+        }
+    }
+    Ok(())
+}
