@@ -152,7 +152,9 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
     fn returning(&self, _sql: &mut Sql<'_>, _key: &FieldDef<'_>) {}
 
     /// Ends an `INSERT` that generates keys which nobody reads, so that it fails where the field could not hold one.
-    fn check_generated(&self, _sql: &mut Sql<'_>, _key: &FieldDef<'_>) {}
+    fn check_generated(&self, sql: &mut Sql<'_>, key: &FieldDef<'_>) {
+        self.returning(sql, key);
+    }
 
     /// Ends an `INSERT` that brings its own value for an `auto` key, so that later numbers are higher. Without
     /// the number of that value's `placeholder`, the key is read from the row, which takes the right to read it.
