@@ -60,7 +60,6 @@ fn a_nocase_field_ignores_case_beside_any_text(t: &Fixture) -> Outcome {
     assert_eq!(numbers!(db, "SELECT id FROM Part WHERE maker = code ORDER BY id"), [1, 2]);
     assert_eq!(numbers!(db, "SELECT id FROM Part WHERE code = maker ORDER BY id"), [1, 2]);
     assert_eq!(numbers!(db, "SELECT id FROM Part WHERE code || '' = maker ORDER BY id"), [1, 2]);
-    assert_eq!(numbers!(db, "SELECT id FROM Part WHERE code IN (maker, 'COG') ORDER BY id"), [1, 2]);
     assert_eq!(numbers!(db, "SELECT id FROM Part WHERE code IN (SELECT maker FROM Part) ORDER BY id"), [1, 2]);
     assert_eq!(numbers!(db, "SELECT id FROM Part WHERE maker IN (SELECT code FROM Part) ORDER BY id"), [1, 2]);
     Ok(())

@@ -94,15 +94,10 @@ impl Renderer<'_> {
         }
         let (mut parts, ty) = self.unify(parts);
         if ty.kind == Some(Kind::Text) {
-            // Each of their comparisons has a collation of its own.
+            // Each of its two comparisons has a collation of its own.
             if op == Op::Between && !parts[0].is_nocase() && parts.iter().any(Part::is_nocase) {
                 let halves = [self.compare(Op::Ge, left, &others[..1])?, self.compare(Op::Le, left, &others[1..])?];
                 return Ok(self.apply(Op::And, &halves, Type::of(Kind::Bool)));
-            }
-            if op == Op::In && !parts[0].is_nocase() && parts.iter().any(Part::is_nocase) {
-                let each = others.iter().map(|other| self.compare(Op::Eq, left, std::slice::from_ref(other)));
-                let each = each.collect::<Result<Vec<_>>>()?;
-                return Ok(self.balanced(Op::Or, &each, Type::of(Kind::Bool)));
             }
             parts = self.collated(op, std::iter::once(left).chain(others).collect(), parts)?;
         }

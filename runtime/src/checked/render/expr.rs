@@ -196,7 +196,7 @@ impl Renderer<'_> {
     }
 
     /// Halves a chain, since an engine limits how deep it may nest.
-    pub(super) fn balanced(&self, op: Op, parts: &[Part], ty: Type) -> Part {
+    fn balanced(&self, op: Op, parts: &[Part], ty: Type) -> Part {
         match parts {
             [only] => only.clone(),
             _ => self.apply(
