@@ -46,7 +46,7 @@ pub enum Op {
     Copied,
     /// An aggregate, the constant that it takes, and its result if that is NULL.
     OfConstant,
-    /// A value within an aggregate, which is to be looked at in every row.
+    /// A value that is to be computed for every row, within an aggregate or before `IN`.
     Varying,
     /// The text of a window, from which more may be computed.
     Detached,

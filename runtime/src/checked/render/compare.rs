@@ -155,8 +155,12 @@ impl Renderer<'_> {
     }
 
     /// The value before an `IN` that has a subquery.
-    fn sought(&mut self, value: Part) -> Part {
+    fn sought(&mut self, expr: &Expr, value: Part) -> Part {
         self.seen.subquery_after_in = true;
+        // MySQL and MariaDB would make a join of the two subqueries, and get it wrong.
+        if matches!(expr, Expr::Scalar(..)) {
+            return self.wrap(Op::Unfolded, self.wrap(Op::Varying, value));
+        }
         if self.seen.aggregate || !self.in_having.is_empty() { self.wrap(Op::Unfolded, value) } else { value }
     }
 
@@ -189,7 +193,7 @@ impl Renderer<'_> {
                 if let Some(template) = self.syntax.among_packed(kind) {
                     return Ok(Part::filled(template, &[value, packed], &[]).typed(Type::of(Kind::Bool)));
                 }
-                value = self.sought(value);
+                value = self.sought(expr, value);
                 let unpacked = self.syntax.unpacking(kind, self.facts_of(value.ty).as_ref(), longest);
                 let item = self.coerce(Part::text("v").typed(Type::of(kind)), common);
                 Part::filled("SELECT {0} FROM {1}", &[item, Part::filled(&unpacked, &[packed], &[])], &[])
@@ -200,7 +204,7 @@ impl Renderer<'_> {
 
     pub(super) fn in_query(&mut self, expr: &Expr, query: &Query) -> Result<Part> {
         let value = self.expr(expr)?;
-        let mut value = self.sought(value);
+        let mut value = self.sought(expr, value);
         let types = self.query(query, None)?.1;
         let common = joint([value.ty.kind, types[0].kind]);
         let mut member = Part::text("c0").typed(types[0]);
