@@ -215,7 +215,7 @@ fn from_server(code: u16, message: &str) -> Error {
         1205 => error(Kind::Timeout, LOCK_TIMED_OUT),
         1317 | 1969 | 3024 => error(Kind::Timeout, STATEMENT_TIMED_OUT),
         1290 | 1792 | 1836 => error(Kind::PermissionDenied, message).with_detail(Detail::ReadOnly),
-        1044 | 1142 | 1143 | 1227 | 1370 => error(Kind::PermissionDenied, message),
+        1044 | 1142 | 1143 | 1227 | 1370 | 1419 => error(Kind::PermissionDenied, message),
         1064 => {
             let near = message.split_once(" near '").map_or("", |(_, near)| near);
             let near = near.rsplit_once("' at line").map_or(near, |(near, _)| near);
