@@ -93,6 +93,11 @@ fn a_write_can_read_its_own_table_and_keeps_its_order(t: &Fixture) -> Outcome {
 
 fn a_write_reads_its_table_as_it_was_before(t: &Fixture) -> Outcome {
     let db = with_parts(t)?;
+    let behind_text = sql!(
+        "UPDATE Part p SET code = 'done'
+         WHERE lower((SELECT e.code FROM Part e WHERE e.id = p.id - 1)) LIKE '%t' OR p.id = 2"
+    );
+    assert_eq!(behind_text.run(db)?, 2);
     assert_eq!(
         sql!("UPDATE Part SET stock = 0 WHERE id < 3 OR stock = (SELECT max(stock) - 24 FROM Part)").run(db)?,
         3

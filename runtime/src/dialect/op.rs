@@ -44,6 +44,8 @@ pub enum Op {
     Written,
     /// The same two, as a copy that `WITH` makes once.
     Copied,
+    /// The filter of a write that has subqueries, which must find all its rows before the first one changes.
+    FilterFirst,
     /// An aggregate, the constant that it takes, and its result if that is NULL.
     OfConstant,
     /// A value that is to be computed for every row, within an aggregate or before `IN`.
@@ -156,6 +158,7 @@ pub(super) fn standard(op: Op, kind: Kind) -> &'static str {
         | Op::CutFraction
         | Op::Written
         | Op::Copied
+        | Op::FilterFirst
         | Op::OfConstant
         | Op::Varying
         | Op::Detached

@@ -66,7 +66,10 @@ impl Renderer<'_> {
 
     fn filtered(&mut self, change: Part, filter: &Expr) -> Result<Part> {
         let table = self.tables[0];
-        let filter = self.expr(filter)?;
+        let mut filter = self.expr(filter)?;
+        if self.relations.len() > 1 {
+            filter = self.wrap(Op::FilterFirst, filter);
+        }
         if !self.reads_copy {
             return Ok(change.then(" WHERE ", filter));
         }

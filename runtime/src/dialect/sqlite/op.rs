@@ -36,6 +36,8 @@ pub(super) fn template(op: Op, kind: Kind) -> &'static str {
         (Op::Like, _) => "rowsmith_like({0}, {1}, 0)",
         (Op::LikeIgnoringCase, _) => "rowsmith_like({0}, {1}, 1)",
         (Op::Replace, _) => REPLACE_MINDING_NULL,
+        // SQLite does so where it notices a subquery, and it overlooks one under `COLLATE`.
+        (Op::FilterFirst, _) => "({0} AND (SELECT 1))",
         (Op::Greatest, _) => "MAX({*})",
         (Op::Least, _) => "MIN({*})",
         (Op::Lower, _) => "rowsmith_case({0}, 0)",
