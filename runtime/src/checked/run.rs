@@ -205,7 +205,8 @@ impl SqlWrite {
     pub fn run(&self, db: &impl Executor) -> Result<u64> {
         let (handle, bound, mut rows) = (db.__handle(), &self.0, 0);
         handle.run(Access::Write, &mut |conn, names| {
-            let (target, rendered) = (names.table(bound.site.sources[0]())?, bound.rendered(conn, names, None)?);
+            let target = names.table(bound.site.sources[0]())?;
+            let rendered = bound.rendered(conn, names, None)?;
             let listed: &[&str] = match &bound.site.statement {
                 Statement::Insert(fields, _) | Statement::InsertQuery(fields, _) | Statement::Update(fields, ..) => {
                     fields

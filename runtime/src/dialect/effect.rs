@@ -162,7 +162,8 @@ impl<'s> Tokens<'s> {
             residue = Residue::Indirect;
         }
         for at in 0..self.0.len() {
-            let (token, next) = (self.text(at), self.text(at + 1));
+            let token = self.text(at);
+            let next = self.text(at + 1);
             let assigns = token == ":" && next == "=" || verb == Verb::Query && among(token, "INTO");
             let draws_number = among(token, "NEXT") && among(next, "VALUE") || token == "." && among(next, "NEXTVAL");
             let is_qualified = at > 0 && self.text(at - 1) == ".";

@@ -63,7 +63,8 @@ impl Lower<'_> {
         }
         for relation in &relations {
             let Shape::Source(source) = relation.shape else { continue };
-            let (source, text) = (source_alias(source), &name.text);
+            let source = source_alias(source);
+            let text = &name.text;
             let problem = format!(
                 "in GROUP BY, `{text}` is both an alias and a field; write `{}.{text}` for the field, or choose another alias",
                 relation.alias.text
