@@ -3,13 +3,13 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rowsmith::prelude::*;
+use rowsmith_tests::Fixture;
 use rowsmith_tests::models::*;
 use rowsmith_tests::samples::load_sakila;
-use rowsmith_tests::{Fixture, refused};
 
 use crate::{Outcome, command, fails, succeeds};
 
-fn back_up(t: &Fixture) -> String {
+pub fn back_up(t: &Fixture) -> String {
     t.folder.path().join(succeeds(t, &["backup"], "").trim()).display().to_string()
 }
 
@@ -168,38 +168,4 @@ fn sqlite_restores_any_page_size_and_an_applications_collation() -> Outcome {
         [(1024, "wal".into())]
     );
     Ok(())
-}
-
-mod definers {
-    use super::*;
-
-    fn what_the_account_could_not_put_back_is_not_dropped(t: &Fixture) -> Outcome {
-        Item::insert(t.with(schema![Item]), &item(1))?;
-        let own = t.as_account("ALL", "*")?;
-        let plain = own.backup(t.folder.path().join("plain"))?;
-        own.restore_over(plain.path())?;
-        Item::insert(&own, &item(2))?;
-
-        for (number, (create, drop, what)) in [
-            (
-                "CREATE TRIGGER loud BEFORE INSERT ON item FOR EACH ROW SET NEW.text = upper(NEW.text)",
-                "DROP TRIGGER loud",
-                "a trigger",
-            ),
-            ("CREATE VIEW ids AS SELECT id FROM item", "DROP VIEW ids", "a view"),
-        ]
-        .into_iter()
-        .enumerate()
-        {
-            t.db.execute_script(create)?;
-            let foreign = own.backup(t.folder.path().join(number.to_string()))?;
-            refused(own.restore_over(plain.path()), ErrorKind::PermissionDenied, &["could not be undone", what]);
-            t.db.execute_script(drop)?;
-            refused(own.restore_over(foreign.path()), ErrorKind::PermissionDenied, &["nothing was changed", what]);
-            assert_eq!((Item::count(&own)?, own.fetch::<String>("SHOW TABLES", ())?), (2, vec!["item".to_owned()]));
-        }
-        Ok(())
-    }
-
-    on_mysql_and_mariadb!(what_the_account_could_not_put_back_is_not_dropped);
 }

@@ -10,6 +10,7 @@ mod exact;
 mod files;
 mod introspect;
 mod others;
+mod restore_mysql;
 
 use std::io::Write;
 use std::process::{Command, Output, Stdio};

@@ -1,5 +1,6 @@
 //! SQL text. Everything that an engine spells in its own way is here, and nowhere above.
 
+pub(crate) mod client;
 pub(crate) mod cluster;
 pub(crate) mod ddl;
 pub(crate) mod effect;

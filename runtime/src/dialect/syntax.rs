@@ -1,5 +1,8 @@
 //! What each engine must say for itself.
 
+use std::io::BufRead;
+
+use super::client::{Client, Dumping};
 use super::op::Op;
 use super::{Dialect, Isolation, Sql};
 use crate::def::{FieldDef, TableName};
@@ -255,11 +258,6 @@ pub(crate) trait Catalog {
     /// What goes before a routine's name to call it.
     fn call(&self, conn: &mut dyn Runner, routine: TableName<'_>) -> Result<&'static str>;
 
-    /// Fails if the account lacks a right that loading this dump takes, where a failed load cannot be rolled back.
-    fn check_can_load(&self, _conn: &mut dyn Runner, _dump: &mut dyn std::io::BufRead) -> Result<()> {
-        Ok(())
-    }
-
     /// Fails if a query of this session may be given only some of the table's rows.
     fn check_all_rows_are_seen(&self, _conn: &mut dyn Runner, _table: TableName<'_>) -> Result<()> {
         Ok(())
@@ -281,12 +279,16 @@ pub(crate) trait Catalog {
     /// The names of all tables and views, in order.
     fn tables(&self, conn: &mut dyn Runner, database: Option<&str>) -> Result<Vec<String>>;
 
-    /// The statements that drop all tables and views. There are none if the database has none.
-    fn clearing(&self, conn: &mut dyn Runner) -> Result<Vec<String>>;
+    /// Whether the database has no table or view that a restore would replace.
+    fn is_empty(&self, conn: &mut dyn Runner) -> Result<bool>;
 
-    /// What the engine's dump would not keep exactly, in words.
-    fn lost_in_backup(&self, _conn: &mut dyn Runner) -> Result<Vec<String>> {
-        Ok(Vec::new())
+    fn before_dumping(&self, _conn: &mut dyn Runner) -> Result<Dumping> {
+        Ok(Dumping::default())
+    }
+
+    /// Replaces all tables with those of a dump, or leaves them as they are. Only servers are asked.
+    fn restore(&self, _conn: &mut dyn Runner, _client: &dyn Client, _dump: &mut dyn BufRead) -> Result<()> {
+        Err(crate::Error::new(crate::ErrorKind::Config, "this engine loads no dumps"))
     }
 
     /// Puts off the checks of these tables' references within a transaction. Returns the statements that end that.

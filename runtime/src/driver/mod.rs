@@ -57,8 +57,8 @@ pub(crate) trait Connector: Send + Sync {
     /// Refuses a file that is no whole backup of this engine.
     fn check_backup(&self, path: &Path) -> Result<()>;
 
-    /// Dumps or loads a server's database with its tools. Before a load, the statements in `clearing` run.
-    fn run_tool(&self, _dialect: Dialect, _direction: Direction, _path: &Path, _clearing: &str) -> Option<Result<()>> {
+    /// A server's programs for dumping and loading.
+    fn tools(&self, _dialect: Dialect) -> Option<Box<dyn crate::dialect::client::Client + '_>> {
         None
     }
 

@@ -8,8 +8,9 @@ use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use super::url::{self, ServerUrl, variable};
-use super::{Connection, Connector, Direction, Place, Role, Settings, TlsMode, password_file, tools};
+use super::{Connection, Connector, Place, Role, Settings, TlsMode, password_file, tools};
 use crate::dialect::Dialect;
+use crate::dialect::client::Client;
 use crate::error::{Error, ErrorKind, Result};
 
 pub(super) const KEEPALIVE: Duration = Duration::from_secs(60);
@@ -238,9 +239,9 @@ impl Connector for Server {
         tools::check_dump(self.scheme, path)
     }
 
-    fn run_tool(&self, dialect: Dialect, direction: Direction, path: &Path, clearing: &str) -> Option<Result<()>> {
+    fn tools(&self, dialect: Dialect) -> Option<Box<dyn Client + '_>> {
         let host = self.host(self.current.load(Relaxed) % self.hosts.len(), self.settings.connect_timeout);
-        Some(tools::run(dialect, &host, direction, path, clearing))
+        Some(Box::new(tools::Tools { dialect, host }))
     }
 
     fn has_other_hosts(&self) -> bool {

@@ -1,13 +1,16 @@
 //! The programs that dump and load a server's database. The password reaches them through their environment.
 
+use std::fmt::Display;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
-use std::path::Path;
-use std::process::{Command, Stdio};
+use std::hash::{BuildHasher, RandomState};
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
 
 use super::server::Host;
 use super::{ChannelBinding, Direction, TlsMode};
 use crate::dialect::Dialect;
+use crate::dialect::client::{Client, Dumping, Feed};
 use crate::error::{Error, ErrorKind, Result};
 
 fn file_error(path: &Path, error: &io::Error) -> Error {
@@ -32,7 +35,7 @@ pub(super) fn check_dump(scheme: &str, path: &Path) -> Result<()> {
     Err(Error::new(ErrorKind::Io, format!("{} is cut short, or is no backup of this engine", path.display())))
 }
 
-fn mysql(program: &str, dialect: Dialect, host: &Host<'_>, direction: Direction) -> Command {
+fn mysql(program: &str, flavour: Dialect, host: &Host<'_>, direction: Direction) -> Command {
     let (mut command, settings, tls) = (Command::new(program), host.settings, &host.settings.tls);
     command.args(["--no-defaults", "--default-character-set=utf8mb4", "--max-allowed-packet=1G"]);
     match host.socket() {
@@ -42,7 +45,7 @@ fn mysql(program: &str, dialect: Dialect, host: &Host<'_>, direction: Direction)
     command
         .args(settings.user.iter().map(|user| format!("--user={user}")))
         .env("MYSQL_PWD", settings.password.as_deref().unwrap_or(""));
-    command.arg(match (dialect, tls.mode()) {
+    command.arg(match (flavour, tls.mode()) {
         (Dialect::MariaDb, TlsMode::Disable) => "--skip-ssl",
         (Dialect::MariaDb, TlsMode::Prefer) => "--skip-ssl-verify-server-cert",
         // Only so does its client insist on TLS.
@@ -65,14 +68,17 @@ fn mysql(program: &str, dialect: Dialect, host: &Host<'_>, direction: Direction)
             "--events",
             "--hex-blob",
             "--no-tablespaces",
-            // MySQL's dump would claim the server's transactions, and no server that has run any could load it.
-            "--loose-set-gtid-purged=OFF",
         ]),
         Direction::In => command.args(["--batch", "--binary-mode", "--comments", "--skip-reconnect"]),
     };
-    // Clients before 10.11 pass over it.
-    command.args((dialect == Dialect::MariaDb && direction == Direction::Out).then_some("--loose-dump-history"));
-    command.arg("--").args(host.database);
+    match (direction, flavour) {
+        // Programs before 10.11 pass over it.
+        (Direction::Out, Dialect::MariaDb) => command.arg("--loose-dump-history"),
+        // The dump would claim the server's transactions, and no server that has run any could load it. MariaDB has no
+        // such statistics.
+        (Direction::Out, _) => command.args(["--set-gtid-purged=OFF", "--loose-column-statistics=0"]),
+        (Direction::In, _) => &mut command,
+    };
     command
 }
 
@@ -115,35 +121,15 @@ fn postgres(program: &str, host: &Host<'_>, direction: Direction) -> Command {
     command
 }
 
-/// `pg_dump` puts large objects in a transaction of their own, whose `COMMIT` would end that of the restore half-way.
-fn copy_without_transactions(dump: &File, output: impl Write) -> io::Result<()> {
-    let mut dump = BufReader::new(dump);
-    let mut output = BufWriter::new(output);
-    let mut in_rows = false;
-    let mut in_large_objects = false;
-    let mut line = Vec::new();
-    while dump.read_until(b'\n', &mut line)? > 0 {
-        let text = line.trim_ascii_end();
-        let is_left_out = in_large_objects && matches!(text, b"BEGIN;" | b"COMMIT;");
-        if in_rows {
-            in_rows = text != b"\\.";
-        } else if text.starts_with(b"-- Data for Name: ") {
-            in_large_objects = String::from_utf8_lossy(text).contains("; Type: BLOBS; Schema: -;");
-        } else {
-            in_rows = text.starts_with(b"COPY ") && text.ends_with(b" FROM stdin;");
-            in_large_objects &= text != b"COMMIT;";
-        }
-        if !is_left_out {
-            output.write_all(&line)?;
-        }
-        line.clear();
-    }
-    output.flush()
+/// A program, and the engine that it comes from.
+struct Program {
+    name: &'static str,
+    flavour: Dialect,
 }
 
-/// Dumps to a file, or loads one after the statements in `clearing`.
-pub(super) fn run(dialect: Dialect, host: &Host<'_>, direction: Direction, path: &Path, clearing: &str) -> Result<()> {
-    let programs: &[&str] = match (dialect, direction) {
+/// Finds the server's own program, or else the other MySQL's. Either may be installed under the other's name.
+fn find(dialect: Dialect, direction: Direction) -> Result<Program> {
+    let names: &[&str] = match (dialect, direction) {
         (Dialect::Postgres, Direction::Out) => &["pg_dump"],
         (Dialect::Postgres, Direction::In) => &["psql"],
         (Dialect::MariaDb, Direction::Out) => &["mariadb-dump", "mysqldump"],
@@ -151,70 +137,116 @@ pub(super) fn run(dialect: Dialect, host: &Host<'_>, direction: Direction, path:
         (_, Direction::Out) => &["mysqldump", "mariadb-dump"],
         (_, Direction::In) => &["mysql", "mariadb"],
     };
-    if host.database.is_none() {
-        return Err(Error::new(ErrorKind::Config, "no database is chosen; add its name to the URL"));
-    }
-    let file = File::options()
-        .read(true)
-        .write(direction == Direction::Out)
-        .open(path)
-        .map_err(|error| file_error(path, &error))?;
-    let start = |program: &str| {
-        let flavour = if program.starts_with("mariadb") { Dialect::MariaDb } else { dialect };
-        let mut command = if dialect == Dialect::Postgres {
-            postgres(program, host, direction)
-        } else {
-            mysql(program, flavour, host, direction)
+    let mut other = None;
+    for &name in names {
+        let mut ask = Command::new(name);
+        ask.args(dialect.is_mysql().then_some("--no-defaults")).arg("--version").stdin(Stdio::null());
+        let Ok(answer) = ask.output() else { continue };
+        let flavour = match dialect {
+            Dialect::Postgres => dialect,
+            _ if String::from_utf8_lossy(&answer.stdout).contains("MariaDB") => Dialect::MariaDb,
+            _ => Dialect::MySql,
         };
-        match direction {
-            Direction::Out => command.stdin(Stdio::null()).stdout(file.try_clone()?),
-            Direction::In => command.stdin(Stdio::piped()).stdout(Stdio::null()),
-        };
-        command.stderr(Stdio::piped()).spawn()
-    };
-    let Some((program, mut child)) = programs.iter().find_map(|program| Some((program, start(program).ok()?))) else {
-        return Err(Error::new(
-            ErrorKind::Io,
-            format!("`{}` cannot be run; install the engine's client programs, and put them on the PATH", programs[0]),
-        ));
-    };
-    // Without its last line, which is sent only after the whole file, PostgreSQL's transaction is undone.
-    let (opening, closing) = if dialect == Dialect::Postgres {
-        (format!("BEGIN;\n{clearing}"), "\nCOMMIT;\n")
-    } else {
-        (clearing.to_owned(), "")
-    };
-    let (fed, output) = std::thread::scope(|scope| {
-        let feed = |mut input: std::process::ChildStdin| {
-            input.write_all(opening.as_bytes())?;
-            if dialect == Dialect::Postgres {
-                copy_without_transactions(&file, &mut input)?;
-            } else {
-                io::copy(&mut &file, &mut input)?;
-            }
-            input.write_all(closing.as_bytes())
-        };
-        let feeder = child.stdin.take().map(|input| scope.spawn(move || feed(input)));
-        let output = child.wait_with_output();
-        (feeder.is_none_or(|feeder| matches!(feeder.join(), Ok(Ok(_)))), output)
-    });
-    match output.map_err(|error| Error::new(ErrorKind::Io, format!("`{program}` failed: {error}")))? {
-        output if output.status.success() && fed => Ok(()),
-        output => {
-            // Before its error, MariaDB's client repeats the statement, with its rows.
-            let said = String::from_utf8_lossy(&output.stderr);
-            let reason = said
-                .lines()
-                .find(|line| line.to_lowercase().split(' ').take(3).any(|word| word.starts_with("error")))
-                .or(said.lines().last());
-            Err(Error::new(
-                ErrorKind::Database,
-                format!(
-                    "`{program}` failed ({}): {}",
-                    output.status,
-                    reason.unwrap_or("the file could not be passed to it")
-                ),
-            ))
+        if flavour == dialect {
+            return Ok(Program { name, flavour });
         }
+        other.get_or_insert(Program { name, flavour });
+    }
+    other.ok_or_else(|| {
+        let problem =
+            format!("`{}` cannot be run; install the engine's client programs, and put them on the PATH", names[0]);
+        Error::new(ErrorKind::Io, problem)
+    })
+}
+
+/// The programs for one server.
+pub(super) struct Tools<'h> {
+    pub dialect: Dialect,
+    pub host: Host<'h>,
+}
+
+impl Tools<'_> {
+    /// The command for a program. Its options come before the database's name.
+    fn command(&self, program: &Program, direction: Direction, options: &[String]) -> Result<Command> {
+        let Some(database) = self.host.database else {
+            return Err(Error::new(ErrorKind::Config, "no database is chosen; add its name to the URL"));
+        };
+        let mut command;
+        if self.dialect == Dialect::Postgres {
+            command = postgres(program.name, &self.host, direction);
+        } else {
+            command = mysql(program.name, program.flavour, &self.host, direction);
+            command.args(options).args(["--", database]);
+        }
+        command.stdin(Stdio::null()).stderr(Stdio::piped());
+        Ok(command)
+    }
+}
+
+impl Client for Tools<'_> {
+    fn dump(&self, path: &Path, dumping: &Dumping) -> Result<()> {
+        let program = find(self.dialect, Direction::Out)?;
+        if let Some(what) = dumping.needs_own_program.as_ref().filter(|_| program.flavour != self.dialect) {
+            let [own, other] = if self.dialect == Dialect::MySql { ["MySQL", "MariaDB"] } else { ["MariaDB", "MySQL"] };
+            let problem =
+                format!("`{}` is {other}'s program, and cannot dump {what}; put {own}'s on the PATH", program.name);
+            return Err(Error::new(ErrorKind::Io, problem));
+        }
+        let file = File::options().write(true).open(path).map_err(|error| file_error(path, &error))?;
+        program.judge(self.command(&program, Direction::Out, &[])?.stdout(file).output()).map(drop)
+    }
+
+    fn load(&self, feed: &mut Feed<'_>) -> Result<()> {
+        let program = find(self.dialect, Direction::In)?;
+        let mut command = self.command(&program, Direction::In, &[])?;
+        let mut child =
+            command.stdin(Stdio::piped()).stdout(Stdio::null()).spawn().map_err(|error| program.failed(&error))?;
+        let input = child.stdin.take().ok_or_else(|| program.failed(&"it takes no input"))?;
+        std::thread::scope(|scope| {
+            // What it prints is read meanwhile, or both would wait for each other.
+            let waiter = scope.spawn(|| child.wait_with_output());
+            let mut input = BufWriter::new(input);
+            let fed = feed(&mut input).and_then(|()| input.flush());
+            drop(input);
+            program.judge(waiter.join().map_err(|_| program.failed(&"it was lost"))?)?;
+            fed.map_err(|error| Error::new(ErrorKind::Io, format!("the backup cannot be loaded: {error}")))
+        })
+    }
+
+    fn dump_programs(&self, views: &[String]) -> Result<Vec<u8>> {
+        let program = find(self.dialect, Direction::Out)?;
+        let database = self.host.database.unwrap_or_default();
+        let mut options = vec!["--no-data".to_owned(), "--no-create-info".to_owned()];
+        options.extend(views.iter().map(|view| format!("--ignore-table={database}.{view}")));
+        program.judge(self.command(&program, Direction::Out, &options)?.output())
+    }
+
+    fn rescue(&self, script: &[u8]) -> io::Result<PathBuf> {
+        let number = RandomState::new().hash_one(std::process::id());
+        let path = std::env::temp_dir().join(format!("rowsmith-replaced-{number:016x}.sql"));
+        let mut options = File::options();
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+        options.write(true).create_new(true).open(&path)?.write_all(script)?;
+        Ok(path)
+    }
+}
+
+impl Program {
+    fn failed(&self, reason: &dyn Display) -> Error {
+        Error::new(ErrorKind::Io, format!("`{}` failed: {reason}", self.name))
+    }
+
+    /// What it printed, if it succeeded.
+    fn judge(&self, output: io::Result<Output>) -> Result<Vec<u8>> {
+        let output = output.map_err(|error| self.failed(&error))?;
+        if output.status.success() {
+            return Ok(output.stdout);
+        }
+        // Before its error, MariaDB's client repeats the statement, with its rows.
+        let said = String::from_utf8_lossy(&output.stderr);
+        let is_error = |line: &&str| line.to_lowercase().split(' ').take(3).any(|word| word.starts_with("error"));
+        let reason = said.lines().find(is_error).or(said.lines().last()).unwrap_or("it gave no reason");
+        Err(Error::new(ErrorKind::Database, format!("`{}` failed ({}): {reason}", self.name, output.status)))
     }
 }

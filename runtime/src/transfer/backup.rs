@@ -49,7 +49,7 @@ impl Backup {
         &self.path
     }
 
-    /// The values that the engine's tool does not write exactly.
+    /// What the engine's tool does not write, or not exactly.
     #[must_use]
     pub fn warnings(&self) -> &[String] {
         &self.warnings
@@ -63,16 +63,24 @@ impl Db {
     /// SQLite copies itself. A server needs `mariadb-dump` or `mysqldump`, or `pg_dump`, on the `PATH`. Only a whole
     /// backup gets the file's name, and no file is replaced.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<Backup> {
-        let mut warnings = Vec::new();
-        Handle::of_db(self)
-            .connect(Access::Read, &mut |conn| conn.syntax.lost_in_backup(conn).map(|lost| warnings = lost))?;
         let path = if path.as_ref().is_dir() { self.name_of_backup(path.as_ref())? } else { path.as_ref().to_owned() };
         let check_free = || match path.symlink_metadata() {
             Ok(_) => Err(Error::new(ErrorKind::Io, format!("{} exists; choose another name", path.display()))),
             Err(_) => Ok(()),
         };
         let scratch = check_free().and_then(|()| Scratch::beside(&path))?;
-        self.move_whole(Direction::Out, &scratch.0).and_then(|()| check_free())?;
+        let connector = self.connector();
+        let mut warnings = Vec::new();
+        Handle::of_db(self).connect(Access::Read, &mut |conn| {
+            let Some(tools) = connector.tools(self.dialect()) else {
+                return conn.copy_whole(Direction::Out, &scratch.0);
+            };
+            let dumping = conn.syntax.before_dumping(conn)?;
+            tools.dump(&scratch.0, &dumping)?;
+            warnings = dumping.warnings;
+            Ok(())
+        })?;
+        check_free()?;
         let done = File::options()
             .write(true)
             .open(&scratch.0)
@@ -93,12 +101,6 @@ impl Db {
         Ok(folder.join(format!("{name}-{}Z.{extension}", time.replace(' ', "T"))))
     }
 
-    fn move_whole(&self, direction: Direction, path: &Path) -> Result<()> {
-        let (connector, access) =
-            (self.connector(), if direction == Direction::Out { Access::Read } else { Access::Write });
-        Handle::of_db(self).connect(access, &mut |conn| conn.move_whole(&*connector, direction, path))
-    }
-
     /// Fills a database that has no tables from a [`backup`](Self::backup) of the same engine. A server runs the
     /// file's statements, through `mariadb` or `mysql`, or `psql`, so restore only files that you trust.
     pub fn restore(&self, path: impl AsRef<Path>) -> Result<()> {
@@ -110,43 +112,20 @@ impl Db {
         self.restore_from(path.as_ref(), true)
     }
 
-    fn check_can_load(&self, dump: &Path) -> Result<()> {
-        Handle::of_db(self).connect(Access::Write, &mut |conn| {
-            let file = File::open(dump).map_err(|error| io_error(format!("cannot open {}", dump.display()), &error))?;
-            conn.syntax.check_can_load(conn, &mut BufReader::new(file))
-        })
-    }
-
     fn restore_from(&self, path: &Path, replaces: bool) -> Result<()> {
-        let mut occupied = false;
-        Handle::of_db(self)
-            .connect(Access::Write, &mut |conn| conn.syntax.clearing(conn).map(|drops| occupied = !drops.is_empty()))?;
-        if occupied && !replaces {
-            let problem =
-                "the database has tables; restore into an empty one, or replace them with `--replace` (`restore_over`)";
-            return Err(Error::new(ErrorKind::Schema, problem));
-        }
-        self.connector().check_backup(path)?;
-        // Where a restore cannot be undone, what it replaces is saved first.
-        let before = (!self.syntax().has_transactional_ddl())
-            .then(|| Scratch::beside(&std::env::temp_dir().join("rowsmith-replaced")))
-            .transpose()?;
-        if let Some(before) = &before {
-            self.move_whole(Direction::Out, &before.0)?;
-            self.check_can_load(path)?;
-            self.check_can_load(&before.0).map_err(|error| {
-                let problem = format!("a failed restore could not be undone: {}", error.message());
-                error.reworded(problem)
-            })?;
-        }
-        match (self.move_whole(Direction::In, path), before) {
-            (Err(error), Some(before)) if self.move_whole(Direction::In, &before.0).is_err() => {
+        let connector = self.connector();
+        Handle::of_db(self).connect(Access::Write, &mut |conn| {
+            if !replaces && !conn.syntax.is_empty(conn)? {
                 let problem =
-                    format!("{}; what the database held before is in {}", error.message(), before.0.display());
-                std::mem::forget(before);
-                Err(error.reworded(problem))
+                    "the database has tables; restore into an empty one, or replace them with `--replace` (`restore_over`)";
+                return Err(Error::new(ErrorKind::Schema, problem));
             }
-            (done, _) => done.and_then(|()| self.reload_names()),
-        }
+            connector.check_backup(path)?;
+            let Some(tools) = connector.tools(self.dialect()) else { return conn.copy_whole(Direction::In, path) };
+            let file = File::open(path).map_err(|error| io_error(format!("cannot open {}", path.display()), &error))?;
+            conn.syntax.restore(conn, &*tools, &mut BufReader::new(file))
+        })?;
+        self.forget_facts();
+        self.reload_names()
     }
 }

@@ -218,6 +218,44 @@ fn a_reader_uses_the_replica_and_a_writer_follows_its_promotion(engine: &'static
     Ok(())
 }
 
+fn a_replica_gets_the_restored_rows(engine: &'static str) -> Outcome {
+    let primary =
+        OwnServer::started(engine, if engine == "mariadb" { &["--log-bin=binlog", "--server-id=1"] } else { &[] });
+    let replica = replica_of(&primary, engine)?;
+    let t = Fixture::on_server(&primary.url());
+    Item::insert(t.with(schema![Item]), &item(1))?;
+    let backup = t.db.backup(t.folder.path())?;
+    if !t.is_postgres() {
+        // So begin the dumps that MySQL's program makes unless it is told otherwise.
+        let start = "SET @@SESSION.SQL_LOG_BIN= 0;\nSET @@GLOBAL.GTID_PURGED=/*!80000 '+'*/ 'a:1,\nb:1';\n";
+        std::fs::write(backup.path(), start.to_owned() + &std::fs::read_to_string(backup.path())?)?;
+    }
+    Item::insert(&t.db, &item(2))?;
+    t.db.restore_over(backup.path())?;
+    Item::insert(&t.db, &item(3))?;
+    let url = format!("{}/{}", replica.url(), t.database.as_deref().unwrap());
+    eventually(|| Db::open(&url).and_then(|db| Item::all(&db)).is_ok_and(|rows| rows == items([1, 3])));
+    Ok(())
+}
+
+fn every_node_gets_the_restored_rows(engine: &'static str) -> Outcome {
+    let nodes = cluster(engine);
+    let t = Fixture::on_server(&nodes[0].url());
+    Item::insert(t.with(schema![Item, User, Post]), &item(1))?;
+    let backup = t.db.backup(t.folder.path())?;
+    Item::insert(&t.db, &item(2))?;
+    let lock = t.db.lock("leader")?;
+    t.db.restore_over(backup.path())?;
+    assert!(lock.is_held());
+    Item::insert(&t.db, &item(3))?;
+    for url in on_each(&nodes, &t) {
+        eventually(|| Db::open(&url).and_then(|db| Item::all(&db)).is_ok_and(|rows| rows == items([1, 3])));
+    }
+    Ok(())
+}
+
+on_own_servers!(in cluster a_replica_gets_the_restored_rows: mysql mariadb postgres);
+on_own_servers!(in cluster every_node_gets_the_restored_rows: mysql mariadb);
 on_own_servers!(in cluster money_survives_the_death_of_the_node_in_use: mysql mariadb);
 on_own_servers!(in cluster a_conflict_between_nodes_is_tried_again: mysql mariadb);
 on_own_servers!(in cluster syncs_renames_and_locks_take_turns_across_nodes: mysql mariadb);

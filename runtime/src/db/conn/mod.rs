@@ -9,7 +9,7 @@ use std::time::Instant;
 use crate::dialect::cluster::Claim;
 use crate::dialect::effect::Residue;
 use crate::dialect::{Load, Record, Runner, Step, Syntax, lex};
-use crate::driver::{Connection, Connector, Direction, EachRow, Health, NextRow, Outcome, Pooler};
+use crate::driver::{Connection, Direction, EachRow, Health, NextRow, Outcome, Pooler};
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::value::Value;
 use unchecked::Settings;
@@ -93,18 +93,9 @@ impl Conn {
         Ok(outcome.rows as usize)
     }
 
-    /// Writes the whole database to a file, or replaces it with one.
-    pub fn move_whole(
-        &mut self,
-        connector: &dyn Connector,
-        direction: Direction,
-        path: &std::path::Path,
-    ) -> Result<()> {
-        let clearing = if direction == Direction::In { self.syntax.clearing(self)? } else { Vec::new() };
-        let clearing: String = clearing.iter().flat_map(|sql| [sql, ";\n"]).collect();
-        connector
-            .run_tool(self.syntax.dialect(), direction, path, &clearing)
-            .unwrap_or_else(|| self.driver.copy_whole(direction, path))
+    /// Copies the whole database to a file, or replaces it with one, where the engine does that itself.
+    pub fn copy_whole(&mut self, direction: Direction, path: &std::path::Path) -> Result<()> {
+        self.driver.copy_whole(direction, path)
     }
 
     #[inline]

@@ -28,6 +28,20 @@ fn detour(from: &str, to: &str) -> Option<String> {
     (as_file > from.chars().count() && to.len() > from.len()).then_some(name)
 }
 
+/// The one statement that renames tables, each from the first name of its pair to the second.
+pub(super) fn renaming(dialect: Dialect, database: Option<&str>, pairs: &[(&str, &str)]) -> String {
+    let mut sql = start("RENAME TABLE ");
+    sql.list(pairs, ", ", |sql, (from, to)| {
+        sql.table(TableName { database, table: from }).push(" TO ");
+        if let Some(detour) = detour(from, to).filter(|_| dialect == Dialect::MariaDb) {
+            let detour = TableName { database, table: &detour };
+            sql.table(detour).push(", ").table(detour).push(" TO ");
+        }
+        sql.table(TableName { database, table: to })
+    });
+    sql.text
+}
+
 impl MySql {
     /// The bytes that a column turns into are its value's text in UTF-8 only if it goes by way of that.
     fn before_encrypting(&self, table: &TableDef<'_>, live: &LiveTable, change: &Change) -> Vec<String> {
@@ -197,17 +211,7 @@ impl Alter for MySql {
     }
 
     fn rename_table(&self, from: TableName<'_>, to: &str) -> Vec<String> {
-        let detour = detour(from.table, to).filter(|_| self.0 == Dialect::MariaDb);
-        let route: Vec<_> = [Some(from.table), detour.as_deref(), Some(to)]
-            .into_iter()
-            .flatten()
-            .map(|table| TableName { table, ..from })
-            .collect();
-        vec![
-            start("RENAME TABLE ")
-                .list(route.windows(2), ", ", |sql, hop| sql.table(hop[0]).push(" TO ").table(hop[1]))
-                .finish(),
-        ]
+        vec![renaming(self.0, from.database, &[(from.table, to)])]
     }
 
     // While a statement queues for a table, everyone else waits behind it, and a transaction that has read the

@@ -1,8 +1,8 @@
 //! MySQL and MariaDB.
 
 mod alter;
+mod backup;
 pub(crate) mod call;
-mod definers;
 mod gate;
 mod inspect;
 mod op;

@@ -1,8 +1,11 @@
 //! Work on whole tables on MySQL and MariaDB.
 
-use super::{MARIADB, MySql};
+use std::io::BufRead;
+
+use super::{MARIADB, MySql, backup};
 use crate::def::TableName;
 use crate::def::text::render;
+use crate::dialect::client::{Client, Dumping};
 use crate::dialect::live::LiveColumn;
 use crate::dialect::syntax::{BACKUP_MARK, Record, Step, firsts};
 use crate::dialect::{Catalog, ColumnFacts, Dialect, Referrer, Runner, Sql};
@@ -41,7 +44,7 @@ fn name_params(name: TableName<'_>) -> [Value<'_>; 2] {
     [name.database.map_or(Value::Null, |database| Value::Text(database.into())), Value::Text(name.table.into())]
 }
 
-fn without_foreign_keys(conn: &mut dyn Runner, statement: &str) -> Result<()> {
+pub(super) fn without_foreign_keys(conn: &mut dyn Runner, statement: &str) -> Result<()> {
     conn.mark_changed();
     conn.command("SET foreign_key_checks = 0")?;
     let done = conn.command(statement);
@@ -131,31 +134,21 @@ impl Catalog for MySql {
         firsts(&conn.rows(sql, &name_params(TableName { database, table: "" })[..1])?)
     }
 
-    fn clearing(&self, conn: &mut dyn Runner) -> Result<Vec<String>> {
-        let sql = "SELECT CONCAT('SET foreign_key_checks = 0; DROP ', IF(TABLE_TYPE = 'VIEW', 'VIEW', 'TABLE'), ' `', \
-                   REPLACE(TABLE_NAME, '`', '``'), '`') FROM information_schema.TABLES WHERE TABLE_SCHEMA = DATABASE()";
-        firsts(&conn.rows(sql, &[])?)
+    fn is_empty(&self, conn: &mut dyn Runner) -> Result<bool> {
+        backup::is_empty(conn)
     }
 
-    fn check_can_load(&self, conn: &mut dyn Runner, dump: &mut dyn std::io::BufRead) -> Result<()> {
-        super::definers::check(conn, dump)
+    fn before_dumping(&self, conn: &mut dyn Runner) -> Result<Dumping> {
+        backup::before_dumping(self.0, conn)
     }
 
-    fn lost_in_backup(&self, conn: &mut dyn Runner) -> Result<Vec<String>> {
-        let floats = "SELECT TABLE_NAME, COLUMN_NAME FROM information_schema.COLUMNS \
-                      WHERE TABLE_SCHEMA = DATABASE() AND DATA_TYPE = 'float' AND TABLE_NAME NOT IN \
-                      (SELECT TABLE_NAME FROM information_schema.VIEWS WHERE TABLE_SCHEMA = DATABASE()) ORDER BY 1, 2";
-        let mut lost = Vec::new();
-        for row in conn.rows(floats, &[])? {
-            let (table, col, mut sql): (String, String, _) = (row.get(0)?, row.get(1)?, Sql::new(&super::MARIADB));
-            sql.push("SELECT 1 FROM ").name(&table).push(" WHERE ").name(&col).push(" <> CAST(CONCAT(").name(&col);
-            if !conn.rows(&sql.push(") AS FLOAT) LIMIT 1").finish(), &[])?.is_empty() {
-                lost.push(format!(
-                    "a dump rounds the FLOAT `{table}`.`{col}` to 6 digits; make it a DOUBLE, or export the table too"
-                ));
-            }
-        }
-        Ok(lost)
+    fn restore(&self, conn: &mut dyn Runner, client: &dyn Client, dump: &mut dyn BufRead) -> Result<()> {
+        conn.mark_changed();
+        self.lock_schema(conn, None)?;
+        self.allow_idling(conn)?;
+        let restored = backup::restore(self.0, conn, client, dump);
+        let unlocked = self.unlock_schema(conn, None);
+        restored.and(unlocked)
     }
 
     fn defer_references(&self, conn: &mut dyn Runner, _tables: &[TableName<'_>]) -> Result<Vec<String>> {

@@ -4,6 +4,7 @@ mod alter;
 mod inspect;
 mod load;
 mod op;
+mod restore;
 pub(crate) mod session;
 mod tables;
 

@@ -1,8 +1,11 @@
 //! Work on whole tables on PostgreSQL. The caller holds a transaction.
 
-use super::Postgres;
+use std::io::BufRead;
+
+use super::{Postgres, restore};
 use crate::def::TableName;
 use crate::def::text::render;
+use crate::dialect::client::Client;
 use crate::dialect::syntax::{BACKUP_MARK, Record, Step, firsts};
 use crate::dialect::{Catalog, ColumnFacts, Dialect, Referrer, Runner, Sql};
 use crate::error::{Error, ErrorKind, Result};
@@ -113,13 +116,12 @@ impl Catalog for Postgres {
         firsts(&conn.rows(sql, &[database.map_or(Value::Null, |name| Value::Text(name.into()))])?)
     }
 
-    // In every schema, since a dump has them all. What an extension brought is left to that.
-    fn clearing(&self, conn: &mut dyn Runner) -> Result<Vec<String>> {
-        let sql = "SELECT format('DROP %s IF EXISTS %I.%I CASCADE', CASE relkind WHEN 'v' THEN 'VIEW' WHEN 'm' THEN 'MATERIALIZED VIEW' \
-                   WHEN 'f' THEN 'FOREIGN TABLE' ELSE 'TABLE' END, nspname, relname) \
-                   FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE relkind IN ('r', 'p', 'f', 'v', 'm') \
-                   AND nspname !~ '^(pg_|information_schema$)' AND NOT EXISTS (SELECT 1 FROM pg_depend WHERE objid = c.oid AND deptype = 'e')";
-        firsts(&conn.rows(sql, &[])?)
+    fn is_empty(&self, conn: &mut dyn Runner) -> Result<bool> {
+        Ok(restore::clearing(conn)?.is_empty())
+    }
+
+    fn restore(&self, conn: &mut dyn Runner, client: &dyn Client, dump: &mut dyn BufRead) -> Result<()> {
+        restore::restore(conn, client, dump)
     }
 
     fn defer_references(&self, conn: &mut dyn Runner, tables: &[TableName<'_>]) -> Result<Vec<String>> {

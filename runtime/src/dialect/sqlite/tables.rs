@@ -50,9 +50,8 @@ impl Catalog for Sqlite {
         firsts(&conn.rows(sql, &[])?)
     }
 
-    fn clearing(&self, conn: &mut dyn Runner) -> Result<Vec<String>> {
-        let sql = "SELECT printf('DROP %s \"%w\"', type, name) FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*'";
-        firsts(&conn.rows(sql, &[])?)
+    fn is_empty(&self, conn: &mut dyn Runner) -> Result<bool> {
+        Ok(self.tables(conn, None)?.is_empty())
     }
 
     fn defer_references(&self, conn: &mut dyn Runner, _tables: &[TableName<'_>]) -> Result<Vec<String>> {

@@ -1,13 +1,12 @@
-//! Tries whether the account may create what a dump holds under another's name, before a restore drops anything.
+//! Tries whether the account may create what a dump holds under another's name, before a restore changes anything.
 
 use std::collections::BTreeSet;
-use std::io::{self, BufRead};
 
-use super::tables::start;
 use crate::dialect::lex::{Class, tokens};
 use crate::dialect::live::definition::unquote;
+use crate::dialect::mysql::tables::start;
 use crate::dialect::{Dialect, Runner};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
 
 const CLEAN_UP: [&str; 2] = ["DROP TABLE IF EXISTS rowsmith_trial", "DROP VIEW IF EXISTS rowsmith_trial_view"];
 
@@ -23,21 +22,20 @@ struct Definer {
 fn definer(line: &str) -> Option<Definer> {
     let (before, rest) = line.split_once(" DEFINER=")?;
     let mut parts = tokens(Dialect::MySql, rest);
-    let (Class::Name, user) = parts.next()? else { return None };
+    // Under `ANSI_QUOTES`, names are in double quotes.
+    let (Class::Name | Class::Text, user) = parts.next()? else { return None };
     let host = parts.next().filter(|(_, token)| *token == "@").and_then(|_| parts.next());
     let of_trigger = before.ends_with("/*!50017");
     Some(Definer { user: unquote(user), host: host.map(|(_, host)| unquote(host)), of_trigger })
 }
 
-fn definers(dump: &mut dyn BufRead) -> io::Result<BTreeSet<Definer>> {
-    let mut found = BTreeSet::new();
-    for line in dump.split(b'\n') {
-        let line = line?;
-        if line.starts_with(b"/*!") || line.starts_with(b"CREATE DEFINER=") {
-            found.extend(definer(&String::from_utf8_lossy(&line)));
-        }
-    }
-    Ok(found)
+fn definers(script: &[u8]) -> BTreeSet<Definer> {
+    let script = String::from_utf8_lossy(script);
+    script
+        .lines()
+        .filter(|line| line.starts_with("/*!") || line.starts_with("CREATE DEFINER="))
+        .filter_map(definer)
+        .collect()
 }
 
 fn try_as(conn: &mut dyn Runner, definer: &Definer) -> Result<()> {
@@ -59,10 +57,8 @@ fn clean_up(conn: &mut dyn Runner) -> Result<()> {
     CLEAN_UP.iter().try_for_each(|sql| conn.command(sql).map(drop))
 }
 
-pub(super) fn check(conn: &mut dyn Runner, dump: &mut dyn BufRead) -> Result<()> {
-    let definers =
-        definers(dump).map_err(|error| Error::new(ErrorKind::Io, format!("a dump cannot be read: {error}")))?;
-    for definer in definers {
+pub(super) fn check(conn: &mut dyn Runner, script: &[u8]) -> Result<()> {
+    for definer in definers(script) {
         clean_up(conn)?;
         let tried = try_as(conn, &definer);
         clean_up(conn)?;
