@@ -77,7 +77,17 @@ impl Bound {
                 "FOR UPDATE locks rows until the transaction ends, but this is not in one; pass a `Tx`",
             ));
         }
-        self.site.sources.iter().try_for_each(|source| names.table(source())?.check_blind_indexes(conn))
+        let writes = !matches!(self.site.statement, Statement::Query(_));
+        for (at, source) in self.site.sources.iter().enumerate() {
+            let access = if writes && at == 0 { Access::Write } else { Access::Read };
+            names.table(source())?.check_encryption(conn, access)?;
+        }
+        if let Statement::Update(listed, ..) = &self.site.statement {
+            let target = names.table(self.site.sources[0]())?;
+            let is_set = |field: &&FieldDef<'_>| listed.iter().any(|name| super::rules::names(name, field));
+            target.check_replacing(target.def.fields.iter().filter(is_set))?;
+        }
+        Ok(())
     }
 
     fn send(

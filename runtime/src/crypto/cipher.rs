@@ -8,7 +8,7 @@ use sha2::Sha256;
 use zeroize::Zeroizing;
 
 use super::{failure, random};
-use crate::def::secret::PREFIX_SIZE;
+use crate::def::secret::{PREFIX_SIZE, prefix_of};
 use crate::error::Result;
 
 /// How a key encrypts. Both authenticate what they encrypt.
@@ -50,6 +50,7 @@ pub(super) struct Key {
     pub id: u32,
     pub algorithm: Algorithm,
     pub bytes: Zeroizing<Vec<u8>>,
+    pub fingerprint: u64,
     engine: Engine,
 }
 
@@ -72,12 +73,13 @@ impl Key {
             ))),
             Algorithm::Aes256Gcm => Engine::Gcm(Box::new(Aes256Gcm::new_from_slice(bytes).map_err(|_| wrong_size())?)),
         };
-        Ok(Self { id, algorithm, bytes: Zeroizing::new(bytes.to_vec()), engine })
+        let digest = hmac(bytes)?.chain_update(b"rowsmith key fingerprint 1").finalize().into_bytes();
+        let fingerprint = u64::from_be_bytes(std::array::from_fn(|at| digest[at]));
+        Ok(Self { id, algorithm, bytes: Zeroizing::new(bytes.to_vec()), fingerprint, engine })
     }
 
     pub fn prefix(&self) -> [u8; PREFIX_SIZE] {
-        let [a, b, c, d] = self.id.to_be_bytes();
-        [1, a, b, c, d]
+        prefix_of(self.id)
     }
 
     pub fn seal(&self, associated: &[u8], plain: &[u8]) -> Result<Vec<u8>> {

@@ -8,7 +8,7 @@ use zeroize::Zeroizing;
 
 use super::cipher::{Algorithm, HmacSha256, Key, hmac};
 use super::{failure, from_base64, random, to_base64};
-use crate::def::secret::{Cipher, INDEX_SIZE, PREFIX_SIZE};
+use crate::def::secret::{Cipher, INDEX_SIZE, KeyMark, PREFIX_SIZE};
 use crate::error::Result;
 
 /// Keys with ids. The primary one encrypts, and each decrypts what it once encrypted. A further key serves the
@@ -204,6 +204,15 @@ impl Cipher for Keyring {
 
     fn recognises(&self, sealed: &[u8]) -> bool {
         self.keys.iter().any(|key| sealed.starts_with(&key.prefix()))
+    }
+
+    fn marks(&self) -> Vec<KeyMark> {
+        self.keys.iter().map(|key| KeyMark { id: key.id, fingerprint: key.fingerprint }).collect()
+    }
+
+    fn stamp(&self) -> u64 {
+        let [_, of_index @ ..] = self.index.prefix;
+        (self.primary.fingerprint ^ u64::from(u32::from_be_bytes(of_index))) | 1 << 63
     }
 }
 

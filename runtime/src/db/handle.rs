@@ -122,7 +122,7 @@ impl<'h> Handle<'h> {
         let done = self.run(access, &mut |conn, names| {
             let table = names.table(source)?;
             table
-                .check_blind_indexes(conn)
+                .check_encryption(conn, access)
                 .and_then(|()| work(conn, table))
                 .map_err(|error| table.explain(Some(conn), error))
         });

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::def::TableName;
+use crate::def::sealing::Sealing;
 use crate::dialect::{Runner, Sql, Syntax};
 use crate::error::{Detail, Error, ErrorKind, Result};
 
@@ -14,6 +15,8 @@ pub(crate) mod action {
     pub const RELEASE: &str = "release";
     pub const ENCRYPTING: &str = "encrypting";
     pub const ENCRYPTED: &str = "encrypted";
+    /// Its detail is a `Sealing`, or is empty where a plain column has taken the name.
+    pub const HOLDS: &str = "holds";
     pub const RETYPE: &str = "retype";
     pub const ALLOW_NULL: &str = "allow_null";
 }
@@ -74,6 +77,17 @@ impl Past {
             .iter()
             .filter(move |(name, done, _)| self.same(name, col) && done == action)
             .map(|(.., former)| former.as_str())
+    }
+
+    /// What an encrypted column holds, if that is recorded.
+    pub fn sealing(&self, col: &str) -> Result<Option<Sealing>> {
+        self.former(col, action::HOLDS).last().filter(|record| !record.is_empty()).map(Sealing::parse).transpose()
+    }
+
+    /// The columns for which something was recorded, some of them more than once.
+    #[cfg(feature = "crypto")]
+    pub fn changed_cols(&self) -> impl Iterator<Item = &str> {
+        self.changes.iter().map(|(col, ..)| col.as_str())
     }
 
     fn release(&mut self, name: &str) {

@@ -1,10 +1,10 @@
 //! The `Db`: a pool of connections, the current names, and transactions.
 
-mod blind;
 mod builder;
 #[cfg(feature = "serde")]
 mod config;
 mod conn;
+mod encrypted;
 mod explain;
 mod facts;
 mod flow;

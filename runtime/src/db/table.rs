@@ -1,10 +1,10 @@
 //! One source under its current names, and the statements written from them.
 
-use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, OnceLock};
 
 use arc_swap::{ArcSwap, ArcSwapOption};
 
+use super::encrypted::Checks;
 use super::facts::{self, Facts};
 use crate::def::secret::Cipher;
 
@@ -71,8 +71,7 @@ pub(crate) struct Table {
     pub(super) problem: Option<Error>,
     cipher: SharedCipher,
     encrypts: bool,
-    /// The prefix of the index key that its blind indexes were found to be made with.
-    pub(super) checked_with: AtomicU64,
+    pub(super) checks: Checks,
     pub(super) needs_facts: bool,
     pub(super) facts: ArcSwapOption<Facts>,
 }
@@ -100,7 +99,7 @@ impl Table {
             problem: None,
             cipher: Arc::clone(cipher),
             encrypts,
-            checked_with: AtomicU64::new(0),
+            checks: Checks::default(),
             needs_facts: def.fields.iter().any(facts::are_needed_for),
             facts: ArcSwapOption::empty(),
         }

@@ -3,6 +3,7 @@
 pub(crate) mod defaults;
 mod fit;
 pub mod rules;
+pub(crate) mod sealing;
 pub(crate) mod secret;
 mod spec;
 pub(crate) mod text;

@@ -7,6 +7,8 @@ use crate::value::{Kind, Value};
 
 /// The most bytes that any algorithm adds to a value.
 const OVERHEAD: u32 = 53;
+/// The ciphertext of no bytes, by the algorithm that adds the fewest.
+pub(crate) const SHORTEST: usize = 33;
 /// No number, date or UUID is longer than this.
 const LONGEST_FIXED: u32 = 75;
 pub(crate) const INDEX_SIZE: usize = 37;
@@ -30,6 +32,38 @@ pub(crate) trait Cipher: std::any::Any + Send + Sync {
 
     /// Whether a value starts as those of one of its keys do.
     fn recognises(&self, sealed: &[u8]) -> bool;
+
+    fn marks(&self) -> Vec<KeyMark>;
+
+    /// A number that changes with the primary key and with the index key, and is not 0.
+    fn stamp(&self) -> u64;
+}
+
+/// Tells a key from another of the same id, and reveals nothing of it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct KeyMark {
+    pub id: u32,
+    pub fingerprint: u64,
+}
+
+impl KeyMark {
+    pub fn prefix(self) -> [u8; PREFIX_SIZE] {
+        prefix_of(self.id)
+    }
+}
+
+/// What the ciphertexts of a key start with.
+pub(crate) fn prefix_of(id: u32) -> [u8; PREFIX_SIZE] {
+    let [a, b, c, d] = id.to_be_bytes();
+    [1, a, b, c, d]
+}
+
+/// The bytes of a value that has the form of a ciphertext. Plaintext can have it too.
+pub(crate) fn as_ciphertext<'v>(value: &'v Value<'_>) -> Option<&'v [u8]> {
+    match value {
+        Value::Bytes(bytes) if bytes.len() >= SHORTEST && bytes[0] == 1 => Some(bytes),
+        _ => None,
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -42,6 +76,13 @@ pub(crate) struct Secret {
     /// The position of the field that is encrypted, and that of its blind index. Both fields have this `Secret`.
     pub value: usize,
     pub index: Option<usize>,
+}
+
+impl Secret {
+    /// Whether its column has values of several keyrings. Those of the built-in tables do.
+    pub fn is_shared(&self) -> bool {
+        matches!(self.label, "rowsmith.credentials" | "rowsmith.entries")
+    }
 }
 
 impl<'a> FieldDef<'a> {
@@ -168,6 +209,7 @@ impl<'a> FieldDef<'a> {
             }
             (Value::Bytes(bytes), Kind::Bool) if matches!(*bytes, [0 | 1]) => Some(bytes[0].to_string()),
             (Value::Bytes(bytes), _) => String::from_utf8(bytes.into_owned()).ok(),
+            (Value::Uuid(bytes), _) => Some(crate::value::hyphenated(&bytes)),
             (Value::Float(number), _) => Some(number.to_string()),
             (other, _) => Some(other.to_text().into_owned()),
         };

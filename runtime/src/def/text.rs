@@ -117,3 +117,14 @@ pub(crate) const fn same(left: &str, right: &str) -> bool {
     }
     at == left.len() && at == right.len()
 }
+
+pub(crate) const FNV_START: u32 = 0x811c_9dc5;
+
+/// Goes on with a 32-bit FNV-1a hash.
+pub(crate) const fn fnv(mut hash: u32, mut bytes: &[u8]) -> u32 {
+    while let [first, rest @ ..] = bytes {
+        hash = (hash ^ *first as u32).wrapping_mul(0x0100_0193);
+        bytes = rest;
+    }
+    hash
+}

@@ -2,7 +2,7 @@
 
 use super::{Dialect, types};
 use crate::def::defaults::DefaultValue;
-use crate::def::text::{FixedText, Out, char_count, render};
+use crate::def::text::{FNV_START, FixedText, Out, char_count, fnv, render};
 use crate::def::{FieldDef, IndexDef, OnDelete, Role, TableDef, TableName};
 use crate::value::Kind;
 
@@ -296,7 +296,7 @@ const fn derived_name(table: &TableDef<'_>, positions: &[usize], salt: u8) -> Fi
     const READABLE: usize = 54;
     let mut name = FixedText::EMPTY;
     let mut out = Out::new(&mut name.bytes);
-    let (mut hash, mut at) = (0x811c_9dc5 ^ salt as u32, 0);
+    let (mut hash, mut at) = (FNV_START ^ salt as u32, 0);
     while at <= positions.len() {
         let part = if at == 0 { table.name.table } else { table.fields[positions[at - 1]].col };
         let mut kept = if out.len() + part.len() > READABLE { READABLE.saturating_sub(out.len()) } else { part.len() };
@@ -311,11 +311,4 @@ const fn derived_name(table: &TableDef<'_>, positions: &[usize], salt: u8) -> Fi
     }
     name.len = out.hex(&hash.to_be_bytes()).len();
     name
-}
-
-const fn fnv(mut hash: u32, mut bytes: &[u8]) -> u32 {
-    while let [first, rest @ ..] = bytes {
-        (hash, bytes) = ((hash ^ *first as u32).wrapping_mul(0x0100_0193), rest);
-    }
-    hash
 }

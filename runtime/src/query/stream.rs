@@ -45,8 +45,8 @@ pub struct Stream<'d, R> {
 impl<'d, R> Stream<'d, R> {
     pub(super) fn start(handle: Handle<'d>, plan: &Plan, read: ReadRow<R>) -> Result<Self> {
         plan.check_lock(handle)?;
-        if plan.source.def.visible < plan.source.def.fields.len() || plan.needs_facts(handle.db.syntax()) {
-            // That also checks the blind indexes.
+        if plan.source.def.fields.iter().any(|field| field.secret.is_some()) || plan.needs_facts(handle.db.syntax()) {
+            // That also checks the encrypted columns.
             handle.on_table(plan.source, Access::Read, &mut |conn, table| plan.prepare(conn, table))?;
         }
         let output = Output::Rows(None);

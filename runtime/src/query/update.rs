@@ -99,6 +99,7 @@ impl Changes {
         let written = self.list.iter().map(|(position, ..)| &self.source.def.fields[*position]);
         let mut matched = 0;
         handle.on_table(self.source, Access::Write, &mut |conn, table| {
+            table.check_replacing(written.clone())?;
             self.condition.prepare(conn, table)?;
             let sql = self.render(conn.syntax, table, table.facts(conn)?.as_deref())?;
             matched = conn.execute(&sql.text, &sql.params).map_err(|error| among(error, written.clone()))?.rows;

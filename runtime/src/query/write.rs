@@ -218,6 +218,7 @@ pub(super) fn update(handle: Handle<'_>, source: &'static SourceId, row: Fields<
     let mut values = Vec::with_capacity(def.fields.len());
     Encoder::new(handle, source, Stamp::UpdatedAt)?.append_whole(&mut values, row)?;
     handle.on_table(source, Access::Write, &mut |conn, table| {
+        table.check_replacing(def.fields.iter())?;
         if let Some(facts) = table.facts(conn)? {
             for field in def.fields.iter().filter(|field| statements::is_replaced(table, field)) {
                 facts.cut_fraction(field.position, &mut values[field.position]);
@@ -248,6 +249,7 @@ pub(super) fn upsert(handle: Handle<'_>, source: &'static SourceId, row: Fields<
     let encoder = Encoder::new(handle, source, Stamp::UpdatedAt)?;
     let mut values = encoder.one(row)?;
     handle.on_table(source, Access::Write, &mut |conn, table| {
+        table.check_replacing(source.def.fields.iter())?;
         if let Some(facts) = table.facts(conn)? {
             facts.cut_fractions(encoder.sent(), &mut values);
         }

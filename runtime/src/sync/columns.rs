@@ -3,7 +3,7 @@
 use super::consent::Leave;
 use super::plan::{Phase, Risk, Step};
 use super::rows::Fault;
-use super::subject::Subject;
+use super::subject::{Entry, Subject};
 use crate::db::Conn;
 use crate::db::log::action;
 use crate::def::{FieldDef, Role};
@@ -35,9 +35,9 @@ impl<'a> Subject<'a> {
                 }
                 Some(column) if column.generated || field.role.is_generated() => {}
                 Some(column) if field.is_encrypted() && self.compare_encryption(conn, field, column)? => {}
-                Some(_) if field.secret.is_none() && self.is_encrypted(field) => {
+                Some(column) if field.secret.is_none() && self.is_encrypted(field, column) => {
                     let step = Step::new(Phase::Columns, format!("decrypt the values in {}", self.label(field.col)));
-                    self.steps.push((None, step.refused("a sync encrypted them, and none decrypts; write `encrypted` on the field, or copy them to a new one")));
+                    self.steps.push((None, step.refused("they are encrypted, and no sync decrypts; write `encrypted` on the field, or copy them to a new one")));
                 }
                 Some(column) => {
                     self.alter_column(conn, field, column)?;
@@ -66,18 +66,11 @@ impl<'a> Subject<'a> {
         }
     }
 
-    fn is_encrypted(&self, field: &FieldDef<'_>) -> bool {
-        let holds_bytes = self.live.column(field.col).is_some_and(|column| {
-            ["blob", "binary", "bytea"].iter().any(|word| column.sql_type.to_lowercase().contains(word))
-        });
-        holds_bytes && self.past.former(field.col, action::ENCRYPTING).next().is_some()
-    }
-
     fn fit(&self, conn: &Conn, field: &FieldDef<'_>, column: &LiveColumn) -> Fit {
         SqlType::fit(conn.syntax, self.live, column, self.def, field)
     }
 
-    fn add_column(&mut self, conn: &mut Conn, field: &FieldDef<'_>) -> Result<()> {
+    fn add_column(&mut self, conn: &mut Conn, field: &'a FieldDef<'a>) -> Result<()> {
         let mut step = Step::new(Phase::Columns, format!("add the column {}", self.label(field.col)));
         if field.role == Role::Auto {
             step = self.if_key_may_change(step);
@@ -86,6 +79,9 @@ impl<'a> Subject<'a> {
             step = step.depending_on(self.count_all(conn)?, &cure);
         }
         self.propose(Change::AddColumn(field.position), step);
+        if let Some(record) = super::log::holding_of_new(self.past, field, self.cipher.as_deref()) {
+            self.closing_records.push(Entry::new(action::HOLDS, field.col, record));
+        }
         Ok(())
     }
 
@@ -241,7 +237,7 @@ impl<'a> Subject<'a> {
         if let Some(domain) = &column.domain {
             found.words.push(format!("take over the rules of the domain {}", domain.name));
         }
-        self.records.push((action::RETYPE, field.col, column.sql_type.clone()));
+        self.records.push(Entry::new(action::RETYPE, field.col, column.sql_type.clone()));
         Ok(())
     }
 
@@ -256,7 +252,7 @@ impl<'a> Subject<'a> {
         if field.nullable && !column.nullable && !in_old_key {
             (found.aspects.nullability, found.needed) = (true, true);
             found.words.push("allow NULL".to_owned());
-            self.records.push((action::ALLOW_NULL, field.col, String::new()));
+            self.records.push(Entry::new(action::ALLOW_NULL, field.col, String::new()));
         } else if !field.nullable && column.nullable {
             let consented =
                 self.leaves.contains(&Leave::Narrow(field.position)) || self.def.key.contains(&field.position);

@@ -70,8 +70,8 @@ impl Consent {
         self.with::<S>(Leave::Narrow(field.into().position()))
     }
 
-    /// Encrypts the plaintext that the column of an `encrypted` field holds, and drops the indexes on it. Builds
-    /// that have the field in plain must be stopped first.
+    /// Converts the column of an `encrypted` field: encrypts the plaintext that it holds and drops the indexes on that, or
+    /// makes its blind index anew. Builds that have the former field must be stopped first.
     pub fn encrypt<S: Source>(self, field: impl Into<AnyField<S>>) -> Self {
         self.with::<S>(Leave::Encrypt(field.into().position()))
     }

@@ -9,7 +9,7 @@ use crate::dialect::ddl;
 use crate::dialect::live::{Change, LiveForeignKey, LiveIndex, same_col};
 use crate::error::{ErrorKind, Result};
 
-const MAKE_UNIQUE: &str = "they share their values with other rows, so change or delete them first";
+pub(super) const MAKE_UNIQUE: &str = "they share their values with other rows, so change or delete them first";
 
 const MEND_ORPHANS: &str = "they refer to rows that do not exist, so change or delete them first";
 

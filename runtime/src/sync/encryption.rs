@@ -1,17 +1,31 @@
-//! Plans the encryption of a column that holds plaintext, and the filling of a blind index.
+//! Compares an encrypted field with what its column holds, by the log's record of that and by the rows.
 
 use super::consent::Leave;
 use super::plan::{Phase, Step};
-use super::rows::Fault;
-use super::subject::Subject;
+use super::reseal::{Contents, Resealed};
+use super::subject::{Entry, Subject};
+use super::survey::Survey;
 use crate::db::Conn;
 use crate::db::log::action;
 use crate::def::FieldDef;
-use crate::def::secret::{Cipher, PREFIX_SIZE};
-use crate::dialect::live::{Aspects, Change, LiveColumn, SqlType};
-use crate::dialect::{Runner, Sql};
+use crate::def::sealing::{Indexed, Sealing, Stage};
+use crate::def::secret::{Cipher, INDEX_SUFFIX, PREFIX_SIZE};
+use crate::dialect::live::{Aspects, Change, LiveColumn, SqlType, same_col};
 use crate::error::Result;
-use crate::value::{Value, hex};
+use crate::value::hex;
+
+const NO_KEYRING: &str = "the `Db` has no keyring; open it with `Db::builder(url).keyring(keys)`";
+
+/// An encrypted field whose column exists.
+struct Case<'a> {
+    field: &'a FieldDef<'a>,
+    recorded: Option<Sealing>,
+    /// The record once the sync is done.
+    wanted: Sealing,
+    /// The keyring is not the recorded one.
+    is_stranger: bool,
+    survey: Survey,
+}
 
 impl<'a> Subject<'a> {
     /// Says whether the column is dealt with. If not, it is compared as the bytes that it holds.
@@ -21,98 +35,308 @@ impl<'a> Subject<'a> {
         field: &'a FieldDef<'a>,
         column: &LiveColumn,
     ) -> Result<bool> {
-        let dialect = conn.syntax.dialect();
-        let stored = SqlType::parse(dialect, &column.sql_type);
-        let begun: Vec<String> = self.past.former(field.col, action::ENCRYPTING).map(str::to_owned).collect();
-        let unfinished = begun.get(self.past.former(field.col, action::ENCRYPTED).count());
-        let samples = self.samples(conn, field.col)?;
-        let looks_sealed =
-            |value: &Value<'_>| matches!(value, Value::Bytes(bytes) if bytes.len() >= 33 && bytes[0] == 1);
-        if unfinished.is_none()
-            && samples.iter().all(looks_sealed)
-            && (matches!(stored, SqlType::Bytes(_)) || samples.is_empty())
-        {
-            self.fill_index(conn, field)?;
+        let Some(own) = Sealing::of(field, self.cipher.as_deref()) else { return Ok(false) };
+        let holds_bytes = matches!(SqlType::parse(conn.syntax.dialect(), &column.sql_type), SqlType::Bytes(_));
+        let recorded = self.past.sealing(field.col).map_err(|error| error.about(field.source, &[field.name]))?;
+        // A column of another type is not the one that was recorded, unless its conversion has only begun.
+        let recorded = recorded.filter(|recorded| holds_bytes || recorded.stage == Stage::Encrypting);
+        let is_stranger = recorded
+            .as_ref()
+            .is_some_and(|recorded| recorded.has_keys() && own.has_keys() && !recorded.knows_keyring_of(&own));
+        let wanted = match &recorded {
+            Some(recorded) => own.after(recorded),
+            None => own,
+        };
+        self.keep_uniqueness(field);
+        if self.ignores_index(field, recorded.as_ref()) {
             return Ok(false);
         }
+        let is_as_recorded =
+            recorded.as_ref().is_some_and(|recorded| recorded.stage == Stage::Done && recorded.has_form_of(&wanted));
+        if is_as_recorded && !is_stranger && self.begun_with(field).is_none() && self.looks_whole(conn, field)? {
+            self.record_at_end(field, recorded.as_ref(), &wanted);
+            return Ok(false);
+        }
+        let case = Case { field, recorded, wanted, is_stranger, survey: self.survey(conn, field)? };
+        if self.holds_plaintext(&case) {
+            self.encrypt_in_place(conn, &case, column);
+            return Ok(true);
+        }
+        match self.obstacle(&case) {
+            Some(reason) => {
+                let step = Step::new(Phase::Encrypt, format!("read the values in {}", self.label(field.col)));
+                self.steps.push((None, step.refused(reason)));
+            }
+            None => self.mend(&case),
+        }
+        Ok(false)
+    }
+
+    /// Whether a plain field has a column that holds ciphertexts.
+    pub fn is_encrypted(&self, field: &FieldDef<'_>, column: &LiveColumn) -> bool {
+        let holds_bytes = ["blob", "binary", "bytea"].iter().any(|word| column.sql_type.to_lowercase().contains(word));
+        holds_bytes
+            && match self.past.former(field.col, action::HOLDS).last() {
+                Some(record) => !record.is_empty(),
+                None => self.past.former(field.col, action::ENCRYPTING).next().is_some(),
+            }
+    }
+
+    /// The prefix of the key with which an encryption was begun and not finished.
+    fn begun_with(&self, field: &FieldDef<'_>) -> Option<&'a str> {
+        let past = self.past;
+        past.former(field.col, action::ENCRYPTING).nth(past.former(field.col, action::ENCRYPTED).count())
+    }
+
+    /// Whether the column was plain until now, or until an encryption that was cut off.
+    fn holds_plaintext(&self, case: &Case<'_>) -> bool {
+        let Survey { opened, plain, of_other_keys, not_authentic, .. } = case.survey;
+        match &case.recorded {
+            _ if self.begun_with(case.field).is_some() => true,
+            Some(recorded) => recorded.stage == Stage::Encrypting,
+            // Of random bytes, one value in 256 has the form of a ciphertext. Where most do, nothing is encrypted twice.
+            None => opened + not_authentic == 0 && plain > 0 && plain >= of_other_keys,
+        }
+    }
+
+    /// The refusal of a step that other builds could not follow, unless the consent names the field.
+    fn without_consent(&self, field: &FieldDef<'_>, builds: &str) -> Option<String> {
+        let cure = format!("stop those, and allow it with `Consent::encrypt({})`", Self::constant(field));
+        (!self.leaves.contains(&Leave::Encrypt(field.position))).then(|| format!("{builds}; {cure}"))
+    }
+
+    fn encrypt_in_place(&mut self, conn: &Conn, case: &Case<'a>, column: &LiveColumn) {
+        let field = case.field;
         let label = self.label(field.col);
+        let begun_with = self.begun_with(field);
         let mut step = Step::new(Phase::Encrypt, format!("encrypt the values in {label}"));
-        if unfinished.is_none() && !self.leaves.contains(&Leave::Encrypt(field.position)) {
-            let cure = format!("stop those, and allow it with `Consent::encrypt({})`", Self::constant(field));
-            step = step.refused(format!("builds that have the field in plain could no longer use it; {cure}"));
-        } else if self.def.key.is_empty() {
-            step = step.refused("its rows are found by key, so give the source one first");
-        } else if let Some(reason) = self.lacks_keys(unfinished) {
-            step = step.refused(reason);
+        step.refusal = match (begun_with, &self.cipher) {
+            (None, _) => self.without_consent(field, "builds that have the field in plain could no longer use it"),
+            (Some(prefix), Some(cipher)) if case.is_stranger || !has_key(&**cipher, prefix) => {
+                Some("it was begun with a key that this keyring does not have".to_owned())
+            }
+            (Some(_), _) => other_label(case),
+        };
+        if self.def.key.is_empty() {
+            step.refusal.get_or_insert("its rows are found by key, so give the source one first".to_owned());
         }
-        let bound = SqlType::bound(dialect, self.def, &field.plain());
-        if unfinished.is_none()
-            && field.plain().size.is_some()
-            && matches!(
-                (&stored, &bound),
-                (SqlType::Text(_), SqlType::Text(_)) | (SqlType::Bytes(_), SqlType::Bytes(_))
-            )
-        {
-            step = step
-                .depending_on(self.count_faulty(conn, field.col, &[Fault::Beyond(bound)])?, "raise the field's `size`");
+        if let (None, Some(cipher)) = (begun_with, &self.cipher) {
+            self.records.push(Entry::new(action::ENCRYPTING, field.col, hex(&cipher.prefix())));
         }
-        if let (None, Some(cipher)) = (unfinished, &self.cipher) {
-            self.records.push((action::ENCRYPTING, field.col, hex(&cipher.prefix())));
+        let begun = case.wanted.at(Stage::Encrypting);
+        if case.recorded.as_ref() != Some(&begun) {
+            self.records.push(Entry::new(action::HOLDS, field.col, begun.to_string()));
+        }
+        self.closing_records.push(Entry::new(action::ENCRYPTED, field.col, String::new()));
+        self.record_at_end(field, None, &case.wanted);
+        self.reseal(case, step, Contents::Plaintext);
+
+        let dialect = conn.syntax.dialect();
+        let has_room = SqlType::parse(dialect, &column.sql_type)
+            == SqlType::parse(dialect, &SqlType::spelled(dialect, self.def, field));
+        // An index over ciphertexts finds nothing, and one over the plaintext would keep a copy of it.
+        self.drop_what_holds(field.col, Phase::DropReferences);
+        if !has_room || column.default.is_some() {
+            let aspects = Aspects { sql_type: true, default: true, nullability: field.nullable, ..Aspects::default() };
+            let step = Step::new(Phase::Columns, format!("make room for ciphertext in {label}"));
+            self.propose(Change::AlterColumn(field.position, aspects), step);
+            self.records.push(Entry::new(action::RETYPE, field.col, column.sql_type.clone()));
+        }
+    }
+
+    /// Adds a step that goes through the rows.
+    fn reseal(&mut self, case: &Case<'_>, mut step: Step, contents: Contents) {
+        let Case { field, survey, .. } = case;
+        if self.cipher.is_none() {
+            step.refusal.get_or_insert(NO_KEYRING.to_owned());
+        } else if contents != Contents::Plaintext && survey.unopened() > 0 {
+            step = step.depending_on(survey.unopened(), UNOPENED);
+        }
+        if step.refusal.is_none() || survey.unfit > 0 {
+            step = step.depending_on(survey.unfit, &unfit(field));
         }
         self.steps.push((None, step));
-        self.reseals.push((field.position, true));
-        if stored != SqlType::parse(dialect, &SqlType::spelled(dialect, self.def, field)) || column.default.is_some() {
-            // An index over ciphertexts finds nothing, and one over the plaintext would keep a copy of it.
-            self.drop_what_holds(field.col, Phase::DropReferences);
-            let aspects = Aspects { sql_type: true, default: true, nullability: field.nullable, ..Aspects::default() };
-            self.propose(
-                Change::AlterColumn(field.position, aspects),
-                Step::new(Phase::Columns, format!("make room for ciphertext in {label}")),
+        self.reseals.push(Resealed { position: field.position, contents });
+        // While the blind index has no column, the step for the unique index counts them in the plaintext.
+        let index = field.secret.and_then(|secret| secret.index).map(|position| self.def.fields[position].col);
+        let is_counted = contents == Contents::Plaintext && index.is_some_and(|col| self.live.column(col).is_none());
+        if survey.duplicates > 0 && !is_counted {
+            let step = Step::new(Phase::Encrypt, format!("keep the values in {} unique", self.label(field.col)));
+            self.steps.push((None, step.depending_on(survey.duplicates, super::constraints::MAKE_UNIQUE)));
+        }
+    }
+
+    /// Why this field, with this keyring, cannot have a column of ciphertexts at all.
+    fn obstacle(&self, case: &Case<'_>) -> Option<String> {
+        let Case { field, survey, .. } = case;
+        if survey.is_empty() {
+            let is_taken_over = case.is_stranger || other_label(case).is_some();
+            let builds = "it has none yet, but builds with another keyring or label may write some";
+            return self.without_consent(field, builds).filter(|_| is_taken_over);
+        }
+        let opens_none = survey.opened == 0 && survey.unopened() > 0;
+        let is_own = !case.is_stranger && case.recorded.as_ref().is_some_and(Sealing::has_keys);
+        if opens_none && other_label(case).is_some() {
+            other_label(case)
+        } else if case.is_stranger && survey.unopened() > 0 {
+            Some("they are encrypted with another keyring; use that one, or one rotated from it".to_owned())
+        } else if self.cipher.is_none() || !opens_none || is_own {
+            None
+        } else if survey.not_authentic > 0 {
+            Some(
+                "they are not authentic under this label and keyring; use those that they were written with".to_owned(),
+            )
+        } else {
+            let problem = "they have the form of ciphertexts of another keyring; use that keyring";
+            let doubt = ", or if they are plaintext, copy them to a new encrypted field";
+            Some(problem.to_owned() + if case.recorded.is_none() { doubt } else { "" })
+        }
+    }
+
+    /// Plans what a column of ciphertexts needs to be as its field says.
+    fn mend(&mut self, case: &Case<'a>) {
+        let Case { field, recorded, wanted, survey, .. } = case;
+        let label = self.label(field.col);
+        let changed = recorded.as_ref().filter(|recorded| !recorded.has_form_of(wanted));
+        let is_indexed_otherwise = changed.is_some_and(|recorded| recorded.indexes_otherwise(wanted));
+        let is_begun = recorded.as_ref().is_some_and(|recorded| recorded.stage == Stage::Indexing);
+        if survey.plain > 0 {
+            let mut step =
+                Step::new(Phase::Encrypt, format!("encrypt the {} of plaintext in {label}", rows(survey.plain)));
+            step.refusal = self
+                .without_consent(field, "a build that has the field in plain wrote them, or someone without the keys");
+            if self.def.key.is_empty() {
+                step.refusal.get_or_insert("its rows are found by key, so give the source one first".to_owned());
+            }
+            self.reseal(case, step, Contents::Both);
+        } else if is_indexed_otherwise || is_begun || survey.index_wrong > 0 {
+            let mut step = Step::new(Phase::Encrypt, format!("make the blind index of {label} anew"));
+            if is_indexed_otherwise || recorded.is_none() {
+                step.refusal =
+                    self.without_consent(field, "builds that make it otherwise would miss rows, and hide theirs");
+            }
+            self.reseal(case, step, Contents::Ciphertexts);
+        } else if survey.index_missing > 0 {
+            self.reseal(
+                case,
+                Step::new(Phase::Encrypt, format!("fill the blind index of {label}")),
+                Contents::Ciphertexts,
             );
-            self.records.push((action::RETYPE, field.col, column.sql_type.clone()));
+        } else {
+            return self.accept(case);
         }
-        Ok(true)
+        if is_indexed_otherwise {
+            self.records.push(Entry::new(action::HOLDS, field.col, wanted.at(Stage::Indexing).to_string()));
+        }
+        self.record_at_end(field, recorded.as_ref(), wanted);
     }
 
-    fn samples(&self, conn: &mut Conn, col: &str) -> Result<Vec<Value<'static>>> {
-        let mut sql = Sql::new(conn.syntax);
-        sql.push("SELECT ")
-            .name(col)
-            .push(" FROM ")
-            .table(self.def.name)
-            .push(" WHERE ")
-            .name(col)
-            .push(" IS NOT NULL LIMIT 8");
-        Ok(conn.rows(&sql.text, &[])?.into_iter().flat_map(|row| row.0).collect())
+    /// For a column in which no row must change.
+    fn accept(&mut self, case: &Case<'a>) {
+        let Case { field, recorded, wanted, survey, .. } = case;
+        let label = self.label(field.col);
+        let reading = || Step::new(Phase::Encrypt, format!("read {label}"));
+        if survey.unopened() > 0 && self.cipher.is_some() {
+            self.misfits.push(reading().depending_on(survey.unopened(), UNOPENED));
+        }
+        let is_unread = survey.opened == 0 && !survey.is_empty();
+        let retyped = recorded.as_ref().filter(|recorded| recorded.holds != wanted.holds);
+        let had_this_type = |record: &str| Sealing::parse(record).is_ok_and(|earlier| earlier.has_form_of(wanted));
+        let is_older_build = retyped.is_some()
+            && self.past.former(field.col, action::HOLDS).any(had_this_type)
+            && !self.leaves.contains(&Leave::Narrow(field.position));
+        match retyped {
+            Some(recorded) if !is_older_build => {
+                let description =
+                    format!("record that {label} holds {}, and no longer {}", wanted.holds, recorded.holds);
+                let mut step = Step::new(Phase::Columns, description).depending_on(survey.unfit, &unfit(field));
+                step.needed = step.refusal.is_some();
+                if is_unread && self.cipher.is_none() {
+                    step = step.refused(NO_KEYRING);
+                }
+                self.steps.push((None, step));
+            }
+            _ if survey.unfit > 0 => self.misfits.push(reading().depending_on(survey.unfit, &unfit(field))),
+            _ => {}
+        }
+        // Only what was seen is recorded.
+        if !is_older_build && !is_unread && !self.hides_rows {
+            self.record_at_end(field, recorded.as_ref(), wanted);
+        }
     }
 
-    /// `begun_with` is the prefix of the key with which an encryption was begun.
-    fn lacks_keys(&self, begun_with: Option<&String>) -> Option<&'static str> {
-        let Some(cipher) = &self.cipher else {
-            return Some("the `Db` has no keyring; open it with `Db::builder(url).keyring(keys)`");
-        };
-        let known = |prefix: &String| {
-            u64::from_str_radix(prefix, 16)
-                .is_ok_and(|prefix| Cipher::recognises(&**cipher, &prefix.to_be_bytes()[8 - PREFIX_SIZE..]))
-        };
-        (!begun_with.is_none_or(known)).then_some("it was begun with a key that this keyring does not have")
+    fn record_at_end(&mut self, field: &'a FieldDef<'a>, recorded: Option<&Sealing>, wanted: &Sealing) {
+        if recorded != Some(wanted) {
+            self.closing_records.push(Entry::new(action::HOLDS, field.col, wanted.to_string()));
+        }
     }
 
-    fn fill_index(&mut self, conn: &mut Conn, field: &FieldDef<'_>) -> Result<()> {
-        let Some(index) = field.secret.and_then(|secret| secret.index).map(|position| &self.def.fields[position])
-        else {
-            return Ok(());
-        };
-        let mut sql = Sql::new(conn.syntax);
-        sql.push("SELECT 1 FROM ").table(self.def.name).push(" WHERE ").name(field.col).push(" IS NOT NULL");
-        if self.live.column(index.col).is_some() {
-            sql.push(" AND ").name(index.col).push(" IS NULL");
+    /// Refuses a field without the blind index that its column has, unless the sync drops that.
+    fn ignores_index(&mut self, field: &FieldDef<'_>, recorded: Option<&Sealing>) -> bool {
+        let col = format!("{}{INDEX_SUFFIX}", field.col);
+        let is_dropped =
+            |leave: &Leave| matches!(leave, Leave::DropCol(name) if same_col(self.past.current(name), &col));
+        let is_ignored = field.secret.is_some_and(|secret| secret.index.is_none())
+            && recorded.is_none_or(|recorded| recorded.index != Indexed::No)
+            && self.live.column(&col).is_some()
+            && self.def.fields.iter().all(|other| !same_col(other.col, &col))
+            && !self.leaves.iter().any(is_dropped);
+        if is_ignored {
+            let step = Step::new(Phase::Encrypt, format!("stop keeping the blind index of {}", self.label(field.col)));
+            let cure =
+                format!("write `blind_index`, or drop it with `Consent::drop_col::<{}>({col:?})`", self.def.source);
+            self.steps.push((
+                None,
+                step.refused(format!("builds that use it would miss the rows that this one changes; {cure}")),
+            ));
         }
-        if !conn.rows(&sql.push(" LIMIT 1").finish(), &[])?.is_empty() {
-            let step = Step::new(Phase::Encrypt, format!("fill the blind index of {}", self.label(field.col)));
-            self.steps.push((None, Step { refusal: self.lacks_keys(None).map(str::to_owned), ..step }));
-            self.reseals.push((field.position, false));
-        }
-        Ok(())
+        is_ignored
     }
+
+    /// Ciphertexts all differ, so a unique index on them holds nothing back. The field must take it over.
+    fn keep_uniqueness(&mut self, field: &FieldDef<'_>) {
+        let live = self.live;
+        let value_col = |position: &usize| {
+            let indexed = &self.def.fields[*position];
+            self.def.fields[indexed.secret.map_or(*position, |secret| secret.value)].col
+        };
+        let mut refused = Vec::new();
+        for index in live.indexes.iter().filter(|index| index.unique && index.has(field.col)) {
+            // One on fewer of the columns is stricter.
+            let is_taken_over = self
+                .def
+                .indexes
+                .iter()
+                .any(|wanted| wanted.unique && wanted.fields.iter().all(|position| index.has(value_col(position))));
+            if !is_taken_over && !self.leaves.contains(&Leave::DropIndex(index.name.clone())) {
+                let consent = format!("Consent::drop_index::<{}>({:?})", self.def.source, index.name);
+                let reason = format!(
+                    "no index can keep ciphertexts unique; declare `unique` with `blind_index`, or allow this with `{consent}`"
+                );
+                let description = format!("give up the unique index `{}` on {}", index.name, self.label(field.col));
+                refused.push((None, Step::new(Phase::DropIndexes, description).refused(reason)));
+            }
+        }
+        self.steps.append(&mut refused);
+    }
+}
+
+const UNOPENED: &str =
+    "they do not open: they need a key that this keyring lacks, or were changed, or are plaintext of the same form";
+
+fn unfit(field: &FieldDef<'_>) -> String {
+    format!("they hold no value of `{}`; change them first, or give it a type or a `size` that holds them", field.name)
+}
+
+fn rows(count: u64) -> String {
+    if count == 1 { "row".to_owned() } else { format!("{count} rows") }
+}
+
+fn other_label(case: &Case<'_>) -> Option<String> {
+    let recorded = case.recorded.as_ref().filter(|recorded| recorded.label != case.wanted.label)?;
+    Some(format!("they were encrypted under the label \"{}\"; write that one", recorded.label))
+}
+
+fn has_key(cipher: &dyn Cipher, prefix: &str) -> bool {
+    u64::from_str_radix(prefix, 16).is_ok_and(|prefix| cipher.recognises(&prefix.to_be_bytes()[8 - PREFIX_SIZE..]))
 }

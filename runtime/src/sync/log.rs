@@ -1,11 +1,13 @@
 //! Writes the log of renames. Its statements are plain text, since a saved script must hold them too.
 
-use crate::db::log::{LOG_FORMAT, LOG_TABLE, Log, action};
-use crate::db::{Conn, Names};
+use crate::db::log::{LOG_FORMAT, LOG_TABLE, Log, Past, action};
+use crate::db::{Conn, Names, Table};
+use crate::def::sealing::Sealing;
+use crate::def::secret::Cipher;
 use crate::def::text::render;
-use crate::def::{TableDef, TableName};
+use crate::def::{FieldDef, TableDef, TableName};
 use crate::dialect::{Runner, Sql, Syntax, ddl};
-use crate::error::{ErrorKind, Result};
+use crate::error::{Detail, ErrorKind, Result};
 use crate::{Column, Source, ToValue, Value, ValueError};
 
 /// Only its definition is used.
@@ -86,6 +88,45 @@ pub(super) fn record(syntax: &'static dyn Syntax, action: &str, object: Object<'
     insert(syntax, action, object, detail, false)
 }
 
+/// What is recorded of a column that is created. A plain one ends the record of an earlier column of its name.
+pub(super) fn holding_of_new(past: &Past, field: &FieldDef<'_>, cipher: Option<&dyn Cipher>) -> Option<String> {
+    let was_encrypted =
+        [action::HOLDS, action::ENCRYPTING].iter().any(|action| past.former(field.col, action).next().is_some());
+    Sealing::of(field, cipher).map(|sealing| sealing.to_string()).or(was_encrypted.then(String::new))
+}
+
+/// The statements that record what the columns of a table hold once it is created.
+pub(super) fn holdings_of_new(syntax: &'static dyn Syntax, names: &Names, table: &Table) -> Vec<String> {
+    let past = names.log.cols(table.name().table);
+    let cipher = table.cipher();
+    let statement = |field: FieldDef<'_>| {
+        let detail = holding_of_new(past, &field, cipher.as_deref())?;
+        Some(record(syntax, action::HOLDS, Object { table: table.name(), col: Some(field.col) }, &detail))
+    };
+    table.fields().filter_map(statement).collect()
+}
+
+/// Records the columns of tables that were just created.
+pub(crate) fn record_new_tables(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Result<()> {
+    let records: Vec<String> = tables.iter().flat_map(|table| holdings_of_new(conn.syntax, names, table)).collect();
+    if records.is_empty() {
+        return Ok(());
+    }
+    // The caller may have created the log since it read the names.
+    let exists = conn.syntax.exists(conn, TableName { database: names.rules.database.as_deref(), table: LOG_TABLE })?;
+    let creation = if exists { Vec::new() } else { create(conn.syntax, names) };
+    write_if_allowed(conn, &[creation, records].concat())
+}
+
+/// For entries without which all still works, since an account need not have a right to the log.
+pub(super) fn write_if_allowed(conn: &mut Conn, statements: &[String]) -> Result<()> {
+    match statements.iter().try_for_each(|sql| conn.command(sql).map(drop)) {
+        // The log is missing if the account could not create it.
+        Err(error) if error.kind() == ErrorKind::PermissionDenied || *error.detail() == Detail::UnknownTable => Ok(()),
+        done => done,
+    }
+}
+
 /// The statements of a rename. Where DDL commits by itself, the intent is logged first.
 pub(super) fn rename(syntax: &'static dyn Syntax, object: Object<'_>, to: &str) -> Vec<String> {
     let pending = !syntax.has_transactional_ddl();
@@ -146,8 +187,5 @@ pub(super) fn settlement(syntax: &'static dyn Syntax, log: &Log, database: Optio
 
 /// The schema's lock must be held, so that no rename is still under way.
 pub(crate) fn settle(conn: &mut Conn, log: &Log, database: Option<&str>) -> Result<()> {
-    match settlement(conn.syntax, log, database).iter().try_for_each(|sql| conn.command(sql).map(drop)) {
-        Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(()),
-        done => done,
-    }
+    write_if_allowed(conn, &settlement(conn.syntax, log, database))
 }

@@ -13,19 +13,19 @@ mod renamed_from;
 pub(crate) mod reseal;
 mod rows;
 mod subject;
+mod survey;
 
 pub use by_name::RetiredName;
 pub use consent::Consent;
-pub(crate) use log::{inherit_renames, settle};
+pub(crate) use log::{inherit_renames, record_new_tables, settle};
 pub use plan::{Plan, Risk, Step};
 
-use crate::db::log::action;
 use crate::db::{Access, Conn, Db, Handle};
 use crate::def::TableName;
 use crate::dialect::Runner;
 use crate::error::{Error, ErrorKind, Result};
 use crate::tables::Schema;
-use plan::Phase;
+use reseal::Contents;
 
 impl Db {
     /// What [`sync`](Self::sync) would do. It changes nothing, but may read whole tables to count the rows
@@ -119,12 +119,15 @@ fn run_step(conn: &mut Conn, database: Option<&str>, step: &Step) -> Result<()> 
 
 fn apply(conn: &mut Conn, database: Option<&str>, plan: &Plan, reseals: &[planner::Resealing]) -> Result<()> {
     let syntax = conn.syntax;
-    let (changes, renames) = plan.steps.split_at(plan.steps.partition_point(|step| step.phase < Phase::RenameCols));
-    match plan.records.iter().try_for_each(|sql| conn.command(sql).map(drop)) {
-        // Only renames and encryption cannot do without the log.
-        Err(error) if error.kind() == ErrorKind::PermissionDenied && renames.is_empty() && reseals.is_empty() => {}
-        done => done?,
-    }
+    let (changes, renames) = plan.changes_and_renames();
+    let encrypts = reseals.iter().flat_map(|(_, fields)| fields).any(|field| field.contents == Contents::Plaintext);
+    // Only renames and encryption cannot do without the log.
+    let needs_log = encrypts || !renames.is_empty();
+    let write_log = |conn: &mut Conn, statements: &[String]| match needs_log {
+        true => statements.iter().try_for_each(|sql| conn.command(sql).map(drop)),
+        false => log::write_if_allowed(conn, statements),
+    };
+    write_log(conn, &plan.records)?;
     let broken = |conn: &mut Conn| -> Result<u64> {
         plan.altered.iter().map(|table| syntax.broken_references(conn, TableName { database, table })).sum()
     };
@@ -152,15 +155,8 @@ fn apply(conn: &mut Conn, database: Option<&str>, plan: &Plan, reseals: &[planne
         while !reseal.is_done() {
             reseal.batch(conn, table).map_err(|error| table.explain(Some(conn), error))?;
         }
-        for (position, _) in fields.iter().filter(|(_, was_plain)| *was_plain) {
-            conn.command(&log::record(
-                syntax,
-                action::ENCRYPTED,
-                log::Object { table: table.name(), col: Some(table.col(*position)) },
-                "",
-            ))?;
-        }
     }
+    write_log(conn, &plan.closing_records)?;
     for step in renames {
         tracing::info!(target: "rowsmith::sync", step = step.description.as_str());
         log::run_rename(conn, database, &step.sql).map_err(|error| failed(step, error))?;

@@ -14,6 +14,9 @@ pub struct Plan {
     pub(super) notes: Vec<String>,
     /// Statements for the log, which run before the steps.
     pub(super) records: Vec<String>,
+    /// Statements for the log, which run after all steps but the renames.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub(super) closing_records: Vec<String>,
     /// What a script runs first and last.
     pub(super) frame: [Vec<String>; 2],
     /// The tables that exist and are changed.
@@ -132,10 +135,15 @@ impl Plan {
             steps: Vec::new(),
             notes: Vec::new(),
             records: Vec::new(),
+            closing_records: Vec::new(),
             frame: Default::default(),
             altered: Vec::new(),
             misfits: Vec::new(),
         }
+    }
+
+    pub(super) fn changes_and_renames(&self) -> (&[Step], &[Step]) {
+        self.steps.split_at(self.steps.partition_point(|step| step.phase < Phase::RenameCols))
     }
 
     /// Whether there is no step. There may still be notes.
@@ -187,12 +195,20 @@ impl Plan {
         obstacle.inspect(|reason| comment(&mut script, &format!("{reason}, so all statements are commented out.")));
         run(&mut script, &self.frame[0]);
         run(&mut script, &self.records);
-        for step in &self.steps {
-            script.push('\n');
-            comment(&mut script, &format!("{} [{}]", step.description, step.risk));
-            step.refusal.iter().for_each(|reason| comment(&mut script, &format!("Refused: {reason}")));
-            run(&mut script, &step.sql);
-        }
+        let write = |script: &mut String, steps: &[Step]| {
+            for step in steps {
+                script.push('\n');
+                comment(script, &format!("{} [{}]", step.description, step.risk));
+                if let Some(reason) = &step.refusal {
+                    comment(script, &format!("Refused: {reason}"));
+                }
+                run(script, &step.sql);
+            }
+        };
+        let (changes, renames) = self.changes_and_renames();
+        write(&mut script, changes);
+        run(&mut script, &self.closing_records);
+        write(&mut script, renames);
         script.push('\n');
         run(&mut script, &self.frame[1]);
         script

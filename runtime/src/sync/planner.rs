@@ -5,7 +5,8 @@ use super::constraints::Retyped;
 use super::log::{self, Object};
 use super::plan::{Phase, Plan, Risk, Step};
 use super::renamed_from::{Verdict, decide};
-use super::subject::Subject;
+use super::reseal::Resealed;
+use super::subject::{Entry, Subject};
 use crate::db::log::action;
 use crate::db::{Conn, Names, Table};
 use crate::def::{FieldDef, TableDef, TableName};
@@ -15,7 +16,7 @@ use crate::error::{ErrorKind, Result};
 use crate::tables::{Schema, create};
 
 /// A table under the names that it has before the renames, and the fields to go through: see `Reseal`.
-pub(super) type Resealing = (Table, Vec<(usize, bool)>);
+pub(super) type Resealing = (Table, Vec<Resealed>);
 
 pub(super) fn plan(
     conn: &mut Conn,
@@ -76,6 +77,7 @@ pub(super) fn plan(
         plan.steps
             .push(Step { sql: statements, ..Step::new(phase, format!("{verb} the table `{}`", table.name().table)) });
     }
+    plan.closing_records.extend(missing.iter().flat_map(|table| log::holdings_of_new(syntax, names, table)));
     for reader in readers {
         let owner = owners.iter().position(|owner| owner.name().is_same(reader.name()));
         let Some((owner, Some(live))) = owner.map(|at| (owners[at], &lives[at])) else { continue };
@@ -86,7 +88,7 @@ pub(super) fn plan(
         collect(syntax, subject, &mut plan)?;
     }
     plan.steps.sort_by_key(|step| step.phase);
-    if !plan.records.is_empty() || plan.steps.last().is_some_and(|step| step.phase >= Phase::RenameCols) {
+    if !plan.records.is_empty() || !plan.closing_records.is_empty() || !plan.changes_and_renames().1.is_empty() {
         plan.records.splice(..0, log::create(syntax, names));
     }
     plan.records.splice(..0, log::settlement(syntax, &names.log, names.rules.database.as_deref()));
@@ -108,6 +110,8 @@ fn subject<'a>(
         notes: Vec::new(),
         misfits: Vec::new(),
         records: Vec::new(),
+        closing_records: Vec::new(),
+        hides_rows: false,
         cipher: None,
         reseals: Vec::new(),
     }
@@ -267,12 +271,10 @@ fn collect(syntax: &'static dyn Syntax, mut subject: Subject<'_>, plan: &mut Pla
     }
     plan.notes.append(&mut subject.notes);
     plan.misfits.append(&mut subject.misfits);
-    plan.records.extend(
-        subject
-            .records
-            .iter()
-            .map(|(action, col, former)| log::record(syntax, action, Object { table, col: Some(col) }, former)),
-    );
+    let statement =
+        |entry: &Entry<'_>| log::record(syntax, entry.action, Object { table, col: Some(entry.col) }, &entry.detail);
+    plan.records.extend(subject.records.iter().map(statement));
+    plan.closing_records.extend(subject.closing_records.iter().map(statement));
     Ok(())
 }
 

@@ -1,10 +1,10 @@
-//! Encrypts stored values anew, in batches: under the primary key, or for the first time.
+//! Encrypts stored values anew, in batches: under the primary key, or for the first time. Each gets the right blind index.
 
 use std::ops::ControlFlow;
 
 use crate::db::{Conn, Table};
-use crate::def::secret::{Cipher, PREFIX_SIZE};
-use crate::def::{FieldDef, SourceId};
+use crate::def::FieldDef;
+use crate::def::secret::{Cipher, as_ciphertext};
 use crate::dialect::Sql;
 use crate::error::{ErrorKind, Result};
 use crate::query::page_of_raw_rows;
@@ -12,9 +12,25 @@ use crate::value::Value;
 
 const BATCH: u64 = 200;
 
+/// What a column's values may be.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Contents {
+    Ciphertexts,
+    /// Whatever does not open is plaintext.
+    Plaintext,
+    /// Whatever has the form of a ciphertext must open.
+    Both,
+}
+
+/// An encrypted field whose rows are gone through.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Resealed {
+    pub position: usize,
+    pub contents: Contents,
+}
+
 pub(crate) struct Reseal {
-    /// The positions of the encrypted fields, each with whether its column may hold plaintext still.
-    fields: Vec<(usize, bool)>,
+    fields: Vec<Resealed>,
     /// The key of the last row that was looked at.
     after: Option<Vec<Value<'static>>>,
     done: bool,
@@ -22,19 +38,15 @@ pub(crate) struct Reseal {
 }
 
 impl Reseal {
-    pub fn new(fields: Vec<(usize, bool)>) -> Self {
+    pub fn new(fields: Vec<Resealed>) -> Self {
         Self { done: fields.is_empty(), fields, after: None, changed: 0 }
     }
 
-    pub fn rotation(source: &SourceId) -> Self {
+    #[cfg(feature = "crypto")]
+    pub fn rotation(source: &crate::def::SourceId) -> Self {
+        let encrypted = source.def.fields.iter().filter(|field| field.is_encrypted());
         Self::new(
-            source
-                .def
-                .fields
-                .iter()
-                .filter(|field| field.is_encrypted())
-                .map(|field| (field.position, false))
-                .collect(),
+            encrypted.map(|field| Resealed { position: field.position, contents: Contents::Ciphertexts }).collect(),
         )
     }
 
@@ -49,10 +61,11 @@ impl Reseal {
         }
         let key = table.def.key;
         let index_of = |position: usize| table.def.fields[position].secret.and_then(|secret| secret.index);
-        let values = self.fields.iter().flat_map(|&(position, _)| [position, index_of(position).unwrap_or(position)]);
+        let values =
+            self.fields.iter().flat_map(|field| [field.position, index_of(field.position).unwrap_or(field.position)]);
         let selected: Vec<usize> = key.iter().copied().chain(values).collect();
         // A ciphertext tells by itself whether its row has changed. A plaintext must not be sent to find that out.
-        let locked = self.fields.iter().any(|(_, plain)| *plain);
+        let locked = self.fields.iter().any(|field| field.contents != Contents::Ciphertexts);
         let sql = page_of_raw_rows(
             conn.syntax,
             table,
@@ -84,34 +97,45 @@ impl Reseal {
     fn row(&self, conn: &mut Conn, table: &Table, cipher: Option<&dyn Cipher>, row: &[Value<'static>]) -> Result<bool> {
         let (key, values) = row.split_at(table.def.key.len());
         let mut changed = false;
-        for (&(position, may_be_plain), pair) in self.fields.iter().zip(values.chunks(2)) {
-            let (field, stored, has_index) = (table.field(position), &pair[0], !pair[1].is_null());
+        for (resealed, pair) in self.fields.iter().zip(values.chunks(2)) {
+            let field = table.field(resealed.position);
             let keys = field.cipher(cipher)?;
-            let sealed = match stored {
-                Value::Null => continue,
-                Value::Bytes(bytes) if !may_be_plain || keys.recognises(bytes) => Some(bytes),
-                _ => None,
-            };
-            if has_index && sealed.is_some_and(|sealed| sealed.get(..PREFIX_SIZE) == Some(&keys.prefix())) {
+            let [stored, stored_index] = pair else { continue };
+            let Some(secret) = field.secret.filter(|_| !stored.is_null()) else { continue };
+            let ciphertext = as_ciphertext(stored);
+            if secret.is_shared() && ciphertext.is_some_and(|sealed| !keys.recognises(sealed)) {
                 continue;
             }
-            let plain = if sealed.is_none() && may_be_plain {
-                field.interpret_plain(stored.borrowed())?
-            } else {
-                field.open(cipher, stored)?
+            let is_sealed = match resealed.contents {
+                Contents::Ciphertexts => true,
+                Contents::Both => ciphertext.is_some(),
+                Contents::Plaintext => ciphertext.is_some_and(|sealed| keys.open(secret.label, sealed).is_ok()),
             };
-            let mut sql = Sql::new(conn.syntax);
-            sql.push("UPDATE ")
-                .table(table.name())
-                .push(" SET ")
-                .name(field.col)
-                .push(" = ")
-                .bind(field.seal(cipher, &plain)?);
-            if let Some(index) = field.secret.and_then(|secret| secret.index).filter(|_| !has_index) {
-                sql.push(", ").name(table.col(index)).push(" = ").bind(field.blind(cipher, &plain)?);
+            let plain =
+                if is_sealed { field.open(cipher, stored)? } else { field.interpret_plain(stored.borrowed())? };
+            let mut assignments = Vec::new();
+            if !is_sealed || ciphertext.is_some_and(|sealed| !sealed.starts_with(&keys.prefix())) {
+                let sealed = match ciphertext.filter(|_| is_sealed) {
+                    // The very bytes, since a newer build's type may hold more than this field's.
+                    Some(sealed) => Value::Bytes(keys.seal(secret.label, &keys.open(secret.label, sealed)?)?.into()),
+                    None => field.seal(cipher, &plain)?,
+                };
+                assignments.push((field.col, sealed));
             }
+            if let Some(position) = secret.index {
+                let index = field.blind(cipher, &plain)?;
+                if index != *stored_index {
+                    assignments.push((table.col(position), index));
+                }
+            }
+            if assignments.is_empty() {
+                continue;
+            }
+            let mut sql = Sql::new(conn.syntax);
+            sql.push("UPDATE ").table(table.name()).push(" SET ");
+            sql.list(assignments, ", ", |sql, (col, value)| sql.name(col).push(" = ").bind(value));
             let key = table.def.key.iter().map(|&position| table.field(position)).zip(key);
-            let terms: Vec<(FieldDef<'_>, &Value<'_>)> = key.chain(sealed.map(|_| (field, stored))).collect();
+            let terms: Vec<(FieldDef<'_>, &Value<'_>)> = key.chain(is_sealed.then_some((field, stored))).collect();
             if terms.is_empty() {
                 return Err(field.error(ErrorKind::Schema, "a column is encrypted in place only in a table with a key"));
             }

@@ -1,5 +1,6 @@
 //! Counts the rows that are in a step's way.
 
+use super::reseal::{Contents, Resealed};
 use super::subject::Subject;
 use crate::db::Conn;
 use crate::def::defaults::DefaultValue;
@@ -100,9 +101,10 @@ impl Subject<'_> {
         let mut terms = Vec::new();
         for field in fields {
             // A blind index that is yet to be filled from plaintext is as unique as that is.
-            let plaintext = field
-                .secret
-                .filter(|secret| self.reseals.contains(&(secret.value, true)) && self.live.column(field.col).is_none());
+            let plaintext = field.secret.filter(|secret| {
+                self.reseals.contains(&Resealed { position: secret.value, contents: Contents::Plaintext })
+                    && self.live.column(field.col).is_none()
+            });
             let field = &plaintext.map_or(**field, |secret| self.def.fields[secret.value].plain());
             match (self.live.column(field.col), self.value(conn, field)) {
                 (_, None) => return Ok(0),

@@ -2,6 +2,7 @@
 
 use super::consent::Leave;
 use super::plan::Step;
+use super::reseal::Resealed;
 use crate::db::log::Past;
 use crate::def::{FieldDef, TableDef};
 use crate::dialect::live::{Change, LiveTable};
@@ -18,10 +19,26 @@ pub(super) struct Subject<'a> {
     /// See `Plan::misfits`.
     pub misfits: Vec<Step>,
     pub cipher: Option<std::sync::Arc<dyn crate::def::secret::Cipher>>,
-    /// The encrypted fields whose rows must be gone through, each with whether it holds plaintext.
-    pub reseals: Vec<(usize, bool)>,
-    /// For the log: an action, its column and what that was before.
-    pub records: Vec<(&'static str, &'a str, String)>,
+    /// The encrypted fields whose rows must be gone through.
+    pub reseals: Vec<Resealed>,
+    /// For the log, before the steps and after them.
+    pub records: Vec<Entry<'a>>,
+    pub closing_records: Vec<Entry<'a>>,
+    /// Row security may keep rows from the counts.
+    pub hides_rows: bool,
+}
+
+/// What the log is to say of a column.
+pub(super) struct Entry<'a> {
+    pub action: &'static str,
+    pub col: &'a str,
+    pub detail: String,
+}
+
+impl<'a> Entry<'a> {
+    pub fn new(action: &'static str, col: &'a str, detail: String) -> Self {
+        Self { action, col, detail }
+    }
 }
 
 impl<'a> Subject<'a> {

@@ -89,6 +89,12 @@ pub(crate) struct LiveIndex {
     pub definition: Option<String>,
 }
 
+impl LiveIndex {
+    pub fn has(&self, col: &str) -> bool {
+        self.columns.iter().any(|own| same_col(own, col))
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct LiveForeignKey {
     pub name: String,
