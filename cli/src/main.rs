@@ -62,6 +62,13 @@ impl Database {
         self.open_at(&url)
     }
 
+    fn open_if_given(&self) -> Outcome<Option<Db>> {
+        if self.url.is_none() && dot_env::database_url()?.is_none() {
+            return Ok(None);
+        }
+        self.open_to_read().map(Some)
+    }
+
     fn open_or_create(&self) -> Outcome<Db> {
         self.open_at(&self.url()?)
     }

@@ -31,23 +31,23 @@ impl Place {
         })
     }
 
-    /// Refuses a key that the credentials or the entries in this place need.
+    /// Refuses a key that the credentials in the folder need, or a value in the database.
     fn check_unused(&self, db: Option<&Db>, keys: Keyring, key: u32) -> Outcome {
         let cure = "run `rowsmith credentials reencrypt` first";
-        if let Some(db) = db {
-            db.set_keyring(keys.clone());
-            db.retire_key(&Schema::new(), key).map_err(|error| format!("{error}; for credentials, {cure}"))?;
+        keys.clone().remove_key(key)?;
+        if let Some(folder) = &self.folder
+            && CredentialStore::folder(folder, keys.clone()).key_usage()?.contains_key(&key)
+        {
+            return Err(format!("credentials still need this key; {cure}").into());
         }
-        let mut fewer = keys.clone();
-        fewer.remove_key(key)?;
-        let opens = |keys: Keyring| {
-            self.folder.iter().all(|folder| CredentialStore::folder(folder, keys.clone()).list().is_ok())
-        };
-        if opens(keys) && !opens(fewer) {
-            Err(format!("credentials still need this key; {cure}").into())
-        } else {
-            Ok(())
+        match db {
+            Some(db) => {
+                db.set_keyring(keys);
+                db.retire_key(&Schema::new(), key).map_err(|error| format!("{error}; for credentials, {cure}"))?;
+            }
+            None => eprintln!("warning: no database is given, so no column was searched for this key"),
         }
+        Ok(())
     }
 }
 
@@ -99,11 +99,11 @@ enum KeyAction {
     },
     /// Make a key the one that encrypts
     Promote { keyring: String, key: u32 },
-    /// Remove a key. What it encrypted can then never be read
+    /// Remove a key, unless credentials or the database need it. What it encrypted can then never be read
     Remove {
         keyring: String,
         key: u32,
-        /// Confirm that nothing needs it, as `Db::key_usage` can tell
+        /// Confirm that no file, dump or other database needs it
         #[arg(long, required = true)]
         unused: bool,
     },
@@ -143,6 +143,10 @@ impl Keys {
                 Ok(store.update(&keyring, |keys| keys.set_primary(key)).map(drop)?)
             }
             KeyAction::Remove { keyring, key, .. } => {
+                let db = match db {
+                    Some(db) => Some(db),
+                    None => database.open_if_given()?,
+                };
                 self.place.check_unused(db.as_ref(), store.load(&keyring)?, key)?;
                 Ok(store.update(&keyring, |keys| keys.remove_key(key)).map(drop)?)
             }

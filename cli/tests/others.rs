@@ -130,6 +130,34 @@ fn keys_in_a_folder_are_rotated_moved_and_protected() -> Outcome {
 }
 
 #[test]
+fn a_key_is_not_removed_while_credentials_or_a_column_need_it() -> Outcome {
+    use rowsmith_tests::secrets::{Patient, patient};
+    let t = Fixture::sqlite();
+    let keys = |arguments: &[&str]| succeeds(&t, &[&["keys", "--folder", "keys"], arguments].concat(), "");
+    let credentials = |keyring: &str, arguments: &[&str]| {
+        succeeds(&t, &[&["credentials", "--folder", "keys", "--keyring", keyring], arguments].concat(), "one\n")
+    };
+    for keyring in ["app", "ops"] {
+        keys(&["create", keyring]);
+        credentials(keyring, &["set", keyring, "user"]);
+    }
+    let store = rowsmith::crypto::KeyStore::folder(t.folder.path().join("keys"));
+    let old = store.load("app")?.primary_id().to_string();
+    t.db.set_keyring(store.load("app")?);
+    Patient::insert(t.with(schema![Patient]), &patient(1))?;
+    keys(&["promote", "app", keys(&["add", "app"]).trim()]);
+    let remove = ["keys", "--folder", "keys", "remove", "app", &old, "--unused"];
+    fails(&t, &remove, "", &["credentials still need"]);
+    assert_eq!(credentials("app", &["reencrypt"]), "1\n");
+    fails(&t, &remove, "", &["`patient`.`ssn`"]);
+    t.db.set_keyring(store.load("app")?);
+    t.db.reencrypt::<Patient>()?;
+    succeeds(&t, &remove, "");
+    assert_eq!(credentials("ops", &["show", "ops", "user"]), "user\n");
+    Ok(())
+}
+
+#[test]
 fn help_has_examples_and_shows_no_url_and_a_wrong_path_makes_no_file() -> Outcome {
     let t = Fixture::sqlite();
     for name in [

@@ -1,5 +1,6 @@
 //! User names and passwords, encrypted in files or in a table.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::PathBuf;
 
@@ -10,6 +11,7 @@ use zeroize::Zeroize;
 use super::disk::Folder;
 use super::document::{damaged, from_json, to_json};
 use super::{Keyring, failure, framed};
+use crate::def::secret::{Cipher, PREFIX_SIZE};
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::hex;
 use crate::{Db, Source};
@@ -185,7 +187,24 @@ impl CredentialStore {
         Ok(pairs)
     }
 
-    /// Brings all entries under the primary key, and returns how many were not.
+    /// For each key id, the number of entries under it, whichever keyring that key is in.
+    pub fn key_usage(&self) -> Result<BTreeMap<u32, u64>> {
+        let folder = match &self.0 {
+            Place::Folder(folder, _) => folder,
+            Place::Table(db) => return db.key_usage::<StoredCredentials>(),
+        };
+        let mut usage = BTreeMap::new();
+        for name in folder.names()? {
+            let Some(sealed) = folder.read(&name)? else { continue };
+            let Some([1, id @ ..]) = sealed.first_chunk::<PREFIX_SIZE>() else {
+                return Err(damaged(&folder.file(&name).display().to_string()));
+            };
+            *usage.entry(u32::from_be_bytes(*id)).or_default() += 1;
+        }
+        Ok(usage)
+    }
+
+    /// Brings the entries under the primary key, and returns how many were not. Those of other keyrings stay as they are.
     pub fn reencrypt(&self) -> Result<u64> {
         let (folder, keys) = match &self.0 {
             Place::Folder(folder, keys) => (folder, keys),
@@ -193,7 +212,8 @@ impl CredentialStore {
         };
         let (_lock, mut changed) = (folder.lock()?, 0);
         for name in folder.names()? {
-            if let Some(sealed) = folder.read(&name)?.filter(|sealed| !sealed.starts_with(&keys.primary.prefix())) {
+            let Some(sealed) = folder.read(&name)? else { continue };
+            if keys.recognises(&sealed) && !sealed.starts_with(&keys.primary.prefix()) {
                 folder.write(&name, &keys.encrypt(zeroize::Zeroizing::new(keys.decrypt(&*sealed, LABEL)?), LABEL)?)?;
                 changed += 1;
             }

@@ -9,6 +9,7 @@ use super::key_value::StoredEntry;
 use super::{Credentials, Keyring, failure};
 use crate::db::{Access, Handle};
 use crate::def::SourceId;
+use crate::def::secret::KeyMark;
 use crate::dialect::{Runner, Sql};
 use crate::error::{Detail, Result};
 use crate::sync::reseal::Reseal;
@@ -90,10 +91,11 @@ impl Db {
         Ok(usage)
     }
 
-    /// Removes a key from this `Db`'s keyring, unless a row needs it: a row of `schema`, of any other source that
-    /// this `Db` has used, or of the tables of credentials and entries. Remove it from the key store afterwards.
+    /// Removes a key from this `Db`'s keyring, unless a row needs it: a row of `schema`, or of any other table of the
+    /// database, table backups included. It reads every column of bytes. Remove the key from the key store afterwards.
     pub fn retire_key(&self, schema: &Schema, id: u32) -> Result<()> {
         let mut keys = self.keyring().ok_or_else(|| failure("the `Db` has no keyring"))?;
+        let retired = KeyMark { id, fingerprint: keys.key(id)?.fingerprint };
         keys.remove_key(id)?;
         let known = schema
             .clone()
@@ -115,6 +117,10 @@ impl Db {
                 Ok(None) => {}
             }
         }
+        Handle::of_db(self).connect(Access::Read, &mut |conn| {
+            let names = self.reload_on(conn)?;
+            super::key_search::check_unused(conn, &names, retired)
+        })?;
         self.set_keyring(keys);
         Ok(())
     }

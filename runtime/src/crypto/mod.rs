@@ -26,6 +26,7 @@ mod db;
 mod disk;
 mod document;
 mod files;
+mod key_search;
 mod key_store;
 mod key_value;
 mod keyring;

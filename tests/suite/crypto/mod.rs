@@ -3,6 +3,7 @@
 mod columns;
 mod in_place;
 mod keyring;
+mod recorded;
 mod rotation;
 mod stores;
 
