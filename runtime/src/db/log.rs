@@ -17,6 +17,8 @@ pub(crate) mod action {
     pub const ENCRYPTED: &str = "encrypted";
     /// Its detail is a `Sealing`, or is empty where a plain column has taken the name.
     pub const HOLDS: &str = "holds";
+    /// A sync drops the column's foreign key for a while. The detail is its definition, or is empty once it is back.
+    pub const LIFTED: &str = "lifted";
     pub const RETYPE: &str = "retype";
     pub const ALLOW_NULL: &str = "allow_null";
 }

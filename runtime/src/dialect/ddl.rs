@@ -108,20 +108,6 @@ pub(crate) fn fresh_index_name(table: &TableDef<'_>, index: &IndexDef, taken: &m
     name
 }
 
-/// The constraint for a field's reference, with other actions than the declared ones.
-pub(crate) fn reference(
-    dialect: Dialect,
-    table: &TableDef<'_>,
-    position: usize,
-    on_delete: OnDelete,
-    on_update: Option<&str>,
-) -> String {
-    let mut field = table.fields[position];
-    field.reference.iter_mut().for_each(|reference| reference.on_delete = on_delete);
-    render(|out| foreign_key(out, dialect, table, &field))
-        + &on_update.map_or(String::new(), |action| format!(" ON UPDATE {action}"))
-}
-
 pub(crate) fn add_foreign_key(dialect: Dialect, table: &TableDef<'_>, position: usize) -> String {
     render(|out| {
         dialect.table(out.push("ALTER TABLE "), table.name);
@@ -256,7 +242,7 @@ const fn column_list(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>, 
     out.byte(b')');
 }
 
-const fn foreign_key(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>, field: &FieldDef<'_>) {
+pub(super) const fn foreign_key(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>, field: &FieldDef<'_>) {
     // MySQL's own names, `<table>_ibfk_<n>`, follow a renamed table, but are an error when they get too long.
     const LONGEST_FOR_UNNAMED: usize = 55;
     let Some(reference) = field.reference else { return };

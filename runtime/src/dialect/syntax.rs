@@ -258,9 +258,20 @@ pub(crate) trait Catalog {
     /// What goes before a routine's name to call it.
     fn call(&self, conn: &mut dyn Runner, routine: TableName<'_>) -> Result<&'static str>;
 
-    /// Fails if a query of this session may be given only some of the table's rows.
-    fn check_all_rows_are_seen(&self, _conn: &mut dyn Runner, _table: TableName<'_>) -> Result<()> {
-        Ok(())
+    /// Whether a query of this session may be given only some of the table's rows.
+    fn hides_rows(&self, _conn: &mut dyn Runner, _table: TableName<'_>) -> Result<bool> {
+        Ok(false)
+    }
+
+    fn check_all_rows_are_seen(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<()> {
+        if !self.hides_rows(conn, table)? {
+            return Ok(());
+        }
+        let problem = format!(
+            "row security may hide rows of `{}`, and this needs all of them; use an account that has BYPASSRLS",
+            table.table
+        );
+        Err(crate::Error::new(crate::ErrorKind::PermissionDenied, problem))
     }
 
     /// Whether there is a table or a view of that name.

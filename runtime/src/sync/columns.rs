@@ -1,14 +1,15 @@
 //! Compares fields with columns.
 
 use super::consent::Leave;
-use super::plan::{Phase, Risk, Step};
-use super::rows::Fault;
+use super::plan::{Phase, Recount, Risk, Step};
+use super::rows::{Fault, having};
 use super::subject::{Entry, Subject};
 use crate::db::Conn;
 use crate::db::log::action;
 use crate::def::{FieldDef, Role};
 use crate::dialect::live::{Aspects, Change, Fit, LiveColumn, SqlType, is_default, same_col};
 use crate::error::{ErrorKind, Result};
+use crate::value::Kind;
 
 /// What is to change in one column.
 #[derive(Default)]
@@ -18,6 +19,20 @@ struct Findings {
     faults: Vec<Fault>,
     needed: bool,
     refusal: Option<String>,
+}
+
+/// Why the engine cannot change these aspects of a column.
+pub(super) fn obstacle(column: &LiveColumn, aspects: Aspects) -> Option<String> {
+    if let Some(reason) = &column.frozen_by {
+        return Some(format!("it cannot be repeated exactly, because of {reason}; change it by hand"));
+    }
+    if let Some(holder) =
+        column.required_by.as_ref().filter(|_| aspects.nullability && !column.nullable && !aspects.auto)
+    {
+        return Some(format!("{holder} needs a value in it; drop that first"));
+    }
+    let holder = column.held_by.as_ref().filter(|_| aspects.sql_type || aspects.nocase)?;
+    Some(format!("{holder} holds its type; drop that, sync, and create it again"))
 }
 
 impl<'a> Subject<'a> {
@@ -122,17 +137,16 @@ impl<'a> Subject<'a> {
         let mut step = Step::new(phase, format!("change {}: {}", self.label(field.col), found.words.join(", ")));
         // A field that is no `Option` works on a column that could hold NULL, as long as it holds none.
         step.needed = found.needed || rows > Some(0);
-        let holder = column.held_by.as_ref().filter(|_| found.aspects.sql_type || found.aspects.nocase);
-        step.refusal = found
-            .refusal
-            .or(holder.map(|holder| format!("{holder} holds its type; drop that, sync, and create it again")));
+        step.refusal = found.refusal.or(obstacle(column, found.aspects));
         if let Some(rows) = rows {
             step = step.depending_on(rows, &format!("change their values first, or let `{}` hold them", field.name));
         }
-        // An engine refuses any other value that does not fit, but it rounds these, and cuts trailing spaces.
-        let is_silent = |fault: &Fault| matches!(fault, Fault::Beyond(SqlType::Decimal(..) | SqlType::Text(_)));
+        // An engine refuses any other value that does not fit, but it rounds or converts these, and cuts trailing spaces.
+        let is_silent =
+            |fault: &Fault| matches!(fault, Fault::Present | Fault::Beyond(SqlType::Decimal(..) | SqlType::Text(_)));
         if found.faults.iter().any(is_silent) {
-            step.recount = Some((self.def.name.table.to_owned(), self.counting_faulty(conn, field.col, &found.faults)));
+            let condition = having(conn.syntax, field.col, &found.faults);
+            step.recount = Some(Recount { table: self.def.name.table.to_owned(), condition });
         }
         self.propose(Change::AlterColumn(field.position, found.aspects), step);
         Ok(())
@@ -227,6 +241,14 @@ impl<'a> Subject<'a> {
                 Self::constant(field)
             ));
         }
+        let keeps_zeros = matches!(SqlType::parse(dialect, &wanted), SqlType::Int(0, _))
+            || !column.sql_type.contains("int") && matches!(field.kind, Kind::Decimal | Kind::F32 | Kind::F64);
+        if column.sql_type.contains("zerofill") && !keeps_zeros {
+            found.refusal = Some(format!(
+                "it would lose its ZEROFILL; give `{}` an unsigned type, or change it by hand",
+                field.name
+            ));
+        }
         found.faults.extend(match fit {
             Fit::Narrower => None,
             Fit::Different => Some(Fault::Present),
@@ -296,7 +318,7 @@ impl<'a> Subject<'a> {
     }
 
     /// The columns that no field has.
-    fn other_columns(&mut self, conn: &Conn) -> Result<()> {
+    fn other_columns(&mut self, conn: &mut Conn) -> Result<()> {
         let (def, live) = (self.def, self.live);
         for column in &live.columns {
             let named = |leave: &Leave| matches!(leave, Leave::DropCol(name) if same_col(self.past.current(name), &column.name));
@@ -324,7 +346,9 @@ impl<'a> Subject<'a> {
                 def.inserts && !column.nullable && column.default.is_none() && !column.auto && !column.generated;
             if consented {
                 self.drop_what_holds(&column.name, Phase::DropIndexes);
-                self.propose(Change::DropColumn(column.name.clone()), Step { needed: blocks_inserts, ..step });
+                let holder = conn.syntax.value_holder(conn, def.name, &column.name)?.or(column.held_by.clone());
+                let refusal = holder.map(|holder| format!("{holder} uses it; drop that first"));
+                self.propose(Change::DropColumn(column.name.clone()), Step { needed: blocks_inserts, refusal, ..step });
             } else if blocks_inserts {
                 let cure = format!(
                     "give it a default, or allow this with `Consent::drop_col::<{}>({:?})`",

@@ -2,11 +2,12 @@
 
 use super::consent::Leave;
 use super::plan::{Phase, Step};
-use super::subject::Subject;
+use super::subject::{Entry, Subject};
 use crate::db::Conn;
+use crate::db::log::action;
 use crate::def::{FieldDef, IndexDef, OnDelete, Reference, Role, TableName};
-use crate::dialect::ddl;
 use crate::dialect::live::{Change, LiveForeignKey, LiveIndex, same_col};
+use crate::dialect::{Sql, ddl};
 use crate::error::{ErrorKind, Result};
 
 pub(super) const MAKE_UNIQUE: &str = "they share their values with other rows, so change or delete them first";
@@ -59,6 +60,15 @@ impl<'a> Subject<'a> {
     }
 
     pub fn if_key_may_change(&self, step: Step) -> Step {
+        if let Some(name) = self.live.generated_key() {
+            let cure = format!("allow that with `Consent::drop_col::<{}>({name:?})`", self.def.source);
+            let is_dropped = self.leaves.contains(&Leave::DropCol(name.to_owned()));
+            return if is_dropped {
+                step
+            } else {
+                step.refused(format!("the key that MySQL generated must go, with its column; {cure}"))
+            };
+        }
         if self.live.key.is_empty() || self.leaves.contains(&Leave::ChangeKey) {
             return step;
         }
@@ -126,6 +136,10 @@ impl<'a> Subject<'a> {
             } else {
                 step.optional()
             };
+            let step = match self.count_too_long_to_index(conn, &self.fields(index.fields))? {
+                0 => step,
+                rows => step.depending_on(rows, "their values are too long for an index, so shorten them first"),
+            };
             self.propose(Change::AddIndex(*index, ddl::fresh_index_name(def, index, taken)), step);
         }
         Ok(())
@@ -139,7 +153,8 @@ impl<'a> Subject<'a> {
     }
 
     pub fn drops_foreign_key(&self, at: usize) -> bool {
-        self.changes().any(|change| matches!(change, Change::DropForeignKey(dropped) if *dropped == at))
+        self.live.foreign_keys[at].is_lifted
+            || self.changes().any(|change| matches!(change, Change::DropForeignKey(dropped) if *dropped == at))
     }
 
     fn drop_foreign_key(&mut self, at: usize, why: &str) {
@@ -164,7 +179,8 @@ impl<'a> Subject<'a> {
             .enumerate()
             .filter(|(_, index)| holds(&index.columns))
             .for_each(|(at, index)| self.drop_index(at, index, phase));
-        let key_is_replaced = !self.def.key.is_empty() && self.leaves.contains(&Leave::ChangeKey);
+        let may_be_replaced = self.leaves.contains(&Leave::ChangeKey) || live.generated_key().is_some();
+        let key_is_replaced = !self.def.key.is_empty() && may_be_replaced;
         if holds(&live.key) && !key_is_replaced {
             let step = Step::new(Phase::Key, format!("take {} out of the key", self.label(col)));
             self.steps.push((
@@ -204,49 +220,72 @@ impl<'a> Subject<'a> {
                     ));
                 }
             }
-            let Some(reference) = field.reference else { continue };
-            let (position, label, existing) =
-                (field.position, self.label(field.col), declared.map(|at| &live.foreign_keys[at]));
-            // On a table made elsewhere, the default action is no statement.
-            let kept = existing
-                .and_then(|key| key.on_delete)
-                .filter(|_| !live.is_ours && reference.on_delete == OnDelete::Restrict);
-            let (on_delete, on_update) =
-                (kept.unwrap_or(reference.on_delete), existing.and_then(|key| key.on_update.clone()));
-            let in_the_way =
-                retyped.iter().any(|end| [(def.name, field.col), (reference.table, reference.col)].contains(end));
-            let acts_as_declared = |key: &LiveForeignKey| key.on_delete.map_or(!live.is_ours, |own| own == on_delete);
-            let add = Step::new(Phase::References, format!("make {label} refer to `{}`", reference.table.table));
-            let (step, replaces) = match (declared, existing) {
-                (Some(at), Some(key)) if !key.is_enforced() => {
-                    let step = Step::new(Phase::References, format!("enforce the reference from {label}"));
-                    if in_the_way {
-                        self.drop_foreign_key(at, " while their types change");
-                    }
-                    (
-                        step.depending_on(self.count_orphans(conn, field)?, MEND_ORPHANS),
-                        Some(at).filter(|_| !in_the_way),
-                    )
-                }
-                (Some(at), Some(key)) if in_the_way => {
-                    self.drop_foreign_key(at, " while their types change");
-                    if acts_as_declared(key) {
-                        self.propose(Change::RestoreForeignKey(at), add.optional());
-                        continue;
-                    }
-                    (add.optional(), None)
-                }
-                (_, Some(key)) if acts_as_declared(key) => continue,
-                (Some(at), _) => {
-                    (Step::new(Phase::References, format!("change what a deletion does to {label}")), Some(at))
-                }
-                (None, _) if live.ignores_references => {
-                    (add.refused("the table's storage engine has no foreign keys; convert it to InnoDB"), None)
-                }
-                (None, _) => (add.depending_on(self.count_orphans(conn, field)?, MEND_ORPHANS), None),
-            };
-            self.propose(Change::AddForeignKey { position, on_delete, on_update, replaces }, step);
+            if let Some(reference) = field.reference {
+                let is_retyped =
+                    retyped.iter().any(|end| [(def.name, field.col), (reference.table, reference.col)].contains(end));
+                self.compare_reference(conn, field, &reference, is_retyped)?;
+            }
         }
+        Ok(())
+    }
+
+    fn compare_reference(
+        &mut self,
+        conn: &mut Conn,
+        field: &'a FieldDef<'a>,
+        reference: &Reference<'_>,
+        is_retyped: bool,
+    ) -> Result<()> {
+        let live = self.live;
+        let label = self.label(field.col);
+        let mut step = Step::new(Phase::References, format!("make {label} refer to `{}`", reference.table.table));
+        let is_recorded_as_lifted =
+            self.past.former(field.col, action::LIFTED).last().is_some_and(|record| !record.is_empty());
+        let Some(at) = self.foreign_key(field) else {
+            step = match live.ignores_references {
+                true => step.refused("the table's storage engine has no foreign keys; convert it to InnoDB"),
+                false => step.depending_on(self.count_orphans(conn, field)?, MEND_ORPHANS),
+            };
+            self.propose(Change::AddForeignKey(field.position), step);
+            return Ok(());
+        };
+        let key = &live.foreign_keys[at];
+        // On a table made elsewhere, the default action is no statement.
+        let acts_as_declared =
+            key.on_delete == Some(reference.on_delete) || !live.is_ours && reference.on_delete == OnDelete::Restrict;
+        if key.is_lifted {
+            step = step.depending_on(self.count_orphans(conn, field)?, MEND_ORPHANS);
+        } else if !key.is_enforced() {
+            step.description = format!("enforce the reference from {label}");
+            step = step.depending_on(self.count_orphans(conn, field)?, MEND_ORPHANS);
+        } else if !acts_as_declared {
+            step.description = format!("change what a deletion does to {label}");
+        } else if is_retyped {
+            step = step.optional();
+        } else {
+            if is_recorded_as_lifted {
+                self.closing_records.push(Entry::new(action::LIFTED, field.col, String::new()));
+            }
+            return Ok(());
+        }
+        if !key.is_lifted && !conn.syntax.can_retype_references() {
+            self.drop_foreign_key(
+                at,
+                if is_retyped { " while their types change" } else { ", to put it back changed" },
+            );
+        }
+        if !conn.syntax.has_transactional_ddl() {
+            if !key.is_lifted {
+                let record =
+                    Sql::new(conn.syntax).push("CONSTRAINT ").name(&key.name).push(" ").push(&key.definition).finish();
+                self.records.push(Entry::new(action::LIFTED, field.col, record));
+            }
+            self.closing_records.push(Entry::new(action::LIFTED, field.col, String::new()));
+        }
+        self.propose(
+            Change::RestoreForeignKey { at, on_delete: (!acts_as_declared).then_some(reference.on_delete) },
+            step,
+        );
         Ok(())
     }
 }

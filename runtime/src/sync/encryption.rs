@@ -59,7 +59,7 @@ impl<'a> Subject<'a> {
         }
         let case = Case { field, recorded, wanted, is_stranger, survey: self.survey(conn, field)? };
         if self.holds_plaintext(&case) {
-            self.encrypt_in_place(conn, &case, column);
+            self.encrypt_in_place(conn, &case, column)?;
             return Ok(true);
         }
         match self.obstacle(&case) {
@@ -105,7 +105,7 @@ impl<'a> Subject<'a> {
         (!self.leaves.contains(&Leave::Encrypt(field.position))).then(|| format!("{builds}; {cure}"))
     }
 
-    fn encrypt_in_place(&mut self, conn: &Conn, case: &Case<'a>, column: &LiveColumn) {
+    fn encrypt_in_place(&mut self, conn: &mut Conn, case: &Case<'a>, column: &LiveColumn) -> Result<()> {
         let field = case.field;
         let label = self.label(field.col);
         let begun_with = self.begun_with(field);
@@ -119,6 +119,16 @@ impl<'a> Subject<'a> {
         };
         if self.def.key.is_empty() {
             step.refusal.get_or_insert("its rows are found by key, so give the source one first".to_owned());
+        }
+        if let (None, Some(holder)) = (&step.refusal, conn.syntax.value_holder(conn, self.def.name, field.col)?) {
+            step.refusal = Some(format!("{holder} uses them, and would get ciphertexts; drop that first"));
+        }
+        for name in &column.checks {
+            let step = Step::new(
+                Phase::DropReferences,
+                format!("drop the check `{name}`, which is about the plaintext of {label}"),
+            );
+            self.propose(Change::DropCheck(name.clone()), step);
         }
         if let (None, Some(cipher)) = (begun_with, &self.cipher) {
             self.records.push(Entry::new(action::ENCRYPTING, field.col, hex(&cipher.prefix())));
@@ -138,10 +148,12 @@ impl<'a> Subject<'a> {
         self.drop_what_holds(field.col, Phase::DropReferences);
         if !has_room || column.default.is_some() {
             let aspects = Aspects { sql_type: true, default: true, nullability: field.nullable, ..Aspects::default() };
-            let step = Step::new(Phase::Columns, format!("make room for ciphertext in {label}"));
+            let mut step = Step::new(Phase::Columns, format!("make room for ciphertext in {label}"));
+            step.refusal = super::columns::obstacle(column, aspects);
             self.propose(Change::AlterColumn(field.position, aspects), step);
             self.records.push(Entry::new(action::RETYPE, field.col, column.sql_type.clone()));
         }
+        Ok(())
     }
 
     /// Adds a step that goes through the rows.

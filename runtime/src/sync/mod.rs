@@ -25,6 +25,7 @@ use crate::def::TableName;
 use crate::dialect::Runner;
 use crate::error::{Error, ErrorKind, Result};
 use crate::tables::Schema;
+use plan::Recount;
 use reseal::Contents;
 
 impl Db {
@@ -104,17 +105,14 @@ fn complain<'p>(summary: &str, steps: impl Iterator<Item = (&'p Step, &'p str)>)
 }
 
 fn run_step(conn: &mut Conn, database: Option<&str>, step: &Step) -> Result<()> {
-    let run = |conn: &mut Conn| step.sql.iter().try_for_each(|sql| conn.command(sql).map(drop));
-    let Some((table, counting)) = &step.recount else { return run(conn) };
-    let table = TableName { database, table };
-    let release = conn.syntax.keep_writers_out(conn, table, rows::ALIAS)?;
-    let done = conn.syntax.check_all_rows_are_seen(conn, table).and_then(|()| rows::count(conn, counting));
-    let done = done.and_then(|rows| match rows {
-        0 => run(conn),
-        _ => Err(Error::new(ErrorKind::Schema, "rows that were written meanwhile are in the way")),
-    });
-    let released = release.map_or(Ok(0), |sql| conn.command(sql));
-    done.and(released).map(drop)
+    let Some(Recount { table, condition }) = &step.recount else {
+        return step.sql.iter().try_for_each(|sql| conn.command(sql).map(drop));
+    };
+    if conn.syntax.alter_unless(conn, TableName { database, table }, condition, &step.sql)? {
+        Ok(())
+    } else {
+        Err(Error::new(ErrorKind::Schema, "rows that were written meanwhile are in the way"))
+    }
 }
 
 fn apply(conn: &mut Conn, database: Option<&str>, plan: &Plan, reseals: &[planner::Resealing]) -> Result<()> {

@@ -148,7 +148,10 @@ fn check_rename(conn: &mut Conn, names: &Names, object: Object<'_>, to: &str) ->
     if taken {
         return refuse(format!("`{to}` exists already; choose another name"));
     }
-    Ok(())
+    match syntax.name_holder(conn, table, object.col)? {
+        Some(holder) => refuse(format!("{holder} holds the name `{from}`; drop that, rename, and create it again")),
+        None => Ok(()),
+    }
 }
 
 /// `user` is what in this program still goes by the name.

@@ -37,9 +37,16 @@ pub struct Step {
     /// The structs do not work without it.
     pub(super) needed: bool,
     pub(super) phase: Phase,
-    /// A table, and the query that counts the rows in the way once more while that is locked.
-    #[cfg_attr(feature = "serde", serde(default))]
-    pub(super) recount: Option<(String, String)>,
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    pub(super) recount: Option<Recount>,
+}
+
+/// Rows that the engine would alter and not refuse. They are looked for once more, while no writer can add one.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Recount {
+    pub table: String,
+    pub condition: String,
 }
 
 /// What a step may do to the stored rows.

@@ -7,7 +7,7 @@ use super::plan::{Phase, Plan, Risk, Step};
 use super::renamed_from::{Verdict, decide};
 use super::reseal::Resealed;
 use super::subject::{Entry, Subject};
-use crate::db::log::action;
+use crate::db::log::{Past, action};
 use crate::db::{Conn, Names, Table};
 use crate::def::{FieldDef, TableDef, TableName};
 use crate::dialect::live::{Change, LiveTable, same_col};
@@ -47,6 +47,11 @@ pub(super) fn plan(
     let fields: Vec<Vec<FieldDef<'_>>> =
         tables.iter().zip(&collations).map(|(table, collations)| create::fields(&present, table, collations)).collect();
     let defs: Vec<TableDef<'_>> = tables.iter().zip(&fields).map(|(table, fields)| table.def_with(fields)).collect();
+    for (def, live) in defs.iter().zip(&mut lives) {
+        if let Some(live) = live {
+            add_lifted(syntax, names.log.cols(def.name.table), def, live);
+        }
+    }
 
     let existing =
         tables.iter().zip(&defs).zip(&lives).filter_map(|((table, def), live)| Some((table, def, live.as_ref()?)));
@@ -70,7 +75,7 @@ pub(super) fn plan(
         Some((table.sibling(table.name().table), subject.reseals.clone()))
     };
     let reseals = subjects.iter().filter_map(resealing).collect();
-    subjects.into_iter().try_for_each(|subject| collect(syntax, subject, &mut plan))?;
+    subjects.into_iter().try_for_each(|subject| collect(conn, subject, &mut plan))?;
     for (table, statements, is_reference) in create::statements(conn, &present, &missing, &mut taken)? {
         let (phase, verb) =
             if is_reference { (Phase::References, "add a reference to") } else { (Phase::CreateTables, "create") };
@@ -85,7 +90,7 @@ pub(super) fn plan(
         let def = reader.def_with(&fields);
         let mut subject = subject(names, &def, live, Vec::new());
         subject.compare_for_reading(conn, &owner.fields().map(|field| field.col).collect::<Vec<_>>());
-        collect(syntax, subject, &mut plan)?;
+        collect(conn, subject, &mut plan)?;
     }
     plan.steps.sort_by_key(|step| step.phase);
     if !plan.records.is_empty() || !plan.closing_records.is_empty() || !plan.changes_and_renames().1.is_empty() {
@@ -144,7 +149,12 @@ fn locate(
     let name = TableName { table: verdict.from.as_deref().unwrap_or(table.name().table), ..table.name() };
     plan_rename(syntax, name, false, &verdict, &declared, plan);
 
-    let (live, past) = (syntax.inspect(conn, name)?, names.log.cols(name.table));
+    if verdict.from.is_some() {
+        refuse_if_name_is_held(conn, name, None, plan)?;
+    }
+
+    let live = syntax.inspect(conn, name)?;
+    let past = names.log.cols(name.table);
     let mut cols = Vec::new();
     for field in table.def.fields {
         let declared = rules.col(source, field.position);
@@ -155,11 +165,8 @@ fn locate(
         });
         let verdict = verdict.map_err(|error| error.about(field.source, &[field.name]))?;
         plan_rename(syntax, name, true, &verdict, declared, plan);
-        let renamed = live.as_ref().zip(verdict.from.as_ref()).and_then(|(live, col)| live.column(col));
-        if let (Some(holder), Some(step)) =
-            (renamed.and_then(|column| column.name_held_by.as_ref()), plan.steps.last_mut())
-        {
-            step.refusal = Some(format!("{holder} holds its name; drop that, sync, and create it again"));
+        if let Some(from) = &verdict.from {
+            refuse_if_name_is_held(conn, name, Some(from), plan)?;
         }
         let col = verdict.from.unwrap_or_else(|| past.current(declared).to_owned());
         if cols.iter().any(|other: &String| same_col(other, &col)) {
@@ -173,6 +180,25 @@ fn locate(
         cols.push(col);
     }
     Ok((names.named(source, name, cols), live))
+}
+
+/// For the rename that was planned last.
+fn refuse_if_name_is_held(conn: &mut Conn, table: TableName<'_>, col: Option<&str>, plan: &mut Plan) -> Result<()> {
+    if let (Some(holder), Some(step)) = (conn.syntax.name_holder(conn, table, col)?, plan.steps.last_mut()) {
+        step.refusal = Some(format!("{holder} holds its name; drop that, sync, and create it again"));
+    }
+    Ok(())
+}
+
+/// Adds the foreign keys that a sync dropped and was cut off before it put them back.
+fn add_lifted(syntax: &dyn Syntax, past: &Past, def: &TableDef<'_>, live: &mut LiveTable) {
+    for field in def.fields {
+        let is_there =
+            live.foreign_keys.iter().any(|key| key.columns.len() == 1 && same_col(&key.columns[0], field.col));
+        if let Some(record) = past.former(field.col, action::LIFTED).last().filter(|_| !is_there) {
+            live.foreign_keys.extend(syntax.lifted_foreign_key(record, field));
+        }
+    }
 }
 
 fn plan_rename(
@@ -208,6 +234,7 @@ fn compare(conn: &mut Conn, subjects: &mut [Subject<'_>], taken: &mut Vec<String
             subject.compare_for_reading(conn, &[]);
             continue;
         }
+        subject.hides_rows = conn.syntax.hides_rows(conn, subject.def.name)?;
         subject.compare_columns(conn)?;
         subject.compare_key(conn)?;
         subject.compare_indexes(conn, taken)?;
@@ -260,9 +287,17 @@ fn refuse_if_held(conn: &mut Conn, subjects: &mut [Subject<'_>], (table, col): R
 }
 
 /// Gives a subject's steps their SQL, and moves all that was found into the plan.
-fn collect(syntax: &'static dyn Syntax, mut subject: Subject<'_>, plan: &mut Plan) -> Result<()> {
+fn collect(conn: &mut Conn, mut subject: Subject<'_>, plan: &mut Plan) -> Result<()> {
+    let syntax = conn.syntax;
     subject.steps.sort_by_key(|(_, step)| step.phase);
+    subject.refuse_blind_counts();
     let changes: Vec<Change> = subject.changes().cloned().collect();
+    if subject.steps.iter().all(|(_, step)| step.refusal.is_none())
+        && let Some((at, error)) = syntax.rehearse(conn, subject.def, subject.live, &changes)?
+        && let Some((_, step)) = subject.steps.iter_mut().filter(|(change, _)| change.is_some()).nth(at)
+    {
+        step.refusal = Some(format!("the server refuses it on an empty copy of the table: {}", error.message()));
+    }
     let mut statements = syntax.alter(subject.def, subject.live, &changes)?.into_iter();
     let table = subject.def.name;
     plan.altered.extend((!changes.is_empty()).then(|| table.table.to_owned()));

@@ -8,14 +8,14 @@ use crate::def::text::render;
 use crate::def::{FieldDef, Role};
 use crate::dialect::live::{Literal, LiveColumn, SqlType, literal};
 use crate::dialect::op::Op;
-use crate::dialect::{Runner, Sql, ddl};
+use crate::dialect::{Runner, Sql, Syntax, ddl};
 use crate::error::Result;
 use crate::value::Kind;
 
 /// What the counted table is called.
-pub(super) const ALIAS: &str = "stored_rows";
+const ALIAS: &str = "stored_rows";
 
-pub(super) fn count(conn: &mut Conn, sql: &str) -> Result<u64> {
+fn count(conn: &mut Conn, sql: &str) -> Result<u64> {
     Ok(conn.rows(sql, &[])?.pop().map(|row| row.get::<Option<u64>>(0)).transpose()?.flatten().unwrap_or(0))
 }
 
@@ -28,9 +28,10 @@ pub(super) enum Fault {
     NoVariant(&'static [(&'static str, &'static str)]),
 }
 
-fn with_faults(mut sql: Sql<'_>, col: &str, faults: &[Fault]) -> String {
-    let syntax = sql.syntax;
-    sql.push(" WHERE ").list(faults, " OR ", |sql, fault| match fault {
+/// The condition that a column's value has one of these faults.
+pub(super) fn having(syntax: &'static dyn Syntax, col: &str, faults: &[Fault]) -> String {
+    let mut sql = Sql::new(syntax);
+    sql.list(faults, " OR ", |sql, fault| match fault {
         Fault::Null => sql.name(col).push(" IS NULL"),
         Fault::Present => sql.name(col).push(" IS NOT NULL"),
         Fault::Beyond(SqlType::Bool) => sql.name(col).push(" NOT IN (0, 1)"),
@@ -63,11 +64,19 @@ impl Subject<'_> {
     }
 
     pub fn count_faulty(&self, conn: &mut Conn, col: &str, faults: &[Fault]) -> Result<u64> {
-        count(conn, &self.counting_faulty(conn, col, faults))
+        let condition = having(conn.syntax, col, faults);
+        count(conn, &self.select(conn, "COUNT(*)").push(" WHERE ").push(&condition).finish())
     }
 
-    pub fn counting_faulty(&self, conn: &Conn, col: &str, faults: &[Fault]) -> String {
-        with_faults(self.select(conn, "COUNT(*)"), col, faults)
+    pub fn count_too_long_to_index(&self, conn: &mut Conn, fields: &[&FieldDef<'_>]) -> Result<u64> {
+        let stored = fields
+            .iter()
+            .filter(|field| matches!(field.kind, Kind::Text | Kind::Bytes) && self.live.column(field.col).is_some());
+        let conditions: Vec<String> = stored.filter_map(|field| conn.syntax.too_long_to_index(field.col)).collect();
+        if conditions.is_empty() {
+            return Ok(0);
+        }
+        count(conn, &self.select(conn, "COUNT(*)").push(" WHERE ").push(&conditions.join(" OR ")).finish())
     }
 
     /// Whether a column's default would be in the way if a row held it.
@@ -81,8 +90,9 @@ impl Subject<'_> {
             return Ok(false);
         }
         let mut sql = Sql::new(conn.syntax);
-        sql.push("SELECT COUNT(*) FROM (SELECT ").push(default).push(" AS ").name(&column.name).push(") AS one");
-        Ok(count(conn, &with_faults(sql, &column.name, faults))? > 0)
+        sql.push("SELECT COUNT(*) FROM (SELECT ").push(default).push(" AS ").name(&column.name).push(") AS one WHERE ");
+        sql.push(&having(conn.syntax, &column.name, faults));
+        Ok(count(conn, &sql.text)? > 0)
     }
 
     /// The value that a field has in the stored rows once the sync is done, unless that is NULL in all.

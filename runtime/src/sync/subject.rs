@@ -1,7 +1,7 @@
 //! One source whose table exists, and what is found for it.
 
 use super::consent::Leave;
-use super::plan::Step;
+use super::plan::{Risk, Step};
 use super::reseal::Resealed;
 use crate::db::log::Past;
 use crate::def::{FieldDef, TableDef};
@@ -48,6 +48,22 @@ impl<'a> Subject<'a> {
 
     pub fn changes(&self) -> impl Iterator<Item = &Change> {
         self.steps.iter().filter_map(|(change, _)| change.as_ref())
+    }
+
+    /// A count that may have missed rows proves nothing.
+    pub fn refuse_blind_counts(&mut self) {
+        if !self.hides_rows {
+            return;
+        }
+        let table = self.def.name.table;
+        self.notes
+            .push(format!("row security may hide rows of `{table}`, so only those that this account sees were read"));
+        for (_, step) in self.steps.iter_mut().filter(|(_, step)| matches!(step.risk, Risk::DependsOnData { .. })) {
+            let reason = format!(
+                "row security may hide rows of `{table}`, and this needs all of them; use an account that has BYPASSRLS"
+            );
+            step.refusal.get_or_insert(reason);
+        }
     }
 
     /// A column as a step names it.

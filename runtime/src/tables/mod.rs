@@ -110,6 +110,7 @@ fn truncate(conn: &mut Conn, table: &Table) -> Result<()> {
     let referrers = syntax.referrers(conn, table.name())?;
     let mut unreferenced = |conn: &mut dyn Runner| {
         for referrer in &referrers {
+            syntax.check_all_rows_are_seen(conn, referrer.name(table.name()))?;
             let mut sql = Sql::new(syntax);
             sql.push("SELECT 1 FROM ").table(referrer.name(table.name())).push(" WHERE ").name(&referrer.col);
             if !conn.rows(&sql.push(" IS NOT NULL LIMIT 1").push(syntax.for_update()).finish(), &[])?.is_empty() {

@@ -1,5 +1,6 @@
 //! Random values and random filters, against plain Rust. `ROWSMITH_SEED` chooses another seed.
 
+mod decorated;
 mod evolution;
 mod filters;
 pub mod sample;

@@ -32,6 +32,20 @@ fn a_default_outlasts_a_change_of_type_or_holds_it_up(t: &Fixture) -> Outcome {
 }
 
 fn a_row_that_is_committed_after_the_count_is_not_rounded(t: &Fixture) -> Outcome {
+    race_a_sync(t, t.reopen())?;
+    if !t.is_postgres() {
+        // It has no right to lock tables.
+        let limited = t.as_account("SELECT, INSERT, CREATE, ALTER", "*")?;
+        race_a_sync(t, limited.clone())?;
+        t.db.execute("DELETE FROM tariff", ())?;
+        limited.sync(&schema![Tariff])?;
+        let (_, definition) = t.db.fetch::<(String, String)>("SHOW CREATE TABLE tariff", ())?.remove(0);
+        assert!(definition.contains("decimal(14,2)") && !definition.contains("CHECK"), "{definition}");
+    }
+    Ok(())
+}
+
+fn race_a_sync(t: &Fixture, db: Db) -> Outcome {
     with_tariffs(t, "0")?;
     let waiting = t.pick(
         "",
@@ -41,7 +55,6 @@ fn a_row_that_is_committed_after_the_count_is_not_rounded(t: &Fixture) -> Outcom
     let watcher = t.reopen();
     let sync = t.db.transaction(|tx| {
         tx.execute("INSERT INTO tariff VALUES (1, 0.125)", ())?;
-        let db = t.reopen();
         let sync = std::thread::spawn(move || db.sync(&schema![Tariff]));
         eventually(|| watcher.fetch::<i64>(waiting, ()).unwrap() == [1]);
         rowsmith::ok(sync)
@@ -86,7 +99,30 @@ fn a_reference_is_put_back_as_it_was(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+fn a_reference_outlasts_a_sync_that_fails_while_it_is_dropped(t: &Fixture) -> Outcome {
+    t.db.execute_script(
+        "CREATE TABLE shelf (id INT PRIMARY KEY); CREATE TABLE tariff (id INT PRIMARY KEY, price DECIMAL(14,2) NOT NULL);
+         CREATE TABLE book (id BIGINT PRIMARY KEY, shelf INT NOT NULL,
+                            CONSTRAINT stands_on FOREIGN KEY (shelf) REFERENCES shelf (id) ON DELETE CASCADE ON UPDATE CASCADE)",
+    )?;
+    let schema = schema![Tariff, Shelf, Book];
+    let hasty = Db::builder(&t.url).lock_timeout(std::time::Duration::from_secs(1)).open()?;
+    t.db.transaction(|tx| {
+        Tariff::count(tx)?;
+        refused(hasty.sync(&schema), ErrorKind::Timeout, &["tariff"]);
+        rowsmith::ok(())
+    })?;
+    t.db.rename_table::<Shelf>("rack")?;
+    t.db.sync(&schema)?;
+    t.db.execute_script("INSERT INTO rack VALUES (1); INSERT INTO book VALUES (1, 1); UPDATE rack SET id = 2")?;
+    assert_eq!(t.db.fetch::<i64>("SELECT shelf FROM book", ())?, [2]);
+    Shelf::delete(&t.db, 2)?;
+    assert_eq!(Book::count(&t.db)?, 0);
+    Ok(())
+}
+
 on_servers!(
+    a_reference_outlasts_a_sync_that_fails_while_it_is_dropped,
     a_default_outlasts_a_change_of_type_or_holds_it_up,
     a_row_that_is_committed_after_the_count_is_not_rounded,
     a_reference_is_put_back_as_it_was,

@@ -1,8 +1,8 @@
 //! Takes `CREATE TABLE` apart, so that one clause can change while all that Rowsmith does not know stays.
 
-use super::Aspects;
-use crate::def::FieldDef;
+use super::{Aspects, SqlType};
 use crate::def::text::render;
+use crate::def::{FieldDef, OnDelete};
 use crate::dialect::lex::{Class, tokens};
 use crate::dialect::{Dialect, ddl, types};
 
@@ -56,6 +56,23 @@ pub(crate) fn unquote(word: &str) -> String {
     }
 }
 
+/// The words that start a clause only on MySQL and MariaDB.
+const MYSQL_CLAUSES: [&str; 13] = [
+    "ON",
+    "AUTO_INCREMENT",
+    "COMMENT",
+    "INVISIBLE",
+    "COMPRESSED",
+    "STORAGE",
+    "COLUMN_FORMAT",
+    "SRID",
+    "REF_SYSTEM_ID",
+    "ENGINE_ATTRIBUTE",
+    "SECONDARY_ENGINE_ATTRIBUTE",
+    "WITH",
+    "WITHOUT",
+];
+
 /// A column's definition.
 pub(crate) struct ColumnText {
     dialect: Dialect,
@@ -64,6 +81,8 @@ pub(crate) struct ColumnText {
     pub sql_type: String,
     /// Each with its keyword, which is `NULL` for `NOT NULL` too.
     clauses: Vec<(String, String)>,
+    /// On SQLite, which keeps them.
+    comments: String,
 }
 
 impl ColumnText {
@@ -72,16 +91,15 @@ impl ColumnText {
         let upper: Vec<String> = words.iter().map(|word| word.trim().to_ascii_uppercase()).collect();
         let word = |at: usize| upper.get(at).map_or("", String::as_str);
         let name = words.first().map_or("", |name| name.trim()).to_owned();
-        let mut text = Self { dialect, name, sql_type: String::new(), clauses: Vec::new() };
+        let mut text =
+            Self { dialect, name, sql_type: String::new(), clauses: Vec::new(), comments: comments(dialect, entry) };
         for (at, written) in words.iter().enumerate().skip(1) {
             let keyword = match (if at > 1 { word(at - 1) } else { "" }, word(at), word(at + 1)) {
                 ("DEFAULT" | "CONSTRAINT" | "SET" | "NOT" | "ALWAYS" | "COLLATE", ..) => None,
                 (_, "NOT", "NULL") => Some("NULL"),
                 (_, "CHARACTER", "SET") => Some("CHARACTER"),
                 (_, "AS", _) => Some("GENERATED"),
-                (_, first @ ("ON" | "AUTO_INCREMENT" | "COMMENT" | "INVISIBLE"), _) => {
-                    dialect.is_mysql().then_some(first)
-                }
+                (_, first, _) if MYSQL_CLAUSES.contains(&first) => dialect.is_mysql().then_some(first),
                 (_, first, _) => [
                     "CONSTRAINT",
                     "PRIMARY",
@@ -121,7 +139,7 @@ impl ColumnText {
 
     pub fn set(&mut self, keyword: &str, clause: String) {
         // MySQL minds the order of clauses.
-        let earlier = ["CHARACTER", "COLLATE", "NULL", "DEFAULT", "AUTO_INCREMENT"];
+        let earlier = ["COMPRESSED", "CHARACTER", "COLLATE", "NULL", "DEFAULT", "AUTO_INCREMENT"];
         let rank = |keyword: &str| earlier.iter().position(|known| *known == keyword).unwrap_or(earlier.len());
         self.remove(keyword);
         let at = self.clauses.iter().position(|(other, _)| rank(other) > rank(keyword)).unwrap_or(self.clauses.len());
@@ -132,7 +150,8 @@ impl ColumnText {
     pub fn apply(&mut self, field: &FieldDef<'_>, aspects: Aspects, sole_key: bool) {
         let dialect = self.dialect;
         if aspects.sql_type {
-            self.sql_type = render(|out| types::column_type(out, dialect, field, sole_key));
+            let wanted = render(|out| types::column_type(out, dialect, field, sole_key));
+            self.sql_type = if dialect.is_mysql() { with_numeric_attributes(&self.sql_type, wanted) } else { wanted };
         }
         let states_collation =
             ["COLLATE", "CHARSET", "CHARACTER SET"].iter().any(|words| self.sql_type.to_uppercase().contains(words));
@@ -154,10 +173,25 @@ impl ColumnText {
         if aspects.nullability {
             self.set("NULL", if field.nullable { "NULL" } else { "NOT NULL" }.to_owned());
         }
-        match field.default_value() {
+        match field.default_value().filter(|_| aspects.default || aspects.sql_type) {
             Some(value) => self.set("DEFAULT", render(|out| ddl::default(out.push("DEFAULT "), dialect, field, value))),
             None if aspects.default || !field.nullable && self.get("DEFAULT") == Some("NULL") => self.remove("DEFAULT"),
             None => {}
+        }
+        // MySQL takes a default for the TEXT and BLOB families only as an expression.
+        let is_large = ["TEXT", "BLOB"].iter().any(|family| self.sql_type.ends_with(family));
+        if let Some(default) = self.get("DEFAULT").filter(|default| default.ends_with('\''))
+            && dialect == Dialect::MySql
+            && is_large
+        {
+            self.set("DEFAULT", format!("DEFAULT ({default})"));
+        }
+    }
+
+    /// Changes the text of a clause, if there is one.
+    pub fn edit(&mut self, keyword: &str, edit: impl Fn(&str) -> String) {
+        for (_, clause) in self.clauses.iter_mut().filter(|(known, _)| known == keyword) {
+            *clause = edit(clause);
         }
     }
 
@@ -165,8 +199,69 @@ impl ColumnText {
         let parts = [self.name.as_str(), self.sql_type.trim()]
             .into_iter()
             .chain(self.clauses.iter().map(|(_, clause)| clause.as_str()));
-        parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
+        parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ") + &self.comments
     }
+}
+
+/// The comments of an entry that are outside all parentheses.
+fn comments(dialect: Dialect, entry: &str) -> String {
+    let mut found = String::new();
+    let mut depth = 0_usize;
+    for (class, token) in tokens(dialect, entry) {
+        depth = (depth + usize::from(token == "(")).saturating_sub(usize::from(token == ")"));
+        if dialect == Dialect::Sqlite && class == Class::Blank && depth == 0 && !token.trim().is_empty() {
+            found += " ";
+            found += token;
+        }
+    }
+    found
+}
+
+/// A new type for a number on MySQL, with the `ZEROFILL` of the former, and its `UNSIGNED` where the field has no say in that.
+fn with_numeric_attributes(former: &str, mut wanted: String) -> String {
+    let former = former.to_ascii_uppercase();
+    let has_zeros = former.contains(" ZEROFILL") && !wanted.contains(" ZEROFILL");
+    match SqlType::parse(Dialect::MySql, &wanted) {
+        SqlType::Int(0, _) if has_zeros => {
+            let width = former.find('(').zip(former.find(')')).map_or("", |(open, close)| &former[open..=close]);
+            wanted = wanted.replacen(" UNSIGNED", &format!("{width} UNSIGNED ZEROFILL"), 1);
+        }
+        SqlType::Decimal(..) | SqlType::Float { .. }
+            if former.contains(" UNSIGNED") && !former.contains("INT") && !wanted.contains(" UNSIGNED") =>
+        {
+            wanted += if has_zeros { " UNSIGNED ZEROFILL" } else { " UNSIGNED" };
+        }
+        _ => {}
+    }
+    wanted
+}
+
+/// A foreign key's definition with another action for deletions, and all else as it was.
+pub(crate) fn with_on_delete(dialect: Dialect, definition: &str, on_delete: OnDelete) -> String {
+    let mut words = words(dialect, definition);
+    let is =
+        |word: &String, keywords: &[&str]| keywords.iter().any(|keyword| word.trim().eq_ignore_ascii_case(keyword));
+    let place = match words.windows(2).position(|pair| is(&pair[0], &["ON"]) && is(&pair[1], &["DELETE"])) {
+        Some(start) => {
+            let mut end = start + if words.get(start + 2).is_some_and(|word| is(word, &["SET", "NO"])) { 4 } else { 3 };
+            // PostgreSQL can set only some of the columns.
+            end += usize::from(words.get(end).is_some_and(|word| word.trim().starts_with('(')));
+            start..end.min(words.len())
+        }
+        None => {
+            let target = words.iter().position(|word| is(word, &["REFERENCES"])).map_or(0, |at| at + 2);
+            let timing = words.iter().skip(target).position(|word| is(word, &["DEFERRABLE", "NOT"]));
+            let at = timing.map_or(words.len(), |at| target + at);
+            at..at
+        }
+    };
+    let clause = match on_delete {
+        OnDelete::Restrict => "",
+        OnDelete::Cascade => " ON DELETE CASCADE",
+        OnDelete::SetNull => " ON DELETE SET NULL",
+    };
+    words.splice(place, [clause.to_owned()]);
+    words.concat()
 }
 
 #[cfg(test)]
@@ -185,7 +280,7 @@ mod tests {
         first.remove("DEFAULT");
         assert_eq!(
             first.to_sql(),
-            "x DECIMAL(4, 2) REFERENCES t (k) ON DELETE SET NULL NOT DEFERRABLE CHECK (x IS NOT NULL)"
+            "x DECIMAL(4, 2) REFERENCES t (k) ON DELETE SET NULL NOT DEFERRABLE CHECK (x IS NOT NULL) /* , */"
         );
         let second = ColumnText::parse(Dialect::Sqlite, entries[1]);
         assert_eq!((unquote(&second.name).as_str(), second.get("NULL")), ("y,", None));

@@ -12,9 +12,10 @@ pub(crate) use literal::is_default;
 pub(crate) use literal::{Literal, literal};
 pub(crate) use sql_type::{Fit, SqlType};
 
+use super::lex::{Class, tokens};
 use super::{Dialect, Runner, Sql};
 use crate::def::{FieldDef, IndexDef, OnDelete, TableDef, TableName};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 #[derive(Default)]
 pub(crate) struct LiveTable {
@@ -47,8 +48,14 @@ pub(crate) struct LiveColumn {
     pub collation: String,
     /// What keeps its type from changing, such as a view.
     pub held_by: Option<String>,
-    /// What keeps its name from changing.
-    pub name_held_by: Option<String>,
+    /// What keeps it from allowing NULL.
+    pub required_by: Option<String>,
+    /// What keeps all of its definition from changing.
+    pub frozen_by: Option<String>,
+    /// On a server, the names of the checks that are about this column alone.
+    pub checks: Vec<String>,
+    /// The statements that restore what a change of type resets.
+    pub settings: Vec<String>,
     pub domain: Option<Domain>,
     /// Its part of the table's definition.
     pub definition: String,
@@ -106,7 +113,9 @@ pub(crate) struct LiveForeignKey {
     pub target_columns: Vec<String>,
     /// `None` is an action that a struct cannot state.
     pub on_delete: Option<OnDelete>,
-    pub on_update: Option<String>,
+    pub comment: Option<String>,
+    /// A sync that was cut off has dropped it, and only the log has it.
+    pub is_lifted: bool,
     /// What follows its name where it is added, on a server.
     pub definition: String,
 }
@@ -116,14 +125,24 @@ impl LiveForeignKey {
         !self.definition.contains(" NOT ENFORCED")
     }
 
-    pub(super) fn with_actions(self, on_delete: &str, on_update: &str) -> Self {
-        let usual = |action: &str| matches!(action, "RESTRICT" | "NO ACTION");
+    /// The definition for `Change::RestoreForeignKey`.
+    pub(super) fn restored(&self, dialect: Dialect, on_delete: Option<OnDelete>) -> String {
+        let enforced = if self.is_enforced() {
+            self.definition.clone()
+        } else {
+            self.definition.replace(" NOT ENFORCED", "").replace(" NOT VALID", "")
+        };
+        on_delete.map_or(enforced.clone(), |action| definition::with_on_delete(dialect, &enforced, action))
+    }
+
+    pub(super) fn deleting(self, on_delete: &str) -> Self {
         let on_delete = match on_delete {
             "CASCADE" => Some(OnDelete::Cascade),
             "SET NULL" => Some(OnDelete::SetNull),
-            other => usual(other).then_some(OnDelete::Restrict),
+            "RESTRICT" | "NO ACTION" => Some(OnDelete::Restrict),
+            _ => None,
         };
-        Self { on_delete, on_update: (!usual(on_update)).then(|| on_update.to_owned()), ..self }
+        Self { on_delete, ..self }
     }
 }
 
@@ -136,6 +155,13 @@ impl LiveTable {
     pub fn column(&self, name: &str) -> Option<&LiveColumn> {
         self.columns.iter().find(|column| same_col(&column.name, name))
     }
+
+    /// The key that MySQL gave to a table that was created without one.
+    pub fn generated_key(&self) -> Option<&str> {
+        let [name] = self.key.as_slice() else { return None };
+        let column = self.column(name).filter(|column| column.name == "my_row_id" && column.auto)?;
+        column.definition.contains(" INVISIBLE").then_some(name)
+    }
 }
 
 /// One change to a table that exists. Fields are given by position, and so are live indexes and foreign keys.
@@ -143,19 +169,18 @@ impl LiveTable {
 pub(crate) enum Change {
     DropForeignKey(usize),
     DropIndex(usize),
+    DropCheck(String),
     /// An `auto` field comes with the key.
     AddColumn(usize),
     AlterColumn(usize, Aspects),
     SetKey,
     AddIndex(IndexDef, String),
-    AddForeignKey {
-        position: usize,
-        on_delete: OnDelete,
-        on_update: Option<String>,
-        replaces: Option<usize>,
+    AddForeignKey(usize),
+    /// Puts one that was dropped back, enforced, and otherwise as it was but for `on_delete`.
+    RestoreForeignKey {
+        at: usize,
+        on_delete: Option<OnDelete>,
     },
-    /// Puts one that was dropped back as it was.
-    RestoreForeignKey(usize),
     DropColumn(String),
 }
 
@@ -169,22 +194,45 @@ pub(crate) struct Aspects {
     pub auto: bool,
 }
 
+/// `Alter::alter_unless`, once the writers are kept out.
+pub(super) fn alter_unless_found(
+    conn: &mut dyn Runner,
+    mut sql: Sql<'_>,
+    table: TableName<'_>,
+    condition: &str,
+    statements: &[String],
+) -> Result<bool> {
+    sql.push("SELECT 1 FROM ").table(table).push(" WHERE ").push(condition).push(" LIMIT 1");
+    if !conn.rows(&sql.text, &[])?.is_empty() {
+        return Ok(false);
+    }
+    for sql in statements {
+        conn.command(sql)?;
+    }
+    Ok(true)
+}
+
+/// Whether SQL has this name anywhere, quoted or not.
+pub(super) fn mentions(dialect: Dialect, sql: &str, name: &str) -> bool {
+    tokens(dialect, sql)
+        .any(|(class, token)| matches!(class, Class::Word | Class::Name) && same_col(&definition::unquote(token), name))
+}
+
 /// Reading and changing a table's definition.
 pub(crate) trait Alter {
     fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>>;
 
     fn column_names(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<String>>;
 
-    /// Within a sync, waits for the table's writers and keeps new ones out. It can then be read as `alias`. Returns
-    /// the statement that lets them in again, unless the end of the sync does.
-    fn keep_writers_out(
+    /// Within a sync, runs the statements of one change unless a row meets `condition`, and lets no writer add such a
+    /// row meanwhile. Says whether it ran them.
+    fn alter_unless(
         &self,
-        _conn: &mut dyn Runner,
-        _table: TableName<'_>,
-        _alias: &str,
-    ) -> Result<Option<&'static str>> {
-        Ok(None)
-    }
+        conn: &mut dyn Runner,
+        table: TableName<'_>,
+        condition: &str,
+        statements: &[String],
+    ) -> Result<bool>;
 
     /// Whether `name` and `Name` are two columns.
     fn minds_case_of_names(&self) -> bool {
@@ -211,6 +259,23 @@ pub(crate) trait Alter {
         true
     }
 
+    /// The condition that a value is too long for an index, where the column's type does not rule that out.
+    fn too_long_to_index(&self, _col: &str) -> Option<String> {
+        None
+    }
+
+    /// Tries changes on an empty copy of the table, where a failed one cannot be rolled back with the others. Returns
+    /// the place of the first that the engine refuses, and its error.
+    fn rehearse(
+        &self,
+        _conn: &mut dyn Runner,
+        _table: &TableDef<'_>,
+        _live: &LiveTable,
+        _changes: &[Change],
+    ) -> Result<Option<(usize, Error)>> {
+        Ok(None)
+    }
+
     /// Whether a column's type can change while a foreign key has it at either end.
     fn can_retype_references(&self) -> bool {
         true
@@ -224,6 +289,17 @@ pub(crate) trait Alter {
 
     /// The statements for each change. One change may carry out earlier ones, which then have none.
     fn alter(&self, table: &TableDef<'_>, live: &LiveTable, changes: &[Change]) -> Result<Vec<Vec<String>>>;
+
+    /// What would break, or make the engine refuse, if a table or its column `col` had another name.
+    fn name_holder(&self, conn: &mut dyn Runner, table: TableName<'_>, col: Option<&str>) -> Result<Option<String>>;
+
+    /// The checks and the like that a column cannot be dropped or be turned into bytes without.
+    fn value_holder(&self, conn: &mut dyn Runner, table: TableName<'_>, col: &str) -> Result<Option<String>>;
+
+    /// A foreign key from what the log has of it, where a sync can be cut off while one is dropped.
+    fn lifted_foreign_key(&self, _record: &str, _field: &FieldDef<'_>) -> Option<LiveForeignKey> {
+        None
+    }
 
     fn rename_table(&self, from: TableName<'_>, to: &str) -> Vec<String>;
 

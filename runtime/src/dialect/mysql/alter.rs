@@ -3,16 +3,19 @@
 use std::time::{Duration, Instant};
 
 use super::tables::{schema_lock, start};
-use super::{MySql, gate, inspect};
+use super::{MySql, gate, holders, inspect};
 use crate::def::text::render;
 use crate::def::{FieldDef, Role, TableDef, TableName};
-use crate::dialect::live::definition::ColumnText;
-use crate::dialect::live::{Alter, Change, LiveTable, SqlType, same_col};
+use crate::dialect::live::definition::{ColumnText, words};
+use crate::dialect::live::{Alter, Change, LiveForeignKey, LiveTable, SqlType, alter_unless_found, same_col};
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 
 /// How long a rename looks for a moment in which no transaction uses the table, before it queues for one.
 const POLITE_FOR: Duration = Duration::from_secs(5);
+
+/// MariaDB alters a table that has a history only with this setting.
+const KEEP_HISTORY: &str = "system_versioning_alter_history = KEEP";
 
 /// A name to pass through, within the one statement, where a direct rename could crash MariaDB.
 ///
@@ -42,6 +45,39 @@ pub(super) fn renaming(dialect: Dialect, database: Option<&str>, pairs: &[(&str,
     sql.text
 }
 
+fn altering(table: &TableDef<'_>) -> Sql<'static> {
+    let mut sql = start("ALTER TABLE ");
+    sql.table(table.name).push(" ");
+    sql
+}
+
+/// Where no lock can be had, a check keeps such rows out. The last statement drops it again.
+fn alter_under_check(
+    conn: &mut dyn Runner,
+    table: TableName<'_>,
+    condition: &str,
+    statements: &[String],
+) -> Result<bool> {
+    let Some((last, before)) = statements.split_last() else { return Ok(true) };
+    let alter = start("ALTER TABLE ").table(table).finish();
+    let name = format!("rowsmith_fits_{:016x}", crate::dialect::lock_key("table", table.table));
+    let drop_check = format!("{alter} DROP CONSTRAINT {name}");
+    // It is there only if a sync was cut off.
+    let _ = conn.command(&drop_check);
+    match conn.command(&format!("{alter} ADD CONSTRAINT {name} CHECK (NOT ({condition}))")) {
+        Err(error) if error.kind() == ErrorKind::InvalidValue => return Ok(false),
+        added => added?,
+    };
+    let altered = before
+        .iter()
+        .chain([&format!("{last}, DROP CONSTRAINT {name}")])
+        .try_for_each(|sql| conn.command(sql).map(drop));
+    if altered.is_err() {
+        let _ = conn.command(&drop_check);
+    }
+    altered.map(|()| true)
+}
+
 impl MySql {
     /// The bytes that a column turns into are its value's text in UTF-8 only if it goes by way of that.
     fn before_encrypting(&self, table: &TableDef<'_>, live: &LiveTable, change: &Change) -> Vec<String> {
@@ -54,20 +90,17 @@ impl MySql {
             SqlType::Float { double: false } => &["DOUBLE", "LONGTEXT CHARACTER SET utf8mb4"],
             _ => &["LONGTEXT CHARACTER SET utf8mb4"],
         };
-        let null = if column.nullable { " NULL" } else { " NOT NULL" };
-        route
-            .iter()
-            .map(|sql_type| {
-                start("ALTER TABLE ")
-                    .table(table.name)
-                    .push(" MODIFY COLUMN ")
-                    .name(field.col)
-                    .push(" ")
-                    .push(sql_type)
-                    .push(null)
-                    .finish()
-            })
-            .collect()
+        // All else stays, in case the sync is cut off here.
+        let mut text = ColumnText::parse(self.0, &column.definition);
+        for keyword in ["CHARACTER", "COLLATE", "DEFAULT", "ON", "CHECK"] {
+            text.remove(keyword);
+        }
+        let mut statements = Vec::new();
+        for sql_type in route {
+            (*sql_type).clone_into(&mut text.sql_type);
+            statements.push(altering(table).push("MODIFY COLUMN ").push(&text.to_sql()).finish());
+        }
+        statements
     }
 
     fn clause(&self, sql: &mut Sql<'_>, table: &TableDef<'_>, live: &LiveTable, change: &Change) {
@@ -79,13 +112,18 @@ impl MySql {
         match change {
             Change::DropForeignKey(at) => _ = sql.push("DROP FOREIGN KEY ").name(&live.foreign_keys[*at].name),
             Change::DropIndex(at) => _ = sql.push("DROP INDEX ").name(&live.indexes[*at].name),
+            Change::DropCheck(name) => _ = sql.push("DROP CONSTRAINT ").name(name),
             Change::DropColumn(name) => _ = sql.push("DROP COLUMN ").name(name),
             Change::SetKey => {
                 // A column that numbers itself must stay at the head of some index.
                 let displaced = live.columns.iter().find(|column| {
-                    column.auto && table.key_fields().next().is_none_or(|first| !same_col(first.col, &column.name))
+                    column.auto
+                        && live.generated_key().is_none()
+                        && table.key_fields().next().is_none_or(|first| !same_col(first.col, &column.name))
                 });
-                displaced.inspect(|column| _ = sql.push("ADD KEY (").name(&column.name).push("), "));
+                if let Some(column) = displaced {
+                    sql.push("ADD KEY (").name(&column.name).push("), ");
+                }
                 columns(sql.push(add_key), table.key);
             }
             Change::AddIndex(index, name) => {
@@ -121,16 +159,12 @@ impl MySql {
                 }
                 sql.push("MODIFY COLUMN ").push(&text.to_sql());
             }
-            Change::RestoreForeignKey(at) => {
+            Change::RestoreForeignKey { at, on_delete } => {
                 let key = &live.foreign_keys[*at];
-                sql.push("ADD CONSTRAINT ").name(&key.name).push(" ").push(&key.definition);
+                sql.push("ADD CONSTRAINT ").name(&key.name).push(" ").push(&key.restored(dialect, *on_delete));
             }
-            Change::AddForeignKey { position, on_delete, on_update, replaces } => {
-                if let Some(at) = replaces {
-                    self.clause(sql, table, live, &Change::DropForeignKey(*at));
-                    sql.push(", ");
-                }
-                sql.push("ADD ").push(&ddl::reference(dialect, table, *position, *on_delete, on_update.as_deref()));
+            Change::AddForeignKey(position) => {
+                sql.push(&render(|out| ddl::foreign_key(out.push("ADD "), dialect, table, &table.fields[*position])));
             }
         }
     }
@@ -155,29 +189,87 @@ impl Alter for MySql {
         Ok(target.map(|column| column.collation).filter(|name| !name.is_empty() && !ours(name)))
     }
 
-    fn keep_writers_out(
+    fn alter_unless(
         &self,
         conn: &mut dyn Runner,
         table: TableName<'_>,
-        alias: &str,
-    ) -> Result<Option<&'static str>> {
+        condition: &str,
+        statements: &[String],
+    ) -> Result<bool> {
         // In a cluster the lock would hold for one node, and keep the sync from its own lock's table.
         if self.is_cluster() {
-            return Ok(None);
+            return alter_under_check(conn, table, condition, statements);
         }
         conn.mark_changed();
-        let mut sql = start("LOCK TABLES ");
-        sql.table(table).push(" WRITE, ").table(table).push(" AS ").push(alias).push(" READ");
-        match conn.command(&sql.text) {
+        match conn.command(&start("LOCK TABLES ").table(table).push(" WRITE").finish()) {
             // An account that may alter tables need not have this right.
-            Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(None),
-            locked => locked.map(|_| Some("UNLOCK TABLES")),
-        }
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => {
+                return alter_under_check(conn, table, condition, statements);
+            }
+            locked => locked?,
+        };
+        let altered = alter_unless_found(conn, start(""), table, condition, statements);
+        conn.command("UNLOCK TABLES").and(altered)
+    }
+
+    fn name_holder(&self, conn: &mut dyn Runner, table: TableName<'_>, col: Option<&str>) -> Result<Option<String>> {
+        holders::of_name(self.0, conn, table, col)
+    }
+
+    fn value_holder(&self, conn: &mut dyn Runner, table: TableName<'_>, col: &str) -> Result<Option<String>> {
+        holders::of_values(self.0, conn, table, col)
+    }
+
+    // The record is its name and its definition then. Only the actions still count, since names may have changed since.
+    fn lifted_foreign_key(&self, record: &str, field: &FieldDef<'_>) -> Option<LiveForeignKey> {
+        let former = inspect::foreign_key(self.0, record)?;
+        let reference = field.reference?;
+        let actions =
+            words(self.0, &former.definition).into_iter().skip_while(|word| word.trim() != "ON").collect::<String>();
+        let mut now = start("CONSTRAINT ");
+        now.name(&former.name).push(" FOREIGN KEY (").name(field.col).push(") REFERENCES ").table(reference.table);
+        now.push(" (").name(reference.col).push(")").push(&actions);
+        Some(LiveForeignKey { is_lifted: true, ..inspect::foreign_key(self.0, &now.text)? })
     }
 
     fn can_index(&self, sql_type: &str) -> bool {
         let large = ["text", "blob"].iter().any(|family| sql_type.to_ascii_lowercase().ends_with(family));
         !large && !matches!(SqlType::parse(self.0, sql_type), SqlType::Text(769..) | SqlType::Bytes(3073..))
+    }
+
+    fn rehearse(
+        &self,
+        conn: &mut dyn Runner,
+        table: &TableDef<'_>,
+        live: &LiveTable,
+        changes: &[Change],
+    ) -> Result<Option<(usize, Error)>> {
+        // A copy has no foreign keys, and its checks have other names.
+        let is_of_keys = |change: &Change| {
+            matches!(change, Change::DropForeignKey(_) | Change::AddForeignKey(_) | Change::RestoreForeignKey { .. })
+        };
+        if changes.iter().all(is_of_keys) || changes.iter().any(|change| matches!(change, Change::DropCheck(_))) {
+            return Ok(None);
+        }
+        let copy = TableDef { name: TableName { table: "rowsmith_rehearsal", ..table.name }, ..*table };
+        conn.mark_changed();
+        // Not every account can make one, and not of every table.
+        if conn
+            .command(&start("CREATE TEMPORARY TABLE ").table(copy.name).push(" LIKE ").table(table.name).finish())
+            .is_err()
+        {
+            return Ok(None);
+        }
+        let mut refused = None;
+        for (at, statements) in
+            self.alter(&copy, live, changes)?.iter().enumerate().filter(|(at, _)| !is_of_keys(&changes[*at]))
+        {
+            if let Err(error) = statements.iter().try_for_each(|sql| conn.command(sql).map(drop)) {
+                refused = Some((at, error));
+                break;
+            }
+        }
+        conn.command(&start("DROP TEMPORARY TABLE ").table(copy.name).finish()).map(|_| refused)
     }
 
     fn can_retype_references(&self) -> bool {
@@ -202,12 +294,26 @@ impl Alter for MySql {
     }
 
     fn alter(&self, table: &TableDef<'_>, live: &LiveTable, changes: &[Change]) -> Result<Vec<Vec<String>>> {
-        let statement = |change: &Change| {
-            let mut sql = start("ALTER TABLE ");
-            self.clause(sql.table(table.name).push(" "), table, live, change);
-            [self.before_encrypting(table, live, change), vec![sql.text]].concat()
+        // The key that MySQL generates can only go together with its column.
+        let sets_key = |change: &Change| match change {
+            Change::AddColumn(position) => table.fields[*position].role == Role::Auto,
+            other => matches!(other, Change::SetKey),
         };
-        Ok(changes.iter().map(statement).collect())
+        let generated_key = live.generated_key().filter(|_| changes.iter().any(sets_key));
+        let mut all = Vec::new();
+        for change in changes {
+            if matches!(change, Change::DropColumn(name) if Some(name.as_str()) == generated_key) {
+                all.push(Vec::new());
+                continue;
+            }
+            let mut sql = altering(table);
+            if let Some(name) = generated_key.filter(|_| sets_key(change)) {
+                sql.push("DROP COLUMN ").name(name).push(", ");
+            }
+            self.clause(&mut sql, table, live, change);
+            all.push([self.before_encrypting(table, live, change), vec![sql.text]].concat());
+        }
+        Ok(all)
     }
 
     fn rename_table(&self, from: TableName<'_>, to: &str) -> Vec<String> {
@@ -223,19 +329,28 @@ impl Alter for MySql {
         let patience = conn.rows("SELECT @@lock_wait_timeout", &[])?.pop().map_or(Ok(0), |row| row.get(0))?;
         let deadline = Instant::now() + POLITE_FOR.min(Duration::from_secs(patience));
         while Instant::now() < deadline {
-            match conn.command(&format!("SET STATEMENT lock_wait_timeout = 0 FOR {sql}")) {
+            match conn.command(&format!("SET STATEMENT lock_wait_timeout = 0, {KEEP_HISTORY} FOR {sql}")) {
                 Err(error) if error.kind() == ErrorKind::Timeout => std::thread::sleep(Duration::from_millis(1)),
                 done => return done.map(drop),
             }
         }
-        conn.command(sql).map(drop)
+        conn.command(&format!("SET STATEMENT {KEEP_HISTORY} FOR {sql}")).map(drop)
+    }
+
+    fn before_altering(&self, conn: &mut dyn Runner) -> Result<()> {
+        if self.0 == Dialect::MariaDb {
+            conn.mark_changed();
+            conn.command(&format!("SET {KEEP_HISTORY}"))?;
+        }
+        Ok(())
     }
 
     fn script_frame(&self, database: Option<&str>) -> [Vec<String>; 2] {
         let lock = schema_lock(database);
         let session = "SET NAMES utf8mb4, time_zone = '+00:00', sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO'";
+        let history = if self.0 == Dialect::MariaDb { format!(", {KEEP_HISTORY}") } else { String::new() };
         [
-            vec![session.to_owned(), format!("DO GET_LOCK({lock}, @@lock_wait_timeout)")],
+            vec![format!("{session}{history}"), format!("DO GET_LOCK({lock}, @@lock_wait_timeout)")],
             vec![format!("DO RELEASE_LOCK({lock})")],
         ]
     }

@@ -1,10 +1,10 @@
 //! Reads a table's definition from MySQL's or MariaDB's catalogue.
 
+use super::exact;
 use super::tables::{about, start};
 use crate::def::TableName;
-use crate::dialect::lex::{Class, tokens};
 use crate::dialect::live::definition::{ColumnText, entries, unquote, words};
-use crate::dialect::live::{Literal, LiveColumn, LiveForeignKey, LiveIndex, LiveTable, SqlType, literal, same_col};
+use crate::dialect::live::{Literal, LiveColumn, LiveForeignKey, LiveIndex, LiveTable, SqlType, literal, mentions};
 use crate::dialect::{Dialect, Runner, types};
 use crate::error::Result;
 use crate::value::hex;
@@ -79,64 +79,46 @@ fn add_definitions(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>
     let bytes = |text: &str| text.chars().map(|character| character as u8).collect::<Vec<u8>>();
     let decode = |text: &str| String::from_utf8_lossy(&bytes(text)).into_owned();
     for entry in entries(dialect, &create).map_or(Vec::new(), |(entries, _)| entries) {
-        if dialect == Dialect::MySql {
-            note_held_names(&decode(entry), live);
-        }
         if !entry.trim_start().starts_with('`') {
             live.foreign_keys.extend(foreign_key(dialect, &decode(entry)));
+            note_check(dialect, &decode(entry), live);
             continue;
         }
         let mut text = ColumnText::parse(dialect, entry);
         let name = unquote(&decode(&text.name));
         let Some(column) = live.columns.iter_mut().find(|column| column.name == name) else { continue };
-        match (text.get("DEFAULT").map(|default| literal(dialect, default)), SqlType::parse(dialect, &column.sql_type))
+        if let Some(Literal::Text(default)) = text.get("DEFAULT").map(|default| literal(dialect, default))
+            && matches!(SqlType::parse(dialect, &column.sql_type), SqlType::Bytes(_))
         {
-            (Some(Literal::Text(default)), SqlType::Bytes(_)) => {
-                text.set("DEFAULT", format!("DEFAULT X'{}'", hex(&bytes(&default))))
-            }
-            (Some(Literal::Text(default)), SqlType::Text(_))
-                if dialect == Dialect::MariaDb && default.contains('?') =>
-            {
-                if let Some(exact) = exact_default(conn, table, &name)? {
-                    let quoted = crate::def::text::render(|out| dialect.text(out.push("DEFAULT "), &exact));
-                    text.set("DEFAULT", quoted.bytes().map(char::from).collect());
-                }
-            }
-            _ => {}
+            text.set("DEFAULT", format!("DEFAULT X'{}'", hex(&bytes(&default))));
         }
+        let mut text = ColumnText::parse(dialect, &decode(&text.to_sql()));
+        exact::complete(dialect, conn, table, column, &mut text)?;
         // This is how MariaDB keeps a column that was declared as JSON.
         if text.get("CHECK").is_some_and(|check| check.starts_with("(json_valid(")) {
             "json".clone_into(&mut column.sql_type);
         }
-        column.default = text.get("DEFAULT").filter(|default| *default != "NULL").map(decode);
-        column.definition = decode(&text.to_sql());
+        column.default = text.get("DEFAULT").filter(|default| *default != "NULL").map(str::to_owned);
+        column.definition = text.to_sql();
     }
     Ok(())
 }
 
-/// MySQL renames no column that a check, a generated column, a default or an index has in an expression.
-fn note_held_names(entry: &str, live: &mut LiveTable) {
-    let words = words(Dialect::MySql, entry);
+fn note_check(dialect: Dialect, entry: &str, live: &mut LiveTable) {
+    let words = words(dialect, entry);
     let words: Vec<&str> = words.iter().map(|word| word.trim()).collect();
-    let (holder, expression) = match words.as_slice() {
-        ["CONSTRAINT", name, "CHECK", expression, ..] => (format!("the check {name}"), expression),
-        ["KEY", name, parts, ..] | ["UNIQUE", "KEY", name, parts, ..] if parts.starts_with("((") => {
-            (format!("the index {name}"), parts)
-        }
-        [name, rest @ ..] => match rest.iter().skip_while(|word| !matches!(**word, "AS" | "DEFAULT")).nth(1) {
-            Some(expression) => (format!("the expression of the column {name}"), expression),
-            None => return,
-        },
-        [] => return,
-    };
-    for (_, name) in tokens(Dialect::MySql, expression).filter(|(class, _)| *class == Class::Name) {
-        if let Some(column) = live.columns.iter_mut().find(|column| same_col(&column.name, &unquote(name))) {
-            column.name_held_by = Some(holder.clone());
-        }
+    let ["CONSTRAINT", name, "CHECK", expression, ..] = words.as_slice() else { return };
+    let mut used = live.columns.iter_mut().filter(|column| mentions(dialect, expression, &column.name));
+    if let (Some(only), None) = (used.next(), used.next()) {
+        only.checks.push(unquote(name));
     }
 }
 
-fn create_statement(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<Vec<u8>>> {
+pub(super) fn create_statement(
+    dialect: Dialect,
+    conn: &mut dyn Runner,
+    table: TableName<'_>,
+) -> Result<Option<Vec<u8>>> {
     let show = start("SHOW CREATE TABLE ").table(table).finish();
     let mut rows = if dialect == Dialect::MySql {
         // On the way to the session's character set, MySQL would turn each character above U+FFFF into `????`.
@@ -153,15 +135,8 @@ fn create_statement(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_
     rows.pop().map(|row| row.get(1)).transpose()
 }
 
-/// MariaDB's catalogue shows a character above U+FFFF as `?`. This finds nothing for a NOT NULL column without rows.
-fn exact_default(conn: &mut dyn Runner, table: TableName<'_>, col: &str) -> Result<Option<String>> {
-    let mut sql = start("SELECT DEFAULT(t.");
-    sql.name(col).push(") FROM (SELECT 1) AS one LEFT JOIN ").table(table).push(" AS t ON TRUE LIMIT 1");
-    conn.rows(&sql.text, &[])?.pop().map_or(Ok(None), |row| row.get(0))
-}
-
 /// Reads `CONSTRAINT name FOREIGN KEY (cols) REFERENCES [database.]table (cols) [ON DELETE ..] [ON UPDATE ..]`.
-fn foreign_key(dialect: Dialect, entry: &str) -> Option<LiveForeignKey> {
+pub(super) fn foreign_key(dialect: Dialect, entry: &str) -> Option<LiveForeignKey> {
     let words = words(dialect, entry);
     let words: Vec<&str> = words.iter().map(|word| word.trim()).collect();
     let ["CONSTRAINT", name, "FOREIGN", "KEY", columns, "REFERENCES", rest @ ..] = words.as_slice() else {
@@ -173,12 +148,7 @@ fn foreign_key(dialect: Dialect, entry: &str) -> Option<LiveForeignKey> {
         _ => return None,
     };
     let list = |names: &str| entries(dialect, names).map(|(names, _)| names.into_iter().map(unquote).collect());
-    let action = |event: &str| {
-        let mut clauses = actions.split(|word| *word == "ON");
-        clauses
-            .find_map(|clause| clause.strip_prefix(&[event]))
-            .map_or("RESTRICT".to_owned(), |action| action.join(" "))
-    };
+    let on_delete = actions.split(|word| *word == "ON").find_map(|clause| clause.strip_prefix(&["DELETE"]));
     let (name, table) = (unquote(name), unquote(table));
     let key = LiveForeignKey {
         name,
@@ -189,5 +159,5 @@ fn foreign_key(dialect: Dialect, entry: &str) -> Option<LiveForeignKey> {
         definition: words[2..].join(" "),
         ..LiveForeignKey::default()
     };
-    Some(key.with_actions(&action("DELETE"), &action("UPDATE")))
+    Some(key.deleting(&on_delete.map_or("RESTRICT".to_owned(), |action| action.join(" "))))
 }

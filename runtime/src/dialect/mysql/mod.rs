@@ -3,7 +3,9 @@
 mod alter;
 mod backup;
 pub(crate) mod call;
+mod exact;
 mod gate;
+mod holders;
 mod inspect;
 mod op;
 pub(crate) mod spelled;

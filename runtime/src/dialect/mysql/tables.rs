@@ -230,6 +230,8 @@ impl Catalog for MySql {
         let [new, old] = ["rowsmith_backup_new", "rowsmith_backup_old"].map(|table| TableName { table, ..to });
         let clean_up = start("DROP TABLE IF EXISTS ").table(new).push(", ").table(old).finish();
         conn.command(&clean_up)?;
+        // The catalogue leaves out a column to which the account has no right, and this fails for one.
+        conn.rows(&start("SELECT * FROM ").table(from).push(" LIMIT 0").finish(), &[])?;
         // `*` would leave out the invisible ones.
         let columns =
             about(conn, "SELECT COLUMN_NAME FROM information_schema.COLUMNS", from, "ORDER BY ORDINAL_POSITION")?;

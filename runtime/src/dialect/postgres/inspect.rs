@@ -4,7 +4,7 @@ use super::tables::about;
 use crate::def::TableName;
 use crate::dialect::Runner;
 use crate::dialect::live::{Domain, LiveColumn, LiveForeignKey, LiveIndex, LiveTable};
-use crate::dialect::syntax::firsts;
+use crate::dialect::syntax::{Record, firsts};
 use crate::error::Result;
 use crate::value::Value;
 
@@ -16,6 +16,20 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Opt
     let (columns, foreign_keys) = (columns(conn, table)?, foreign_keys(conn, table)?);
     let mut live =
         LiveTable { is_view: entry.get(0)?, is_ours: entry.get(1)?, columns, foreign_keys, ..LiveTable::default() };
+    let checks = "SELECT k.conname, a.attname FROM pg_constraint k JOIN pg_attribute a ON a.attrelid = k.conrelid \
+                  WHERE k.conrelid = to_regclass($1) AND k.contype = 'c' AND k.conkey = ARRAY[a.attnum] ORDER BY 1";
+    for row in about(conn, checks, table)? {
+        let col: String = row.get(1)?;
+        if let Some(column) = live.columns.iter_mut().find(|column| column.name == col) {
+            column.checks.push(row.get(0)?);
+        }
+    }
+    for row in settings(conn, table)? {
+        let col: String = row.get(0)?;
+        if let Some(column) = live.columns.iter_mut().find(|column| column.name == col) {
+            column.settings.push(row.get(1)?);
+        }
+    }
     for (index, is_key) in indexes(conn, table)? {
         if is_key {
             (live.key, live.definition) = (index.columns, index.name);
@@ -32,9 +46,13 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
                  ELSE format_type(a.atttypid, a.atttypmod) END, \
                NOT a.attnotnull, pg_get_expr(d.adbin, d.adrelid), a.attidentity <> '', a.attgenerated <> '', \
                COALESCE(NOT c.collisdeterministic, FALSE) OR t.typname = 'citext', COALESCE(c.oid::regcollation::text, ''), \
-               (SELECT MIN(pg_describe_object(classid, objid, 0)) FROM pg_depend WHERE refobjid = a.attrelid AND refobjsubid = a.attnum \
-                 AND classid IN ('pg_rewrite'::regclass, 'pg_trigger'::regclass, 'pg_policy'::regclass)), \
-               CASE WHEN t.typtype = 'd' THEN t.oid::regtype::text END, t.typnotnull, pg_get_expr(t.typdefaultbin, 0) \
+               (SELECT MIN(pg_describe_object(classid, objid, objsubid)) FROM pg_depend WHERE refobjid = a.attrelid AND refobjsubid = a.attnum \
+                 AND (classid::regclass::text IN ('pg_rewrite', 'pg_trigger', 'pg_policy', 'pg_proc', 'pg_publication_rel') \
+                   OR classid = 'pg_attrdef'::regclass AND objid IS DISTINCT FROM d.oid \
+                   OR classid = 'pg_class'::regclass AND objid = a.attrelid)), \
+               CASE WHEN t.typtype = 'd' THEN t.oid::regtype::text END, t.typnotnull, pg_get_expr(t.typdefaultbin, 0), \
+               a.attinhcount > 0, EXISTS (SELECT 1 FROM pg_partitioned_table p WHERE p.partrelid = a.attrelid AND a.attnum = ANY (p.partattrs)), \
+               (SELECT 'the replica identity' FROM pg_index i WHERE i.indrelid = a.attrelid AND i.indisreplident AND a.attnum = ANY (i.indkey)) \
                FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid \
                LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum \
                LEFT JOIN pg_collation c ON c.oid = a.attcollation \
@@ -60,12 +78,29 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
             generated: row.get(5)?,
             nocase: row.get(6)?,
             collation: row.get(7)?,
-            held_by: row.get(8)?,
+            held_by: match (row.get(12)?, row.get(13)?) {
+                (true, _) => Some("the table that it is inherited from".to_owned()),
+                (_, true) => Some("the partitioning".to_owned()),
+                _ => row.get(8)?,
+            },
+            required_by: row.get::<Option<String>>(14)?.or(row.get::<bool>(4)?.then(|| "its identity".to_owned())),
             domain,
             ..LiveColumn::default()
         })
     });
     columns.collect()
+}
+
+/// Each column's name, with a statement for its storage or its compression, here and in the tables that inherit it.
+fn settings(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Record>> {
+    let sql = "WITH RECURSIVE family (oid) AS (SELECT to_regclass($1)::oid UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = family.oid) \
+               SELECT a.attname, format('ALTER TABLE ONLY %s ALTER COLUMN %I SET %s', a.attrelid::regclass, a.attname, setting) \
+               FROM family JOIN pg_attribute a ON a.attrelid = family.oid JOIN pg_type t ON t.oid = a.atttypid, unnest(ARRAY[ \
+                 CASE NULLIF(a.attstorage, t.typstorage) WHEN 'p' THEN 'STORAGE PLAIN' WHEN 'e' THEN 'STORAGE EXTERNAL' \
+                   WHEN 'm' THEN 'STORAGE MAIN' WHEN 'x' THEN 'STORAGE EXTENDED' END, \
+                 CASE to_jsonb(a) ->> 'attcompression' WHEN 'p' THEN 'COMPRESSION pglz' WHEN 'l' THEN 'COMPRESSION lz4' END]) AS setting \
+               WHERE a.attnum > 0 AND setting IS NOT NULL ORDER BY 2";
+    about(conn, sql, table)
 }
 
 fn checks_of_domain(conn: &mut dyn Runner, name: &str) -> Result<Vec<String>> {
@@ -107,7 +142,7 @@ pub(super) fn indexes(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
 
 fn foreign_keys(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<LiveForeignKey>> {
     let sql = "SELECT k.conname, a.attname, b.attname, CASE WHEN target.relnamespace <> k.connamespace THEN n.nspname END, \
-               target.relname, k.confdeltype::text, k.confupdtype::text, pg_get_constraintdef(k.oid) \
+               target.relname, k.confdeltype::text, pg_get_constraintdef(k.oid), obj_description(k.oid, 'pg_constraint') \
                FROM pg_constraint k JOIN pg_class target ON target.oid = k.confrelid \
                JOIN pg_namespace n ON n.oid = target.relnamespace CROSS JOIN generate_subscripts(k.conkey, 1) AS place \
                JOIN pg_attribute a ON a.attrelid = k.conrelid AND a.attnum = k.conkey[place] \
@@ -127,10 +162,11 @@ fn foreign_keys(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<LiveF
                 name,
                 database: row.get(3)?,
                 table: row.get(4)?,
-                definition: row.get(7)?,
+                definition: row.get(6)?,
+                comment: row.get(7)?,
                 ..LiveForeignKey::default()
             };
-            keys.push(key.with_actions(action(row.get(5)?), action(row.get(6)?)));
+            keys.push(key.deleting(action(row.get(5)?)));
         }
         if let Some(key) = keys.last_mut() {
             key.columns.push(row.get(1)?);

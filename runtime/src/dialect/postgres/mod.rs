@@ -1,6 +1,7 @@
 //! PostgreSQL. What the other layers call a table's database is its schema here.
 
 mod alter;
+mod holders;
 mod inspect;
 mod load;
 mod op;

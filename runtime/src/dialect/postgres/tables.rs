@@ -8,7 +8,7 @@ use crate::def::text::render;
 use crate::dialect::client::Client;
 use crate::dialect::syntax::{BACKUP_MARK, Record, Step, firsts};
 use crate::dialect::{Catalog, ColumnFacts, Dialect, Referrer, Runner, Sql};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
 use crate::value::Value;
 
 /// The advisory lock for changes to the schema: "rowsmith" in ASCII.
@@ -75,15 +75,8 @@ impl Catalog for Postgres {
         })
     }
 
-    fn check_all_rows_are_seen(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<()> {
-        if about(conn, "SELECT 1 WHERE row_security_active(to_regclass($1))", table)?.is_empty() {
-            return Ok(());
-        }
-        let problem = format!(
-            "row security may hide rows of `{}`, and this needs all of them; use an account that has BYPASSRLS",
-            table.table
-        );
-        Err(Error::new(ErrorKind::PermissionDenied, problem))
+    fn hides_rows(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
+        Ok(!about(conn, "SELECT 1 WHERE row_security_active(to_regclass($1))", table)?.is_empty())
     }
 
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
@@ -178,6 +171,7 @@ impl Catalog for Postgres {
             return conn.command(&start("TRUNCATE ").table(table).push(" RESTART IDENTITY").finish()).map(drop);
         }
         // TRUNCATE refuses a table that is referred to, even by an empty one.
+        self.check_all_rows_are_seen(conn, table)?;
         allowed(conn)?;
         conn.command(&start("DELETE FROM ").table(table).finish())?;
         let sql = "SELECT pg_get_serial_sequence($1, attname) FROM pg_attribute \

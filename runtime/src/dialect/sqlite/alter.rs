@@ -2,12 +2,12 @@
 
 use super::rebuild::rebuild;
 use super::tables::start;
-use super::{Sqlite, inspect};
+use super::{Sqlite, holders, inspect};
 use crate::def::defaults::DefaultValue;
 use crate::def::text::render;
 use crate::def::{FieldDef, TableDef, TableName};
 use crate::dialect::live::definition::entries;
-use crate::dialect::live::{Alter, Change, Fit, LiveColumn, LiveTable, SqlType};
+use crate::dialect::live::{Alter, Change, Fit, LiveColumn, LiveTable, SqlType, alter_unless_found};
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::{Kind, Value};
@@ -125,6 +125,25 @@ impl Alter for Sqlite {
             statements[merged - 1] = rebuild(table, live, changes)?;
         }
         Ok(statements)
+    }
+
+    // The transaction has the whole database.
+    fn alter_unless(
+        &self,
+        conn: &mut dyn Runner,
+        table: TableName<'_>,
+        condition: &str,
+        statements: &[String],
+    ) -> Result<bool> {
+        alter_unless_found(conn, start(""), table, condition, statements)
+    }
+
+    fn name_holder(&self, conn: &mut dyn Runner, table: TableName<'_>, col: Option<&str>) -> Result<Option<String>> {
+        holders::of_name(conn, table.table, col)
+    }
+
+    fn value_holder(&self, conn: &mut dyn Runner, table: TableName<'_>, col: &str) -> Result<Option<String>> {
+        holders::of_values(conn, table.table, col)
     }
 
     fn rename_table(&self, from: TableName<'_>, to: &str) -> Vec<String> {

@@ -48,11 +48,8 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<LiveT
             auto: text.get("PRIMARY").is_some_and(|clause| clause.to_ascii_uppercase().contains("AUTOINCREMENT")),
             generated: row.get::<u8>(5)? > 1,
             nocase: text.get("COLLATE").is_some_and(|name| unquote(name).eq_ignore_ascii_case("NOCASE")),
-            collation: String::new(),
-            held_by: None,
-            name_held_by: None,
-            domain: None,
             definition: text.to_sql(),
+            ..LiveColumn::default()
         });
         key.extend((place_in_key > 0).then_some((place_in_key, at)));
     }
@@ -97,12 +94,12 @@ fn indexes(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<LiveIndex>>
 }
 
 fn foreign_keys(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<LiveForeignKey>> {
-    let sql = "SELECT seq, \"table\", \"from\", \"to\", on_delete, on_update FROM pragma_foreign_key_list(?) ORDER BY id, seq";
+    let sql = "SELECT seq, \"table\", \"from\", \"to\", on_delete FROM pragma_foreign_key_list(?) ORDER BY id, seq";
     let mut keys = Vec::new();
     for row in conn.rows(sql, table)? {
         if row.get::<u32>(0)? == 0 {
             let key = LiveForeignKey { table: row.get(1)?, ..LiveForeignKey::default() };
-            keys.push(key.with_actions(&row.get::<String>(4)?, &row.get::<String>(5)?));
+            keys.push(key.deleting(&row.get::<String>(4)?));
         }
         if let Some(key) = keys.last_mut() {
             key.columns.push(row.get(2)?);

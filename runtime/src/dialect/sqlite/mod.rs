@@ -2,6 +2,7 @@
 //! a schema, so any other program can still use the file.
 
 mod alter;
+mod holders;
 mod inspect;
 mod op;
 mod rebuild;

@@ -4,9 +4,9 @@
 use super::alter::{create_index, lacks_rowid};
 use super::tables::start;
 use crate::def::text::render;
-use crate::def::{Role, TableDef};
-use crate::dialect::live::definition::{ColumnText, entries, unquote, words};
-use crate::dialect::live::{Change, LiveTable, same_col};
+use crate::def::{OnDelete, Role, TableDef};
+use crate::dialect::live::definition::{ColumnText, entries, unquote, with_on_delete, words};
+use crate::dialect::live::{Change, LiveForeignKey, LiveTable, same_col};
 use crate::dialect::{Dialect, ddl};
 use crate::error::{ErrorKind, Result};
 
@@ -45,29 +45,28 @@ impl<'a> Definition<'a> {
 
     /// Removes a constraint on these columns, whether it stands with its column or after all columns.
     fn remove(&mut self, keyword: &str, inline: &str, columns: &[String], target: Option<&str>) {
-        let names_target = |clause: &str| {
-            let words = words(SQLITE, clause);
-            let after =
-                words.iter().position(|word| word.trim().eq_ignore_ascii_case("REFERENCES")).map_or(0, |at| at + 1);
-            target.is_none_or(|target| words.get(after).is_some_and(|name| unquote(name).eq_ignore_ascii_case(target)))
-        };
         if let [only] = columns {
             self.edit(only, |text| {
-                if text.get(inline).is_some_and(names_target) {
+                if text.get(inline).is_some_and(|clause| names_target(clause, target)) {
                     text.remove(inline);
                 }
             });
         }
-        self.constraints.retain(|entry| {
-            let listed = entries(SQLITE, entry).map_or(Vec::new(), |(listed, _)| listed);
-            let listed =
-                listed.iter().map(|term| words(SQLITE, term).first().map_or(String::new(), |name| unquote(name)));
-            let same =
-                listed.len() == columns.len() && listed.zip(columns).all(|(listed, column)| same_col(&listed, column));
-            !(same
-                && names_target(entry)
-                && words(SQLITE, entry).iter().take(3).any(|word| word.trim().eq_ignore_ascii_case(keyword)))
-        });
+        self.constraints.retain(|entry| !is_constraint(entry, keyword, columns, target));
+    }
+
+    fn set_on_delete(&mut self, key: &LiveForeignKey, on_delete: OnDelete) {
+        let target = Some(key.table.as_str());
+        for col in &key.columns {
+            self.edit(col, |text| {
+                if text.get("REFERENCES").is_some_and(|clause| names_target(clause, target)) {
+                    text.edit("REFERENCES", |clause| with_on_delete(SQLITE, clause, on_delete));
+                }
+            });
+        }
+        for entry in self.constraints.iter_mut().filter(|entry| is_constraint(entry, "FOREIGN", &key.columns, target)) {
+            *entry = format!("\n  {}", with_on_delete(SQLITE, entry, on_delete).trim());
+        }
     }
 
     fn set_key(&mut self) {
@@ -110,28 +109,35 @@ impl<'a> Definition<'a> {
                 let key = &live.foreign_keys[*at];
                 self.remove("FOREIGN", "REFERENCES", &key.columns, Some(&key.table));
             }
-            // None is dropped for a change of type here.
-            Change::RestoreForeignKey(_) => {}
-            Change::AddForeignKey { position, on_delete, on_update, replaces } => {
-                let deferred = |all: &Self| {
-                    all.columns
-                        .iter()
-                        .chain(&all.constraints)
-                        .flat_map(|entry| words_of(entry))
-                        .filter(|word| word.eq_ignore_ascii_case("DEFERRED"))
-                        .count()
-                };
-                let before = deferred(self);
-                replaces.inspect(|at| self.apply(&Change::DropForeignKey(*at)));
-                let timing = if deferred(self) < before { " DEFERRABLE INITIALLY DEFERRED" } else { "" };
-                self.constraints.push(format!(
-                    "\n  {}{timing}",
-                    ddl::reference(SQLITE, table, *position, *on_delete, on_update.as_deref())
-                ));
+            // Here one is changed without being dropped first.
+            Change::RestoreForeignKey { at, on_delete } => {
+                if let Some(on_delete) = on_delete {
+                    self.set_on_delete(&live.foreign_keys[*at], *on_delete);
+                }
             }
-            Change::DropIndex(_) | Change::AddIndex(..) | Change::DropColumn(_) => {}
+            Change::AddForeignKey(position) => {
+                self.constraints
+                    .push(render(|out| ddl::foreign_key(out.push("\n  "), SQLITE, table, &table.fields[*position])));
+            }
+            Change::DropIndex(_) | Change::DropCheck(_) | Change::AddIndex(..) | Change::DropColumn(_) => {}
         }
     }
+}
+
+fn names_target(clause: &str, target: Option<&str>) -> bool {
+    let words = words(SQLITE, clause);
+    let after = words.iter().position(|word| word.trim().eq_ignore_ascii_case("REFERENCES")).map_or(0, |at| at + 1);
+    target.is_none_or(|target| words.get(after).is_some_and(|name| unquote(name).eq_ignore_ascii_case(target)))
+}
+
+/// Whether an entry after the columns is a constraint of this kind on these columns.
+fn is_constraint(entry: &str, keyword: &str, columns: &[String], target: Option<&str>) -> bool {
+    let listed = entries(SQLITE, entry).map_or(Vec::new(), |(listed, _)| listed);
+    let listed = listed.iter().map(|term| words(SQLITE, term).first().map_or(String::new(), |name| unquote(name)));
+    listed.len() == columns.len()
+        && listed.zip(columns).all(|(listed, column)| same_col(&listed, column))
+        && names_target(entry, target)
+        && words(SQLITE, entry).iter().take(3).any(|word| word.trim().eq_ignore_ascii_case(keyword))
 }
 
 /// The statements that carry out all changes but the dropping of columns. Foreign keys must be off.
