@@ -7,6 +7,7 @@ mod data;
 mod measure;
 mod race;
 mod rebuild;
+mod upkeep;
 
 use std::env;
 
@@ -69,8 +70,15 @@ fn main() -> Outcome {
         let db = Db::open(&url)?;
         data::fill(&db)?;
         race::run(&url, &db, &choice)?;
-        choice.has("encryption").then(|| alone::encryption(&db, choice.rounds)).transpose()?;
-        choice.has("growth").then(|| alone::growth(&url, &db, choice.rounds)).transpose()?;
+        if choice.has("encryption") {
+            alone::encryption(&db, choice.rounds)?;
+        }
+        if choice.has("growth") {
+            alone::growth(&url, &db, choice.rounds)?;
+        }
+        if choice.has("upkeep") {
+            upkeep::run(&db)?;
+        }
     }
     if choice.engines.is_empty() && choice.has("rebuild") { rebuild::run(choice.rounds) } else { Ok(()) }
 }

@@ -43,6 +43,9 @@ impl Bound {
         if let Some(rendered) = known {
             return Ok(rendered);
         }
+        for source in self.site.sources {
+            names.table(source())?.learn_forms(conn)?;
+        }
         // How text is compared with a `nocase` field depends on its column.
         for source in self.site.sources.iter().filter(|source| source().def.fields.iter().any(|field| field.nocase)) {
             names.table(source())?.facts(conn)?;

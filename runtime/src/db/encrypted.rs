@@ -3,11 +3,11 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use super::log::{LOG_TABLE, Log};
+use super::log::Log;
 use super::{Access, Conn, Table};
+use crate::def::FieldDef;
 use crate::def::sealing::{Indexed, Sealing, Stage};
 use crate::def::secret::{Cipher, PREFIX_SIZE, as_ciphertext};
-use crate::def::{FieldDef, TableName};
 use crate::dialect::{Record, Runner, Sql};
 use crate::error::{ErrorKind, Result};
 
@@ -54,8 +54,7 @@ impl Table {
         // The log that the names came from may be older than the last sync.
         let syntax = conn.syntax;
         let name = self.name();
-        let has_log = syntax.exists(conn, TableName { table: LOG_TABLE, ..name })?;
-        let log = if has_log { Log::load(conn, syntax, name.database)? } else { Log::default() };
+        let log = Log::load_if_there(conn, syntax, name.database)?;
         let past = log.cols(log.tables.current(name.table));
         for field in self.fields() {
             let Some(wanted) = Sealing::of(&field, Some(cipher)) else { continue };

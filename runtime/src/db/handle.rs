@@ -123,6 +123,7 @@ impl<'h> Handle<'h> {
             let table = names.table(source)?;
             table
                 .check_encryption(conn, access)
+                .and_then(|()| table.learn_forms(conn))
                 .and_then(|()| work(conn, table))
                 .map_err(|error| table.explain(Some(conn), error))
         });

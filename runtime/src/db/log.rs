@@ -19,6 +19,8 @@ pub(crate) mod action {
     pub const HOLDS: &str = "holds";
     /// A sync drops the column's foreign key for a while. The detail is its definition, or is empty once it is back.
     pub const LIFTED: &str = "lifted";
+    /// The column's values have Rowsmith's form, and by its user's word will keep it.
+    pub const REWRITE: &str = "rewrite";
     pub const RETYPE: &str = "retype";
     pub const ALLOW_NULL: &str = "allow_null";
 }
@@ -149,6 +151,15 @@ impl Log {
                 return Ok(log);
             }
             read = again;
+        }
+    }
+
+    /// As `load`, for a check in the middle of other work, which no error of the database should disturb.
+    pub fn load_if_there(conn: &mut dyn Runner, syntax: &'static dyn Syntax, database: Option<&str>) -> Result<Self> {
+        if syntax.exists(conn, TableName { database, table: LOG_TABLE })? {
+            Self::load(conn, syntax, database)
+        } else {
+            Ok(Self::default())
         }
     }
 

@@ -8,6 +8,7 @@ mod encrypted;
 mod explain;
 mod facts;
 mod flow;
+mod forms;
 mod handle;
 mod lease;
 mod locks;

@@ -72,6 +72,8 @@ pub(crate) struct Table {
     cipher: SharedCipher,
     encrypts: bool,
     pub(super) checks: Checks,
+    /// For each field, `FieldDef::converts`, once that is known. It is empty if none does.
+    pub(super) converting: OnceLock<Box<[bool]>>,
     pub(super) needs_facts: bool,
     pub(super) facts: ArcSwapOption<Facts>,
 }
@@ -100,6 +102,7 @@ impl Table {
             cipher: Arc::clone(cipher),
             encrypts,
             checks: Checks::default(),
+            converting: OnceLock::new(),
             needs_facts: def.fields.iter().any(facts::are_needed_for),
             facts: ArcSwapOption::empty(),
         }
@@ -129,8 +132,10 @@ impl Table {
         &self.cols[position]
     }
 
+    #[inline]
     pub fn field(&self, position: usize) -> FieldDef<'_> {
-        FieldDef { col: self.col(position), ..self.def.fields[position] }
+        let converts = self.converting.get().is_some_and(|all| all.get(position) == Some(&true));
+        FieldDef { col: self.col(position), converts, ..self.def.fields[position] }
     }
 
     pub fn fields(&self) -> impl Iterator<Item = FieldDef<'_>> {

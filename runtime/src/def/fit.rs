@@ -67,6 +67,11 @@ impl FieldDef<'_> {
         Err(self.error(ErrorKind::InvalidValue, reason))
     }
 
+    /// Whether libraries differ in how they write its values, where the engine has no type for those.
+    pub(crate) fn has_forms(&self) -> bool {
+        matches!(self.kind, Kind::Date | Kind::Time | Kind::DateTime | Kind::Instant | Kind::Uuid | Kind::Decimal)
+    }
+
     pub(crate) fn check_writable(&self) -> Result<()> {
         match self.role.is_generated() {
             true => Err(self.error(ErrorKind::InvalidQuery, "it is `generated`, so only the database writes it")),

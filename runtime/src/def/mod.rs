@@ -75,6 +75,8 @@ pub struct FieldDef<'a> {
     pub(crate) role: Role,
     /// Part of the key or of an index.
     pub(crate) indexed: bool,
+    /// Its column may hold values in other programs' forms, so they are converted where they are compared.
+    pub(crate) converts: bool,
     pub(crate) nocase: bool,
     /// In place of the usual one.
     pub(crate) collation: Option<&'a str>,

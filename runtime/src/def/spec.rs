@@ -84,6 +84,7 @@ impl FieldSpec {
             },
             role: self.role,
             indexed: self.indexed,
+            converts: false,
             nocase: self.nocase,
             collation: None,
             // The implied defaults let such a field be added to a table that has rows.

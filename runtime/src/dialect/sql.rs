@@ -79,10 +79,20 @@ impl<'v> Sql<'v> {
         self.operand(field)
     }
 
+    /// Writes a column where its values are compared.
+    #[inline]
+    pub fn compared(&mut self, field: &FieldDef<'_>) -> &mut Self {
+        if !field.converts {
+            return self.name(field.col);
+        }
+        let converted = self.syntax.in_own_form(field, &Sql::new(self.syntax).name(field.col).finish());
+        self.push(&converted)
+    }
+
     /// Writes a column where its order matters.
     pub fn ordered(&mut self, field: &FieldDef<'_>) -> &mut Self {
         let collation = self.syntax.order_collation(field.kind);
-        self.name(field.col).push(collation)
+        self.compared(field).push(collation)
     }
 
     pub fn list<T>(

@@ -41,6 +41,16 @@ pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
         text.to_uppercase().to_lowercase()
     }
 
+    /// Whether a column keeps a value in the form that it was written in, which may be another program's.
+    fn keeps_any_form(&self) -> bool {
+        false
+    }
+
+    /// An expression for a column's value as Rowsmith would have stored it.
+    fn in_own_form(&self, _field: &FieldDef<'_>, column: &str) -> String {
+        column.to_owned()
+    }
+
     /// What follows a column so that it sorts by value.
     fn order_collation(&self, _kind: Kind) -> &'static str {
         ""

@@ -191,15 +191,13 @@ impl<'a> Clause<'a, '_> {
             Condition::Invalid(error) => return Err(error.clone()),
             Condition::IsNull(position) => _ = self.sql.name(self.table.col(*position)).push(" IS NULL"),
             Condition::Value(position, comparison, value) => {
-                let field = &self.table.def.fields[*position];
-                field.check_comparable()?;
+                let field = self.comparable(*position)?;
+                if field.converts {
+                    self.write_days_around(&field, *comparison, value);
+                }
                 // Equal values are stored alike, so equality can use an index on any engine.
                 let collation = if *comparison == Comparison::Eq { "" } else { syntax.order_collation(field.kind) };
-                self.sql
-                    .name(self.table.col(*position))
-                    .push(collation)
-                    .push(comparison.symbol())
-                    .bind_operand(field, value.clone());
+                self.sql.compared(&field).push(collation).push(comparison.symbol()).bind_operand(&field, value.clone());
             }
             Condition::Fields(left, comparison, right) => {
                 let (left, right) = (self.comparable(*left)?, self.comparable(*right)?);
@@ -209,7 +207,7 @@ impl<'a> Clause<'a, '_> {
                         Error::new(ErrorKind::InvalidQuery, problem).about(left.source, &[left.name, right.name])
                     );
                 }
-                self.sql.push("(").ordered(&left).push(comparison.symbol()).name(right.col);
+                self.sql.push("(").ordered(&left).push(comparison.symbol()).compared(&right);
                 if *comparison == Comparison::Eq && left.nullable && right.nullable {
                     self.sql.push(" OR ").name(left.col).push(" IS NULL AND ").name(right.col).push(" IS NULL");
                 }
@@ -221,6 +219,21 @@ impl<'a> Clause<'a, '_> {
             Condition::Chain(joint, links, _) => self.write_chain(*joint, links)?,
         }
         Ok(())
+    }
+
+    /// Lets an index find the rows before their values are converted. Every form of a time starts with its date, which
+    /// an offset moves by less than a day.
+    fn write_days_around(&mut self, field: &crate::def::FieldDef<'_>, comparison: Comparison, value: &Value<'_>) {
+        let Value::DateTime(date, _) = value else { return };
+        let bounds = [
+            (" >= ", -1, !matches!(comparison, Comparison::Lt | Comparison::Le)),
+            (" < ", 2, !matches!(comparison, Comparison::Gt | Comparison::Ge)),
+        ];
+        for (symbol, days, applies) in bounds {
+            if applies && let Some(bound) = date.plus_days(days) {
+                self.sql.name(field.col).push(symbol).bind(Value::Date(bound)).push(" AND ");
+            }
+        }
     }
 
     /// The same condition on a blind index, if it is one of equality on a field that has one.
@@ -260,7 +273,7 @@ impl<'a> Clause<'a, '_> {
             let unpacking = syntax.unpacking(kind, facts.as_ref().map(|facts| facts.of(position)), longest);
             let (before, after) = unpacking.split_once("{0}").unwrap_or_default();
             self.sql
-                .name(field.col)
+                .compared(&field)
                 .push(" IN (SELECT v FROM ")
                 .push(before)
                 .bind(syntax.pack(&values))
@@ -270,7 +283,7 @@ impl<'a> Clause<'a, '_> {
             let padding = values.iter().min_by_key(|value| value.wire_size()).into_iter().cycle();
             let all = values.iter().chain(padding).take(padded(values.len()));
             self.sql
-                .name(field.col)
+                .compared(&field)
                 .push(" IN (")
                 .list(all, ", ", |sql, value| sql.bind_operand(&field, value.clone()))
                 .push(")");
@@ -285,7 +298,7 @@ impl<'a> Clause<'a, '_> {
                 if !self.table.def.fields[*position].nullable && self.table.def.fields[*position].secret.is_none() =>
             {
                 let field = self.comparable(*position)?;
-                self.sql.name(field.col).push(" <> ").bind_operand(&field, value.clone());
+                self.sql.compared(&field).push(" <> ").bind_operand(&field, value.clone());
             }
             _ => {
                 self.sql.push("(");

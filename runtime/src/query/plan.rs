@@ -205,18 +205,25 @@ impl Plan {
             _ => {
                 let columns = columns.map_or_else(|| self.columns(), <[usize]>::to_vec);
                 sql.push(if self.distinct { "SELECT DISTINCT " } else { "SELECT " });
-                sql.list(columns, ", ", |sql, position| sql.name(table.col(position)))
-                    .push(" FROM ")
-                    .table(table.name())
+                for (at, position) in columns.into_iter().enumerate() {
+                    let field = table.field(position);
+                    sql.push(if at == 0 { "" } else { ", " });
+                    if self.distinct && field.converts {
+                        sql.compared(&field).push(" AS ");
+                    }
+                    sql.name(field.col);
+                }
+                sql.push(" FROM ").table(table.name())
             }
         };
         self.write_where(sql, table)?;
         let cut = limit.is_some() || self.offset > 0;
         if ordered && (cut || !self.order.is_empty() || self.after.is_some()) {
             for (at, &(position, descending)) in self.full_order()?.iter().enumerate() {
-                let field = &table.def.fields[position];
-                sql.push(if at == 0 { " ORDER BY " } else { ", " }).name(table.col(position));
-                sql.push(syntax.order_collation(field.kind)).push(syntax.direction(descending, field.nullable));
+                let field = table.field(position);
+                sql.push(if at == 0 { " ORDER BY " } else { ", " })
+                    .ordered(&field)
+                    .push(syntax.direction(descending, field.nullable));
             }
         }
         let count = |rows: u64| Value::Int(i64::try_from(rows).unwrap_or(i64::MAX));

@@ -79,7 +79,8 @@ impl<S: Source, T, P: Source> Field<S, T, Reference<P>> {
                 .push(" = links.")
                 .name(link.col(other.position()))
                 .push(" ORDER BY far.")
-                .ordered(&target.field(far));
+                .name(target.col(far))
+                .push(syntax.order_collation(target.def.fields[far].kind));
             Ok(sql)
         };
         let layout = Cell::of(C::__id().def.visible_fields());

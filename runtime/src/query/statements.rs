@@ -67,7 +67,7 @@ fn select_all<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> {
 
 fn matching<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, positions: &[usize]) -> &'s mut Sql<'v> {
     let fields = positions.iter().map(|&position| table.field(position));
-    sql.push(" WHERE ").list(fields, " AND ", |sql, field| sql.name(field.col).push(" = ").operand(&field))
+    sql.push(" WHERE ").list(fields, " AND ", |sql, field| sql.compared(&field).push(" = ").operand(&field))
 }
 
 fn in_key_order<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::plan::{Output, Plan};
 
 use crate::db::{Access, Flow, Handle};
+use crate::def::FieldDef;
 use crate::def::secret::Cipher;
 use crate::dialect::effect::Residue;
 use crate::error::Result;
@@ -45,13 +46,14 @@ pub struct Stream<'d, R> {
 impl<'d, R> Stream<'d, R> {
     pub(super) fn start(handle: Handle<'d>, plan: &Plan, read: ReadRow<R>) -> Result<Self> {
         plan.check_lock(handle)?;
-        if plan.source.def.fields.iter().any(|field| field.secret.is_some()) || plan.needs_facts(handle.db.syntax()) {
-            // That also checks the encrypted columns.
+        let syntax = handle.db.syntax();
+        let is_checked = |field: &FieldDef<'_>| field.secret.is_some() || field.has_forms() && syntax.keeps_any_form();
+        if plan.source.def.fields.iter().any(is_checked) || plan.needs_facts(syntax) {
+            // That also checks the encrypted columns, and learns the forms.
             handle.on_table(plan.source, Access::Read, &mut |conn, table| plan.prepare(conn, table))?;
         }
         let output = Output::Rows(None);
-        let flow =
-            handle.stream(Residue::None, &|names| plan.render(handle.db.syntax(), names.table(plan.source)?, output));
+        let flow = handle.stream(Residue::None, &|names| plan.render(syntax, names.table(plan.source)?, output));
         let flow = flow.map_err(|error| handle.names().resolve(plan.source).explain(None, error))?;
         Ok(Self::new(handle, flow, plan.layout(output), read))
     }

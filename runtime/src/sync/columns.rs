@@ -103,7 +103,7 @@ impl<'a> Subject<'a> {
     fn alter_column(&mut self, conn: &mut Conn, field: &'a FieldDef<'a>, column: &LiveColumn) -> Result<()> {
         let mut found = Findings::default();
         self.compare_type(conn, field, column, &mut found)?;
-        self.compare_nullability(conn, field, column, &mut found)?;
+        self.compare_nullability(field, column, &mut found);
         let same_default =
             |wanted| column.default.as_ref().is_some_and(|sql| is_default(conn.syntax.dialect(), sql, field, wanted));
         // On a table made elsewhere, only a default that is written down counts.
@@ -120,7 +120,7 @@ impl<'a> Subject<'a> {
             found.words.push(
                 field.collation.map_or("ignore case".to_owned(), |name| format!("take its target's collation, {name}")),
             );
-            rows = self.count_clashes_without_case(conn, field)?;
+            rows = self.count_clashes(conn, field)?;
         }
         if field.role == Role::Auto && !column.auto {
             (found.aspects.auto, found.needed) = (true, true);
@@ -263,13 +263,7 @@ impl<'a> Subject<'a> {
         Ok(())
     }
 
-    fn compare_nullability(
-        &mut self,
-        conn: &mut Conn,
-        field: &'a FieldDef<'a>,
-        column: &LiveColumn,
-        found: &mut Findings,
-    ) -> Result<()> {
+    fn compare_nullability(&mut self, field: &'a FieldDef<'a>, column: &LiveColumn, found: &mut Findings) {
         let in_old_key = self.live.key.iter().any(|col| same_col(col, field.col));
         if field.nullable && !column.nullable && !in_old_key {
             (found.aspects.nullability, found.needed) = (true, true);
@@ -283,22 +277,16 @@ impl<'a> Subject<'a> {
                 self.notes.push(format!(
                     "{label} still allows NULL, as a newer build may need; `Consent::narrow({constant})` ends that"
                 ));
-                let rows = self.count_faulty(conn, field.col, &[Fault::Null])?;
-                if rows > 0 {
-                    let cure = format!("they hold NULL, so give them a value, or make `{}` an `Option`", field.name);
-                    self.misfits.push(Step::new(Phase::Columns, format!("read {label}")).depending_on(rows, &cure));
-                }
-                return Ok(());
+                return;
             }
             found.aspects.nullability = true;
             found.words.push("forbid NULL".to_owned());
             found.faults.push(Fault::Null);
         }
-        Ok(())
     }
 
     /// The rows that the unique indexes with this column would no longer tell apart, if there are any such.
-    fn count_clashes_without_case(&self, conn: &mut Conn, field: &FieldDef<'_>) -> Result<Option<u64>> {
+    pub fn count_clashes(&self, conn: &mut Conn, field: &FieldDef<'_>) -> Result<Option<u64>> {
         let unique =
             self.live.indexes.iter().filter(|index| index.unique).map(|index| &index.columns).chain([&self.live.key]);
         let mut rows = None;
@@ -308,6 +296,7 @@ impl<'a> Subject<'a> {
                 self.def.fields.iter().find(|known| same_col(known.col, col)).copied().unwrap_or(FieldDef {
                     col,
                     nocase: false,
+                    position: usize::MAX,
                     ..*field
                 })
             };

@@ -30,6 +30,7 @@ pub(super) enum Leave {
     DropReference(usize),
     Narrow(usize),
     Encrypt(usize),
+    Rewrite(usize),
     ChangeKey,
 }
 
@@ -74,6 +75,12 @@ impl Consent {
     /// makes its blind index anew. Builds that have the former field must be stopped first.
     pub fn encrypt<S: Source>(self, field: impl Into<AnyField<S>>) -> Self {
         self.with::<S>(Leave::Encrypt(field.into().position()))
+    }
+
+    /// On SQLite, gives the values that another program wrote into a field's column Rowsmith's form: a time loses its offset
+    /// and the digits beyond microseconds. From then on they are compared as they are, so no program may write other forms.
+    pub fn rewrite<S: Source>(self, field: impl Into<AnyField<S>>) -> Self {
+        self.with::<S>(Leave::Rewrite(field.into().position()))
     }
 
     /// Replaces the table's primary key with that of `S`.

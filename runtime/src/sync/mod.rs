@@ -14,6 +14,7 @@ pub(crate) mod reseal;
 mod rows;
 mod subject;
 mod survey;
+mod values;
 
 pub use by_name::RetiredName;
 pub use consent::Consent;
@@ -26,6 +27,7 @@ use crate::dialect::Runner;
 use crate::error::{Error, ErrorKind, Result};
 use crate::tables::Schema;
 use plan::Recount;
+use planner::Purpose;
 use reseal::Contents;
 
 impl Db {
@@ -49,11 +51,15 @@ impl Db {
 
     /// What [`sync_with`](Self::sync_with) would do.
     pub fn plan_with(&self, schema: &Schema, consent: &Consent) -> Result<Plan> {
+        self.plan_for(schema, consent, Purpose::Sync)
+    }
+
+    fn plan_for(&self, schema: &Schema, consent: &Consent, purpose: Purpose) -> Result<Plan> {
         let mut plan = Plan::empty(self.dialect());
         Handle::of_db(self).connect(Access::Read, &mut |conn| {
             let mut names = self.reload_on(conn)?;
             loop {
-                let made = planner::plan(conn, &names, schema, consent);
+                let made = planner::plan(conn, &names, schema, consent, purpose);
                 // A rename in the meantime would have looked like a missing table or column.
                 let latest = self.reload_on(conn)?;
                 if latest.log.agrees_with(&names.log) {
@@ -78,7 +84,7 @@ impl Db {
         let mut plan = Plan::empty(self.dialect());
         self.alter_schema(&mut |conn, names| {
             let reseals;
-            (plan, reseals) = planner::plan(conn, names, schema, consent)?;
+            (plan, reseals) = planner::plan(conn, names, schema, consent, Purpose::Sync)?;
             let refused = plan.steps.iter().filter_map(|step| Some((step, step.refusal.as_deref()?)));
             complain("nothing was changed, since not every step is safe", refused)?;
             apply(conn, names.rules.database.as_deref(), &plan, &reseals)
@@ -88,9 +94,9 @@ impl Db {
 
     /// Changes nothing, and fails with [`ErrorKind::Schema`] where the structs cannot work on this database: a
     /// table, column, key, unique index or reference is missing, a column cannot hold its field, or rows hold what
-    /// their field cannot read: NULL, or a name that an enum lacks. It reads the table once for each enum field.
+    /// their field cannot read or would compare wrongly. For that it reads most tables, some more than once.
     pub fn check(&self, schema: &Schema) -> Result<()> {
-        let plan = self.plan(schema)?;
+        let plan = self.plan_for(schema, &Consent::new(), Purpose::Check)?;
         let needed = plan.steps.iter().filter(|step| step.needed).chain(&plan.misfits);
         complain(
             "the database does not suit the structs",

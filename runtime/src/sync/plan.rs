@@ -22,7 +22,7 @@ pub struct Plan {
     /// The tables that exist and are changed.
     pub(super) altered: Vec<String>,
     /// What fails `check` and not a sync, so that an older build can still start.
-    #[cfg_attr(feature = "serde", serde(default))]
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub(super) misfits: Vec<Step>,
 }
 
@@ -69,6 +69,8 @@ pub enum Risk {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
 pub(super) enum Phase {
+    /// Its SQL needs Rowsmith's functions.
+    Rewrite,
     DropReferences,
     Columns,
     Key,
@@ -178,13 +180,15 @@ impl Plan {
     }
 
     /// The plan as an SQL script, which also keeps the log of renames. Run it with a client that stops at the
-    /// first error. If a sync would refuse the plan, or if it encrypts, every statement is commented out.
+    /// first error. If a sync would refuse the plan, or if it encrypts or rewrites values, every statement is commented out.
     #[must_use]
     pub fn to_script(&self) -> String {
         let mut script = String::new();
+        let has = |phase: Phase| self.steps.iter().any(|step| step.phase == phase);
         let obstacle = match self.can_apply() {
-            true => self.steps.iter().any(|step| step.phase == Phase::Encrypt).then_some("Only a sync can encrypt"),
             false => Some("Not every step is safe"),
+            true if has(Phase::Encrypt) => Some("Only a sync can encrypt"),
+            true => has(Phase::Rewrite).then_some("Only a sync can rewrite values"),
         };
         let comment = |script: &mut String, text: &str| {
             text.split(['\n', '\r']).for_each(|line| _ = writeln!(script, "-- {line}"))

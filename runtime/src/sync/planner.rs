@@ -18,11 +18,19 @@ use crate::tables::{Schema, create};
 /// A table under the names that it has before the renames, and the fields to go through: see `Reseal`.
 pub(super) type Resealing = (Table, Vec<Resealed>);
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Sync,
+    /// It also looks for values that cannot be read.
+    Check,
+}
+
 pub(super) fn plan(
     conn: &mut Conn,
     names: &Names,
     schema: &Schema,
     consent: &Consent,
+    purpose: Purpose,
 ) -> Result<(Plan, Vec<Resealing>)> {
     let syntax = conn.syntax;
     let mut plan =
@@ -69,6 +77,11 @@ pub(super) fn plan(
     };
     create::check_targets(conn, &present, &tables)?;
     compare(conn, &mut subjects, &mut taken)?;
+    if purpose == Purpose::Check {
+        for subject in subjects.iter_mut().filter(|subject| !subject.live.is_view) {
+            subject.find_unreadable(conn)?;
+        }
+    }
     drop_tables(conn, names, consent, &defs, &subjects, &mut plan)?;
     let resealing = |subject: &Subject<'_>| {
         let table = tables.iter().find(|table| table.name() == subject.def.name && !subject.reseals.is_empty())?;
@@ -236,6 +249,7 @@ fn compare(conn: &mut Conn, subjects: &mut [Subject<'_>], taken: &mut Vec<String
         }
         subject.hides_rows = conn.syntax.hides_rows(conn, subject.def.name)?;
         subject.compare_columns(conn)?;
+        subject.compare_forms(conn)?;
         subject.compare_key(conn)?;
         subject.compare_indexes(conn, taken)?;
         let def = subject.def;
@@ -300,9 +314,14 @@ fn collect(conn: &mut Conn, mut subject: Subject<'_>, plan: &mut Plan) -> Result
     }
     let mut statements = syntax.alter(subject.def, subject.live, &changes)?.into_iter();
     let table = subject.def.name;
-    plan.altered.extend((!changes.is_empty()).then(|| table.table.to_owned()));
-    for (change, step) in subject.steps {
-        plan.steps.push(Step { sql: change.and_then(|_| statements.next()).unwrap_or_default(), ..step });
+    if !changes.is_empty() || subject.steps.iter().any(|(_, step)| !step.sql.is_empty()) {
+        plan.altered.push(table.table.to_owned());
+    }
+    for (change, mut step) in subject.steps {
+        if change.is_some() {
+            step.sql = statements.next().unwrap_or_default();
+        }
+        plan.steps.push(step);
     }
     plan.notes.append(&mut subject.notes);
     plan.misfits.append(&mut subject.misfits);

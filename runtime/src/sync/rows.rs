@@ -1,5 +1,6 @@
 //! Counts the rows that are in a step's way.
 
+use super::consent::Leave;
 use super::reseal::{Contents, Resealed};
 use super::subject::Subject;
 use crate::db::Conn;
@@ -63,6 +64,20 @@ impl Subject<'_> {
         count(conn, &self.select(conn, "COUNT(*)").text)
     }
 
+    /// The rows that meet each condition, in one reading of the table.
+    pub fn count_each(&self, conn: &mut Conn, conditions: &[String]) -> Result<Vec<u64>> {
+        let mut counts = Vec::new();
+        // A result has at most so many columns.
+        for conditions in conditions.chunks(1000) {
+            let terms: Vec<String> =
+                conditions.iter().map(|condition| format!("COUNT(CASE WHEN {condition} THEN 1 END)")).collect();
+            for row in conn.rows(&self.select(conn, &terms.join(", ")).text, &[])? {
+                counts.extend((0..terms.len()).map(|at| row.get::<u64>(at)).collect::<Result<Vec<_>>>()?);
+            }
+        }
+        Ok(counts)
+    }
+
     pub fn count_faulty(&self, conn: &mut Conn, col: &str, faults: &[Fault]) -> Result<u64> {
         let condition = having(conn.syntax, col, faults);
         count(conn, &self.select(conn, "COUNT(*)").push(" WHERE ").push(&condition).finish())
@@ -98,7 +113,11 @@ impl Subject<'_> {
     /// The value that a field has in the stored rows once the sync is done, unless that is NULL in all.
     fn value(&self, conn: &Conn, field: &FieldDef<'_>) -> Option<String> {
         match (self.live.column(field.col), field.default_value()) {
-            (Some(_), _) => Some(Sql::new(conn.syntax).push(ALIAS).push(".").name(field.col).finish()),
+            (Some(_), _) => {
+                let column = Sql::new(conn.syntax).push(ALIAS).push(".").name(field.col).finish();
+                let converts = self.leaves.contains(&Leave::Rewrite(field.position));
+                Some(if converts { conn.syntax.in_own_form(field, &column) } else { column })
+            }
             (None, Some(DefaultValue::Now)) => Some("CURRENT_TIMESTAMP".to_owned()),
             (None, default) => {
                 default.map(|default| render(|out| ddl::default(out, conn.syntax.dialect(), field, default)))

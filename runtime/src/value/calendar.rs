@@ -80,6 +80,10 @@ impl Date {
         past * 365 + past / 4 - past / 100 + past / 400 + months + i64::from(day) - 1
     }
 
+    pub(crate) fn plus_days(self, days: i64) -> Option<Self> {
+        Self::from_days_since_year_one(self.days_since_year_one() + days)
+    }
+
     fn from_days_since_year_one(days: i64) -> Option<Self> {
         // 400 years have so many days. This starts at or just before the year sought.
         let first = i32::try_from(days.checked_mul(400)? / 146_097).ok()?.max(1);

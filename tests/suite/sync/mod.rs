@@ -11,6 +11,7 @@ macro_rules! version {
 }
 
 mod elsewhere;
+mod forms;
 mod held;
 mod keeping;
 mod renames;

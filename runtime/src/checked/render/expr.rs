@@ -106,8 +106,11 @@ impl Renderer<'_> {
     pub(super) fn column(&self, relation: usize, position: usize) -> Result<Part> {
         let Some(Known::Source(table, qualifier)) = self.relations.get(&relation) else { return Err(unresolved()) };
         let field = &table.def.fields[position];
-        Ok(Part::text(format!("{qualifier}.{}", self.name(table.col(position))))
-            .typed(Type { kind: Some(field.kind), field: Some(field) }))
+        let mut column = format!("{qualifier}.{}", self.name(table.col(position)));
+        if table.field(position).converts {
+            column = self.syntax.in_own_form(field, &column);
+        }
+        Ok(Part::text(column).typed(Type { kind: Some(field.kind), field: Some(field) }))
     }
 
     pub(super) fn expr(&mut self, expr: &Expr) -> Result<Part> {

@@ -16,6 +16,7 @@ use super::lex::{Class, tokens};
 use super::{Dialect, Runner, Sql};
 use crate::def::{FieldDef, IndexDef, OnDelete, TableDef, TableName};
 use crate::error::{Error, Result};
+use crate::value::Kind;
 
 #[derive(Default)]
 pub(crate) struct LiveTable {
@@ -30,8 +31,13 @@ pub(crate) struct LiveTable {
     pub foreign_keys: Vec<LiveForeignKey>,
     /// The statement that would create it, where a dialect needs that.
     pub definition: String,
-    /// The statements that create its triggers, where those go with a rebuilt table.
-    pub triggers: Vec<String>,
+    /// Its triggers, where those go with a rebuilt table.
+    pub triggers: Vec<Trigger>,
+}
+
+pub(crate) struct Trigger {
+    pub name: String,
+    pub definition: String,
 }
 
 #[derive(Default)]
@@ -156,6 +162,20 @@ impl LiveTable {
         self.columns.iter().find(|column| same_col(&column.name, name))
     }
 
+    /// Whether a column's values are converted wherever they are compared, in case some have another program's form.
+    /// That takes no index out of use, except for ordering by a time. No conversion can help a key or a reference.
+    pub fn always_converts(&self, table: &TableDef<'_>, field: &FieldDef<'_>) -> bool {
+        let has = |columns: &[String]| columns.iter().any(|col| same_col(col, field.col));
+        let mut indexes = self.indexes.iter().filter(|index| index.has(field.col));
+        let is_matched = has(&self.key)
+            || table.key.contains(&field.position)
+            || self.foreign_keys.iter().any(|key| has(&key.columns))
+            || indexes.clone().any(|index| index.unique);
+        let may_have_index = self.is_view || indexes.next().is_some();
+        let is_time = matches!(field.kind, Kind::DateTime | Kind::Instant);
+        !self.is_ours && field.has_forms() && !is_matched && (is_time || !may_have_index)
+    }
+
     /// The key that MySQL gave to a table that was created without one.
     pub fn generated_key(&self) -> Option<&str> {
         let [name] = self.key.as_slice() else { return None };
@@ -257,6 +277,25 @@ pub(crate) trait Alter {
     /// Whether an index can hold a column of this type.
     fn can_index(&self, _sql_type: &str) -> bool {
         true
+    }
+
+    /// The condition that a value is one that its field cannot read, though the column's type suits it.
+    fn is_unreadable(&self, field: &FieldDef<'_>, column: &LiveColumn) -> Option<String>;
+
+    /// The condition that a value can be read, and is not stored as Rowsmith would store it.
+    fn is_in_other_form(&self, _field: &FieldDef<'_>, _column: &LiveColumn) -> Option<String> {
+        None
+    }
+
+    /// The statements that give such values Rowsmith's form, and change nothing else.
+    fn rewrite(
+        &self,
+        _table: TableName<'_>,
+        _live: &LiveTable,
+        _field: &FieldDef<'_>,
+        _condition: &str,
+    ) -> Vec<String> {
+        Vec::new()
     }
 
     /// The condition that a value is too long for an index, where the column's type does not rule that out.

@@ -7,9 +7,12 @@ use super::{MySql, gate, holders, inspect};
 use crate::def::text::render;
 use crate::def::{FieldDef, Role, TableDef, TableName};
 use crate::dialect::live::definition::{ColumnText, words};
-use crate::dialect::live::{Alter, Change, LiveForeignKey, LiveTable, SqlType, alter_unless_found, same_col};
+use crate::dialect::live::{
+    Alter, Change, LiveColumn, LiveForeignKey, LiveTable, SqlType, alter_unless_found, same_col,
+};
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
 use crate::error::{Error, ErrorKind, Result};
+use crate::value::Kind;
 
 /// How long a rename looks for a moment in which no transaction uses the table, before it queues for one.
 const POLITE_FOR: Duration = Duration::from_secs(5);
@@ -134,7 +137,7 @@ impl MySql {
                 let mut text = ColumnText::parse(dialect, &render(|out| ddl::column(out, dialect, table, field)));
                 // Otherwise it would take the collation of a table made elsewhere.
                 if !live.is_ours
-                    && field.kind == crate::value::Kind::Text
+                    && field.kind == Kind::Text
                     && !field.nocase
                     && field.collation.is_none()
                     && field.sql_type[dialect as usize].is_none()
@@ -180,7 +183,7 @@ impl Alter for MySql {
     }
 
     fn collation_to_match(&self, conn: &mut dyn Runner, field: &FieldDef<'_>) -> Result<Option<String>> {
-        let Some(reference) = field.reference.filter(|_| field.kind == crate::value::Kind::Text) else {
+        let Some(reference) = field.reference.filter(|_| field.kind == Kind::Text) else {
             return Ok(None);
         };
         let target =
@@ -274,6 +277,17 @@ impl Alter for MySql {
 
     fn can_retype_references(&self) -> bool {
         false
+    }
+
+    fn is_unreadable(&self, field: &FieldDef<'_>, column: &LiveColumn) -> Option<String> {
+        let col = start("").name(field.col).finish();
+        match (field.kind, SqlType::parse(self.0, &column.sql_type)) {
+            (Kind::Bool, _) => Some(format!("{col} NOT IN (0, 1)")),
+            // As text, since a strict session takes no zero date for a date.
+            (_, SqlType::Date | SqlType::DateTime) => Some(format!("CONCAT({col}) REGEXP '^0000|-00'")),
+            (_, SqlType::Time) => Some(format!("TIME_TO_SEC({col}) NOT BETWEEN 0 AND 86399.999999")),
+            _ => None,
+        }
     }
 
     fn exceeds(&self, sql: &mut Sql<'_>, col: &str, bound: &SqlType) {

@@ -216,6 +216,16 @@ impl Alter for Postgres {
         false
     }
 
+    fn is_unreadable(&self, field: &FieldDef<'_>, column: &LiveColumn) -> Option<String> {
+        let col = start("").name(field.col).finish();
+        match SqlType::parse(POSTGRES, &column.sql_type) {
+            SqlType::Date | SqlType::DateTime => Some(format!("{col} < '0001-01-01' OR {col} >= '10000-01-01'")),
+            SqlType::Time => Some(format!("{col} = '24:00'")),
+            SqlType::Decimal(..) => Some(format!("{col}::text IN ('NaN', 'Infinity', '-Infinity')")),
+            _ => None,
+        }
+    }
+
     fn exceeds(&self, sql: &mut Sql<'_>, col: &str, bound: &SqlType) {
         let col = start("").name(col).finish();
         sql.push(&match bound {

@@ -2,7 +2,7 @@
 
 use super::rebuild::rebuild;
 use super::tables::start;
-use super::{Sqlite, holders, inspect};
+use super::{Sqlite, forms, holders, inspect};
 use crate::def::defaults::DefaultValue;
 use crate::def::text::render;
 use crate::def::{FieldDef, TableDef, TableName};
@@ -93,6 +93,23 @@ impl Alter for Sqlite {
             Kind::Date | Kind::Time | Kind::DateTime | Kind::Instant | Kind::Json => !has(&["INT"]) && !real,
         };
         Some(if suits { Fit::Same } else { Fit::Different })
+    }
+
+    fn is_unreadable(&self, field: &FieldDef<'_>, _column: &LiveColumn) -> Option<String> {
+        Some(forms::is_unreadable(field))
+    }
+
+    fn is_in_other_form(&self, field: &FieldDef<'_>, column: &LiveColumn) -> Option<String> {
+        forms::is_in_other_form(field, column)
+    }
+
+    // The values stay the same, so no trigger is to see them change, and no `ON CONFLICT` is to replace a row.
+    fn rewrite(&self, table: TableName<'_>, live: &LiveTable, field: &FieldDef<'_>, condition: &str) -> Vec<String> {
+        let column = start("").name(field.col).finish();
+        let mut update = start("UPDATE OR ABORT ");
+        update.table(table).push(&format!(" SET {column} = {} WHERE {condition}", forms::converted(field, &column)));
+        let drops = live.triggers.iter().map(|trigger| start("DROP TRIGGER ").name(&trigger.name).finish());
+        drops.chain([update.text]).chain(live.triggers.iter().map(|trigger| trigger.definition.clone())).collect()
     }
 
     fn exceeds(&self, sql: &mut Sql<'_>, col: &str, bound: &SqlType) {

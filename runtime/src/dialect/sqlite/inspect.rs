@@ -1,7 +1,7 @@
 //! Reads a table's definition from SQLite's catalogue.
 
 use crate::dialect::live::definition::{ColumnText, entries, unquote};
-use crate::dialect::live::{LiveColumn, LiveForeignKey, LiveIndex, LiveTable};
+use crate::dialect::live::{LiveColumn, LiveForeignKey, LiveIndex, LiveTable, Trigger};
 use crate::dialect::{Dialect, Runner};
 use crate::error::Result;
 use crate::value::Value;
@@ -10,11 +10,11 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<LiveT
     let name = [Value::Text(table.into())];
     let mut live = LiveTable::default();
     for row in conn.rows(
-        "SELECT type, sql FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE AND type <> 'index' ORDER BY rowid",
+        "SELECT type, sql, name FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE AND type <> 'index' ORDER BY rowid",
         &name,
     )? {
         match row.get::<String>(0)?.as_str() {
-            "trigger" => live.triggers.push(row.get(1)?),
+            "trigger" => live.triggers.push(Trigger { name: row.get(2)?, definition: row.get(1)? }),
             kind => {
                 live.definition = row.get(1)?;
                 live.is_view = kind == "view" || live.definition.starts_with("CREATE VIRTUAL");

@@ -2,6 +2,7 @@
 //! a schema, so any other program can still use the file.
 
 mod alter;
+pub(crate) mod forms;
 mod holders;
 mod inspect;
 mod op;
@@ -68,6 +69,14 @@ impl Syntax for Sqlite {
 
     fn fold(&self, text: &str) -> String {
         text.to_ascii_lowercase()
+    }
+
+    fn keeps_any_form(&self) -> bool {
+        true
+    }
+
+    fn in_own_form(&self, field: &FieldDef<'_>, column: &str) -> String {
+        forms::converted(field, column)
     }
 
     fn order_collation(&self, kind: Kind) -> &'static str {

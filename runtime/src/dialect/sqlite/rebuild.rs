@@ -188,7 +188,7 @@ pub(super) fn rebuild(table: &TableDef<'_>, live: &LiveTable, changes: &[Change]
         live.indexes.iter().enumerate().filter(|(at, _)| kept(*at)).filter_map(|(_, index)| index.definition.clone()),
     );
     statements.extend(changes.iter().filter_map(|change| create_index(table, change)));
-    statements.extend(live.triggers.iter().cloned());
+    statements.extend(live.triggers.iter().map(|trigger| trigger.definition.clone()));
     Ok(statements)
 }
 

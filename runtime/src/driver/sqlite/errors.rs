@@ -2,7 +2,7 @@
 
 use rusqlite::{ErrorCode, ffi};
 
-use super::functions::{OUT_OF_RANGE, STALE_VERSION};
+use super::functions::{OUT_OF_RANGE, STALE_VERSION, UNREADABLE};
 use crate::driver::LOCK_TIMED_OUT;
 use crate::error::{Detail, Error, ErrorKind};
 
@@ -62,6 +62,9 @@ fn by_message(message: String) -> Error {
         let position = message.strip_prefix(OUT_OF_RANGE).and_then(|position| position.parse().ok());
         return Error::new(ErrorKind::InvalidValue, crate::driver::OUT_OF_RANGE)
             .with_detail(position.map_or(Detail::None, Detail::Field));
+    }
+    if message == UNREADABLE {
+        return Error::new(ErrorKind::Decode, message);
     }
     let (kind, detail) = if message == STALE_VERSION {
         (ErrorKind::Conflict, Detail::StaleVersion)

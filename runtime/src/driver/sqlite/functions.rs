@@ -5,12 +5,14 @@ use std::cmp::Ordering;
 use rusqlite::functions::{Aggregate, Context, FunctionFlags, WindowAggregate};
 use rusqlite::{Connection, Error, Result};
 
-use super::values::from_sqlite;
+use super::values::{from_sqlite, to_sqlite};
+use crate::dialect::sqlite::forms;
 use crate::value::Value;
 use crate::value::exact::{Digits, Total};
 
 /// Followed by the position of the field.
 pub(super) const OUT_OF_RANGE: &str = "rowsmith: out of range: ";
+pub(super) const UNREADABLE: &str = "a stored value that is compared cannot be read as its field; `check` tells where";
 pub(super) const STALE_VERSION: &str = "rowsmith: stale version";
 
 pub(super) fn register(conn: &Connection) -> Result<()> {
@@ -28,6 +30,14 @@ pub(super) fn register(conn: &Connection) -> Result<()> {
         stored if stored == call.get::<i64>(1)? => Ok(stored),
         _ => Err(fail(STALE_VERSION)),
     })?;
+    conn.create_scalar_function("rowsmith_form", 2, flags, |call| {
+        let converted = forms::convert(call.get_raw(1).as_str()?, argument(call, 0));
+        converted.map(to_sqlite).ok_or_else(|| fail(UNREADABLE))
+    })?;
+    conn.create_scalar_function("rowsmith_has_form", 2, flags, |call| {
+        let stored = argument(call, 0);
+        Ok(forms::convert(call.get_raw(1).as_str()?, stored.borrowed()).map_or(-1, |own| i8::from(own == stored)))
+    })?;
     conn.create_scalar_function("rowsmith_like", 3, flags, |call| {
         let (text, pattern, nocase) = (argument(call, 0), argument(call, 1), call.get(2)?);
         Ok((!text.is_null() && !pattern.is_null())
@@ -36,7 +46,6 @@ pub(super) fn register(conn: &Connection) -> Result<()> {
 }
 
 pub(super) fn register_own(conn: &Connection, function: &crate::driver::Function) -> Result<()> {
-    use rusqlite::types::Value as Stored;
     let crate::driver::Function { name, arguments, body } = function.clone();
     let flags = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DIRECTONLY;
     conn.create_scalar_function(
@@ -46,16 +55,10 @@ pub(super) fn register_own(conn: &Connection, function: &crate::driver::Function
         move |call| {
             let failed = |reason: &str| fail(&format!("the function `{name}` failed: {reason}"));
             let mut values: Vec<_> = (0..call.len()).map(|index| argument(call, index)).collect();
-            Ok(match body(&mut values).map_err(|reason| failed(&reason))? {
-                Value::Null => Stored::Null,
-                Value::Bool(value) => value.into(),
-                Value::Int(value) => value.into(),
-                Value::UInt(_) => return Err(failed("its result is beyond SQLite's integers")),
-                Value::Float(value) => value.into(),
-                Value::Bytes(bytes) => bytes.into_owned().into(),
-                Value::Uuid(bytes) => bytes.to_vec().into(),
-                other => other.to_text().into_owned().into(),
-            })
+            match body(&mut values).map_err(|reason| failed(&reason))? {
+                Value::UInt(_) => Err(failed("its result is beyond SQLite's integers")),
+                result => Ok(to_sqlite(result)),
+            }
         },
     )
 }

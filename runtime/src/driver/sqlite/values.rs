@@ -35,6 +35,19 @@ pub(super) fn from_sqlite(value: ValueRef<'_>) -> Value<'_> {
     }
 }
 
+/// For the result of a function.
+pub(super) fn to_sqlite(value: Value<'_>) -> rusqlite::types::Value {
+    match value {
+        Value::Null => rusqlite::types::Value::Null,
+        Value::Bool(value) => value.into(),
+        Value::Int(value) => value.into(),
+        Value::Float(value) => value.into(),
+        Value::Bytes(bytes) => bytes.into_owned().into(),
+        Value::Uuid(bytes) => bytes.to_vec().into(),
+        other => other.to_text().into_owned().into(),
+    }
+}
+
 pub(super) struct Current<'r, 's>(pub &'r rusqlite::Row<'s>);
 
 impl Current<'_, '_> {

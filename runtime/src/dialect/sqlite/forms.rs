@@ -1,0 +1,100 @@
+//! SQLite keeps a value in whatever form it was written, and compares that. Other libraries write a time with a `T` or an
+//! offset, a UUID as text, and a decimal with zeros at its end. The driver's functions turn those into Rowsmith's form.
+
+use super::tables::start;
+use crate::def::FieldDef;
+use crate::dialect::live::LiveColumn;
+use crate::dialect::{Dialect, types};
+use crate::value::exact::Digits;
+use crate::value::{Column, Kind, Value};
+
+/// How the SQL functions call a field's form.
+fn name(field: &FieldDef<'_>) -> &'static str {
+    match field.kind {
+        Kind::Bool => "bool",
+        Kind::Int { .. } => "integer",
+        Kind::F32 | Kind::F64 => "float",
+        Kind::Decimal => "decimal",
+        Kind::Text | Kind::Json => "text",
+        Kind::Bytes => "bytes",
+        Kind::Uuid if types::holds_uuid_as_text(Dialect::Sqlite, field) => "uuid text",
+        Kind::Uuid => "uuid",
+        Kind::Date => "date",
+        Kind::Time => "time",
+        Kind::DateTime | Kind::Instant => "datetime",
+    }
+}
+
+fn uuid(value: &Value<'_>) -> Option<[u8; 16]> {
+    let text = match value {
+        Value::Bytes(bytes) if bytes.len() == 16 => return bytes[..].try_into().ok(),
+        Value::Bytes(bytes) => str::from_utf8(bytes).ok()?,
+        Value::Text(text) => text,
+        _ => return None,
+    };
+    let digits: String = text.trim_start_matches("urn:uuid:").trim_matches(['{', '}']).split('-').collect();
+    let is_hex = digits.len() == 32 && digits.bytes().all(|byte| byte.is_ascii_hexdigit());
+    u128::from_str_radix(&digits, 16).ok().filter(|_| is_hex).map(u128::to_be_bytes)
+}
+
+/// A stored value as Rowsmith would have stored it, unless it cannot be read.
+pub(crate) fn convert(form: &str, stored: Value<'_>) -> Option<Value<'static>> {
+    let text = |text: String| Value::Text(text.into());
+    Some(match form {
+        _ if stored.is_null() => Value::Null,
+        "bool" => Value::Int(bool::from_value(stored).ok()?.into()),
+        "integer" => Value::Int(i64::from_value(stored).ok()?),
+        "float" if matches!(stored, Value::Int(_)) => stored.into_owned(),
+        "float" => Value::Float(f64::from_value(stored).ok()?),
+        "decimal" => match stored {
+            Value::Float(number) => text(Digits::parse(&number.to_string())?.padded(0)),
+            Value::Int(_) | Value::Text(_) => text(Digits::parse(&stored.to_text())?.padded(0)),
+            _ => return None,
+        },
+        "text" => text(String::from_value(stored).ok()?),
+        "bytes" => Value::Bytes(Vec::from_value(stored).ok()?.into()),
+        "uuid" => Value::Bytes(uuid(&stored)?.to_vec().into()),
+        "uuid text" => text(crate::value::hyphenated(&uuid(&stored)?)),
+        "date" => text(stored.read_date().ok()?.to_string()),
+        "time" => text(stored.read_time().ok()?.to_string()),
+        _ => stored.read_date_time().ok().map(|(date, time)| text(format!("{date} {time}")))?,
+    })
+}
+
+/// It fails for a value that cannot be read.
+pub(super) fn converted(field: &FieldDef<'_>, column: &str) -> String {
+    format!("rowsmith_form({column}, '{}')", name(field))
+}
+
+/// 1 for a value in Rowsmith's form, 0 for one in another, and -1 for one that cannot be read.
+fn verdict(field: &FieldDef<'_>) -> String {
+    let column = start("").name(field.col).finish();
+    let asked = format!("rowsmith_has_form({column}, '{}')", name(field));
+    // The usual values need no call.
+    match name(field) {
+        class @ ("integer" | "text") => format!("iif(typeof({column}) = '{class}', 1, {asked})"),
+        "bytes" => format!("iif(typeof({column}) = 'blob', 1, {asked})"),
+        _ => asked,
+    }
+}
+
+pub(super) fn is_in_other_form(field: &FieldDef<'_>, column: &LiveColumn) -> Option<String> {
+    // Such a column turns a decimal into a number, when it is stored and when it is compared.
+    let name = column.sql_type.to_ascii_uppercase();
+    let has = |parts: &[&str]| parts.iter().any(|part| name.contains(part));
+    let is_numeric = has(&["INT"]) || !has(&["CHAR", "CLOB", "TEXT", "BLOB"]) && !name.is_empty() && name != "ANY";
+    let is_as_stored = is_numeric && matches!(field.kind, Kind::Decimal | Kind::Json);
+    (!is_as_stored).then(|| format!("{} = 0", verdict(field)))
+}
+
+pub(super) fn is_unreadable(field: &FieldDef<'_>) -> String {
+    let column = start("").name(field.col).finish();
+    let beyond = match (field.kind, field.kind.range()) {
+        (Kind::Int { .. }, Some((lowest, highest))) => {
+            format!(" OR typeof({column}) = 'integer' AND {column} NOT BETWEEN {lowest} AND {highest}")
+        }
+        (Kind::Json, _) => format!(" OR NOT json_valid(CAST({column} AS TEXT))"),
+        _ => String::new(),
+    };
+    format!("{column} IS NOT NULL AND ({} < 0{beyond})", verdict(field))
+}
