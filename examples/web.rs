@@ -75,7 +75,8 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
 async fn notes_are_stored_and_read_over_http() -> Result<(), Box<dyn std::error::Error>> {
     use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
-    let (db, listener) = (rowsmith::TestDb::new(&schema![Note])?, tokio::net::TcpListener::bind("127.0.0.1:0").await?);
+    let db = rowsmith::TestDb::new(&schema![Note])?;
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
     let address = listener.local_addr()?;
     tokio::spawn(axum::serve(listener, app(db.clone())).into_future());
     for (request, body, status, answer) in [
@@ -85,7 +86,8 @@ async fn notes_are_stored_and_read_over_http() -> Result<(), Box<dyn std::error:
         ("GET /notes/2", "", "404", "no error"),
         ("GET /health", "", "200", r#""checkout_timeouts":0}"#),
     ] {
-        let (mut socket, mut response) = (tokio::net::TcpStream::connect(address).await?, String::new());
+        let mut socket = tokio::net::TcpStream::connect(address).await?;
+        let mut response = String::new();
         let head = format!(
             "Host: test\r\nConnection: close\r\nContent-Type: application/json\r\nContent-Length: {}",
             body.len()

@@ -34,7 +34,8 @@ fn open(aes: &Aes256, keyed: &Hmac<sha2::Sha256>, stored: &[u8]) -> Option<[u8; 
     let mac =
         keyed.clone().chain_update(LABEL).chain_update(message).chain_update((8 * LABEL.len() as u64).to_be_bytes());
     mac.verify_slice(tag).ok()?;
-    let (iv, mut plain) = (*message.first_chunk::<16>()?, *message.last_chunk::<32>()?);
+    let iv = *message.first_chunk::<16>()?;
+    let mut plain = *message.last_chunk::<32>()?;
     ctr::Ctr128BE::<&Aes256>::from_core(ctr::CtrCore::inner_iv_init(aes, &iv.into())).apply_keystream(&mut plain);
     Some(plain)
 }
@@ -47,7 +48,8 @@ pub fn encryption(db: &Db, rounds: usize) -> Outcome {
     Plain::insert_many(db, &(0..AUTHORS).map(|id| Plain { id, token: token(id) }).collect::<Vec<_>>())?;
     Sealed::insert_many(db, &(0..AUTHORS).map(|id| Sealed { id, token: token(id) }).collect::<Vec<_>>())?;
     let stored: Vec<Vec<u8>> = db.fetch("SELECT token FROM sealed ORDER BY id", ())?;
-    let (aes, keyed) = (Aes256::new_from_slice(&key[..32])?, Hmac::new_from_slice(&key[32..])?);
+    let aes = Aes256::new_from_slice(&key[..32])?;
+    let keyed = Hmac::new_from_slice(&key[32..])?;
     let bare = || {
         stored.iter().map(|one| open(&aes, &keyed, one)).collect::<Option<Vec<_>>>().ok_or("a value is not authentic")
     };
@@ -84,7 +86,8 @@ pub fn growth(url: &str, db: &Db, rounds: usize) -> Outcome {
     let ratio = |work: &dyn Fn(i64) -> Outcome<(f64, f64)>, few: i64, rounds: usize| {
         Outcome::Ok(median((0..rounds).map(|_| Ok(work(10 * few)?.0 / work(few)?.0)).collect::<Outcome<Vec<_>>>()?))
     };
-    let (load, insert) = (ratio(&load, 10_000, rounds)?, ratio(&insert, 10_000, rounds)?);
+    let load = ratio(&load, 10_000, rounds)?;
+    let insert = ratio(&insert, 10_000, rounds)?;
     let stream = ratio(&|copies| timed(|| stream(db, copies)), 5, rounds.min(3))?;
     println!(
         "\nTen times the rows take {load:.1} times as long to load, {insert:.1} to insert and {stream:.1} to stream."

@@ -56,7 +56,8 @@ pub fn allocations<T>(work: impl FnOnce() -> Outcome<T>) -> Outcome<u64> {
 
 /// The seconds on the clock, and those of this process's threads.
 pub fn timed<T>(work: impl FnOnce() -> Outcome<T>) -> Outcome<(f64, f64)> {
-    let (cpu, wall) = (cpu_time::ProcessTime::now(), Instant::now());
+    let cpu = cpu_time::ProcessTime::now();
+    let wall = Instant::now();
     drop(std::hint::black_box(work()?));
     Ok((wall.elapsed().as_secs_f64(), cpu.elapsed().as_secs_f64()))
 }

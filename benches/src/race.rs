@@ -30,7 +30,8 @@ fn race(db: &Db, all: &mut [Box<dyn Contender>], work: &Work<'_>, rounds: usize)
         all.iter_mut().enumerate().filter(|(at, one)| takes_part(*at, &***one)).map(|(_, one)| one).collect();
     let inserts = matches!(work.calls[0], Call::Insert(_) | Call::InsertMany(_));
     let reset = || if inserts { db.truncate_table::<Entry>() } else { Ok(()) };
-    let (mut figures, mut expected) = (Vec::new(), None);
+    let mut figures = Vec::new();
+    let mut expected = None;
     for one in &mut field {
         // The first half of the updates is undone by the second.
         let (seen, rest) =
@@ -73,7 +74,8 @@ fn race(db: &Db, all: &mut [Box<dyn Contender>], work: &Work<'_>, rounds: usize)
 }
 
 pub fn run(url: &str, db: &Db, choice: &Choice) -> Outcome {
-    let (rows, mut all) = (entries(10_000), clients::all(url, db)?);
+    let rows = entries(10_000);
+    let mut all = clients::all(url, db)?;
     all.retain(|one| choice.has_peers || ["driver", "Rowsmith"].contains(&one.name()));
     let changed = (1..=25).map(|id| Author { age: 99, bio: None, ..an_author(id) });
     let authors: Vec<Author> = changed.chain((1..=25).map(an_author)).collect();
@@ -106,7 +108,8 @@ pub fn run(url: &str, db: &Db, choice: &Choice) -> Outcome {
         eprintln!("{} ...", work.name);
         let mut run = || race(db, &mut all, work, choice.rounds);
         let is_short = work.callers == Callers::One && work.calls.len() > 1;
-        let (figures, calls) = (if is_short { cores::on_one(run) } else { run() }?, work.calls.len() as f64);
+        let figures = if is_short { cores::on_one(run) } else { run() }?;
+        let calls = work.calls.len() as f64;
         let time = |one: &Figures, part: fn(&(f64, f64)) -> f64| match one.name {
             "driver" => format!("{:.1}", median(one.rounds.iter().map(part)) * 1e6 / calls),
             _ => format!(
@@ -124,6 +127,8 @@ pub fn run(url: &str, db: &Db, choice: &Choice) -> Outcome {
             *table += &format!("| {} | {} |\n", work.name, names.iter().map(cell).collect::<Vec<_>>().join(" | "));
         }
     }
-    tables.iter().filter(|_| !works.is_empty()).for_each(|table| print!("{table}"));
+    for table in tables.iter().filter(|_| !works.is_empty()) {
+        print!("{table}");
+    }
     Ok(())
 }

@@ -91,7 +91,8 @@ pub fn run(rounds: usize) -> Outcome {
     for round in 0..=rounds.min(3) {
         for ((name, dependency, module), times) in LIBRARIES.iter().zip(&mut times) {
             eprintln!("rebuild with {name} ...");
-            let (own, name) = (folder.join(name), name.to_lowercase());
+            let own = folder.join(name);
+            let name = name.to_lowercase();
             if round == 0 {
                 fs::create_dir_all(own.join("src"))?;
                 let package = format!(
@@ -113,6 +114,8 @@ pub fn run(rounds: usize) -> Outcome {
         }
     }
     println!("\n## Rebuild\n\n| library | seconds |\n|---|--:|");
-    LIBRARIES.iter().zip(times).for_each(|((name, ..), times)| println!("| {name} | {:.1} |", median(times)));
+    for ((name, ..), times) in LIBRARIES.iter().zip(times) {
+        println!("| {name} | {:.1} |", median(times));
+    }
     Ok(())
 }

@@ -31,7 +31,9 @@ pub fn database_url() -> Outcome<Option<String>> {
             Ok((name, value)) if is_about_database(&name) && value.contains('\u{fffd}') => {
                 return Err(malformed(&name).into());
             }
-            Ok((name, value)) if name == "DATABASE_URL" => _ = url.get_or_insert(value),
+            Ok((name, value)) if name == "DATABASE_URL" => {
+                url.get_or_insert(value);
+            }
             Ok((name, value)) if is_about_database(&name) => {
                 let quoted = format!("{name}='{}'", value.replace('\'', r"'\''"));
                 dotenvy::from_read(quoted.as_bytes()).map_err(|_| malformed(&name))?;

@@ -169,13 +169,16 @@ impl Export {
         let export = self.layout.of(path).map_or_else(transfer::Export::json_lines, |delimiter| {
             transfer::Export::delimited(delimiter.unwrap_or(','))
         });
-        let count = self.output.write(|out| match path.is_none() && io::stdout().is_terminal() {
-            true => Ok(export.table(db, &self.table, out)?),
-            false => Ok(export.table(
-                db,
-                &self.table,
-                progress("Exporting", None, "{spinner} {msg} {bytes}").wrap_write(out),
-            )?),
+        let count = self.output.write(|out| {
+            if path.is_none() && io::stdout().is_terminal() {
+                Ok(export.table(db, &self.table, out)?)
+            } else {
+                Ok(export.table(
+                    db,
+                    &self.table,
+                    progress("Exporting", None, "{spinner} {msg} {bytes}").wrap_write(out),
+                )?)
+            }
         })?;
         eprintln!("{} exported", rows(count));
         Ok(())

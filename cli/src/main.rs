@@ -164,7 +164,9 @@ fn run(Arguments { database, command }: Arguments) -> Outcome {
         Command::Introspect(output) => {
             let db = database.open_to_read()?;
             let found = working("Reading", || db.introspect())?;
-            found.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+            for warning in found.warnings() {
+                eprintln!("warning: {warning}");
+            }
             output.write(|out| Ok(out.write_all(found.code().as_bytes())?))
         }
         Command::Diagram(output) => {
@@ -175,7 +177,9 @@ fn run(Arguments { database, command }: Arguments) -> Outcome {
         Command::Backup { path } => {
             let db = database.open_to_read()?;
             let backup = working("Backing up", || db.backup(path))?;
-            backup.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+            for warning in backup.warnings() {
+                eprintln!("warning: {warning}");
+            }
             print(&format!("{}\n", backup.path().display()))
         }
         Command::Restore { file, replace } => {

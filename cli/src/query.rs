@@ -84,8 +84,11 @@ impl Query {
             begun: from_stdin.then(String::new),
             typed: from_stdin && io::stdin().is_terminal(),
         };
-        self.sql.iter().for_each(|script| statements.add_whole(script));
-        let (mut session, mut number) = (Session::open(db)?, 0);
+        for script in &self.sql {
+            statements.add_whole(script);
+        }
+        let mut session = Session::open(db)?;
+        let mut number = 0;
         while let Some(sql) = statements.next()? {
             number += 1;
             match self.show(&mut session, &sql) {

@@ -37,7 +37,8 @@ pub fn print(text: &str) -> Outcome {
 }
 
 fn is_part_of_a_database(path: &Path) -> bool {
-    let (name, mut start) = (path.to_string_lossy(), [0; 16]);
+    let name = path.to_string_lossy();
+    let mut start = [0; 16];
     let main = ["-wal", "-shm", "-journal"].iter().find_map(|ending| name.strip_suffix(ending)).map_or(path, Path::new);
     main.is_file()
         && File::open(main).and_then(|mut file| file.read_exact(&mut start)).is_ok()
@@ -110,9 +111,10 @@ pub fn working<T>(what: &'static str, work: impl FnOnce() -> T) -> T {
 
 /// Asks without an echo on a terminal, and else reads a line.
 pub fn secret(prompt: &str) -> Outcome<String> {
-    let line = match io::stdin().is_terminal() {
-        true => rpassword::prompt_password(format!("{prompt}: "))?,
-        false => io::stdin().lines().next().transpose()?.unwrap_or_default(),
+    let line = if io::stdin().is_terminal() {
+        rpassword::prompt_password(format!("{prompt}: "))?
+    } else {
+        io::stdin().lines().next().transpose()?.unwrap_or_default()
     };
     if line.is_empty() {
         Err(format!("{prompt}: none was given; type it, or send it as a line of stdin").into())

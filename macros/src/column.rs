@@ -115,8 +115,10 @@ fn variants<'d>(data: &'d DataEnum, rule: Option<Rule>, mistakes: &mut Mistakes)
 fn enumeration(krate: &Path, name: &Ident, variants: &[(&Ident, String)]) -> TokenStream {
     let (idents, stored): (Vec<&Ident>, Vec<&String>) = variants.iter().map(|(ident, stored)| (*ident, stored)).unzip();
     let written = idents.iter().map(|ident| ident.unraw().to_string());
-    let (last, others) = (idents[idents.len() - 1], &idents[..idents.len() - 1]);
-    let (positions, text) = (0..others.len(), name.unraw().to_string());
+    let last = idents[idents.len() - 1];
+    let others = &idents[..idents.len() - 1];
+    let positions = 0..others.len();
+    let text = name.unraw().to_string();
     quote! {
         #[automatically_derived]
         impl #krate::ToValue for #name {

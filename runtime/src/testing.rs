@@ -33,7 +33,8 @@ impl TestDb {
     /// Beside the builder's database, whose rows are not touched, and with its settings and its keyring or a random one. On a server
     /// the account needs the right to create databases.
     pub fn beside(builder: DbBuilder, schema: &Schema) -> Result<Self> {
-        let (first, unique) = (builder.open()?, crate::db::random());
+        let first = builder.open()?;
+        let unique = crate::db::random();
         let name = format!("rowsmith_test_{}_{unique:016x}", std::process::id());
         let statement = |verb: &str| Sql::new(first.syntax()).push(verb).name(&name).finish();
         let on_server = first.connector().place() == Place::Server;
@@ -47,7 +48,9 @@ impl TestDb {
         let test = Self { db, removal };
         #[cfg(feature = "crypto")]
         test.set_keyring(crate::crypto::Keyring::generate()?);
-        first.cipher().into_iter().for_each(|cipher| test.set_cipher(cipher));
+        if let Some(cipher) = first.cipher() {
+            test.set_cipher(cipher);
+        }
 
         test.create_tables(schema).map(|()| test)
     }
@@ -56,7 +59,9 @@ impl TestDb {
 impl Drop for TestDb {
     fn drop(&mut self) {
         let _ = self.db.close();
-        self.removal.iter().for_each(|(first, sql)| _ = first.execute(sql, ()));
+        if let Some((first, sql)) = &self.removal {
+            let _ = first.execute(sql, ());
+        }
         self.db.connector().file().map(std::fs::remove_file);
     }
 }

@@ -150,7 +150,8 @@ impl Client for SeaOrm {
     const IS_ASYNC: bool = true;
 
     async fn call(&mut self, call: Call<'_>) -> Outcome<Answer> {
-        let (db, authors) = (&self.db, || author::Entity::find().order_by_asc(author::Column::Id));
+        let db = &self.db;
+        let authors = || author::Entity::find().order_by_asc(author::Column::Id);
         let posts = || post::Entity::find().order_by_asc(post::Column::Id);
         Ok(match call {
             Call::Get(id) => get(db, id).await?,

@@ -52,7 +52,9 @@ pub fn texts(dialect: Dialect) -> [&'static str; 9] {
 pub fn grouped<T>(keys: &[i64], rows: Vec<T>, key_of: impl Fn(&T) -> i64) -> Vec<Vec<T>> {
     let places: HashMap<i64, usize> = keys.iter().copied().zip(0..).collect();
     let mut groups: Vec<Vec<T>> = keys.iter().map(|_| Vec::new()).collect();
-    rows.into_iter().for_each(|row| groups[places[&key_of(&row)]].push(row));
+    for row in rows {
+        groups[places[&key_of(&row)]].push(row);
+    }
     groups
 }
 

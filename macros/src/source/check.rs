@@ -51,7 +51,8 @@ fn check_former_names(source: &Source, mistakes: &mut Mistakes) {
 }
 
 fn check_name(name: &Name, attribute: &str, mistakes: &mut Mistakes) {
-    let (text, length) = (&name.text, name.text.chars().count());
+    let text = &name.text;
+    let length = name.text.chars().count();
     let problem = if text.is_empty() {
         "a name cannot be empty".to_owned()
     } else if length > LONGEST_NAME {
@@ -129,7 +130,8 @@ fn check_settings(field: &mut Field, source: &syn::Ident, mistakes: &mut Mistake
     } else {
         return;
     }
-    (settings.references, settings.on_delete) = (None, None);
+    settings.references = None;
+    settings.on_delete = None;
 }
 
 fn check_indexes(source: &mut Source, mistakes: &mut Mistakes) {

@@ -110,8 +110,12 @@ fn add_indexes(source: &mut Source, items: &[Item], mistakes: &mut Mistakes) {
         }
     };
     for (position, field) in source.fields.iter().enumerate() {
-        field.settings.unique.inspect(|span| add(vec![position], true, false, *span));
-        field.settings.index.inspect(|span| add(vec![position], false, false, *span));
+        if let Some(span) = field.settings.unique {
+            add(vec![position], true, false, span);
+        }
+        if let Some(span) = field.settings.index {
+            add(vec![position], false, false, span);
+        }
     }
     for item in items.iter().filter(|item| matches!(item.name.as_str(), "index" | "unique")) {
         if let Some(fields) = index_fields(source, item, mistakes) {
@@ -119,8 +123,12 @@ fn add_indexes(source: &mut Source, items: &[Item], mistakes: &mut Mistakes) {
         }
     }
     for (position, field) in source.fields.iter().enumerate() {
-        field.settings.references.as_ref().inspect(|(_, span)| add(vec![position], false, true, *span));
-        field.settings.blind_index.inspect(|span| add(vec![position], false, true, *span));
+        if let Some((_, span)) = field.settings.references.as_ref() {
+            add(vec![position], false, true, *span);
+        }
+        if let Some(span) = field.settings.blind_index {
+            add(vec![position], false, true, span);
+        }
     }
     source.indexes = indexes;
 }
@@ -130,7 +138,9 @@ fn index_fields(source: &Source, item: &Item, mistakes: &mut Mistakes) -> Option
     let listed = item.list(mistakes, &names[..names.len().min(2)].join(", "));
     let mut positions = Vec::new();
     for entry in &listed {
-        let (what, name, span) = (&item.name, &entry.name, entry.flag(mistakes));
+        let what = &item.name;
+        let name = &entry.name;
+        let span = entry.flag(mistakes);
         match names.iter().position(|known| known == name) {
             Some(position) if positions.contains(&position) => {
                 mistakes.at(span, format!("`{what}` names `{name}` twice; remove one"))

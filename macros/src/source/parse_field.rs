@@ -185,7 +185,8 @@ fn without_self<T: Parse + ToTokens + Clone>(syntax: &T, source: &Ident) -> T {
 fn sql_type(item: &Item, mistakes: &mut Mistakes) -> [Option<String>; 4] {
     let text = |item: &Item, mistakes: &mut Mistakes| {
         let literal: LitStr = item.value(mistakes, "\"CHAR(2)\"")?;
-        let (text, upper) = (literal.value(), literal.value().to_uppercase());
+        let text = literal.value();
+        let upper = literal.value().to_uppercase();
         if text.trim().is_empty() || text.contains('\0') {
             mistakes.on(literal, "this is no SQL type; write one such as \"CHAR(2)\"");
         } else if !text.contains('\'')

@@ -32,7 +32,8 @@ fn word_length(text: &str) -> usize {
 }
 
 pub fn tokens(text: &str) -> Checked<Vec<Token>> {
-    let (mut tokens, mut at) = (Vec::new(), 0);
+    let mut tokens = Vec::new();
+    let mut at = 0;
     while let Some(first) = text[at..].chars().next() {
         let rest = &text[at..];
         let (token, length) = match first {
@@ -89,7 +90,8 @@ pub fn tokens(text: &str) -> Checked<Vec<Token>> {
 
 /// The content, in which a doubled quote stands for one, and the length with the quotes.
 fn quoted(text: &str, quote: char) -> Option<(String, usize)> {
-    let (mut content, mut characters) = (String::new(), text.char_indices().skip(1).peekable());
+    let mut content = String::new();
+    let mut characters = text.char_indices().skip(1).peekable();
     loop {
         let (at, character) = characters.next().filter(|(_, character)| *character != '\0')?;
         if character == quote && characters.next_if(|(_, next)| *next == quote).is_none() {

@@ -59,7 +59,8 @@ impl Parse for Input {
             };
             Some(row.and_then(|row| input.parse::<Token![,]>().map(|_| row)).map_err(usage)?)
         };
-        let (text, mut arguments) = (input.parse().map_err(usage)?, Vec::<(Ident, Expr)>::new());
+        let text = input.parse().map_err(usage)?;
+        let mut arguments = Vec::<(Ident, Expr)>::new();
         while !input.is_empty() && input.parse::<Token![,]>().is_ok() && !input.is_empty() {
             let name = input
                 .call(Ident::parse_any)

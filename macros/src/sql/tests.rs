@@ -48,7 +48,8 @@ fn statement(rng: &mut Rng) -> String {
 fn damage(rng: &mut Rng, sql: &str) -> String {
     let mut pieces: Vec<&str> = sql.split_inclusive([' ', '(', ')', '.', '\'', ':']).collect();
     for _ in 0..rng.usize(1..4) {
-        let (at, other) = (rng.usize(..pieces.len()), rng.usize(..pieces.len()));
+        let at = rng.usize(..pieces.len());
+        let other = rng.usize(..pieces.len());
         match rng.u8(..5) {
             0 => pieces[at] = "",
             1 => pieces.swap(at, other),

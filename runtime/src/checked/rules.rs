@@ -15,7 +15,8 @@ pub fn deletes<S: CanDelete>() {}
 
 /// Whether `written` leads to the same constant as the name of this field does.
 pub(super) const fn names(written: &str, field: &FieldDef<'_>) -> bool {
-    let (mut left, mut right) = (written.as_bytes(), field.name.as_bytes());
+    let mut left = written.as_bytes();
+    let mut right = field.name.as_bytes();
     loop {
         (left, right) = match (left, right) {
             ([a, left @ ..], [b, right @ ..]) if a.eq_ignore_ascii_case(b) => (left, right),
@@ -60,7 +61,9 @@ pub const fn hides_no_field<S: Source>(alias: &str, any_field: bool, problem: &s
 }
 
 pub const fn has_required<S: Source>(listed: &[&str]) -> Mistake {
-    let (mut fields, mut known, mut missing) = (S::__DEF.fields.split_at(S::__DEF.visible).0, 0, None);
+    let mut fields = S::__DEF.fields.split_at(S::__DEF.visible).0;
+    let mut known = 0;
+    let mut missing = None;
     while let [rest @ .., field] = fields {
         if lists(listed, field) {
             known += 1;

@@ -138,7 +138,8 @@ pub struct SqlQuery<R> {
 
 impl<R> SqlQuery<R> {
     fn rows(&self, handle: Handle<'_>, most: Option<u8>) -> Result<Vec<R>> {
-        let (mut rows, cipher) = (Vec::new(), self.bound.cipher(handle));
+        let mut rows = Vec::new();
+        let cipher = self.bound.cipher(handle);
         handle.run(Access::of_query(self.bound.residue(handle)), &mut |conn, names| {
             rows.clear();
             let rendered = self.bound.rendered(conn, names, most)?;
@@ -172,7 +173,8 @@ impl<R> SqlQuery<R> {
 
     /// The rows one at a time, in constant memory. See [`Stream`].
     pub fn stream<'d>(&self, db: &'d impl Executor) -> Result<Stream<'d, R>> {
-        let (handle, bound) = (db.__handle(), &self.bound);
+        let handle = db.__handle();
+        let bound = &self.bound;
         let syntax = handle.db.syntax();
         let layout = OnceCell::new();
         let flow = handle.stream(bound.residue(handle), &|_| {
@@ -216,7 +218,9 @@ pub struct SqlWrite(Bound);
 impl SqlWrite {
     /// Writes all rows or none, and returns how many were inserted or matched.
     pub fn run(&self, db: &impl Executor) -> Result<u64> {
-        let (handle, bound, mut rows) = (db.__handle(), &self.0, 0);
+        let handle = db.__handle();
+        let bound = &self.0;
+        let mut rows = 0;
         handle.run(Access::Write, &mut |conn, names| {
             let target = names.table(bound.site.sources[0]())?;
             let rendered = bound.rendered(conn, names, None)?;

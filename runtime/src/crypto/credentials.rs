@@ -132,7 +132,8 @@ impl CredentialStore {
             );
             return Err(Error::new(ErrorKind::InvalidValue, limits));
         }
-        let (username, password) = (credentials.username.clone(), credentials.password.clone());
+        let username = credentials.username.clone();
+        let password = credentials.password.clone();
         let mut contents = Contents { format: 1, id: id.to_owned(), user: user.to_owned(), username, password };
         let json = to_json(&contents);
         contents.password.zeroize();
@@ -210,7 +211,8 @@ impl CredentialStore {
             Place::Folder(folder, keys) => (folder, keys),
             Place::Table(db) => return db.reencrypt::<StoredCredentials>(),
         };
-        let (_lock, mut changed) = (folder.lock()?, 0);
+        let _lock = folder.lock()?;
+        let mut changed = 0;
         for name in folder.names()? {
             let Some(sealed) = folder.read(&name)? else { continue };
             if keys.recognises(&sealed) && !sealed.starts_with(&keys.primary.prefix()) {

@@ -61,7 +61,8 @@ impl Folder {
     }
 
     pub fn read(&self, name: &str) -> Result<Option<Zeroizing<Vec<u8>>>> {
-        let (path, mut bytes) = (self.file(name), Zeroizing::new(Vec::with_capacity(4096)));
+        let path = self.file(name);
+        let mut bytes = Zeroizing::new(Vec::with_capacity(4096));
         match File::open(&path).and_then(|file| file.take(LARGEST + 1).read_to_end(&mut bytes)) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
             Err(error) => Err(io_error("read", &path)(error)),

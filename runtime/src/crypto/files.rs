@@ -42,7 +42,8 @@ impl Keyring {
     /// Encrypts a file of any size in constant memory. `to` is replaced only once it is whole, and only its owner
     /// can read it.
     pub fn encrypt_file(&self, from: impl AsRef<Path>, to: impl AsRef<Path>, label: &str) -> Result<()> {
-        let (mut input, to) = (Input::open(from.as_ref())?, to.as_ref());
+        let mut input = Input::open(from.as_ref())?;
+        let to = to.as_ref();
         let header = [&MAGIC[..], &[1], &random::<16>()?].concat();
         replace(to, |output| {
             output.write_all(&header).map_err(io_error("write", to))?;
@@ -62,7 +63,8 @@ impl Keyring {
 
     /// Undoes [`encrypt_file`](Self::encrypt_file). Unless all of the file is authentic, `to` is not written.
     pub fn decrypt_file(&self, from: impl AsRef<Path>, to: impl AsRef<Path>, label: &str) -> Result<()> {
-        let (from, to) = (from.as_ref(), to.as_ref());
+        let from = from.as_ref();
+        let to = to.as_ref();
         let mut input = Input::open(from)?;
         let (header, _) = input.next(HEADER)?;
         if header.len() < HEADER || !header.starts_with(MAGIC) {

@@ -178,7 +178,8 @@ impl KeyValueStore {
                         "an encrypted entry needs a keyring; open the `Db` with `Db::builder(url).keyring(keys)`",
                     ));
                 };
-                let (store, plain) = (self.store.clone(), |text: &String| (!encrypted).then(|| text.clone()));
+                let store = self.store.clone();
+                let plain = |text: &String| (!encrypted).then(|| text.clone());
                 let sealed = encrypted.then(|| (store.clone(), name.clone(), value.clone()));
                 StoredEntry::upsert(
                     tx,

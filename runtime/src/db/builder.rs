@@ -156,7 +156,9 @@ impl DbBuilder {
         }
         let registry = Arc::new(Registry::new(pool.syntax.dialect()));
         let db = Db { pool: pool.shared(), registry, reads_only: false };
-        self.cipher.into_iter().for_each(|cipher| db.set_cipher(cipher));
+        if let Some(cipher) = self.cipher {
+            db.set_cipher(cipher);
+        }
         db.reload_names().map(|()| db)
     }
 }

@@ -62,7 +62,9 @@ impl Config {
             (None, Some(name)) => variable(&name).map(Some),
             (value, None) => Ok(value),
         };
-        let (url, password, replicas) = (take("url")?, take("password")?, take("replicas")?);
+        let url = take("url")?;
+        let password = take("password")?;
+        let replicas = take("replicas")?;
         let mut builder = Db::builder(url.as_deref().unwrap_or(""));
         let known = [&["url", "url_env", "password_env", "replicas", "replicas_env"], NAMES].concat();
         let options: Vec<_> = options

@@ -11,7 +11,8 @@ impl Table {
         if error.source_name().is_some() {
             return error;
         }
-        let (def, table) = (self.def, self.name().table);
+        let def = self.def;
+        let table = self.name().table;
         let (positions, message): (Vec<usize>, Option<String>) = match (error.kind(), error.detail()) {
             (_, Detail::UnknownTable) => (
                 Vec::new(),

@@ -44,7 +44,9 @@ impl Flow {
         let waker = state.waker.take();
         drop(state);
         self.changed.notify_all();
-        waker.into_iter().for_each(std::task::Waker::wake);
+        if let Some(waker) = waker {
+            waker.wake();
+        }
     }
 
     /// Whether `next_batch` would return at once. If not, `waker` is told when it would.
@@ -61,7 +63,8 @@ impl Flow {
 
     /// The thread's work.
     pub(super) fn produce(&self, conn: &mut Conn, sql: &str, params: &[Value<'_>]) -> Result<()> {
-        let (mut batch, mut bytes) = (Vec::new(), 0);
+        let mut batch = Vec::new();
+        let mut bytes = 0;
         let result = conn.query(sql, params, &mut |row| {
             for index in 0..row.len() {
                 let value = row.take(index).into_owned();

@@ -187,9 +187,10 @@ impl<'h> Handle<'h> {
     }
 
     pub(crate) fn begin(self, isolation: Option<Isolation>) -> Result<OpenTx> {
-        let lease = match self.db.reads_only {
-            true => self.lease_and(Access::Read, &mut Conn::begin_read_only),
-            false => self.lease_and(Access::Write, &mut |conn| conn.begin(isolation)),
+        let lease = if self.db.reads_only {
+            self.lease_and(Access::Read, &mut Conn::begin_read_only)
+        } else {
+            self.lease_and(Access::Write, &mut |conn| conn.begin(isolation))
         };
         lease.map(|lease| OpenTx::new(self.db, lease.keeping(&self.db.pool)))
     }

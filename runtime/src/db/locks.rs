@@ -103,8 +103,10 @@ impl Lock {
                 Ok(*held)
             }
             Means::Cluster(claim, conn, renewing) => {
-                let (claim, conn, pool, (alive, ended)) =
-                    (*claim, Arc::clone(conn), Arc::clone(&self.db.pool), mpsc::channel());
+                let claim = *claim;
+                let conn = Arc::clone(conn);
+                let pool = Arc::clone(&self.db.pool);
+                let (alive, ended) = mpsc::channel();
                 if !on_any_node(&pool, &conn, |conn| claim.try_take(conn))? {
                     return Ok(false);
                 }
@@ -125,7 +127,8 @@ impl Lock {
     /// Waits for it.
     fn take(mut self, what: &str) -> Result<Self> {
         let timeout = self.db.pool.options.settings.lock_timeout;
-        let (deadline, backoff) = (Instant::now() + timeout, Retry::new().longest_pause(Duration::from_millis(100)));
+        let deadline = Instant::now() + timeout;
+        let backoff = Retry::new().longest_pause(Duration::from_millis(100));
         let mut attempts = 0_u32;
         while !self.try_take()? {
             let Some(left) = deadline.checked_duration_since(Instant::now()) else {
@@ -157,9 +160,15 @@ impl Lock {
 impl Drop for Lock {
     fn drop(&mut self) {
         match &self.means {
-            Means::Session(conn) => _ = self.db.syntax().unlock(&mut **lock(conn), self.key),
-            Means::Cluster(claim, conn, Some(_)) => _ = on_any_node(&self.db.pool, conn, |conn| claim.release(conn)),
-            Means::File(file) => _ = file.unlock(),
+            Means::Session(conn) => {
+                let _ = self.db.syntax().unlock(&mut **lock(conn), self.key);
+            }
+            Means::Cluster(claim, conn, Some(_)) => {
+                let _ = on_any_node(&self.db.pool, conn, |conn| claim.release(conn));
+            }
+            Means::File(file) => {
+                let _ = file.unlock();
+            }
             Means::Memory(true) => {
                 lock(&IN_MEMORY).retain(|entry| *entry != (Arc::as_ptr(&self.db.pool).addr(), self.key))
             }

@@ -102,9 +102,11 @@ impl Past {
         self.retired.retain(|(retired, _)| retired != new && retired != old);
         let follow =
             self.retired.iter_mut().map(|(_, current)| current).chain(self.changes.iter_mut().map(|(col, ..)| col));
-        follow
-            .filter(|name| name.as_str() == old || self.ignores_case && crate::dialect::live::same_col(name, old))
-            .for_each(|name| new.clone_into(name));
+        for name in
+            follow.filter(|name| name.as_str() == old || self.ignores_case && crate::dialect::live::same_col(name, old))
+        {
+            new.clone_into(name);
+        }
         self.retired.push((old.to_owned(), new.to_owned()));
         self.renames.push((old.to_owned(), new.to_owned()));
     }

@@ -76,7 +76,9 @@ impl Names {
     /// These names, except that some tables are as given.
     pub fn overridden(&self, tables: impl IntoIterator<Item = Table>) -> Self {
         let names = self.with(self.rules.clone(), Arc::clone(&self.log));
-        tables.into_iter().for_each(|table| _ = names.tables.get(table.source.slot()).set(table));
+        for table in tables {
+            let _ = names.tables.get(table.source.slot()).set(table);
+        }
         names
     }
 
@@ -100,7 +102,8 @@ impl Names {
         }
         let given = self.rules.table(source);
         let name = TableName { database: self.rules.database.as_deref(), table: self.log.tables.current(&given) };
-        let (past, fields) = (self.log.cols(name.table), source.def.fields);
+        let past = self.log.cols(name.table);
+        let fields = source.def.fields;
         let cols =
             (0..fields.len()).map(|position| past.current(self.rules.col(source, position)).to_owned()).collect();
         let mut table = self.named(source, name, cols);

@@ -117,13 +117,16 @@ impl Pool {
     pub fn shared(self) -> Arc<Self> {
         let pool = Arc::new(self);
         if pool.place == Place::Server {
-            let ((alive, ended), weak) = (mpsc::channel(), Arc::downgrade(&pool));
+            let (alive, ended) = mpsc::channel();
+            let weak = Arc::downgrade(&pool);
             let pause = (pool.limits.idle_timeout.min(pool.limits.lifetime) / 4).max(Duration::from_millis(10));
             let _ = pool.janitor.set(alive);
             // Without the thread, an old connection is closed when it is next taken.
             let _ = thread::Builder::new().name("rowsmith-pool".to_owned()).spawn(move || {
                 while ended.recv_timeout(pause) == Err(mpsc::RecvTimeoutError::Timeout) {
-                    weak.upgrade().inspect(|pool| pool.close_old());
+                    if let Some(pool) = weak.upgrade() {
+                        pool.close_old();
+                    }
                 }
             });
         }
@@ -147,7 +150,9 @@ impl Pool {
 
     pub fn stats(&self) -> PoolStats {
         let state = lock(&self.state);
-        let (in_use, idle, waiting) = (state.leased, state.idle.len(), state.waiting.len());
+        let in_use = state.leased;
+        let idle = state.idle.len();
+        let waiting = state.waiting.len();
         let stats = PoolStats { max_connections: self.limits.connections, in_use, idle, waiting, ..state.counts };
         #[cfg(feature = "tokio")]
         let stats = self.workers.added_to(stats);
@@ -233,18 +238,22 @@ impl Pool {
 
     #[cold]
     fn wait<'s>(&'s self, mut state: MutexGuard<'s, State>) -> Result<MutexGuard<'s, State>> {
-        let (me, arrived) = (thread::current().id(), Instant::now());
+        let me = thread::current().id();
+        let arrived = Instant::now();
         let deadline = arrived + self.limits.checkout_timeout;
         state.waiting.join(thread::current());
         let served = loop {
-            let (is_first, now) = (state.waiting.starts_with(me), Instant::now());
+            let is_first = state.waiting.starts_with(me);
+            let now = Instant::now();
             if state.closed || is_first && state.leased < self.limits.connections {
                 break true;
             } else if now >= deadline {
                 break false;
             }
             let again = is_first.then(|| state.waiting.found_none(arrived, now)).flatten();
-            state.stream.upgrade().inspect(|stream| stream.spill());
+            if let Some(stream) = state.stream.upgrade() {
+                stream.spill();
+            }
             drop(state);
             thread::park_timeout(again.unwrap_or(deadline).min(deadline) - now);
             state = lock(&self.state);
@@ -288,7 +297,9 @@ impl Pool {
         let mut state = lock(&self.state);
         if lost {
             // What killed one connection has often killed the others.
-            state.idle.iter_mut().for_each(|idle| idle.doubted = true);
+            for idle in &mut state.idle {
+                idle.doubted = true;
+            }
             state.counts.lost += 1;
         }
         let current = generation == state.generation;
@@ -323,7 +334,9 @@ impl Pool {
             state.closed = true;
             state.idle.clear();
             state.waiting.wake_all();
-            state.stream.upgrade().inspect(|stream| stream.spill());
+            if let Some(stream) = state.stream.upgrade() {
+                stream.spill();
+            }
             if state.leased == 0 {
                 return Ok(());
             }

@@ -30,7 +30,8 @@ impl Registry {
 
     pub fn of_replicas(&self) -> Arc<Self> {
         Arc::clone(self.of_replicas.get().unwrap_or_else(|| {
-            let (_changing, names) = (lock(&self.changing), self.names.load());
+            let _changing = lock(&self.changing);
+            let names = self.names.load();
             self.of_replicas.get_or_init(|| Arc::new(Self::of(names.with(names.rules.clone(), Arc::clone(&names.log)))))
         }))
     }
@@ -90,7 +91,9 @@ impl Db {
         rules.prefix.insert_str(0, prefix);
         rules.suffix.push_str(suffix);
         self.dialect().check_name(&rules.affixed("t"))?;
-        rules.tables.iter_mut().for_each(|(_, name)| *name = format!("{prefix}{name}{suffix}"));
+        for (_, name) in &mut rules.tables {
+            *name = format!("{prefix}{name}{suffix}");
+        }
         Ok(self.scope(rules, Arc::clone(&names.log)))
     }
 

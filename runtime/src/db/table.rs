@@ -88,7 +88,8 @@ impl Table {
         let def = source.def;
         let encrypts = def.fields.iter().any(FieldDef::is_encrypted);
         let statements = (0..Quick::Find(def.finders.len()).slot()).map(|_| OnceLock::new()).collect();
-        let (database, name) = (name.database.map(str::to_owned), name.table.to_owned());
+        let database = name.database.map(str::to_owned);
+        let name = name.table.to_owned();
         Self {
             source,
             def,

@@ -63,7 +63,9 @@ impl Line {
     }
 
     pub fn wake_all(&self) {
-        self.threads.iter().for_each(Thread::unpark);
+        for thread in &self.threads {
+            thread.unpark();
+        }
     }
 
     /// Notes that the first in line found no connection, and returns when it must look again if nobody calls it.

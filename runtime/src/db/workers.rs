@@ -76,19 +76,22 @@ impl Drop for Workers {
     fn drop(&mut self) {
         let mut queue = lock(&self.0.queue);
         queue.ended = true;
-        queue.idle.iter().for_each(Thread::unpark);
+        for thread in &queue.idle {
+            thread.unpark();
+        }
     }
 }
 
 impl Shared {
     fn next(&self) -> Option<Job> {
-        let (mut queue, mut since) = (lock(&self.queue), None);
+        let mut queue = lock(&self.queue);
+        let mut since = None;
         loop {
             if let Some((_, job)) = queue.jobs.pop_front() {
                 return Some(job);
             }
-            let (me, left) =
-                (thread::current(), LINGER.saturating_sub(since.get_or_insert_with(Instant::now).elapsed()));
+            let me = thread::current();
+            let left = LINGER.saturating_sub(since.get_or_insert_with(Instant::now).elapsed());
             if queue.ended || left.is_zero() {
                 queue.threads -= 1;
                 return None;
@@ -145,8 +148,10 @@ impl Db {
         &self,
         work: impl FnOnce(&Self) -> Result<T, E> + Send + 'static,
     ) -> Result<T, E> {
-        let ((sender, receiver), db) = (tokio::sync::oneshot::channel(), self.clone());
-        let (subscriber, span) = (tracing::dispatcher::get_default(Clone::clone), tracing::Span::current());
+        let (sender, receiver) = tokio::sync::oneshot::channel();
+        let db = self.clone();
+        let subscriber = tracing::dispatcher::get_default(Clone::clone);
+        let span = tracing::Span::current();
         self.pool.workers.submit(Box::new(move |allowed| {
             if !sender.is_closed() {
                 let traced = move || tracing::dispatcher::with_default(&subscriber, || span.in_scope(|| work(&db)));

@@ -133,7 +133,10 @@ const fn is_date_time(text: &str) -> bool {
 }
 
 pub(crate) const fn uuid_bytes(text: &str) -> Option<[u8; 16]> {
-    let (text, mut bytes, mut at, mut nibbles) = (text.as_bytes(), [0; 16], 0, 0);
+    let text = text.as_bytes();
+    let mut bytes = [0; 16];
+    let mut at = 0;
+    let mut nibbles = 0;
     if text.len() != 36 {
         return None;
     }

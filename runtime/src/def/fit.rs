@@ -73,9 +73,10 @@ impl FieldDef<'_> {
     }
 
     pub(crate) fn check_writable(&self) -> Result<()> {
-        match self.role.is_generated() {
-            true => Err(self.error(ErrorKind::InvalidQuery, "it is `generated`, so only the database writes it")),
-            false => Ok(()),
+        if self.role.is_generated() {
+            Err(self.error(ErrorKind::InvalidQuery, "it is `generated`, so only the database writes it"))
+        } else {
+            Ok(())
         }
     }
 
@@ -138,7 +139,9 @@ fn too_long(length: usize, unit: &str, size: usize) -> String {
 }
 
 fn json_depth(text: &str) -> usize {
-    let (mut depth, mut deepest, mut in_string) = (0_usize, 0, false);
+    let mut depth = 0_usize;
+    let mut deepest = 0;
+    let mut in_string = false;
     let mut bytes = text.bytes();
     while let Some(byte) = bytes.next() {
         match byte {

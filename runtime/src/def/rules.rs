@@ -120,7 +120,9 @@ pub const fn default(field: &FieldDef<'_>) -> Mistake {
 
 /// Checks a key or an index.
 pub const fn index(fields: &[FieldDef<'_>]) -> Mistake {
-    let (mut total, mut widest, mut at) = (0, 0, 0);
+    let mut total = 0;
+    let mut widest = 0;
+    let mut at = 0;
     while at < fields.len() {
         if matches!(fields[at].kind, Kind::Json) {
             return mistake!("`" [fields[at].name] "` is JSON, which cannot be in a key or an index; index a field of its own");

@@ -117,7 +117,8 @@ impl FieldDef<'static> {
     /// A reference is stored as its target is, wherever it does not say otherwise.
     const fn take_after(&mut self, key: &Self) {
         if self.size.is_none() {
-            (self.size, self.sized) = (key.size, key.sized);
+            self.size = key.size;
+            self.sized = key.sized;
         }
         if self.digits.is_none() {
             self.digits = key.digits;
@@ -140,7 +141,8 @@ impl FieldDef<'static> {
     }
 
     pub(super) const fn longest_variant(&self) -> u32 {
-        let (mut longest, mut at) = (0, 0);
+        let mut longest = 0;
+        let mut at = 0;
         while at < self.variants.len() {
             let length = text::char_count(self.variants[at].1);
             if length > longest {

@@ -55,7 +55,8 @@ impl<'a> Out<'a> {
     /// Writes `text` between two `quote`s, with each `quote` and each `also` in it doubled.
     pub const fn quoted(&mut self, text: &str, quote: u8, also: u8) -> &mut Self {
         self.byte(quote);
-        let (bytes, mut at) = (text.as_bytes(), 0);
+        let bytes = text.as_bytes();
+        let mut at = 0;
         while at < bytes.len() {
             if bytes[at] == quote || bytes[at] == also {
                 self.byte(bytes[at]);
@@ -102,7 +103,9 @@ impl<const N: usize> FixedText<N> {
 }
 
 pub(crate) const fn char_count(text: &str) -> usize {
-    let (bytes, mut count, mut at) = (text.as_bytes(), 0, 0);
+    let bytes = text.as_bytes();
+    let mut count = 0;
+    let mut at = 0;
     while at < bytes.len() {
         count += text.is_char_boundary(at) as usize;
         at += 1;
@@ -111,7 +114,9 @@ pub(crate) const fn char_count(text: &str) -> usize {
 }
 
 pub(crate) const fn same(left: &str, right: &str) -> bool {
-    let (left, right, mut at) = (left.as_bytes(), right.as_bytes(), 0);
+    let left = left.as_bytes();
+    let right = right.as_bytes();
+    let mut at = 0;
     while at < left.len() && at < right.len() && left[at] == right[at] {
         at += 1;
     }

@@ -194,7 +194,8 @@ pub(crate) const fn column(out: &mut Out<'_>, dialect: Dialect, table: &TableDef
 
 /// Writes an expression with the dialect's quote for each backtick outside its texts.
 const fn respelled(out: &mut Out<'_>, dialect: Dialect, expression: &str) {
-    let (mut rest, mut in_text) = (expression.as_bytes(), false);
+    let mut rest = expression.as_bytes();
+    let mut in_text = false;
     while let [byte, after @ ..] = rest {
         in_text ^= *byte == b'\'';
         out.byte(if *byte == b'`' && !in_text { dialect.quote() } else { *byte });
@@ -207,9 +208,15 @@ pub(crate) const fn default(out: &mut Out<'_>, dialect: Dialect, field: &FieldDe
     let wrapped = matches!(dialect, Dialect::MySql) && matches!(field.kind, Kind::Text | Kind::Bytes | Kind::Json);
     out.push(if wrapped { "(" } else { "" });
     match (value, dialect) {
-        (DefaultValue::Bool(value), Dialect::Postgres) => _ = out.push(if value { "TRUE" } else { "FALSE" }),
-        (DefaultValue::Bool(value), _) => _ = out.number(value as i128),
-        (DefaultValue::Number(text), _) => _ = out.push(text),
+        (DefaultValue::Bool(value), Dialect::Postgres) => {
+            out.push(if value { "TRUE" } else { "FALSE" });
+        }
+        (DefaultValue::Bool(value), _) => {
+            out.number(value as i128);
+        }
+        (DefaultValue::Number(text), _) => {
+            out.push(text);
+        }
         (DefaultValue::Decimal(digits), _) => {
             let quote = if matches!(dialect, Dialect::Sqlite) { "'" } else { "" };
             out.push(quote).push(if digits.negative { "-" } else { "" });
@@ -220,15 +227,25 @@ pub(crate) const fn default(out: &mut Out<'_>, dialect: Dialect, field: &FieldDe
             out.byte(b'\'').push(text).push("+00'");
         }
         (DefaultValue::Text(text), _) => dialect.text(out, text),
-        (DefaultValue::Bytes(bytes), Dialect::Postgres) => _ = out.push("'\\x").hex(bytes).byte(b'\''),
-        (DefaultValue::Bytes(bytes), _) => _ = out.push("X'").hex(bytes).byte(b'\''),
+        (DefaultValue::Bytes(bytes), Dialect::Postgres) => {
+            out.push("'\\x").hex(bytes).byte(b'\'');
+        }
+        (DefaultValue::Bytes(bytes), _) => {
+            out.push("X'").hex(bytes).byte(b'\'');
+        }
         (DefaultValue::Uuid(text, _), _) if types::holds_uuid_as_text(dialect, field) => dialect.text(out, text),
-        (DefaultValue::Uuid(_, bytes), _) => _ = out.push("X'").hex(&bytes).byte(b'\''),
-        (DefaultValue::Now, Dialect::MySql | Dialect::MariaDb) => _ = out.push("(UTC_TIMESTAMP(6))"),
+        (DefaultValue::Uuid(_, bytes), _) => {
+            out.push("X'").hex(&bytes).byte(b'\'');
+        }
+        (DefaultValue::Now, Dialect::MySql | Dialect::MariaDb) => {
+            out.push("(UTC_TIMESTAMP(6))");
+        }
         (DefaultValue::Now, Dialect::Postgres) if matches!(field.kind, Kind::DateTime) => {
             out.push("(CURRENT_TIMESTAMP AT TIME ZONE 'UTC')");
         }
-        (DefaultValue::Now, _) => _ = out.push("CURRENT_TIMESTAMP"),
+        (DefaultValue::Now, _) => {
+            out.push("CURRENT_TIMESTAMP");
+        }
     }
     out.push(if wrapped { ")" } else { "" });
 }
@@ -282,7 +299,8 @@ const fn derived_name(table: &TableDef<'_>, positions: &[usize], salt: u8) -> Fi
     const READABLE: usize = 54;
     let mut name = FixedText::EMPTY;
     let mut out = Out::new(&mut name.bytes);
-    let (mut hash, mut at) = (FNV_START ^ salt as u32, 0);
+    let mut hash = FNV_START ^ salt as u32;
+    let mut at = 0;
     while at <= positions.len() {
         let part = if at == 0 { table.name.table } else { table.fields[positions[at - 1]].col };
         let mut kept = if out.len() + part.len() > READABLE { READABLE.saturating_sub(out.len()) } else { part.len() };

@@ -27,7 +27,8 @@ pub(crate) fn tokens(dialect: Dialect, mut sql: &str) -> impl Iterator<Item = (C
 fn next(dialect: Dialect, sql: &str) -> Option<(Class, usize)> {
     let through = |from: usize, end: &str| sql[from..].find(end).map_or(sql.len(), |at| from + at + end.len());
     let run = |within: fn(u8) -> bool| sql.bytes().position(|byte| !within(byte)).unwrap_or(sql.len());
-    let (mysql, postgres) = (dialect.is_mysql(), dialect == Dialect::Postgres);
+    let mysql = dialect.is_mysql();
+    let postgres = dialect == Dialect::Postgres;
     Some(match sql.as_bytes() {
         [] => return None,
         // MySQL runs what is in such a comment, so only its opening and its version are passed over.
@@ -60,7 +61,8 @@ fn dollar_tag(sql: &str) -> Option<&str> {
 }
 
 fn nested_comment(sql: &[u8]) -> usize {
-    let (mut at, mut depth) = (2, 1);
+    let mut at = 2;
+    let mut depth = 1;
     while depth > 0 && at < sql.len() {
         (at, depth) = match &sql[at..] {
             [b'/', b'*', ..] => (at + 2, depth + 1),
@@ -103,14 +105,19 @@ pub(crate) fn has_several_statements(dialect: Dialect, sql: &str) -> bool {
 }
 
 pub(super) fn split(dialect: Dialect, script: &str) -> (Vec<&str>, &str) {
-    let (mut whole, mut start, mut at) = (Vec::new(), None, 0);
+    let mut whole = Vec::new();
+    let mut start = None;
+    let mut at = 0;
     // Only a definition has blocks. `END IF` and the like close what was not counted.
-    let (mut has_body, mut depth, mut after_end) = (false, 0_i32, false);
+    let mut has_body = false;
+    let mut depth = 0_i32;
+    let mut after_end = false;
     for (class, token) in tokens(dialect, script) {
         let is = |words: &str| class == Class::Word && among(token, words);
         if token == ";" && depth <= 0 {
             whole.extend(start.take().map(|start| script[start..at].trim_end()));
-            (has_body, depth) = (false, 0);
+            has_body = false;
+            depth = 0;
         } else if class != Class::Blank {
             let from = *start.get_or_insert(at);
             has_body |= is("TRIGGER PROCEDURE FUNCTION EVENT")

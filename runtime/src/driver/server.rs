@@ -166,7 +166,8 @@ impl Server {
     }
 
     fn attempt(&self, at: usize, timeout: Duration) -> Result<Box<dyn Connection>, (ErrorKind, String)> {
-        let (server, started) = (self.clone(), Instant::now());
+        let server = self.clone();
+        let started = Instant::now();
         let attempt = move || (server.open)(&server.host(at, timeout));
         match within(timeout, attempt) {
             // The driver may have given up a moment earlier.
@@ -193,10 +194,12 @@ impl Server {
 
 impl Connector for Server {
     fn connect(&self) -> Result<Box<dyn Connection>> {
-        let (count, deadline) = (self.hosts.len(), Instant::now() + self.settings.connect_timeout);
+        let count = self.hosts.len();
+        let deadline = Instant::now() + self.settings.connect_timeout;
         // Replicas share the load.
         let first = self.current.fetch_add(self.settings.is_replica.into(), Relaxed);
-        let (mut kind, mut reasons) = (ErrorKind::Timeout, Vec::new());
+        let mut kind = ErrorKind::Timeout;
+        let mut reasons = Vec::new();
         for tried in 0..count {
             let at = (first + tried) % count;
             match self.attempt(at, deadline.saturating_duration_since(Instant::now()) / (count - tried) as u32) {
@@ -217,7 +220,8 @@ impl Connector for Server {
     }
 
     fn describe(&self) -> String {
-        let (scheme, database) = (self.scheme, self.database.as_deref().unwrap_or(""));
+        let scheme = self.scheme;
+        let database = self.database.as_deref().unwrap_or("");
         match &self.settings.socket {
             Some(socket) => format!("{scheme}:///{database}?socket={socket}"),
             None => format!(

@@ -36,7 +36,9 @@ pub(super) fn check_dump(scheme: &str, path: &Path) -> Result<()> {
 }
 
 fn mysql(program: &str, flavour: Dialect, host: &Host<'_>, direction: Direction) -> Command {
-    let (mut command, settings, tls) = (Command::new(program), host.settings, &host.settings.tls);
+    let mut command = Command::new(program);
+    let settings = host.settings;
+    let tls = &host.settings.tls;
     command.args(["--no-defaults", "--default-character-set=utf8mb4", "--max-allowed-packet=1G"]);
     match host.socket() {
         Some(path) => command.args(["--protocol=socket", &format!("--socket={path}")]),
@@ -83,7 +85,9 @@ fn mysql(program: &str, flavour: Dialect, host: &Host<'_>, direction: Direction)
 }
 
 fn postgres(program: &str, host: &Host<'_>, direction: Direction) -> Command {
-    let (mut command, settings, tls) = (Command::new(program), host.settings, &host.settings.tls);
+    let mut command = Command::new(program);
+    let settings = host.settings;
+    let tls = &host.settings.tls;
     let place =
         host.socket().map_or(host.name, |path| path.rsplit_once("/.s.PGSQL.").map_or(path, |(folder, _)| folder));
     let port = host
@@ -105,9 +109,9 @@ fn postgres(program: &str, host: &Host<'_>, direction: Direction) -> Command {
     ];
     let files = [("PGSSLROOTCERT", ca), ("PGSSLCERT", tls.certificate.as_deref()), ("PGSSLKEY", tls.key.as_deref())];
     // The user's own settings could lead it to another database.
-    std::env::vars_os()
-        .filter(|(name, _)| name.as_encoded_bytes().starts_with(b"PG"))
-        .for_each(|(name, _)| _ = command.env_remove(name));
+    for (name, _) in std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"PG")) {
+        let _ = command.env_remove(name);
+    }
     command.envs([("PGHOST", place), ("PGPORT", &port), ("PGSSLMODE", mode)]).arg("--no-password");
     command
         .envs(texts.into_iter().filter_map(|(name, value)| Some((name, value?))))

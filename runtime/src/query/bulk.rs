@@ -93,14 +93,15 @@ impl<'v> Bulk<'_, 'v> {
         if self.count < FEWEST_LOADED {
             return Ok(0);
         }
-        let (syntax, fields) =
-            (conn.syntax, table.fields().filter(|field| field.is_sent(self.new)).collect::<Vec<_>>());
+        let syntax = conn.syntax;
+        let fields = table.fields().filter(|field| field.is_sent(self.new)).collect::<Vec<_>>();
         let Some(load) = syntax.load(conn, table.name(), &fields)? else { return Ok(0) };
         let most = if self.is_timed { syntax.rows_per_insert() } else { self.count };
         let mut sent = 0;
         let mut values = Vec::new();
         while sent < self.count {
-            let (mut at, end) = (sent, self.count.min(sent + most));
+            let mut at = sent;
+            let end = self.count.min(sent + most);
             let done = conn.load(&load, &mut |take| {
                 values.clear();
                 at += 1;
@@ -115,7 +116,8 @@ impl<'v> Bulk<'_, 'v> {
     }
 
     fn insert(&self, conn: &mut Conn, table: &Table, range: std::ops::Range<usize>) -> Result<()> {
-        let (syntax, most_bytes) = (conn.syntax, conn.max_bytes());
+        let syntax = conn.syntax;
+        let most_bytes = conn.max_bytes();
         let most = statements::rows_per_insert(syntax, table, self.new);
         let mut send = |rows: usize, values: &[Value<'_>]| {
             let done = match rows {
@@ -129,7 +131,9 @@ impl<'v> Bulk<'_, 'v> {
             done.map(drop).map_err(|error| self.encoder.blame(error))
         };
         let room = (most.min(range.len()) + 1) * table.def.fields.len();
-        let (mut values, mut rows, mut bytes) = (Vec::with_capacity(room), 0, 0);
+        let mut values = Vec::with_capacity(room);
+        let mut rows = 0;
+        let mut bytes = 0;
         for at in range {
             let start = values.len();
             self.append(&mut values, at)?;
@@ -137,9 +141,11 @@ impl<'v> Bulk<'_, 'v> {
             if rows == most || rows > 0 && bytes + size > most_bytes {
                 send(rows, &values[..start])?;
                 values.drain(..start);
-                (rows, bytes) = (0, 0);
+                rows = 0;
+                bytes = 0;
             }
-            (rows, bytes) = (rows + 1, bytes + size);
+            rows += 1;
+            bytes += size;
         }
         send(rows, &values)
     }

@@ -118,7 +118,8 @@ impl Condition {
                 only
             }
             (left, right) => {
-                let ((mut all, left_depth), (more, right_depth)) = (links(left), links(right));
+                let (mut all, left_depth) = links(left);
+                let (more, right_depth) = links(right);
                 all.extend(more);
                 match left_depth.max(right_depth) {
                     depth @ ..=DEEPEST => Self::Chain(joint, all, depth),
@@ -189,7 +190,9 @@ impl<'a> Clause<'a, '_> {
         }
         match condition {
             Condition::Invalid(error) => return Err(error.clone()),
-            Condition::IsNull(position) => _ = self.sql.name(self.table.col(*position)).push(" IS NULL"),
+            Condition::IsNull(position) => {
+                self.sql.name(self.table.col(*position)).push(" IS NULL");
+            }
             Condition::Value(position, comparison, value) => {
                 let field = self.comparable(*position)?;
                 if field.converts {
@@ -200,7 +203,8 @@ impl<'a> Clause<'a, '_> {
                 self.sql.compared(&field).push(collation).push(comparison.symbol()).bind_operand(&field, value.clone());
             }
             Condition::Fields(left, comparison, right) => {
-                let (left, right) = (self.comparable(*left)?, self.comparable(*right)?);
+                let left = self.comparable(*left)?;
+                let right = self.comparable(*right)?;
                 if left.kind == Kind::Text && left.nocase != right.nocase {
                     let problem = "only one of these is `nocase`, so they cannot be compared";
                     return Err(
@@ -255,13 +259,16 @@ impl<'a> Clause<'a, '_> {
     }
 
     fn write_among(&mut self, position: usize, values: &[Value<'static>]) -> Result<()> {
-        let (field, syntax) = (self.comparable(position)?, self.sql.syntax);
+        let field = self.comparable(position)?;
+        let syntax = self.sql.syntax;
         if syntax.among(self.sql, &field, values) {
             return Ok(());
         }
         if self.packed && values.len() > 1 {
             let mut values = values.to_vec();
-            values.iter_mut().for_each(|value| syntax.dialect().adapt(&field, value));
+            for value in values.iter_mut() {
+                syntax.dialect().adapt(&field, value);
+            }
             let kind = if matches!(values[0], Value::Text(_)) { Kind::Text } else { field.kind };
             if let Some((before, rest)) = syntax.among_packed(kind).and_then(|template| template.split_once("{0}")) {
                 let (between, after) = rest.split_once("{1}").unwrap_or_default();
@@ -293,7 +300,9 @@ impl<'a> Clause<'a, '_> {
 
     fn write_not(&mut self, inner: &Condition) -> Result<()> {
         match inner {
-            Condition::IsNull(position) => _ = self.sql.name(self.table.col(*position)).push(" IS NOT NULL"),
+            Condition::IsNull(position) => {
+                self.sql.name(self.table.col(*position)).push(" IS NOT NULL");
+            }
             Condition::Value(position, Comparison::Eq, value)
                 if !self.table.def.fields[*position].nullable && self.table.def.fields[*position].secret.is_none() =>
             {

@@ -104,15 +104,16 @@ pub const fn column_field<S, T: Storable>(spec: &'static FieldSpec) -> Field<S, 
 #[cfg(feature = "json")]
 pub const fn json_field<S, T: json::JsonForm>(spec: &'static FieldSpec, nullable: bool) -> Field<S, T, Json> {
     let column = ColumnType { nullable, ..ColumnType::of(crate::value::Kind::Json) };
-    match nullable {
-        true => Field {
+    if nullable {
+        Field {
             spec,
             column,
             __encode: json::write_optional,
             __read: |row| row.read(json::read_optional),
             marker: PhantomData,
-        },
-        false => Field { spec, column, __encode: json::write, __read: |row| row.read(json::read), marker: PhantomData },
+        }
+    } else {
+        Field { spec, column, __encode: json::write, __read: |row| row.read(json::read), marker: PhantomData }
     }
 }
 

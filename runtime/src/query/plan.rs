@@ -52,7 +52,9 @@ pub(crate) fn page_of_raw_rows(
 ) -> Result<Sql<'static>> {
     let after = after.map(|key| {
         let mut row = vec![Value::Null; table.def.fields.len()];
-        table.def.key.iter().zip(key).for_each(|(&position, value)| row[position] = value.clone());
+        for (&position, value) in table.def.key.iter().zip(key) {
+            row[position] = value.clone();
+        }
         row
     });
     Plan { selected: Some(selected), after, limit, for_update, ..Plan::new(table.source) }.render(
@@ -149,7 +151,9 @@ impl Plan {
                 field.check_comparable()?;
                 syntax.extreme(&mut sql, field, matches!(output, Output::Max(_)));
             }
-            (_, None) => _ = sql.push("COUNT(*)"),
+            (_, None) => {
+                sql.push("COUNT(*)");
+            }
         }
         if self.distinct || self.for_update || self.limit.is_some() || self.offset > 0 {
             let columns = self.needed(measured.map(|field| field.position))?;
@@ -229,8 +233,12 @@ impl Plan {
         let count = |rows: u64| Value::Int(i64::try_from(rows).unwrap_or(i64::MAX));
         match limit {
             // That of `first` or `one`. PostgreSQL would plan anew at every call for a placeholder.
-            Some(own @ ..=2) if limit != self.limit => _ = sql.push([" LIMIT 0", " LIMIT 1", " LIMIT 2"][own as usize]),
-            _ if cut => _ = sql.push(" LIMIT ").push(syntax.unseen()).bind(count(limit.unwrap_or(u64::MAX))),
+            Some(own @ ..=2) if limit != self.limit => {
+                sql.push([" LIMIT 0", " LIMIT 1", " LIMIT 2"][own as usize]);
+            }
+            _ if cut => {
+                sql.push(" LIMIT ").push(syntax.unseen()).bind(count(limit.unwrap_or(u64::MAX)));
+            }
             _ => {}
         }
         if self.offset > 0 {
@@ -273,7 +281,9 @@ impl Plan {
 
     /// The rows that come after `row` in the full order.
     fn beyond(&self, row: &[Value<'static>], table: &Table) -> Result<Condition> {
-        let (mut any, mut tied, mut range) = (Condition::NONE, Condition::ALL, None);
+        let mut any = Condition::NONE;
+        let mut tied = Condition::ALL;
+        let mut range = None;
         for &(position, descending) in self.full_order()?.iter() {
             let field = &self.source.def.fields[position];
             let mut value = field.operand(Ok(row[position].borrowed()))?;

@@ -87,7 +87,9 @@ pub(crate) fn each_raw_row(
     sql: &str,
     each: &mut dyn FnMut(&mut dyn RawRow) -> Result<()>,
 ) -> Result<u64> {
-    let (statement, mut matched, mut lost) = (Checked::new(handle, sql, &())?, 0, None::<Error>);
+    let statement = Checked::new(handle, sql, &())?;
+    let mut matched = 0;
+    let mut lost = None::<Error>;
     handle.connect(statement.access(), &mut |conn| {
         // Rows that were passed on must not come again.
         lost.take().map_or(Ok(()), Err)?;
@@ -103,8 +105,10 @@ pub(super) fn fetch<T: FromRow>(handle: Handle<'_>, sql: &str, params: &dyn Para
 }
 
 pub(super) fn call<T: FromRow>(handle: Handle<'_>, name: &str, params: &dyn Params) -> Result<Vec<T>> {
-    let (syntax, names) = (handle.db.syntax(), handle.names());
-    let (routine, mut verb) = (crate::def::TableName { database: names.rules.database.as_deref(), table: name }, "");
+    let syntax = handle.db.syntax();
+    let names = handle.names();
+    let routine = crate::def::TableName { database: names.rules.database.as_deref(), table: name };
+    let mut verb = "";
     names.dialect.check_name(name)?;
     let params = Checked::new(handle, "SELECT", params)?.params;
     handle.connect(Access::Read, &mut |conn| syntax.call(conn, routine).map(|found| verb = found))?;
@@ -128,7 +132,8 @@ fn read<T: FromRow>(handle: Handle<'_>, statement: &Checked<'_>) -> Result<Vec<T
     let mut rows = Vec::new();
     handle.run(statement.access(), &mut |conn, names| {
         rows.clear();
-        let (mut layout, mut column_names) = (Vec::new(), None);
+        let mut layout = Vec::new();
+        let mut column_names = None;
         let cipher = matches!(T::__shape(), Shape::Source(_)).then(|| handle.db.cipher()).flatten();
         let mut each = |row: &mut dyn RawRow| {
             if rows.is_empty() {

@@ -109,7 +109,8 @@ pub(super) fn get(
     let [position] = source.def.key else {
         return quick(handle, source, Quick::Get, &key_values(handle, source, key)?, sink);
     };
-    let (field, mut given) = (&source.def.fields[*position], Ok(Value::Null));
+    let field = &source.def.fields[*position];
+    let mut given = Ok(Value::Null);
     key(&mut |value| given = value);
     if let Ok(number @ Value::Int(_)) = &given {
         return quick(handle, source, Quick::Get, std::slice::from_ref(number), sink);
@@ -135,7 +136,8 @@ pub(super) fn all(handle: Handle<'_>, source: &'static SourceId, sink: &mut dyn 
 
 /// The body of a `get_by_` function. NULL is never unique, so `None` finds nothing.
 pub fn get_by<S: Source>(db: &impl Executor, finder: usize, values: &[&dyn ToValue]) -> Result<Option<S>> {
-    let (handle, mut found) = (db.__handle(), None);
+    let handle = db.__handle();
+    let mut found = None;
     quick(handle, S::__id(), Quick::Find(finder), &finder_values(handle, S::__id(), finder, values)?, &mut found)
         .map(|()| found)
 }
@@ -217,7 +219,8 @@ fn spelling(key: &[Value<'_>]) -> Vec<String> {
 
 pub(super) fn get_many<S: Source>(handle: Handle<'_>, keys: Values<'_, '_>) -> Result<Vec<S>> {
     let source = S::__id();
-    let (values, width) = (key_values(handle, source, keys)?, source.def.key.len());
+    let values = key_values(handle, source, keys)?;
+    let width = source.def.key.len();
     let mut places = HashMap::new();
     let mut distinct = Vec::new();
     for key in values.chunks(width) {

@@ -54,8 +54,11 @@ impl<S: Source, T, P: Source> Field<S, T, Reference<P>> {
         parents: impl IntoIterator<Item = &'p P>,
         other: Field<S, U, Reference<C>>,
     ) -> Result<Vec<Vec<C>>> {
-        let (handle, keys, far) = (db.__handle(), values_of(parents, key_of::<P>())?, key_of::<C>());
-        let (mut links, syntax) = (Plan::new(S::__id()), handle.db.syntax());
+        let handle = db.__handle();
+        let keys = values_of(parents, key_of::<P>())?;
+        let far = key_of::<C>();
+        let mut links = Plan::new(S::__id());
+        let syntax = handle.db.syntax();
         links.selected = Some(if self.position() == other.position() {
             vec![self.position()]
         } else {
@@ -63,7 +66,8 @@ impl<S: Source, T, P: Source> Field<S, T, Reference<P>> {
         });
         links.condition = Condition::among(self.position(), distinct(&keys));
         let statement = |names: &Names| {
-            let (link, target) = (names.table(S::__id())?, names.table(C::__id())?);
+            let link = names.table(S::__id())?;
+            let target = names.table(C::__id())?;
             let mut sql = links.render(syntax, link, Output::Rows(None))?;
             let inner = sql.finish();
             sql.push("SELECT ")
@@ -118,7 +122,8 @@ fn key_of<P: Source>() -> usize {
 }
 
 fn values_of<'r, S: Source>(rows: impl IntoIterator<Item = &'r S>, position: usize) -> Result<Vec<Value<'r>>> {
-    let (fields, mut all) = (S::__id().def.fields, Vec::new());
+    let fields = S::__id().def.fields;
+    let mut all = Vec::new();
     let value = |row: &'r S| {
         all.clear();
         Writer::collect(&mut all, |out| row.__write(out))
@@ -202,7 +207,8 @@ fn load<R>(
     layout: &[Cell],
     read: &dyn Fn(&mut Reader<'_>) -> Result<R>,
 ) -> Result<Vec<Vec<R>>> {
-    let (syntax, cipher) = (handle.db.syntax(), handle.db.cipher());
+    let syntax = handle.db.syntax();
+    let cipher = handle.db.cipher();
     let is_number = field.kind.range().is_some();
     let spelling = |mut key: Value<'_>| match key {
         Value::Int(number) if is_number => Spelling::Number(number),
@@ -227,8 +233,12 @@ fn load<R>(
         return Ok(groups);
     }
     handle.run(Access::Read, &mut |conn, names| {
-        groups.iter_mut().for_each(Vec::clear);
-        let (sql, mut last, mut next) = (statement(names)?, &[][..], 0);
+        for group in &mut groups {
+            group.clear();
+        }
+        let sql = statement(names)?;
+        let mut last = &[][..];
+        let mut next = 0;
         let mut each = |row: &mut dyn RawRow| {
             let key = match is_number.then(|| row.integer(index)) {
                 Some(Found::Is(number)) => Spelling::Number(number),

@@ -74,7 +74,8 @@ impl<'d, R> Stream<'d, R> {
         let Some(flow) = &self.flow else { return Ok(None) };
         if self.at == self.batch.len() {
             let Some(batch) = flow.next_batch()? else { return Ok(None) };
-            (self.batch, self.at) = (batch, 0);
+            self.batch = batch;
+            self.at = 0;
         }
         let start = self.at;
         self.at += self.layout.len();
@@ -95,8 +96,9 @@ impl<'d, R> Stream<'d, R> {
     /// The lifetime only keeps a stream within its transaction.
     #[cfg(feature = "tokio")]
     pub(super) fn detached(mut self) -> Stream<'static, R> {
-        let (flow, batch, layout) =
-            (self.flow.take(), std::mem::take(&mut self.batch), std::mem::take(&mut self.layout));
+        let flow = self.flow.take();
+        let batch = std::mem::take(&mut self.batch);
+        let layout = std::mem::take(&mut self.layout);
         Stream {
             flow,
             batch,
@@ -109,7 +111,9 @@ impl<'d, R> Stream<'d, R> {
     }
 
     fn end(&mut self) {
-        self.flow.take().inspect(|flow| flow.cancel());
+        if let Some(flow) = self.flow.take() {
+            flow.cancel();
+        }
     }
 }
 

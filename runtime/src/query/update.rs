@@ -134,7 +134,9 @@ impl Changes {
             let index = ready_to_store(syntax, table.cipher().as_deref(), &field, &mut value)?;
             sql.push(if at == 0 { "" } else { ", " }).name(field.col).push(" = ");
             match action {
-                Action::Set => _ = sql.bind(cut(*position, value)),
+                Action::Set => {
+                    sql.bind(cut(*position, value));
+                }
                 _ => {
                     sql.params.push(value);
                     syntax.add(&mut sql, &field, *action == Action::Subtract, &mut |sql| _ = sql.operand(&field));
@@ -153,7 +155,9 @@ impl Changes {
                         .push(" = ")
                         .bind(cut(field.position, field.operand(Value::now())?))
                 }
-                Role::Version => _ = raise_version(sql.push(", "), &field),
+                Role::Version => {
+                    raise_version(sql.push(", "), &field);
+                }
                 _ => {}
             }
         }

@@ -116,14 +116,16 @@ impl<'a> Subject<'a> {
         self.carry_default(conn, field, column, &mut found)?;
         let mut rows = None;
         if field.collation.map_or(field.nocase && !column.nocase, |name| name != column.collation) {
-            (found.aspects.nocase, found.needed) = (true, true);
+            found.aspects.nocase = true;
+            found.needed = true;
             found.words.push(
                 field.collation.map_or("ignore case".to_owned(), |name| format!("take its target's collation, {name}")),
             );
             rows = self.count_clashes(conn, field)?;
         }
         if field.role == Role::Auto && !column.auto {
-            (found.aspects.auto, found.needed) = (true, true);
+            found.aspects.auto = true;
+            found.needed = true;
             found.words.push("number new rows".to_owned());
         }
         found.aspects.auto |= column.auto && found.aspects.sql_type && field.kind.range().is_none();
@@ -198,7 +200,8 @@ impl<'a> Subject<'a> {
         column: &LiveColumn,
         found: &mut Findings,
     ) -> Result<()> {
-        let (syntax, dialect) = (conn.syntax, conn.syntax.dialect());
+        let syntax = conn.syntax;
+        let dialect = conn.syntax.dialect();
         let wanted = SqlType::spelled(dialect, self.def, field);
         let beyond = || Fault::Beyond(SqlType::bound(dialect, self.def, field));
         let unindexable = field.indexed && !syntax.can_index(&column.sql_type) && self.lacks_index_on(field);
@@ -228,7 +231,8 @@ impl<'a> Subject<'a> {
             && (older_build && holds_field
                 || fit == Fit::Wider && !unindexable && self.count_faulty(conn, field.col, &[beyond()])? == 0)
         {
-            let (label, constant) = (self.label(field.col), Self::constant(field));
+            let label = self.label(field.col);
+            let constant = Self::constant(field);
             self.notes.push(format!(
                 "{label} stays {}, as a newer build may need; `Consent::narrow({constant})` makes it {wanted}",
                 column.sql_type
@@ -254,7 +258,8 @@ impl<'a> Subject<'a> {
             Fit::Different => Some(Fault::Present),
             _ => Some(beyond()),
         });
-        (found.aspects.sql_type, found.needed) = (true, fit != Fit::Wider);
+        found.aspects.sql_type = true;
+        found.needed = fit != Fit::Wider;
         found.words.push(format!("from {} to {wanted}", column.sql_type));
         if let Some(domain) = &column.domain {
             found.words.push(format!("take over the rules of the domain {}", domain.name));
@@ -266,14 +271,16 @@ impl<'a> Subject<'a> {
     fn compare_nullability(&mut self, field: &'a FieldDef<'a>, column: &LiveColumn, found: &mut Findings) {
         let in_old_key = self.live.key.iter().any(|col| same_col(col, field.col));
         if field.nullable && !column.nullable && !in_old_key {
-            (found.aspects.nullability, found.needed) = (true, true);
+            found.aspects.nullability = true;
+            found.needed = true;
             found.words.push("allow NULL".to_owned());
             self.records.push(Entry::new(action::ALLOW_NULL, field.col, String::new()));
         } else if !field.nullable && column.nullable {
             let consented =
                 self.leaves.contains(&Leave::Narrow(field.position)) || self.def.key.contains(&field.position);
             if !consented && self.past.former(field.col, action::ALLOW_NULL).next().is_some() {
-                let (label, constant) = (self.label(field.col), Self::constant(field));
+                let label = self.label(field.col);
+                let constant = Self::constant(field);
                 self.notes.push(format!(
                     "{label} still allows NULL, as a newer build may need; `Consent::narrow({constant})` ends that"
                 ));
@@ -308,10 +315,12 @@ impl<'a> Subject<'a> {
 
     /// The columns that no field has.
     fn other_columns(&mut self, conn: &mut Conn) -> Result<()> {
-        let (def, live) = (self.def, self.live);
+        let def = self.def;
+        let live = self.live;
         for column in &live.columns {
             let named = |leave: &Leave| matches!(leave, Leave::DropCol(name) if same_col(self.past.current(name), &column.name));
-            let (consented, label) = (self.leaves.iter().any(named), self.label(&column.name));
+            let consented = self.leaves.iter().any(named);
+            let label = self.label(&column.name);
             match def.fields.iter().find(|field| same_col(field.col, &column.name)) {
                 Some(field) if consented => {
                     return Err(field.error(

@@ -95,7 +95,8 @@ impl<'a> Subject<'a> {
 
     /// `taken` are the names that a new index cannot have.
     pub fn compare_indexes(&mut self, conn: &mut Conn, taken: &mut Vec<String>) -> Result<()> {
-        let (def, live) = (self.def, self.live);
+        let def = self.def;
+        let live = self.live;
         for (at, index) in live.indexes.iter().enumerate() {
             taken.push(index.name.clone());
             let same = |wanted: &IndexDef| {
@@ -168,17 +169,14 @@ impl<'a> Subject<'a> {
 
     /// Drops the indexes and foreign keys that a column is in, so that none is silently left with fewer columns.
     pub fn drop_what_holds(&mut self, col: &str, phase: Phase) {
-        let (live, holds) = (self.live, |columns: &[String]| columns.iter().any(|other| same_col(other, col)));
-        live.foreign_keys
-            .iter()
-            .enumerate()
-            .filter(|(_, key)| holds(&key.columns))
-            .for_each(|(at, _)| self.drop_foreign_key(at, ""));
-        live.indexes
-            .iter()
-            .enumerate()
-            .filter(|(_, index)| holds(&index.columns))
-            .for_each(|(at, index)| self.drop_index(at, index, phase));
+        let live = self.live;
+        let holds = |columns: &[String]| columns.iter().any(|other| same_col(other, col));
+        for (at, _) in live.foreign_keys.iter().enumerate().filter(|(_, key)| holds(&key.columns)) {
+            self.drop_foreign_key(at, "");
+        }
+        for (at, index) in live.indexes.iter().enumerate().filter(|(_, index)| holds(&index.columns)) {
+            self.drop_index(at, index, phase);
+        }
         let may_be_replaced = self.leaves.contains(&Leave::ChangeKey) || live.generated_key().is_some();
         let key_is_replaced = !self.def.key.is_empty() && may_be_replaced;
         if holds(&live.key) && !key_is_replaced {
@@ -203,7 +201,8 @@ impl<'a> Subject<'a> {
 
     /// `retyped` are the columns that no foreign key may have at either end while they change.
     pub fn compare_references(&mut self, conn: &mut Conn, retyped: &[Retyped<'_>]) -> Result<()> {
-        let (def, live) = (self.def, self.live);
+        let def = self.def;
+        let live = self.live;
         for field in def.fields {
             let declared = self.foreign_key(field);
             for (at, key) in
@@ -242,9 +241,10 @@ impl<'a> Subject<'a> {
         let is_recorded_as_lifted =
             self.past.former(field.col, action::LIFTED).last().is_some_and(|record| !record.is_empty());
         let Some(at) = self.foreign_key(field) else {
-            step = match live.ignores_references {
-                true => step.refused("the table's storage engine has no foreign keys; convert it to InnoDB"),
-                false => step.depending_on(self.count_orphans(conn, field)?, MEND_ORPHANS),
+            step = if live.ignores_references {
+                step.refused("the table's storage engine has no foreign keys; convert it to InnoDB")
+            } else {
+                step.depending_on(self.count_orphans(conn, field)?, MEND_ORPHANS)
             };
             self.propose(Change::AddForeignKey(field.position), step);
             return Ok(());

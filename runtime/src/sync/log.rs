@@ -73,7 +73,8 @@ pub(super) fn create(syntax: &dyn Syntax, names: &Names) -> Vec<String> {
 
 fn insert(syntax: &'static dyn Syntax, action: &str, object: Object<'_>, detail: &str, pending: bool) -> String {
     let text = |text: &str| render(|out| syntax.dialect().text(out, text));
-    let (table, col) = (text(object.table.table), object.col.map_or("NULL".to_owned(), text));
+    let table = text(object.table.table);
+    let col = object.col.map_or("NULL".to_owned(), text);
     let mut sql = on_log(syntax, "INSERT INTO ", object.table.database);
     sql.push(" (").list(&Entry::COLS[1..7], ", ", |sql, col| sql.name(col));
     sql.push(&format!(

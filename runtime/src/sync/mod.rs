@@ -127,9 +127,12 @@ fn apply(conn: &mut Conn, database: Option<&str>, plan: &Plan, reseals: &[planne
     let encrypts = reseals.iter().flat_map(|(_, fields)| fields).any(|field| field.contents == Contents::Plaintext);
     // Only renames and encryption cannot do without the log.
     let needs_log = encrypts || !renames.is_empty();
-    let write_log = |conn: &mut Conn, statements: &[String]| match needs_log {
-        true => statements.iter().try_for_each(|sql| conn.command(sql).map(drop)),
-        false => log::write_if_allowed(conn, statements),
+    let write_log = |conn: &mut Conn, statements: &[String]| {
+        if needs_log {
+            statements.iter().try_for_each(|sql| conn.command(sql).map(drop))
+        } else {
+            log::write_if_allowed(conn, statements)
+        }
     };
     write_log(conn, &plan.records)?;
     let broken = |conn: &mut Conn| -> Result<u64> {

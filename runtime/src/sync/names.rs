@@ -62,7 +62,8 @@ impl Db {
     pub fn rename_col<S: Source>(&self, field: impl Into<AnyField<S>>, name: &str) -> Result<()> {
         let field = &S::__id().def.fields[field.into().position()];
         let renamed = self.change_schema(&mut |conn, names| {
-            let (table, cols) = (names.resolve(S::__id()), field.with_blind_index(name));
+            let table = names.resolve(S::__id());
+            let cols = field.with_blind_index(name);
             cols.iter().try_for_each(|(position, name)| names.check_col_is_free(table, *position, name))?;
             let objects = cols.iter().map(|(position, name)| {
                 (Object { table: table.name(), col: Some(table.col(*position)) }, name.as_str())
@@ -125,7 +126,8 @@ pub(super) fn rename(conn: &mut Conn, names: &Names, renames: &[(Object<'_>, &st
 
 fn check_rename(conn: &mut Conn, names: &Names, object: Object<'_>, to: &str) -> Result<()> {
     names.dialect.check_name(to)?;
-    let (syntax, table) = (conn.syntax, object.table);
+    let syntax = conn.syntax;
+    let table = object.table;
     let from = object.col.unwrap_or(table.table);
     let columns = syntax.column_names(conn, table)?;
     if columns.is_empty() {

@@ -191,7 +191,9 @@ impl Plan {
             true => has(Phase::Rewrite).then_some("Only a sync can rewrite values"),
         };
         let comment = |script: &mut String, text: &str| {
-            text.split(['\n', '\r']).for_each(|line| _ = writeln!(script, "-- {line}"))
+            for line in text.split(['\n', '\r']) {
+                let _ = writeln!(script, "-- {line}");
+            }
         };
         let run = |script: &mut String, statements: &[String]| {
             for sql in statements {
@@ -203,7 +205,9 @@ impl Plan {
                 if obstacle.is_none() { script.extend([&statement, "\n"]) } else { comment(script, &statement) }
             }
         };
-        obstacle.inspect(|reason| comment(&mut script, &format!("{reason}, so all statements are commented out.")));
+        if let Some(reason) = obstacle {
+            comment(&mut script, &format!("{reason}, so all statements are commented out."));
+        }
         run(&mut script, &self.frame[0]);
         run(&mut script, &self.records);
         let write = |script: &mut String, steps: &[Step]| {

@@ -35,13 +35,15 @@ pub(super) fn plan(
     let syntax = conn.syntax;
     let mut plan =
         Plan { frame: syntax.script_frame(names.rules.database.as_deref()), ..Plan::empty(syntax.dialect()) };
-    let (owners, readers) = (schema.tables(names)?, schema.second_views(names)?);
+    let owners = schema.tables(names)?;
+    let readers = schema.second_views(names)?;
     if let Some((source, _)) =
         consent.within.iter().find(|(source, _)| !owners.iter().any(|table| table.source == *source))
     {
         return Err(source.def.error(ErrorKind::Schema, "the consent names it, but the schema does not"));
     }
-    let (mut tables, mut lives) = (Vec::new(), Vec::new());
+    let mut tables = Vec::new();
+    let mut lives = Vec::new();
     for table in &owners {
         let (table, live) =
             locate(conn, names, table, &owners, &mut plan).map_err(|error| error.about(table.def.source, &[]))?;
@@ -143,7 +145,9 @@ fn locate(
     all: &[&Table],
     plan: &mut Plan,
 ) -> Result<(Table, Option<LiveTable>)> {
-    let (syntax, source, rules) = (conn.syntax, table.source, &names.rules);
+    let syntax = conn.syntax;
+    let source = table.source;
+    let rules = &names.rules;
     let declared = rules.table(source);
     // A name that is mapped at run time has no past in the struct.
     let former = table.def.renamed_from.iter().filter(|_| rules.mapped_table(source).is_none());
@@ -231,9 +235,10 @@ fn plan_rename(
     };
     plan.records.extend(verdict.unknown.iter().map(|old| log::record(syntax, action::RENAME, object(old), to)));
     plan.steps.extend(verdict.from.as_ref().map(|from| {
-        let step = match of_col {
-            true => Step::new(Phase::RenameCols, format!("rename the column `{}`.`{from}` to `{to}`", table.table)),
-            false => Step::new(Phase::RenameTables, format!("rename the table `{from}` to `{to}`")),
+        let step = if of_col {
+            Step::new(Phase::RenameCols, format!("rename the column `{}`.`{from}` to `{to}`", table.table))
+        } else {
+            Step::new(Phase::RenameTables, format!("rename the table `{from}` to `{to}`"))
         };
         Step { sql: log::rename(syntax, object(from), to), ..step }
     }));

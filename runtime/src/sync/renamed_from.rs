@@ -27,7 +27,8 @@ pub(super) fn decide(
             problem + "; drop or rename the one that is not wanted, or remove `renamed_from`",
         ))
     };
-    let (current, mut verdict) = (past.current(declared), Verdict::default());
+    let current = past.current(declared);
+    let mut verdict = Verdict::default();
     for old in former {
         let now = past.current(old);
         if past.has_renamed(old, declared) && (now != old || exists(current)?) {

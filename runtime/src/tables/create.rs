@@ -71,7 +71,8 @@ pub(crate) fn statements<'t>(
     taken: &mut Vec<String>,
 ) -> Result<Vec<(&'t Table, Vec<String>, bool)>> {
     let syntax = conn.syntax;
-    let (mut creations, mut references) = (Vec::new(), Vec::new());
+    let mut creations = Vec::new();
+    let mut references = Vec::new();
     for (at, &table) in tables.iter().enumerate() {
         let not_yet = |target| tables[at + 1..].iter().any(|later| later.name() == names.resolve(target).name());
         let forward = table.def.targets().filter(|(_, target)| !syntax.allows_forward_references() && not_yet(target));

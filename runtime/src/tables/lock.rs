@@ -22,7 +22,8 @@ impl Db {
     }
 
     fn in_turn(&self, conn: &mut Conn, work: &mut Work<'_>) -> Result<()> {
-        let (syntax, before) = (conn.syntax, Handle::of_db(self).names());
+        let syntax = conn.syntax;
+        let before = Handle::of_db(self).names();
         let database = before.rules.database.as_deref();
         let turn = self.take_turn_in_cluster(conn, database).map_err(|error| error.with_detail(Detail::NotSent))?;
         let mut locked = |conn: &mut Conn| {

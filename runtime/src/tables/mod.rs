@@ -124,7 +124,8 @@ fn truncate(conn: &mut Conn, table: &Table) -> Result<()> {
 }
 
 fn back_up(conn: &mut Conn, table: &Table, name: &str) -> Result<u64> {
-    let (syntax, from) = (conn.syntax, table.name());
+    let syntax = conn.syntax;
+    let from = table.name();
     let to = TableName { table: name, ..from };
     if !syntax.exists(conn, from)? {
         let missing = Error::new(ErrorKind::Schema, format!("there is no table `{}`", from.table));

@@ -55,9 +55,12 @@ impl Db {
 
     /// Drops the view of a source, if it exists. A table is never dropped by this.
     pub fn drop_view<S: Source>(&self) -> Result<()> {
-        self.on_schema_of::<S>(&mut |conn, table| match is_view(conn, table)? {
-            true => conn.command(&Sql::new(conn.syntax).push("DROP VIEW ").table(table.name()).finish()).map(drop),
-            false => Ok(()),
+        self.on_schema_of::<S>(&mut |conn, table| {
+            if is_view(conn, table)? {
+                conn.command(&Sql::new(conn.syntax).push("DROP VIEW ").table(table.name()).finish()).map(drop)
+            } else {
+                Ok(())
+            }
         })
     }
 
@@ -75,7 +78,8 @@ impl Db {
     pub fn drop_index<S: Source>(&self, name: &str) -> Result<()> {
         let dropped = self.alter_schema(&mut |conn, names| {
             let table = names.table(S::__id())?;
-            let (live, fields) = (inspect(conn, table)?, names.fields(table));
+            let live = inspect(conn, table)?;
+            let fields = names.fields(table);
             let changes =
                 Vec::from_iter(live.indexes.iter().position(|index| index.name == name).map(Change::DropIndex));
             conn.syntax
@@ -110,7 +114,8 @@ fn inspect(conn: &mut Conn, table: &Table) -> Result<LiveTable> {
 
 fn create_index(conn: &mut Conn, table: &Table, name: &str, positions: &[usize], unique: bool) -> Result<()> {
     conn.syntax.dialect().check_name(name)?;
-    let (live, fields) = (inspect(conn, table)?, positions.iter().map(|&position| table.field(position)));
+    let live = inspect(conn, table)?;
+    let fields = positions.iter().map(|&position| table.field(position));
     for field in fields.clone() {
         field.check_comparable()?;
         if live.column(field.col).is_some_and(|column| !conn.syntax.can_index(&column.sql_type)) {

@@ -47,7 +47,9 @@ impl Schema {
 
     /// The sources of both schemas.
     pub fn merge(mut self, other: &Self) -> Self {
-        other.sources.iter().for_each(|source| self.add(source));
+        for source in &other.sources {
+            self.add(source);
+        }
         self
     }
 
@@ -67,7 +69,8 @@ impl Schema {
 
     /// The sources that `tables` leaves out.
     pub(crate) fn second_views<'n>(&self, names: &'n Names) -> Result<Vec<&'n Table>> {
-        let (first, mut all) = (self.tables(names)?, self.all(names)?);
+        let first = self.tables(names)?;
+        let mut all = self.all(names)?;
         all.retain(|table| first.iter().all(|other| other.source != table.source));
         Ok(all)
     }

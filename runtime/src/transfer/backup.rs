@@ -93,8 +93,8 @@ impl Db {
     }
 
     fn name_of_backup(&self, folder: &Path) -> Result<PathBuf> {
-        let (connector, now) =
-            (self.connector(), Value::now().map_err(|reason| Error::new(ErrorKind::Io, reason.to_string()))?);
+        let connector = self.connector();
+        let now = Value::now().map_err(|reason| Error::new(ErrorKind::Io, reason.to_string()))?;
         let time: String = now.to_text().chars().take(19).filter(|character| !"-:".contains(*character)).collect();
         let name = connector.name().replace(|character: char| !character.is_alphanumeric() && character != '-', "_");
         let extension = if connector.place() == Place::Server { "sql" } else { "db" };

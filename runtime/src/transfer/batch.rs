@@ -30,26 +30,28 @@ impl<'a> Batch<'a> {
     }
 
     pub fn push(&mut self, row: Vec<Value<'static>>) {
-        (self.rows, self.bytes) = (self.rows + 1, self.bytes + row.iter().map(Value::wire_size).sum::<usize>());
+        self.rows += 1;
+        self.bytes += row.iter().map(Value::wire_size).sum::<usize>();
         self.values.extend(row);
     }
 
     /// Sends some of the rows, and returns how many the table took.
     pub fn send(&self, conn: &mut Conn, rows: std::ops::Range<usize>) -> Result<u64> {
-        let (syntax, width) = (conn.syntax, self.fields.len());
+        let syntax = conn.syntax;
+        let width = self.fields.len();
         let mut sql = Sql::new(syntax);
         sql.push("INSERT INTO ").table(self.table).rows(&self.fields, rows.len());
-        self.fields
-            .iter()
-            .filter(|field| field.role == Role::Auto)
-            .for_each(|key| syntax.keep_counter_ahead(&mut sql, self.table, key, None));
+        for key in self.fields.iter().filter(|field| field.role == Role::Auto) {
+            syntax.keep_counter_ahead(&mut sql, self.table, key, None);
+        }
         conn.execute(&sql.text, &self.values[rows.start * width..rows.end * width]).map(|outcome| outcome.rows)
     }
 
     /// Sends all rows, and forgets them unless that fails.
     pub fn flush(&mut self, conn: &mut Conn) -> Result<u64> {
         let stored = if self.rows > 0 { self.send(conn, 0..self.rows)? } else { 0 };
-        (self.rows, self.bytes) = (0, 0);
+        self.rows = 0;
+        self.bytes = 0;
         self.values.clear();
         Ok(stored)
     }

@@ -13,7 +13,8 @@ pub(super) fn field_of(dialect: Dialect, column: &LiveColumn, kind: Kind) -> Fie
             spec.size = u32::try_from(size).ok().filter(|size| *size > 0);
         }
         (SqlType::Decimal(whole @ ..=65, scale @ ..=30), Kind::Decimal) if (1..=65).contains(&(whole + scale)) => {
-            (spec.precision, spec.scale) = (Some((whole + scale) as u8), Some(scale as u8));
+            spec.precision = Some((whole + scale) as u8);
+            spec.scale = Some(scale as u8);
         }
         _ => {}
     }

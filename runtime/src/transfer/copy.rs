@@ -31,7 +31,8 @@ impl Db {
         Handle::of_db(self)
             .connect(Access::Read, &mut |conn| self.sources_to_copy(conn, schema).map(|found| sources = found))?;
         target.create_tables(&sources)?;
-        let (mut rows, mut begun) = (0, false);
+        let mut rows = 0;
+        let mut begun = false;
         Handle::of_db(self).connect(Access::Read, &mut |from| {
             super::once(&mut begun)?;
             let own = self.reload_on(from)?;
@@ -48,10 +49,13 @@ impl Db {
     }
 
     fn sources_to_copy(&self, conn: &mut Conn, schema: &Schema) -> Result<Schema> {
-        let (names, mut sources) = (self.reload_on(conn)?, Schema::new());
+        let names = self.reload_on(conn)?;
+        let mut sources = Schema::new();
         #[cfg(feature = "crypto")]
         for table in crate::crypto::built_in_tables().tables(&names)? {
-            conn.syntax.exists(conn, table.name())?.then(|| sources.add(table.source));
+            if conn.syntax.exists(conn, table.name())? {
+                sources.add(table.source);
+            }
         }
         for table in schema.tables(&names)? {
             match conn.syntax.inspect(conn, table.name())? {
@@ -69,7 +73,8 @@ impl Db {
 }
 
 fn copy_all((from, own): (&mut Conn, &Names), (to, theirs): (&mut Conn, &Names), sources: &Schema) -> Result<u64> {
-    let (syntax, tables) = (to.syntax, sources.tables(theirs)?);
+    let syntax = to.syntax;
+    let tables = sources.tables(theirs)?;
     let rows = to.atomically(|to| {
         let restore = syntax.defer_references(to, &tables.iter().map(|table| table.name()).collect::<Vec<_>>())?;
         let mut rows = 0;
@@ -98,7 +103,8 @@ fn copy(from: &mut Conn, original: &Table, to: &mut Conn, table: &Table) -> Resu
         return Err(table.def.error(ErrorKind::Schema, "its table in the other database has rows; empty it first"));
     }
     let written = |field: &FieldDef<'_>| !field.role.is_generated();
-    let (mut batch, mut rows) = (Batch::new(table.name(), table.fields().filter(written).collect()), 0);
+    let mut batch = Batch::new(table.name(), table.fields().filter(written).collect());
+    let mut rows = 0;
     let mut select = Sql::new(from.syntax);
     select.push("SELECT ").list(original.fields().filter(written), ", ", |sql, field| sql.name(field.col));
     from.query(&select.push(" FROM ").table(original.name()).finish(), &[], &mut |row| {

@@ -70,9 +70,11 @@ impl Export {
 
     /// As [`source`](Self::source), for the rows of a query and in its order.
     pub fn query<S: Source>(&self, db: &impl Executor, query: &Query<S>, out: impl Write) -> Result<u64> {
-        let (mut sink, handle) = (Sink::new(*self, out)?, db.__handle());
+        let mut sink = Sink::new(*self, out)?;
+        let handle = db.__handle();
         handle.on_table(S::__id(), Access::Read, &mut |conn, table| {
-            let (fields, cipher): (Vec<_>, _) = (table.fields().take(table.def.visible).collect(), table.cipher());
+            let fields: Vec<_> = table.fields().take(table.def.visible).collect();
+            let cipher = table.cipher();
             sink.names = fields.iter().map(|field| field.name.to_owned()).collect();
             sink.select(conn, &query.render(handle, table)?, &fields, &|field, value| {
                 if field.secret.is_some() { field.open(cipher.as_deref(), &value) } else { Ok(value) }
@@ -85,10 +87,8 @@ impl Export {
     pub fn table(&self, db: &impl Executor, table: &str, out: impl Write) -> Result<u64> {
         let mut sink = Sink::new(*self, out)?;
         db.__handle().run(Access::Read, &mut |conn, names| {
-            let (name, dialect) = (
-                TableName { database: names.rules.database.as_deref(), table: names.log.tables.current(table) },
-                names.dialect,
-            );
+            let name = TableName { database: names.rules.database.as_deref(), table: names.log.tables.current(table) };
+            let dialect = names.dialect;
             let live = inspect(conn, name)?;
             let fields: Vec<_> = live
                 .columns

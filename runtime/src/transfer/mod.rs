@@ -38,10 +38,9 @@ fn io_error(what: impl std::fmt::Display, error: &std::io::Error) -> Error {
 
 /// For work that has passed rows on, and so must not start again on a new connection.
 fn once(begun: &mut bool) -> crate::Result<()> {
-    match std::mem::replace(begun, true) {
-        true => {
-            Err(Error::new(ErrorKind::Connection, "the connection was lost before all rows were read; start again"))
-        }
-        false => Ok(()),
+    if std::mem::replace(begun, true) {
+        Err(Error::new(ErrorKind::Connection, "the connection was lost before all rows were read; start again"))
+    } else {
+        Ok(())
     }
 }

@@ -72,7 +72,8 @@ impl Calendar {
         let Some(colon) = text.find(':') else { return Some((self.date(text)?, Time::MIDNIGHT, 0)) };
         let (date, rest) = text.split_at(text[..colon].trim_end_matches(|digit: char| digit.is_ascii_digit()).len());
         let (clock, zone) = rest.split_at(rest.find(['Z', 'z', '+', '-', 'U', 'G']).unwrap_or(rest.len()));
-        let (date, (time, digits)) = (self.date(date.trim_end_matches(['T', 't']))?, time(clock)?);
+        let date = self.date(date.trim_end_matches(['T', 't']))?;
+        let (time, digits) = time(clock)?;
         let offset = match zone.trim_start_matches("UTC").trim_start_matches("GMT").replace(':', "").as_str() {
             "" | "Z" | "z" => String::new(),
             offset if offset.is_ascii() && offset.len() == 3 => format!("{offset}:00"),

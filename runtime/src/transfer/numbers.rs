@@ -133,7 +133,8 @@ pub(super) fn read(text: &str, mark: DecimalMark) -> Option<String> {
     let (mantissa, exponent) = unsigned.split_once(['e', 'E']).unwrap_or((unsigned, "0"));
     let (own, other) = if mark == DecimalMark::Point { ('.', ',') } else { (',', '.') };
     let (whole, fraction) = mantissa.split_once(own).unwrap_or((mantissa, ""));
-    let (whole, exponent) = (ungrouped(whole, other)?, exponent.parse::<i16>().ok()?);
+    let whole = ungrouped(whole, other)?;
+    let exponent = exponent.parse::<i16>().ok()?;
     if !is_digits(fraction) || whole.len() + fraction.len() == 0 || usize::from(exponent.unsigned_abs()) > MOST_DIGITS {
         return None;
     }

@@ -36,7 +36,8 @@ const fn days_in_month(year: i32, month: u8) -> u8 {
 
 /// The number spelled by `count` ASCII digits at `from`.
 const fn digits(text: &[u8], from: usize, count: usize) -> Option<u32> {
-    let (mut number, mut at) = (0, from);
+    let mut number = 0;
+    let mut at = from;
     while at < from + count {
         if at >= text.len() || !text[at].is_ascii_digit() {
             return None;
@@ -89,7 +90,8 @@ impl Date {
         let first = i32::try_from(days.checked_mul(400)? / 146_097).ok()?.max(1);
         let new_years = (first..).map_while(|year| Self::new(year, 1, 1));
         let new_year = new_years.take_while(|start| start.days_since_year_one() <= days).last()?;
-        let (year, mut left) = (i32::from(new_year.year), days - new_year.days_since_year_one());
+        let year = i32::from(new_year.year);
+        let mut left = days - new_year.days_since_year_one();
         for month in 1..=12 {
             let length = i64::from(days_in_month(year, month));
             if left < length {

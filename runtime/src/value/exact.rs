@@ -16,7 +16,9 @@ impl<'a> Digits<'a> {
     pub const fn parse(text: &'a str) -> Option<Self> {
         let bytes = text.as_bytes();
         let signed = matches!(bytes, [b'-', ..]);
-        let (mut start, mut point, mut end) = (signed as usize, bytes.len(), bytes.len());
+        let mut start = signed as usize;
+        let mut point = bytes.len();
+        let mut end = bytes.len();
         let mut at = start;
         while at < end {
             if bytes[at] == b'.' && point == end {
@@ -113,7 +115,8 @@ impl fmt::Display for Total {
             fraction if negative && fraction > 0 => (self.whole + 1, Self::ONE - fraction),
             fraction => (self.whole, fraction),
         };
-        let (whole, fraction) = (whole.unsigned_abs().to_string(), format!("{fraction:030}"));
+        let whole = whole.unsigned_abs().to_string();
+        let fraction = format!("{fraction:030}");
         f.write_str(&Digits { negative, whole: &whole, fraction: fraction.trim_end_matches('0') }.padded(0))
     }
 }

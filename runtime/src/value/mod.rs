@@ -140,7 +140,9 @@ impl Value<'_> {
 /// The usual text of a UUID.
 pub(crate) fn hyphenated(bytes: &[u8; 16]) -> String {
     let mut text = hex(bytes);
-    [20, 16, 12, 8].into_iter().for_each(|at| text.insert(at, '-'));
+    for at in [20, 16, 12, 8] {
+        text.insert(at, '-');
+    }
     text
 }
 

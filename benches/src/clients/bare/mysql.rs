@@ -22,7 +22,10 @@ pub fn open(url: &str) -> Outcome<Held> {
 
 // Moving each value out by its index is the crate's cheapest read.
 fn author(row: &mut Row) -> Option<Author> {
-    let (id, name, email, age) = (row.take(0)?, row.take(1)?, row.take(2)?, row.take(3)?);
+    let id = row.take(0)?;
+    let name = row.take(1)?;
+    let email = row.take(2)?;
+    let age = row.take(3)?;
     Some(Author { id, name, email, age, score: row.take(4)?, active: row.take(5)?, bio: row.take(6)? })
 }
 

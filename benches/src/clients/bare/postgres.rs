@@ -24,7 +24,10 @@ pub fn open(url: &str) -> Outcome<Held> {
 }
 
 fn author(row: Row) -> Author {
-    let (id, name, email, age) = (row.get(0), row.get(1), row.get(2), row.get(3));
+    let id = row.get(0);
+    let name = row.get(1);
+    let email = row.get(2);
+    let age = row.get(3);
     Author { id, name, email, age, score: row.get(4), active: row.get(5), bio: row.get(6) }
 }
 

@@ -20,7 +20,10 @@ pub fn open(url: &str) -> Outcome<Held> {
 }
 
 fn author(row: &Row<'_>) -> Result<Author> {
-    let (id, name, email, age) = (row.get(0)?, row.get(1)?, row.get(2)?, row.get(3)?);
+    let id = row.get(0)?;
+    let name = row.get(1)?;
+    let email = row.get(2)?;
+    let age = row.get(3)?;
     Ok(Author { id, name, email, age, score: row.get(4)?, active: row.get(5)?, bio: row.get(6)? })
 }
 
@@ -56,8 +59,8 @@ impl Client for Held {
                 Answer::Key(self.statement(Statement::Insert)?.insert((&row.name, row.amount, &row.note))?)
             }
             Call::InsertMany(rows) => {
-                let (transaction, mut insert) =
-                    (self.conn.unchecked_transaction()?, self.statement(Statement::InsertChunk)?);
+                let transaction = self.conn.unchecked_transaction()?;
+                let mut insert = self.statement(Statement::InsertChunk)?;
                 for chunk in rows.chunks(CHUNK) {
                     let values = chunk.iter().flat_map(|row| [&row.name as &dyn ToSql, &row.amount, &row.note]);
                     insert.execute(params_from_iter(values))?;

@@ -18,7 +18,8 @@ pub fn constant(source: &Source, position: usize) -> TokenStream {
         }
         None => (quote!(Plain), quote_spanned!(ty.span()=> __p::column_field::<_, #ty>), quote!()),
     };
-    let (storage, value) = (quote!(__rowsmith::bounds::#storage), quote!(#function(&#spec, #more)));
+    let storage = quote!(__rowsmith::bounds::#storage);
+    let value = quote!(#function(&#spec, #more));
     let (storage, value) = match (&field.settings.encrypted, field.settings.blind_index) {
         (None, _) => match &field.settings.references {
             Some((target, _)) => (quote!(__rowsmith::bounds::Reference<#target>), quote!(__p::marked(#value))),
@@ -35,12 +36,16 @@ pub fn constant(source: &Source, position: usize) -> TokenStream {
 
 /// Leaves out what is as usual, which keeps the expansion small.
 fn spec(source: &Source, field: &Field, position: usize) -> TokenStream {
-    let (settings, some) = (&field.settings, quote!(::core::option::Option::Some));
-    let (owner, name, col) = (&source.name, &field.name, &field.col.text);
-    let (plain, mut members) = (quote!(__p::FieldSpec::plain(#owner, #position, #name, #col)), TokenStream::new());
+    let settings = &field.settings;
+    let some = quote!(::core::option::Option::Some);
+    let owner = &source.name;
+    let name = &field.name;
+    let col = &field.col.text;
+    let plain = quote!(__p::FieldSpec::plain(#owner, #position, #name, #col));
+    let mut members = TokenStream::new();
     for (member, number) in [("size", settings.size), ("precision", settings.precision), ("scale", settings.scale)] {
-        let (member, number) =
-            (format_ident!("{member}"), number.map(|(number, _)| proc_macro2::Literal::u32_unsuffixed(number)));
+        let member = format_ident!("{member}");
+        let number = number.map(|(number, _)| proc_macro2::Literal::u32_unsuffixed(number));
         members.extend(number.map(|number| quote!(#member: #some(#number),)));
     }
     let expression = settings.expression.as_ref().map(|expression| quote!((#expression)));

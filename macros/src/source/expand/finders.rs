@@ -21,7 +21,9 @@ pub fn finders(source: &Source) -> TokenStream {
 }
 
 fn finder(source: &Source, number: usize, index: &Index, name: &str) -> TokenStream {
-    let (visibility, single, name) = (&source.visibility, name.starts_with("get"), format_ident!("{name}"));
+    let visibility = &source.visibility;
+    let single = name.starts_with("get");
+    let name = format_ident!("{name}");
     let fields: Vec<&Field> = index.fields.iter().map(|&position| &source.fields[position]).collect();
     let (idents, types): (Vec<_>, Vec<_>) = fields.iter().map(|field| (&field.ident, &field.ty)).unzip();
     let listed = fields.iter().map(|field| format!("`{}`", field.name)).collect::<Vec<_>>().join(" and ");

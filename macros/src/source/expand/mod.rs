@@ -17,7 +17,8 @@ use super::model::{Field, INDEX_SUFFIX, Index, Name, Source};
 pub fn expand(source: &Source) -> TokenStream {
     let Source { ident, krate, .. } = source;
     let constants = (0..source.fields.len()).map(|position| constants::constant(source, position));
-    let (finders, rules) = (finders::finders(source), rules::rules(source));
+    let finders = finders::finders(source);
+    let rules = rules::rules(source);
     let implementation = implementation(source);
     let (new_struct, new_impls) = new::new(source).unzip();
     quote! {
@@ -52,7 +53,9 @@ fn read(field: &Field) -> TokenStream {
 
 /// The statement that writes a field of `self`.
 fn write(source: &Source, field: &Field) -> TokenStream {
-    let (owner, constant, ident) = (&source.ident, &field.constant, &field.ident);
+    let owner = &source.ident;
+    let constant = &field.constant;
+    let ident = &field.ident;
     quote!(__out.field(#owner::#constant.__encode, &self.#ident);)
 }
 
@@ -65,9 +68,13 @@ fn one_or_tuple(items: Vec<TokenStream>) -> TokenStream {
 }
 
 fn implementation(source: &Source) -> TokenStream {
-    let (ident, table, fields) = (&source.ident, &source.table.text, &source.fields);
-    let (names, cols) = (fields.iter().map(|field| &field.name), fields.iter().map(|field| &field.col.text));
-    let (idents, reads) = (fields.iter().map(|field| &field.ident), fields.iter().map(read));
+    let ident = &source.ident;
+    let table = &source.table.text;
+    let fields = &source.fields;
+    let names = fields.iter().map(|field| &field.name);
+    let cols = fields.iter().map(|field| &field.col.text);
+    let idents = fields.iter().map(|field| &field.ident);
+    let reads = fields.iter().map(read);
     let writes = fields.iter().map(|field| write(source, field));
     let skipped = source.skipped.iter().map(|(ident, ty)| {
         let default = quote_spanned!(ty.span()=> ::core::default::Default::default());
@@ -77,7 +84,9 @@ fn implementation(source: &Source) -> TokenStream {
     let key_type = one_or_tuple(key().map(|Field { ty, .. }| quote!(#ty)).collect());
     let sole_key = sole_key(source);
     let read_key = one_or_tuple(key().map(read).collect());
-    let (definition, capacity, abilities) = (definition(source), ddl_capacity(source), abilities(source));
+    let definition = definition(source);
+    let capacity = ddl_capacity(source);
+    let abilities = abilities(source);
     quote! {
         #[automatically_derived]
         impl __rowsmith::Source for #ident {
@@ -120,22 +129,28 @@ fn implementation(source: &Source) -> TokenStream {
 }
 
 fn definition(source: &Source) -> TokenStream {
-    let (name, table, key) = (&source.name, &source.table.text, source.key());
-    let (constants, visible) = (source.fields.iter().map(|field| &field.constant), source.fields.len());
+    let name = &source.name;
+    let table = &source.table.text;
+    let key = source.key();
+    let constants = source.fields.iter().map(|field| &field.constant);
+    let visible = source.fields.len();
     let blind_indexes =
         source.blind_indexed().zip(visible..).map(|(Field { constant, col, renamed_from, .. }, position)| {
             let suffixed = |name: &Name| format!("{}{INDEX_SUFFIX}", name.text);
-            let (col, former) = (suffixed(col), renamed_from.iter().map(suffixed));
+            let col = suffixed(col);
+            let former = renamed_from.iter().map(suffixed);
             quote!(Self::#constant.__def().blind_index(#position, #col, &[#(#former),*]))
         });
     let stored =
         |index: &Index| index.fields.iter().map(|&position| source.indexed_position(position)).collect::<Vec<_>>();
     let indexes = source.stored_indexes().into_iter().map(|index| {
-        let (fields, unique) = (stored(index), index.unique);
+        let fields = stored(index);
+        let unique = index.unique;
         quote!(__p::IndexDef { fields: &[#(#fields),*], unique: #unique })
     });
     let finders = source.indexes.iter().map(stored).map(|fields| quote!(&[#(#fields),*]));
-    let (inserts, renamed_from) = (source.writes.insert, source.renamed_from.iter().map(|name| &name.text));
+    let inserts = source.writes.insert;
+    let renamed_from = source.renamed_from.iter().map(|name| &name.text);
     let read_only = !(source.writes.insert || source.writes.update || source.writes.delete);
     quote! {
         __p::TableDef {
@@ -160,7 +175,8 @@ fn ddl_capacity(source: &Source) -> usize {
     const INDEX: usize = 200;
     /// The target's names, the constraint's, and an SQL type taken from the target.
     const REFERENCE: usize = 2048;
-    let (table, col) = (2 * source.table.text.len(), |position: usize| 2 * source.fields[position].col.text.len() + 4);
+    let table = 2 * source.table.text.len();
+    let col = |position: usize| 2 * source.fields[position].col.text.len() + 4;
     let columns = source.fields.iter().enumerate().map(|(position, Field { settings, .. })| {
         let sql_type = settings.sql_type.iter().flatten().map(String::len).max().unwrap_or(0);
         let default = settings.default.as_ref().map_or(0, |default| default.room)

@@ -13,7 +13,9 @@ pub fn new(source: &Source) -> Option<(TokenStream, TokenStream)> {
     if given.len() == source.fields.len() {
         return None;
     }
-    let (owner, visibility, new) = (&source.ident, &source.visibility, format_ident!("New{}", source.ident));
+    let owner = &source.ident;
+    let visibility = &source.visibility;
+    let new = format_ident!("New{}", source.ident);
     let doc = format!("A `{}` to insert, without the fields that are filled in then.", source.name);
     let members = given.iter().map(|Field { docs, visibility, ident, name, ty, settings, .. }| {
         let for_new = &settings.for_new;
@@ -75,11 +77,9 @@ fn usual_traits(new: &Ident, fields: &[&Field]) -> TokenStream {
         let types = types.iter().map(|(_, ty)| ty);
         quote!(#[automatically_derived] impl #name for #new where #(for<'__a> #types: #name),*)
     };
-    let (clone, debug, equal) = (
-        header(quote!(::core::clone::Clone)),
-        header(quote!(::core::fmt::Debug)),
-        header(quote!(::core::cmp::PartialEq)),
-    );
+    let clone = header(quote!(::core::clone::Clone));
+    let debug = header(quote!(::core::fmt::Debug));
+    let equal = header(quote!(::core::cmp::PartialEq));
     let (idents, names): (Vec<_>, Vec<_>) = fields.iter().map(|field| (&field.ident, &field.name)).unzip();
     let shown = fields.iter().map(|Field { ident, settings, .. }| match settings.encrypted {
         Some(_) => quote!(::core::format_args!("<encrypted>")),

@@ -10,7 +10,8 @@ pub fn rules(source: &Source) -> TokenStream {
     let def = |Field { constant, .. }: &Field| quote!(#owner::#constant.__def());
     let mut checks: Vec<(Span, TokenStream)> = Vec::new();
     for field in &source.fields {
-        let (settings, stored) = (&field.settings, def(field));
+        let settings = &field.settings;
+        let stored = def(field);
         let def = if settings.encrypted.is_some() { quote!(#stored.plain()) } else { stored };
         checks.extend(settings.key.map(|span| (span, quote!(key(&#def)))));
         checks.extend(settings.role.filter(|(role, _)| *role != Role::Generated).map(|(role, span)| {

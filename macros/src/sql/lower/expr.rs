@@ -16,7 +16,8 @@ impl Lowered {
             Self { ty, tree: quote!(__q::Expr::#tree), loose: Vec::new(), aggregates: false, windows: false };
         for part in parts {
             whole.loose.extend(part.loose.iter().cloned());
-            (whole.aggregates, whole.windows) = (whole.aggregates || part.aggregates, whole.windows || part.windows);
+            whole.aggregates = whole.aggregates || part.aggregates;
+            whole.windows = whole.windows || part.windows;
         }
         whole
     }
@@ -102,24 +103,30 @@ impl Lower<'_> {
                 let Ok(ty) = syn::LitStr::new(ty, self.span).parse::<syn::Type>() else {
                     return mistake(name.at, format!("`{ty}` is not a Rust type"));
                 };
-                let (args, name) = (self.exprs(args)?, &name.text);
+                let args = self.exprs(args)?;
+                let name = &name.text;
                 self.foreign.push(name.clone());
-                args.iter().for_each(|arg| drop(self.check("readable", &[&arg.ty])));
-                let (stated, list) = (self.bind(quote_spanned!(self.span=> __q::stated::<#ty>())), trees(&args));
+                for arg in args.iter() {
+                    self.check("readable", &[&arg.ty]);
+                }
+                let stated = self.bind(quote_spanned!(self.span=> __q::stated::<#ty>()));
+                let list = trees(&args);
                 Lowered::of(stated, quote!(Foreign(#name, __q::kind_of::<#ty>, #list)), &args)
             }
             Form::Case(arms, otherwise) => self.case(None, arms, otherwise.as_deref())?,
             Form::Switch(value, arms, otherwise) => self.case(Some(value), arms, otherwise.as_deref())?,
             Form::InList(value, name) => {
-                let (checker, value) = (self.equality(value), self.expr(value)?);
+                let checker = self.equality(value);
+                let value = self.expr(value)?;
                 let (items, number) = self.operand(name, true)?;
                 let tree = &value.tree;
                 Lowered::of(self.check(checker, &[&value.ty, &items]), quote!(InList(&#tree, #number)), [&value])
             }
             Form::InQuery(value, query) => {
-                let (value, inner) =
-                    (self.expr(value)?, self.single_column(query, query.limit.is_some() || query.offset.is_some())?);
-                let (left, right) = (&value.tree, &inner.tree);
+                let value = self.expr(value)?;
+                let inner = self.single_column(query, query.limit.is_some() || query.offset.is_some())?;
+                let left = &value.tree;
+                let right = &inner.tree;
                 Lowered::of(
                     self.check("compare", &[&value.ty, &inner.ty]),
                     quote!(InQuery(&#left, &#right)),
@@ -128,7 +135,8 @@ impl Lower<'_> {
             }
             Form::Scalar(query) => {
                 let inner = self.single_column(query, false)?;
-                let (tree, certain) = (&inner.tree, self.gives_one_row(query));
+                let tree = &inner.tree;
+                let certain = self.gives_one_row(query);
                 let single = certain || query.limit.as_ref().and_then(whole_number) == Some(1);
                 Lowered::of(
                     self.check(if certain { "same" } else { "optional" }, &[&inner.ty]),
@@ -197,7 +205,8 @@ impl Lower<'_> {
             alias.map_or_else(|| self.owner(name), |alias| self.relation(alias))?;
         let (ty, tree) = match shape {
             Shape::Source(source) => {
-                let (field, text) = (self.field(source, name)?, &name.text);
+                let field = self.field(source, name)?;
+                let text = &name.text;
                 (self.check("field", &[&field]), quote!(Field(#number, #text)))
             }
             Shape::Derived(columns) => match columns.iter().position(|(known, _)| known.text == name.text) {
@@ -272,7 +281,8 @@ impl Lower<'_> {
         {
             ty = self.check("optional", &[&ty]);
         }
-        let (op, list) = (format_ident!("{}", function.op), trees(&lowered));
+        let op = format_ident!("{}", function.op);
+        let list = trees(&lowered);
         Ok(Lowered::of(ty, quote!(Call(__q::Op::#op, #list)), &lowered))
     }
 
@@ -332,10 +342,9 @@ impl Lower<'_> {
         let args = self.exprs(&call.args)?;
         let (order, mut parts) = self.terms(call.over.as_ref().map_or(&call.order, |window| &window.order), &[])?;
         let partition = self.exprs(call.over.iter().flat_map(|window| &window.partition))?;
-        partition
-            .iter()
-            .chain(args.iter().filter(|_| call.distinct))
-            .for_each(|key| drop(self.check("sortable", &[&key.ty])));
+        for key in partition.iter().chain(args.iter().filter(|_| call.distinct)) {
+            self.check("sortable", &[&key.ty]);
+        }
         parts.extend(args.iter().chain(&partition).cloned());
         let own = |relation: &usize| {
             self.scopes.last().is_some_and(|scope| scope.relations.iter().any(|own| own.number == *relation))
@@ -359,7 +368,9 @@ impl Lower<'_> {
         };
         let over = call.over.as_ref().map(|window| (trees(&partition), &window.frame));
         let over = over.map_or(quote!(None), |(partition, frame)| quote!(Some((#partition, #frame))));
-        let (op, distinct, list) = (format_ident!("{}", function.op), call.distinct, trees(&args));
+        let op = format_ident!("{}", function.op);
+        let distinct = call.distinct;
+        let list = trees(&args);
         let tree = quote!(Aggregate { op: __q::Op::#op, distinct: #distinct, args: #list, order: #order, over: ::core::option::Option::#over });
         let whole = Lowered::of(ty, tree, &parts);
         Ok(if call.over.is_some() {
@@ -375,11 +386,13 @@ impl Lower<'_> {
         terms: &[Term],
         named: &[(Option<Name>, Lowered)],
     ) -> Checked<(TokenStream, Vec<Lowered>)> {
-        let (mut trees, mut parts) = (Vec::new(), Vec::new());
+        let mut trees = Vec::new();
+        let mut parts = Vec::new();
         for Term { expr, descending, nulls_first } in terms {
             let key = self.key(expr, named)?;
             self.check("sortable", &[&key.ty]);
-            let (tree, reverses_nulls) = (&key.tree, *nulls_first == Some(*descending));
+            let tree = &key.tree;
+            let reverses_nulls = *nulls_first == Some(*descending);
             trees.push(quote!(__q::Term { expr: #tree, descending: #descending, reverses_nulls: #reverses_nulls }));
             parts.push(key);
         }
@@ -411,8 +424,8 @@ impl Lower<'_> {
 
     fn case(&mut self, value: Option<&Expr>, arms: &[(Expr, Expr)], otherwise: Option<&Expr>) -> Checked<Lowered> {
         let value = self.exprs(value)?;
-        let (tests, mut results) =
-            (self.exprs(arms.iter().map(|(test, _)| test))?, self.exprs(arms.iter().map(|(_, result)| result))?);
+        let tests = self.exprs(arms.iter().map(|(test, _)| test))?;
+        let mut results = self.exprs(arms.iter().map(|(_, result)| result))?;
         results.push(match otherwise {
             Some(otherwise) => self.expr(otherwise)?,
             None => self.leaf("null", quote!(Null)),
@@ -423,7 +436,8 @@ impl Lower<'_> {
                 None => self.check("condition", &[&test.ty]),
             };
         }
-        let (ty, lists) = (self.typed(Typing::Fold("merge"), &results), [&value, &tests, &results].map(trees));
+        let ty = self.typed(Typing::Fold("merge"), &results);
+        let lists = [&value, &tests, &results].map(trees);
         Ok(Lowered::of(ty, quote!(Case(#(#lists),*)), value.iter().chain(&tests).chain(&results)))
     }
 }

@@ -234,7 +234,9 @@ impl Lower<'_> {
     /// Binds what a function of the runtime makes of a parameter. Returns its type and its number.
     fn parameter(&mut self, name: &Name, make: impl FnOnce(&Ident, Span) -> TokenStream) -> Checked<(Ident, usize)> {
         let (argument, span) = self.argument(name)?;
-        let (ty, value, made) = (self.variable(), self.variable(), make(&argument, span));
+        let ty = self.variable();
+        let value = self.variable();
+        let made = make(&argument, span);
         self.code.push(quote!(let (#ty, #value) = #made;));
         self.bound.push(value);
         Ok((ty, self.bound.len() - 1))

@@ -101,7 +101,9 @@ impl Lower<'_> {
                 "FOR UPDATE needs one outermost SELECT of sources, without LEFT JOIN, DISTINCT, groups or windows",
             );
         }
-        let (mut outputs, mut loose, mut arms) = (first.outputs, first.loose, vec![first.tree]);
+        let mut outputs = first.outputs;
+        let mut loose = first.loose;
+        let mut arms = vec![first.tree];
         // A column may become NULL only in a later round of a recursion, so there is a pass for each.
 
         for _ in 0..if recursion.is_some() { outputs.len().min(8) } else { 1 } {
@@ -128,10 +130,9 @@ impl Lower<'_> {
                         ),
                     );
                 }
-                outputs
-                    .iter_mut()
-                    .zip(&arm.outputs)
-                    .for_each(|(output, other)| output.ty = self.check("merge", &[&output.ty, &other.ty]));
+                for (output, other) in outputs.iter_mut().zip(&arm.outputs) {
+                    output.ty = self.check("merge", &[&output.ty, &other.ty]);
+                }
                 arms.push(arm.tree);
                 loose.extend(arm.loose);
             }
@@ -139,13 +140,12 @@ impl Lower<'_> {
         let order = if single { first.order } else { self.union_order(query, &outputs)? };
         let [limit, offset] =
             [&query.limit, &query.offset].map(|count| count.as_ref().map(|count| self.row_count(count)).transpose());
-        let (limit, offset, all, for_update) = (
-            optional(limit?.as_ref()),
-            optional(offset?.as_ref()),
-            query.arms.iter().map(|(all, _)| all),
-            query.for_update,
-        );
-        let (recursive, recurses) = (query.recursive, recursion.is_some());
+        let limit = optional(limit?.as_ref());
+        let offset = optional(offset?.as_ref());
+        let all = query.arms.iter().map(|(all, _)| all);
+        let for_update = query.for_update;
+        let recursive = query.recursive;
+        let recurses = recursion.is_some();
         let tree = quote! {
             __q::Query {
                 with: &[#(#with),*], recursive: #recursive, recurses: #recurses, arms: &[#((#all, #arms)),*],
@@ -214,7 +214,8 @@ impl Lower<'_> {
                 (Shape::Derived(named_columns(&[], &outputs, &table.alias)?), quote!(Query(&#tree)))
             }
         };
-        let (number, alias) = (self.relations, table.alias.clone());
+        let number = self.relations;
+        let alias = table.alias.clone();
         self.relations += 1;
         self.first_source_reads += usize::from(matches!(shape, Shape::Source(0)));
         let Some(scope) = self.scopes.last_mut() else { return mistake(alias.at, "this is outside any statement") };
@@ -228,9 +229,11 @@ impl Lower<'_> {
     /// `whole` is the query, if this is its only `SELECT`: its order then sees what is in `FROM`.
     fn select(&mut self, select: &Select, whole: Option<&Query>, taker: Taker) -> Checked<Arm> {
         self.scopes.push(Scope::default());
-        let (mut joins, mut early) = (Vec::new(), Vec::new());
+        let mut joins = Vec::new();
+        let mut early = Vec::new();
         for join in &select.from {
-            let ((number, relation), left) = (self.table(&join.table, join.left)?, join.left);
+            let (number, relation) = self.table(&join.table, join.left)?;
+            let left = join.left;
             let on = join.on.as_ref().map(|on| self.condition(on, "ON")).transpose()?;
             let condition = optional(on.as_ref());
             joins.push(quote!(__q::Join { number: #number, relation: #relation, left: #left, on: #condition }));
@@ -238,11 +241,9 @@ impl Lower<'_> {
         }
         let filter = select.filter.as_ref().map(|filter| self.condition(filter, "WHERE")).transpose()?;
         let groups = select.groups.iter().map(|group| self.group(group, select)).collect::<Checked<Vec<_>>>()?;
-        self.scopes
-            .iter_mut()
-            .last()
-            .into_iter()
-            .for_each(|scope| scope.groups = groups.iter().map(|group| group.tree.to_string()).collect());
+        if let Some(scope) = self.scopes.iter_mut().last() {
+            scope.groups = groups.iter().map(|group| group.tree.to_string()).collect();
+        }
         let mut items: Vec<(Option<Name>, Lowered)> = Vec::new();
         let mut outputs = Vec::new();
         select.items.iter().try_for_each(|item| self.item(item, select, taker, &mut items, &mut outputs))?;
@@ -253,7 +254,9 @@ impl Lower<'_> {
         }
         let having = select.having.as_ref().map(|having| self.expr(having)).transpose()?;
         self.aliases.clear();
-        having.iter().for_each(|having| drop(self.check("condition", &[&having.ty])));
+        if let Some(having) = &having {
+            self.check("condition", &[&having.ty]);
+        }
         let terms = whole.map_or(&[][..], |query| &query.order);
         let (order, keys) = self.terms(terms, &items)?;
         if let (Some(at), Some(true)) =
@@ -262,7 +265,9 @@ impl Lower<'_> {
             return mistake(at, "HAVING cannot hold a window function; use a subquery");
         }
         if select.distinct {
-            items.iter().for_each(|(_, item)| drop(self.check("sortable", &[&item.ty])));
+            for (_, item) in items.iter() {
+                self.check("sortable", &[&item.ty]);
+            }
             let selected = |key: &Lowered| items.iter().any(|(_, item)| item.tree.to_string() == key.tree.to_string());
             if let Some((term, _)) = terms.iter().zip(&keys).find(|(_, key)| !selected(key)) {
                 return mistake(term.expr.at, "with DISTINCT, only what is selected can be ordered by");
@@ -281,8 +286,11 @@ impl Lower<'_> {
             scope.relations.iter().all(|relation| !relation.optional && matches!(relation.shape, Shape::Source(_)));
         let is_row_by_row = !grouped && !select.distinct && late.iter().all(|part| !part.windows);
         let lockable = plain_sources && is_row_by_row;
-        let (distinct, items, groups) = (select.distinct, trees(items.iter().map(|(_, item)| item)), trees(&groups));
-        let (filter, having) = (optional(filter.as_ref()), optional(having.as_ref()));
+        let distinct = select.distinct;
+        let items = trees(items.iter().map(|(_, item)| item));
+        let groups = trees(&groups);
+        let filter = optional(filter.as_ref());
+        let having = optional(having.as_ref());
         let tree = quote!(__q::Select { distinct: #distinct, items: #items, from: &[#(#joins),*], filter: #filter, groups: #groups, having: #having });
         Ok(Arm { tree, outputs, order, loose, lockable, is_row_by_row })
     }
@@ -333,7 +341,9 @@ impl Lower<'_> {
                 return mistake(at, "only the outermost SELECT can give a whole source; list the fields");
             }
             Shape::Source(source) => {
-                let (source, number, outer) = (source_alias(*source), relation.number, relation.optional);
+                let source = source_alias(*source);
+                let number = relation.number;
+                let outer = relation.optional;
                 let ty = self.bind(quote_spanned!(self.span=> __q::whole::<#source>()));
                 let ty = if outer { self.check("optional", &[&ty]) } else { ty };
                 let whole = Lowered {

@@ -39,7 +39,8 @@ impl Lower<'_> {
     }
 
     fn allows(&mut self, writes: &str) {
-        let (function, mut source) = (Ident::new(writes, self.span), source_alias(TARGET));
+        let function = Ident::new(writes, self.span);
+        let mut source = source_alias(TARGET);
         source.set_span(self.span);
         self.code.push(quote_spanned!(self.span=> __q::#function::<#source>();));
     }
@@ -60,7 +61,8 @@ impl Lower<'_> {
                 self.parameter(name, |value, span| quote_spanned!(span=> __q::assigned(#field, #value)))?;
             return Ok(Lowered::of(ty, quote!(Param(#number)), []));
         }
-        let (target, value) = (self.check("field", &[&field]), self.plain(value, "a value to store")?);
+        let target = self.check("field", &[&field]);
+        let value = self.plain(value, "a value to store")?;
         self.check("store", &[&target, &value.ty]);
         Ok(value)
     }
@@ -69,7 +71,8 @@ impl Lower<'_> {
         self.source(target)?;
         self.allows("inserts");
         check_distinct(fields.iter())?;
-        let (names, source) = (fields.iter().map(|field| &field.text).collect::<Vec<_>>(), source_alias(TARGET));
+        let names = fields.iter().map(|field| &field.text).collect::<Vec<_>>();
+        let source = source_alias(TARGET);
         self.rule(quote!(has_required::<#source>(&[#(#names),*])));
         let uneven = |at: usize, given: usize| {
             mistake(at, format!("{} fields are listed, and {given} values are given", fields.len()))
@@ -114,7 +117,8 @@ impl Lower<'_> {
         check_distinct(assignments.iter().map(|(field, _)| field))?;
         let mut values = Vec::new();
         for (at, (field, value)) in assignments.iter().enumerate() {
-            let (reads, value) = (self.first_source_reads, self.stored(field, value)?);
+            let reads = self.first_source_reads;
+            let value = self.stored(field, value)?;
             if self.first_source_reads > reads && !value.loose.is_empty() {
                 return mistake(field.at, READS_WHAT_IT_WRITES);
             }
@@ -133,8 +137,9 @@ impl Lower<'_> {
             }
             values.push(value);
         }
-        let (names, values, filter) =
-            (assignments.iter().map(|(field, _)| &field.text), trees(&values), self.condition(filter, "WHERE")?.tree);
+        let names = assignments.iter().map(|(field, _)| &field.text);
+        let values = trees(&values);
+        let filter = self.condition(filter, "WHERE")?.tree;
         Ok(quote!(Update(&[#(#names),*], #values, #filter)))
     }
 }

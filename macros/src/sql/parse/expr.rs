@@ -27,7 +27,8 @@ impl Parser {
 
     /// These chains are flat, so their length is no depth.
     fn chain(&mut self, word: &'static str, link: fn(&mut Self) -> Checked<Expr>) -> Checked<Expr> {
-        let (at, depth) = (self.at(), self.depth);
+        let at = self.at();
+        let depth = self.depth;
         let mut links = self.list(word, |parser| link(parser).inspect(|_| parser.depth = depth))?;
         Ok(if links.len() == 1 { links.remove(0) } else { operator(at, word, links) })
     }
@@ -42,7 +43,8 @@ impl Parser {
     }
 
     fn predicate(&mut self) -> Checked<Expr> {
-        let (at, left) = (self.at(), self.concatenation()?);
+        let at = self.at();
+        let left = self.concatenation()?;
         if let Some((_, name)) = COMPARISONS.into_iter().find(|(symbol, _)| self.eat(symbol)) {
             return Ok(operator(at, name, vec![left, self.concatenation()?]));
         }
@@ -68,9 +70,12 @@ impl Parser {
         if self.peek(0).class == Class::Param {
             return Ok(Expr { at, form: Form::InList(Box::new(left), self.take()) });
         }
-        self.enclosed(|parser| match parser.sees("SELECT") {
-            true => Ok(Expr { at, form: Form::InQuery(Box::new(left), Box::new(parser.query()?)) }),
-            false => Ok(operator(at, "IN", std::iter::once(left).chain(parser.list(",", Self::expr)?).collect())),
+        self.enclosed(|parser| {
+            if parser.sees("SELECT") {
+                Ok(Expr { at, form: Form::InQuery(Box::new(left), Box::new(parser.query()?)) })
+            } else {
+                Ok(operator(at, "IN", std::iter::once(left).chain(parser.list(",", Self::expr)?).collect()))
+            }
         })
     }
 
@@ -79,7 +84,8 @@ impl Parser {
     }
 
     fn sum(&mut self) -> Checked<Expr> {
-        let (at, mut left) = (self.at(), self.product()?);
+        let at = self.at();
+        let mut left = self.product()?;
         while let Some(sign) = ["+", "-"].into_iter().find(|sign| self.eat(sign)) {
             self.descend()?;
             left = if self.eat("INTERVAL") {
@@ -107,7 +113,8 @@ impl Parser {
     }
 
     fn product(&mut self) -> Checked<Expr> {
-        let (at, mut left) = (self.at(), self.unary()?);
+        let at = self.at();
+        let mut left = self.unary()?;
         while let Some(sign) = ["*", "/", "%"].into_iter().find(|sign| self.eat(sign)) {
             self.descend()?;
             left = operator(at, sign, vec![left, self.unary()?]);
@@ -176,7 +183,8 @@ impl Parser {
     }
 
     fn cast(&mut self) -> Checked<Form> {
-        let (at, value) = (self.at(), self.expr()?);
+        let at = self.at();
+        let value = self.expr()?;
         self.expect("AS")?;
         if self.eat("DECIMAL") || self.eat("NUMERIC") {
             let digits = self.enclosed(|parser| parser.list(",", Self::whole_number))?;
@@ -214,7 +222,8 @@ impl Parser {
         self.expect("(")?;
         let distinct = self.eat("DISTINCT");
         let none = self.sees(")") || name.text.eq_ignore_ascii_case("count") && !distinct && self.eat("*");
-        let (args, order) = (if none { Vec::new() } else { self.list(",", Self::expr)? }, self.order()?);
+        let args = if none { Vec::new() } else { self.list(",", Self::expr)? };
+        let order = self.order()?;
         self.expect(")")?;
         if self.eat("::") {
             if distinct || !order.is_empty() {
@@ -244,12 +253,14 @@ impl Parser {
 
     fn window(&mut self) -> Checked<Window> {
         let partition = if self.eat("PARTITION BY") { self.list(",", Self::expr)? } else { Vec::new() };
-        let (order, at) = (self.order()?, self.at());
+        let order = self.order()?;
+        let at = self.at();
         let mut frame = String::new();
         if self.eat("ROWS") {
-            let ((first, from), (last, to)) = match self.eat("BETWEEN") {
-                true => (self.bound()?, self.expect("AND").and_then(|()| self.bound())?),
-                false => (self.bound()?, (0, "CURRENT ROW".to_owned())),
+            let ((first, from), (last, to)) = if self.eat("BETWEEN") {
+                (self.bound()?, self.expect("AND").and_then(|()| self.bound())?)
+            } else {
+                (self.bound()?, (0, "CURRENT ROW".to_owned()))
             };
             if first > last || first == i64::MAX || last == i64::MIN {
                 return mistake(at, "this frame ends before it starts");

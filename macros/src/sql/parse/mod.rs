@@ -123,10 +123,12 @@ impl Parser {
 
     fn statement(&mut self) -> Checked<Statement> {
         if self.eat("INSERT INTO") {
-            let (target, fields) = (self.path()?, self.names()?);
-            let rows = match self.eat("VALUES") {
-                true => Rows::Values(self.list(",", |parser| parser.enclosed(|parser| parser.list(",", Self::expr)))?),
-                false => Rows::Query(Box::new(self.query()?)),
+            let target = self.path()?;
+            let fields = self.names()?;
+            let rows = if self.eat("VALUES") {
+                Rows::Values(self.list(",", |parser| parser.enclosed(|parser| parser.list(",", Self::expr)))?)
+            } else {
+                Rows::Query(Box::new(self.query()?))
             };
             Ok(Statement::Insert { target, fields, rows })
         } else if self.eat("UPDATE") {
@@ -164,7 +166,9 @@ impl Parser {
 
     fn query(&mut self) -> Checked<Query> {
         self.descend()?;
-        let (at, mut recursive, mut with) = (self.at(), false, Vec::new());
+        let at = self.at();
+        let mut recursive = false;
+        let mut with = Vec::new();
         if self.sees("WITH") && self.depth > 1 {
             return mistake(at, "write WITH at the start of the statement");
         } else if self.eat("WITH") {
@@ -175,7 +179,9 @@ impl Parser {
         while self.eat("UNION") {
             arms.push((self.eat("ALL"), self.select()?));
         }
-        let (order, limit, offset) = (self.order()?, self.after("LIMIT")?, self.after("OFFSET")?);
+        let order = self.order()?;
+        let limit = self.after("LIMIT")?;
+        let offset = self.after("OFFSET")?;
         self.depth -= 1;
         Ok(Query { at, with, recursive, arms, order, limit, offset, for_update: self.eat("FOR UPDATE") })
     }
@@ -189,7 +195,8 @@ impl Parser {
 
     fn order(&mut self) -> Checked<Vec<Term>> {
         let term = |parser: &mut Self| {
-            let (expr, descending) = (parser.expr()?, !parser.eat("ASC") && parser.eat("DESC"));
+            let expr = parser.expr()?;
+            let descending = !parser.eat("ASC") && parser.eat("DESC");
             let nulls_first =
                 if parser.eat("NULLS FIRST") { Some(true) } else { parser.eat("NULLS LAST").then_some(false) };
             Ok(Term { expr, descending, nulls_first })
@@ -200,7 +207,8 @@ impl Parser {
     fn select(&mut self) -> Checked<Select> {
         let at = self.at();
         self.expect("SELECT")?;
-        let (distinct, items) = (self.eat("DISTINCT"), self.list(",", Self::item)?);
+        let distinct = self.eat("DISTINCT");
+        let items = self.list(",", Self::item)?;
         let mut from = Vec::new();
         let mut joint = self.eat("FROM").then_some((false, false));
         while let Some((left, conditional)) = joint {

@@ -187,7 +187,8 @@ impl Renderer<'_> {
     fn case(&mut self, value: Option<&Expr>, tests: &[Expr], results: &[Expr]) -> Result<Part> {
         let results = self.exprs(results)?;
         let (mut results, ty) = self.choices(results);
-        let (otherwise, mut whole) = (results.pop().ok_or_else(unresolved)?, Part::text("(CASE"));
+        let otherwise = results.pop().ok_or_else(unresolved)?;
+        let mut whole = Part::text("(CASE");
         for (test, result) in tests.iter().zip(results) {
             let test = match value {
                 Some(value) => self.compare(Op::Eq, value, std::slice::from_ref(test))?,

@@ -173,7 +173,8 @@ pub(super) fn render(
         Statement::Query(query) => renderer.query(query, most)?,
         write => (renderer.write(write)?, Vec::new()),
     };
-    let (mut text, mut bindings) = (String::new(), Vec::new());
+    let mut text = String::new();
+    let mut bindings = Vec::new();
     for piece in whole.pieces {
         match piece {
             Piece::Text(piece) => text.push_str(&piece),

@@ -83,7 +83,9 @@ impl Renderer<'_> {
             for (at, (all, select)) in query.arms.iter().enumerate() {
                 let (part, types) = self.select(select, &Wanted { kinds: &kinds, ..*wanted }, Some(query.recurses))?;
                 kinds.resize(types.len(), None);
-                kinds.iter_mut().zip(&types).for_each(|(kind, ty)| *kind = joint([*kind, ty.kind]));
+                for (kind, ty) in kinds.iter_mut().zip(&types) {
+                    *kind = joint([*kind, ty.kind]);
+                }
                 if query.recurses {
                     self.with.truncate(own);
                     self.with.push(kinds.iter().map(|&kind| Type { kind, field: None }).collect());
@@ -100,8 +102,8 @@ impl Renderer<'_> {
                 );
             }
         }
-        let (whole, types) =
-            (Part::joined(arms, ""), kinds.iter().map(|&kind| Type { kind, field: None }).collect::<Vec<_>>());
+        let whole = Part::joined(arms, "");
+        let types = kinds.iter().map(|&kind| Type { kind, field: None }).collect::<Vec<_>>();
         if query.order.is_empty() {
             return Ok((whole, types));
         }

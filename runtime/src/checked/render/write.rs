@@ -100,7 +100,8 @@ impl Renderer<'_> {
 
     /// What is written, with the blind indexes and with the fields of these roles that are not listed.
     fn assignments(&mut self, fields: &[&str], values: &[Expr], stamped: &[Role]) -> Result<Vec<Assignment>> {
-        let (table, mut all) = (self.tables[0], Vec::new());
+        let table = self.tables[0];
+        let mut all = Vec::new();
         for (name, value) in fields.iter().zip(values) {
             let field = field_named(table, name)?;
             field.check_writable()?;

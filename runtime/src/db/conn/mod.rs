@@ -65,7 +65,8 @@ impl Conn {
     }
 
     fn run(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
-        let (bytes, limit) = (params.iter().map(Value::wire_size).sum::<usize>().max(sql.len()), self.max_bytes());
+        let bytes = params.iter().map(Value::wire_size).sum::<usize>().max(sql.len());
+        let limit = self.max_bytes();
         if bytes > limit {
             let largest = (0..params.len()).max_by_key(|&at| params[at].wire_size());
             return Err(too_large(bytes, limit).with_detail(largest.map_or(Detail::None, Detail::Param)));

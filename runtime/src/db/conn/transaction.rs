@@ -53,7 +53,8 @@ impl Conn {
     /// Undoes what `begin` started. This cannot fail: at worst the connection is not used again.
     pub fn rollback(&mut self) {
         if self.depth == 1 {
-            (self.depth, self.doomed) = (0, None);
+            self.depth = 0;
+            self.doomed = None;
             if !self.broken && self.control("ROLLBACK", false).is_err() && self.driver.in_transaction().unwrap_or(true)
             {
                 self.residue = Residue::Any;

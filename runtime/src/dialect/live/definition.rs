@@ -8,7 +8,10 @@ use crate::dialect::{Dialect, ddl, types};
 
 /// The entries between the outer parentheses exactly as they are written, and what follows them.
 pub(crate) fn entries(dialect: Dialect, create: &str) -> Option<(Vec<&str>, &str)> {
-    let (mut entries, mut depth, mut start, mut at) = (Vec::new(), 0_usize, 0, 0);
+    let mut entries = Vec::new();
+    let mut depth = 0_usize;
+    let mut start = 0;
+    let mut at = 0;
     for (_, token) in tokens(dialect, create) {
         at += token.len();
         match (token, depth) {
@@ -30,7 +33,9 @@ pub(crate) fn entries(dialect: Dialect, create: &str) -> Option<(Vec<&str>, &str
 
 /// The words of an entry. A part in parentheses counts as one, and each keeps a space that was before it.
 pub(crate) fn words(dialect: Dialect, entry: &str) -> Vec<String> {
-    let (mut words, mut depth, mut spaced) = (Vec::<String>::new(), 0_usize, false);
+    let mut words = Vec::<String>::new();
+    let mut depth = 0_usize;
+    let mut spaced = false;
     for (class, token) in tokens(dialect, entry) {
         match (class, words.last_mut()) {
             (_, Some(group)) if depth > 0 => group.push_str(token),

@@ -45,7 +45,8 @@ pub(crate) fn literal(dialect: Dialect, sql: &str) -> Literal {
 
 fn unescape(dialect: Dialect, quoted: &str) -> String {
     let mut characters = quoted.chars();
-    let (quote, _) = (characters.next(), characters.next_back());
+    let quote = characters.next();
+    let _ = characters.next_back();
     let mut text = String::new();
     while let Some(character) = characters.next() {
         text.extend(match character {
@@ -92,7 +93,8 @@ pub(crate) fn is_default(dialect: Dialect, sql: &str, field: &FieldDef<'_>, want
             }
         }
         (Literal::Text(text), DefaultValue::Text(wanted)) => {
-            let (stored, given) = (Value::Text(text.trim_end_matches("+00").into()), Value::Text(wanted.into()));
+            let stored = Value::Text(text.trim_end_matches("+00").into());
+            let given = Value::Text(wanted.into());
             match field.kind {
                 Kind::Date | Kind::DateTime | Kind::Instant => stored.read_date_time() == given.read_date_time(),
                 Kind::Time => stored.read_time() == given.read_time(),

@@ -16,8 +16,9 @@ fn integer(lowest: i128, highest: i128) -> Kind {
 impl LiveColumn {
     /// The kinds that its values may have, the likeliest first. Where there are several, only the rows can tell.
     pub fn kinds(&self, dialect: Dialect, table_is_ours: bool) -> Vec<Kind> {
-        let (name, sqlite, mysql) =
-            (self.sql_type.to_ascii_uppercase(), dialect == Dialect::Sqlite, dialect.is_mysql());
+        let name = self.sql_type.to_ascii_uppercase();
+        let sqlite = dialect == Dialect::Sqlite;
+        let mysql = dialect.is_mysql();
         let has = |words: &[&str]| words.iter().any(|word| name.contains(word));
         // SQLite holds as much whatever the name says.
         let loose = sqlite && !table_is_ours;

@@ -51,7 +51,8 @@ impl LiveColumn {
 
     /// Why the engine would store another value than this one, without a word.
     pub fn would_alter(&self, dialect: Dialect, value: &Value<'_>) -> Option<String> {
-        let (name, text) = (self.sql_type.to_ascii_lowercase(), value.to_text());
+        let name = self.sql_type.to_ascii_lowercase();
+        let text = value.to_text();
         match (dialect, value) {
             (_, Value::Null) => None,
             (Dialect::Sqlite, Value::Decimal(_))

@@ -141,8 +141,8 @@ impl SqlType {
         field: &FieldDef<'_>,
     ) -> Fit {
         let dialect = syntax.dialect();
-        let (stored, wanted) =
-            (Self::parse(dialect, &column.sql_type), Self::parse(dialect, &Self::spelled(dialect, table, field)));
+        let stored = Self::parse(dialect, &column.sql_type);
+        let wanted = Self::parse(dialect, &Self::spelled(dialect, table, field));
         if stored == wanted {
             return Fit::Same;
         }

@@ -113,10 +113,18 @@ impl MySql {
         };
         let add_key = if live.key.is_empty() { "ADD PRIMARY KEY" } else { "DROP PRIMARY KEY, ADD PRIMARY KEY" };
         match change {
-            Change::DropForeignKey(at) => _ = sql.push("DROP FOREIGN KEY ").name(&live.foreign_keys[*at].name),
-            Change::DropIndex(at) => _ = sql.push("DROP INDEX ").name(&live.indexes[*at].name),
-            Change::DropCheck(name) => _ = sql.push("DROP CONSTRAINT ").name(name),
-            Change::DropColumn(name) => _ = sql.push("DROP COLUMN ").name(name),
+            Change::DropForeignKey(at) => {
+                sql.push("DROP FOREIGN KEY ").name(&live.foreign_keys[*at].name);
+            }
+            Change::DropIndex(at) => {
+                sql.push("DROP INDEX ").name(&live.indexes[*at].name);
+            }
+            Change::DropCheck(name) => {
+                sql.push("DROP CONSTRAINT ").name(name);
+            }
+            Change::DropColumn(name) => {
+                sql.push("DROP COLUMN ").name(name);
+            }
             Change::SetKey => {
                 // A column that numbers itself must stay at the head of some index.
                 let displaced = live.columns.iter().find(|column| {

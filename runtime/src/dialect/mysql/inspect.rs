@@ -51,7 +51,8 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
 fn add_indexes(conn: &mut dyn Runner, table: TableName<'_>, live: &mut LiveTable) -> Result<()> {
     let select = "SELECT INDEX_NAME, COALESCE(COLUMN_NAME, ''), NON_UNIQUE = 0, INDEX_TYPE IN ('BTREE', 'HASH'), SUB_PART IS NOT NULL FROM information_schema.STATISTICS";
     for row in about(conn, select, table, "ORDER BY INDEX_NAME, SEQ_IN_INDEX")? {
-        let (name, column): (String, String) = (row.get(0)?, row.get(1)?);
+        let name: String = row.get(0)?;
+        let column: String = row.get(1)?;
         match live.indexes.iter_mut().find(|index| index.name == name) {
             _ if name == "PRIMARY" => live.key.push(column),
             Some(index) => {
@@ -149,7 +150,8 @@ pub(super) fn foreign_key(dialect: Dialect, entry: &str) -> Option<LiveForeignKe
     };
     let list = |names: &str| entries(dialect, names).map(|(names, _)| names.into_iter().map(unquote).collect());
     let on_delete = actions.split(|word| *word == "ON").find_map(|clause| clause.strip_prefix(&["DELETE"]));
-    let (name, table) = (unquote(name), unquote(table));
+    let name = unquote(name);
+    let table = unquote(table);
     let key = LiveForeignKey {
         name,
         columns: list(columns)?,

@@ -248,7 +248,8 @@ impl Syntax for MySql {
             // The column may be wider than the field. Moved to each end of 64 bits and back, a sum outside the
             // field's range overflows.
             Some((lowest, highest)) => {
-                let (up, down) = (i128::from(i64::MAX) - highest, i128::from(i64::MIN) - lowest);
+                let up = i128::from(i64::MAX) - highest;
+                let down = i128::from(i64::MIN) - lowest;
                 amount(sql.push("CAST(").name(field.col).push(" AS SIGNED)").push(sign));
                 sql.push(&format!(" + {up} - {up} + {down} - {down}"));
             }

@@ -29,7 +29,8 @@ fn set_key(table: &TableDef<'_>, live: &LiveTable) -> String {
 /// The clause that gives a column its field's type. No cast in it has a size, since that would cut values.
 fn retyping(table: &TableDef<'_>, field: &FieldDef<'_>, column: &LiveColumn, aspects: Aspects) -> String {
     let name = if aspects.sql_type { SqlType::spelled(POSTGRES, table, field) } else { column.sql_type.clone() };
-    let (from, to) = (SqlType::parse(POSTGRES, &column.sql_type), SqlType::parse(POSTGRES, &name));
+    let from = SqlType::parse(POSTGRES, &column.sql_type);
+    let to = SqlType::parse(POSTGRES, &name);
     let collation = match column.collation.as_str() {
         kept if !kept.is_empty() && !aspects.nocase && matches!(to, SqlType::Text(_)) => format!(" COLLATE {kept}"),
         _ => render(|out| types::collation(out, POSTGRES, field)),

@@ -13,7 +13,8 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Opt
     let sql = "SELECT relkind IN ('v', 'm'), COALESCE('fillfactor=100' = ANY (reloptions), FALSE) FROM pg_class \
                WHERE oid = to_regclass($1) AND relkind IN ('r', 'p', 'f', 'v', 'm')";
     let Some(entry) = about(conn, sql, table)?.pop() else { return Ok(None) };
-    let (columns, foreign_keys) = (columns(conn, table)?, foreign_keys(conn, table)?);
+    let columns = columns(conn, table)?;
+    let foreign_keys = foreign_keys(conn, table)?;
     let mut live =
         LiveTable { is_view: entry.get(0)?, is_ours: entry.get(1)?, columns, foreign_keys, ..LiveTable::default() };
     let checks = "SELECT k.conname, a.attname FROM pg_constraint k JOIN pg_attribute a ON a.attrelid = k.conrelid \
@@ -32,7 +33,8 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Opt
     }
     for (index, is_key) in indexes(conn, table)? {
         if is_key {
-            (live.key, live.definition) = (index.columns, index.name);
+            live.key = index.columns;
+            live.definition = index.name;
         } else {
             live.indexes.push(index);
         }
@@ -121,7 +123,8 @@ pub(super) fn indexes(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
                WHERE i.indrelid = to_regclass($1) ORDER BY c.relname, place";
     let mut indexes: Vec<(LiveIndex, bool)> = Vec::new();
     for row in about(conn, sql, table)? {
-        let (name, column) = (row.get(0)?, row.get(1)?);
+        let name = row.get(0)?;
+        let column = row.get(1)?;
         match indexes.last_mut() {
             Some((index, _)) if index.name == name => index.columns.push(column),
             _ => indexes.push((

@@ -28,7 +28,8 @@ pub(crate) const STALE_VERSION_MARK: &str = "rowsmith: stale version";
 /// Gives each `?` its number. SQL that has numbers already is left alone, and can use `?` as an operator.
 pub(crate) fn numbered(sql: &str) -> String {
     let is_numbered = |(class, token): (Class, &str)| class == Class::Word && token.starts_with('$');
-    let (translates, mut count) = (!tokens(Dialect::Postgres, sql).any(is_numbered), 0);
+    let translates = !tokens(Dialect::Postgres, sql).any(is_numbered);
+    let mut count = 0;
     tokens(Dialect::Postgres, sql).fold(String::with_capacity(sql.len()), |mut text, (_, token)| {
         if translates && token == "?" {
             count += 1;
@@ -221,7 +222,9 @@ impl Syntax for Postgres {
 
     fn returning(&self, sql: &mut Sql<'_>, key: &FieldDef<'_>) {
         match key.kind {
-            Kind::Int { bits: 64, .. } => _ = sql.push(" RETURNING ").name(key.col),
+            Kind::Int { bits: 64, .. } => {
+                sql.push(" RETURNING ").name(key.col);
+            }
             _ => guarded(sql.push(" RETURNING "), key, |sql| _ = sql.name(key.col)),
         }
     }

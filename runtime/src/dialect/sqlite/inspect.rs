@@ -77,7 +77,8 @@ fn indexes(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<LiveIndex>>
                WHERE i.origin <> 'pk' ORDER BY i.seq DESC, c.seqno";
     let mut indexes: Vec<LiveIndex> = Vec::new();
     for row in conn.rows(sql, table)? {
-        let (name, column) = (row.get(0)?, row.get(1)?);
+        let name = row.get(0)?;
+        let column = row.get(1)?;
         match indexes.last_mut() {
             Some(index) if index.name == name => index.columns.push(column),
             _ => indexes.push(LiveIndex {

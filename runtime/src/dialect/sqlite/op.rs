@@ -65,7 +65,8 @@ pub(super) fn template(op: Op, kind: Kind) -> &'static str {
 
 /// SQLite stores anything in any column.
 pub(super) fn guard(field: &FieldDef<'_>) -> String {
-    let (position, (precision, scale)) = (field.position, field.precision_and_scale());
+    let position = field.position;
+    let (precision, scale) = field.precision_and_scale();
     match (field.kind, field.kind.range(), field.size) {
         (_, Some((lowest, highest)), _) => {
             format!("rowsmith_fit({{0}}, {lowest}, {}, {position})", highest.min(i64::MAX.into()))

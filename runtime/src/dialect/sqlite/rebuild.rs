@@ -84,7 +84,8 @@ impl<'a> Definition<'a> {
     }
 
     fn apply(&mut self, change: &Change) {
-        let (table, live) = (self.table, self.live);
+        let table = self.table;
+        let live = self.live;
         match change {
             Change::AddColumn(position) => {
                 let field = &table.fields[*position];
@@ -151,7 +152,9 @@ pub(super) fn rebuild(table: &TableDef<'_>, live: &LiveTable, changes: &[Change]
     let columns = columns.iter().map(|entry| as_written(entry)).collect();
     let constraints = constraints.iter().flat_map(|entry| separate(as_written(entry))).collect();
     let mut definition = Definition { table, live, columns, constraints };
-    changes.iter().for_each(|change| definition.apply(change));
+    for change in changes {
+        definition.apply(change);
+    }
     let rowid_alias = definition.rowid_alias(changes);
     let body = [definition.columns, definition.constraints].concat().join(",");
 

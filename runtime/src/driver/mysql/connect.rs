@@ -29,7 +29,8 @@ fn options(host: &Host<'_>) -> OptsBuilder {
 
 #[cfg(feature = "tls")]
 fn encrypted(host: &Host<'_>, options: OptsBuilder, ipv4: bool) -> OptsBuilder {
-    let (tls, mode) = (&host.settings.tls, host.settings.tls.mode());
+    let tls = &host.settings.tls;
+    let mode = host.settings.tls.mode();
     let identity = tls
         .certificate
         .clone()

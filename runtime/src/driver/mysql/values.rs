@@ -8,7 +8,8 @@ use crate::value::{Date, Direct, Found, Time, Value};
 
 pub(super) fn to_mysql(value: &Value<'_>) -> mysql::Value {
     let date_time = |date: Date, time: Time| {
-        let ((year, month, day), (hour, minute, second, microsecond)) = (date.parts(), time.parts());
+        let (year, month, day) = date.parts();
+        let (hour, minute, second, microsecond) = time.parts();
         mysql::Value::Date(year as u16, month, day, hour, minute, second, microsecond)
     };
     match value {
@@ -125,7 +126,8 @@ fn from_mysql(value: mysql::Value, column: &mysql::Column) -> Value<'static> {
             match Time::new(hour, minute, second, microsecond).filter(|_| !negative && days == 0) {
                 Some(time) => Value::Time(time),
                 None => {
-                    let (sign, hours) = (if negative { "-" } else { "" }, u64::from(days) * 24 + u64::from(hour));
+                    let sign = if negative { "-" } else { "" };
+                    let hours = u64::from(days) * 24 + u64::from(hour);
                     Value::Text(format!("{sign}{hours:02}:{minute:02}:{second:02}.{microsecond:06}").into())
                 }
             }

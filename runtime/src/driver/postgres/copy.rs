@@ -19,7 +19,9 @@ const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
 
 pub(super) async fn send(client: &Client, statement: &Statement, types: &[u32], next: &mut NextRow<'_>) -> Sent<u64> {
     let types: Vec<Type> = types.iter().map(|oid| Type::from_oid(*oid).unwrap_or(Type::UNKNOWN)).collect();
-    let (mut sink, mut piece, mut rows) = (pin!(client.copy_in(statement).await?), HEADER.to_vec(), 0);
+    let mut sink = pin!(client.copy_in(statement).await?);
+    let mut piece = HEADER.to_vec();
+    let mut rows = 0;
     while next(&mut |values| row(&mut piece, values, &types)) {
         rows += 1;
         if piece.len() >= PIECE {
@@ -90,7 +92,8 @@ fn micros(time: Time) -> i64 {
 
 /// The count of digits, the power of the first, the sign, the scale, and then digits in base 10,000.
 fn numeric(Digits { negative, whole, fraction }: Digits<'_>) -> Option<Vec<u8>> {
-    let (before, after) = (whole.len().div_ceil(4), fraction.len().div_ceil(4));
+    let before = whole.len().div_ceil(4);
+    let after = fraction.len().div_ceil(4);
     let padded = format!("{whole:0>0$}{fraction:0<1$}", 4 * before, 4 * after);
     let digits =
         padded.as_bytes().chunks(4).map(|four| four.iter().fold(0, |digit, byte| 10 * digit + i16::from(byte - b'0')));

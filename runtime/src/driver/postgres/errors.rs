@@ -70,7 +70,8 @@ fn parameter(server: &DbError) -> Detail {
 
 fn from_server(server: &DbError) -> Error {
     use ErrorKind as Kind;
-    let (code, message) = (server.code().code(), server.message());
+    let code = server.code().code();
+    let message = server.message();
     let error = |kind: Kind| Error::new(kind, before_literal(message.to_owned()));
     let quoted = message.split_once('"').and_then(|(_, rest)| rest.rsplit_once('"')).map_or("", |(inside, _)| inside);
     if let Some(position) = quoted.strip_prefix(OUT_OF_RANGE_MARK).and_then(|position| position.parse().ok()) {

@@ -276,7 +276,9 @@ impl Connection for Open {
         }
         let done = self.command(&sql).map_err(|error| self.failed(&error));
         match (in_transaction, &done) {
-            (true, Ok(())) => _ = self.shield.get_or_insert_default(),
+            (true, Ok(())) => {
+                self.shield.get_or_insert_default();
+            }
             (true, Err(_)) => self.health = self.health.max(Health::RolledBack),
             (false, _) => self.shield = None,
         }

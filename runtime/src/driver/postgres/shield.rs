@@ -52,7 +52,9 @@ impl Shield {
             Nature::Locking => {
                 let mut hasher = DefaultHasher::new();
                 prepared.text.hash(&mut hasher);
-                params.iter().for_each(|value| value.to_text().hash(&mut hasher));
+                for value in params {
+                    value.to_text().hash(&mut hasher);
+                }
                 !self.locks.insert(hasher.finish())
             }
         };

@@ -220,7 +220,9 @@ fn distant(days: i64, time: Option<Time>) -> Option<Value<'static>> {
 /// The count of digits, the power of the first, the sign, the scale, and then digits in base 10,000.
 fn numeric(bytes: &[u8]) -> Option<Value<'static>> {
     let word = |at: usize| bytes.get(2 * at..2 * at + 2).map(|pair| u16::from_be_bytes([pair[0], pair[1]]));
-    let (power, sign, scale) = (i32::from(word(1)?.cast_signed()), word(2)?, usize::from(word(3)?));
+    let power = i32::from(word(1)?.cast_signed());
+    let sign = word(2)?;
+    let scale = usize::from(word(3)?);
     let mut text = String::with_capacity(24 + scale);
     match sign {
         0 => {}

@@ -173,7 +173,9 @@ mod tests {
         for size in 1..=sent.len() {
             let mut wire = Wire { renaming: Some(Renaming::default()), ..Wire::default() };
             let mut changed = Vec::new();
-            sent.chunks(size).for_each(|piece| wire.receive(piece, &mut changed));
+            for piece in sent.chunks(size) {
+                wire.receive(piece, &mut changed);
+            }
             assert_eq!(changed, [&key[..], &PARSE_COMPLETE, &parameters, &row, &ready].concat());
             assert_eq!((wire.process, wire.status, wire.is_settled()), (Some(258), Status::InTransaction, true));
         }

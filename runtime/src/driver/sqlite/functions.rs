@@ -39,7 +39,9 @@ pub(super) fn register(conn: &Connection) -> Result<()> {
         Ok(forms::convert(call.get_raw(1).as_str()?, stored.borrowed()).map_or(-1, |own| i8::from(own == stored)))
     })?;
     conn.create_scalar_function("rowsmith_like", 3, flags, |call| {
-        let (text, pattern, nocase) = (argument(call, 0), argument(call, 1), call.get(2)?);
+        let text = argument(call, 0);
+        let pattern = argument(call, 1);
+        let nocase = call.get(2)?;
         Ok((!text.is_null() && !pattern.is_null())
             .then(|| like(text.to_text().as_bytes(), pattern.to_text().as_bytes(), nocase)))
     })
@@ -112,7 +114,10 @@ fn plus(total: Total, value: &Value<'_>, subtract: bool) -> Option<Total> {
 
 /// `value, amount, subtract, digits before the point`.
 fn add(call: &Context<'_>) -> Result<Option<String>> {
-    let (value, amount, subtract, whole) = (argument(call, 0), argument(call, 1), call.get(2)?, call.get::<u8>(3)?);
+    let value = argument(call, 0);
+    let amount = argument(call, 1);
+    let subtract = call.get(2)?;
+    let whole = call.get::<u8>(3)?;
     if value.is_null() {
         return Ok(None);
     }
@@ -163,7 +168,8 @@ impl WindowAggregate<Running, Option<String>> for Sum {
 /// Matches UTF-8. Only the last `%` is ever returned to, which bounds the work by the product of the lengths.
 fn like(text: &[u8], pattern: &[u8], nocase: bool) -> bool {
     let after_character = |at: usize| (at + 1..text.len()).find(|&at| text[at] & 0xc0 != 0x80).unwrap_or(text.len());
-    let (mut at, mut rest) = (0, pattern);
+    let mut at = 0;
+    let mut rest = pattern;
     let mut last_wildcard = None;
     loop {
         let step = match (rest, text.get(at)) {

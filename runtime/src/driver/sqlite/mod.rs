@@ -204,7 +204,9 @@ impl Open {
 
     #[inline]
     fn run_statement(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
-        self.timer.iter().for_each(Timer::start);
+        if let Some(timer) = &self.timer {
+            timer.start();
+        }
         let mut statement = self.conn.prepare_cached(sql).map_err(translate)?;
         if statement.parameter_count() != params.len() {
             return Err(wrong_parameter_count(statement.parameter_count(), params.len()));
@@ -246,7 +248,9 @@ impl Connection for Open {
     }
 
     fn script(&mut self, sql: &str) -> Result<Outcome> {
-        self.timer.iter().for_each(Timer::start);
+        if let Some(timer) = &self.timer {
+            timer.start();
+        }
         let total_before = self.conn.total_changes();
         self.conn.execute_batch(sql).map_err(translate)?;
         Ok(self.outcome(total_before))

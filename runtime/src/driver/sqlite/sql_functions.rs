@@ -28,7 +28,9 @@ pub(super) fn register(conn: &Connection, flags: FunctionFlags) -> Result<()> {
             .map(|text| text.chars().map(|character| in_case(character, upper)).collect::<String>()))
     })?;
     conn.create_scalar_function("rowsmith_fit_decimal", 4, flags, |call| {
-        let (value, whole, scale) = (argument(call, 0), call.get::<u8>(1)?, call.get::<u8>(2)?);
+        let value = argument(call, 0);
+        let whole = call.get::<u8>(1)?;
+        let scale = call.get::<u8>(2)?;
         match Digits::parse(&value.to_text())
             .filter(|digits| digits.whole.len() <= whole.into() && digits.fraction.len() <= scale.into())
         {
@@ -43,7 +45,8 @@ pub(super) fn register(conn: &Connection, flags: FunctionFlags) -> Result<()> {
 
 /// One character for one, as servers do it: `ß` has no upper case.
 fn in_case(character: char, upper: bool) -> char {
-    let (mut uppers, mut lowers) = (character.to_uppercase(), character.to_lowercase());
+    let mut uppers = character.to_uppercase();
+    let mut lowers = character.to_lowercase();
     if upper { uppers.next().filter(|_| uppers.len() == 0) } else { lowers.next() }.unwrap_or(character)
 }
 
@@ -56,7 +59,8 @@ fn exact(call: &Context<'_>) -> Result<Option<String>> {
     let read =
         |index: usize| Option::<Decimal>::from_value(argument(call, index)).map_err(|reason| fail(&reason.to_string()));
     let (Some(left), Some(right)) = (read(1)?, read(2)?) else { return Ok(None) };
-    let (left, right) = (left.normalize(), right.normalize());
+    let left = left.normalize();
+    let right = right.normalize();
     // `Decimal` rounds where it runs out of digits, which shows in the scale.
     let keeping = |result: Option<Decimal>, scale: u32| {
         result.filter(|result| result.scale() >= scale || result.is_zero() && (left.is_zero() || right.is_zero()))

@@ -15,7 +15,8 @@ pub(super) struct Timer {
 
 impl Timer {
     pub fn install(conn: &mut rusqlite::Connection, timeout: Duration) -> rusqlite::Result<Self> {
-        let (epoch, started) = (Instant::now(), Arc::new(AtomicU64::new(0)));
+        let epoch = Instant::now();
+        let started = Arc::new(AtomicU64::new(0));
         let timer = Self { epoch, started: Arc::clone(&started) };
         conn.progress_handler(
             STEPS,

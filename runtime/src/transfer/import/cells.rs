@@ -82,7 +82,8 @@ impl Target<'_> {
     }
 
     fn read(&self, cell: &Cell, reading: Reading, options: &Import) -> Result<Value<'static>, String> {
-        let (field, text) = (self.field.plain(), cell.text.trim());
+        let field = self.field.plain();
+        let text = cell.text.trim();
         let not = |what: &str| format!("it is not {what}");
         Ok(match field.kind {
             Kind::Text if cell.text.is_empty() && cell.written == Written::Bare && field.nullable => Value::Null,
@@ -152,15 +153,14 @@ impl Target<'_> {
     fn number(&self, cell: &Cell, reading: Reading, options: &Import) -> Result<Value<'static>, String> {
         let mark = if cell.written == Written::Json { DecimalMark::Point } else { reading.mark };
         let plain = numbers::read(&self.digits_of(cell), mark).ok_or_else(|| {
-            match [DecimalMark::Point, DecimalMark::Comma]
-                .iter()
-                .any(|other| numbers::read(&cell.text, *other).is_some())
+            if [DecimalMark::Point, DecimalMark::Comma].iter().any(|other| numbers::read(&cell.text, *other).is_some())
             {
-                true => format!(
+                format!(
                     "it is not a number with a decimal {}, as the others are",
                     if mark == DecimalMark::Point { "point" } else { "comma" }
-                ),
-                false => "it is not a number".to_owned(),
+                )
+            } else {
+                "it is not a number".to_owned()
             }
         })?;
         let scale = match self.kind() {
@@ -190,8 +190,8 @@ impl Target<'_> {
 
     /// An engine would cut or round a second's fraction without a word.
     fn fitted(&self, time: Time, digits: usize, options: &Import) -> Result<Time, String> {
-        let ((hour, minute, second, microsecond), unit) =
-            (time.parts(), 10_u32.pow(6 - self.second_digits.min(6) as u32));
+        let (hour, minute, second, microsecond) = time.parts();
+        let unit = 10_u32.pow(6 - self.second_digits.min(6) as u32);
         let kept = Time::new(hour, minute, second, microsecond / unit * unit)
             .filter(|_| digits <= self.second_digits || options.rounding.is_some());
         kept.ok_or_else(|| {

@@ -72,23 +72,29 @@ impl<'f> File<'f> {
 
     /// The record and the delimiter that name the most columns.
     fn find_header(&mut self) -> Result<()> {
-        let (targets, line, mut best, mut failure) = (self.targets, self.options.header_line, 0, None);
+        let targets = self.targets;
+        let line = self.options.header_line;
+        let mut best = 0;
+        let mut failure = None;
         let stated = self.options.delimiter.map(check_delimiter).transpose()?;
         for delimiter in stated.as_ref().map_or(&b",;\t|"[..], std::slice::from_ref) {
-            let (mut records, mut found) = (self.records(Some(*delimiter))?, None);
+            let mut records = self.records(Some(*delimiter))?;
+            let mut found = None;
             let mut next = || records.next().map_err(|error| failure = failure.take().or(Some(error))).unwrap_or(None);
             let candidates = std::iter::from_fn(&mut next).skip_while(|record| Some(record.line) < line);
             for record in candidates.take(if line.is_some() { 1 } else { FIRST_RECORDS }) {
                 let count = named(targets, &record);
                 if count > best {
-                    (best, found) = (count, Some(record));
+                    best = count;
+                    found = Some(record);
                 }
                 if best == targets.len() {
                     break;
                 }
             }
             if found.is_some() {
-                (self.delimiter, self.header) = (Some(*delimiter), found);
+                self.delimiter = Some(*delimiter);
+                self.header = found;
             }
         }
         let names: Vec<&str> = targets.iter().map(|target| target.names[0]).collect();
@@ -108,7 +114,9 @@ impl<'f> File<'f> {
     /// What is above the header is passed over, so it must not be rows, or a header with rows of its own.
     fn check_above(&mut self, header: &Record) -> Result<()> {
         let filled = |record: &Record| record.cells.iter().filter(|cell| !cell.text.trim().is_empty()).count();
-        let (targets, width, mut records) = (self.targets, filled(header), self.records(self.delimiter)?);
+        let targets = self.targets;
+        let width = filled(header);
+        let mut records = self.records(self.delimiter)?;
         let mut is_first = true;
         while let Some(record) = records.next()?.filter(|record| record.line < header.line) {
             let is_title = std::mem::take(&mut is_first) && filled(&record) == 1;
@@ -148,7 +156,9 @@ impl<'f> File<'f> {
     }
 
     pub fn each_row(&mut self, each: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
-        let (header, options, width) = (self.header.clone().unwrap_or_default(), self.options, self.targets.len());
+        let header = self.header.clone().unwrap_or_default();
+        let options = self.options;
+        let width = self.targets.len();
         let mut positions = self.positions(header.line, header.cells.iter().map(|cell| cell.text.as_str()))?;
         // A file whose header has spaces around its names has them around its values too.
         let padded = header.cells.len() > 1
@@ -161,7 +171,8 @@ impl<'f> File<'f> {
             if line <= header.line {
                 continue;
             } else if own != keys {
-                (positions, keys) = (matcher.positions(line, own.iter().map(String::as_str))?, own);
+                positions = matcher.positions(line, own.iter().map(String::as_str))?;
+                keys = own;
             }
             if padded
                 && cells.iter().any(|cell| cell.written == Written::Bare && cell.text.trim_start().starts_with('"'))

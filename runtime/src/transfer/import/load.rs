@@ -37,16 +37,16 @@ pub(super) struct Loader<'l> {
 impl<'l> Loader<'l> {
     /// Sends the whole file, and returns how many rows the table took. With `defers`, references are checked last.
     pub fn all(&mut self, conn: &mut Conn, file: &mut File<'_>, defers: bool) -> Result<u64> {
-        (self.batch, self.rows, self.stored) = (Batch::new(self.name, Vec::new()), Vec::new(), 0);
+        self.batch = Batch::new(self.name, Vec::new());
+        self.rows = Vec::new();
+        self.stored = 0;
         let restore = if defers { conn.syntax.defer_references(conn, &[self.name])? } else { Vec::new() };
         file.each_row(&mut |row| self.add(conn, row))?;
         self.flush(conn)?;
         for key in self.live.foreign_keys.iter().filter(|_| defers) {
             let target = TableName { database: key.database.as_deref().or(self.name.database), table: &key.table };
-            let target_cols = match key.target_columns.is_empty() {
-                true => inspect(conn, target)?.key,
-                false => key.target_columns.clone(),
-            };
+            let target_cols =
+                if key.target_columns.is_empty() { inspect(conn, target)?.key } else { key.target_columns.clone() };
             if let Some(values) = dangling(conn, (self.name, &key.columns), (target, &target_cols))? {
                 let values: Vec<_> = values.iter().map(Value::to_text).collect();
                 let place = format!("column `{}`, value {:?}", key.columns.join("`, `"), values.join(", "));
@@ -61,7 +61,8 @@ impl<'l> Loader<'l> {
 
     /// The value that a row has for a target, unless the database is to give it one.
     fn value(&self, row: &Row, at: usize) -> Result<Option<Value<'static>>, String> {
-        let (target, given) = (&self.targets[at], &row.cells[at]);
+        let target = &self.targets[at];
+        let given = &row.cells[at];
         let value = given
             .iter()
             .flatten()
@@ -83,7 +84,8 @@ impl<'l> Loader<'l> {
     }
 
     fn add(&mut self, conn: &mut Conn, row: Row) -> Result<()> {
-        let (mut fields, mut values) = (Vec::<FieldDef<'l>>::new(), Vec::new());
+        let mut fields = Vec::<FieldDef<'l>>::new();
+        let mut values = Vec::new();
         for (at, target) in self.targets.iter().enumerate() {
             let refuse = |problem: &str| self.refusal(ErrorKind::InvalidValue, &row, at, problem);
             let Some(mut value) = self.value(&row, at).map_err(|problem| refuse(&problem))? else { continue };
@@ -120,7 +122,9 @@ impl<'l> Loader<'l> {
     fn check_readable(&self, row: &Row, fields: &[FieldDef<'_>], values: &[Value<'_>]) -> Result<()> {
         let Some((table, read)) = self.typed else { return Ok(()) };
         let mut whole: Vec<_> = table.def.fields.iter().map(|field| field.stand_in()).collect();
-        fields.iter().zip(values).for_each(|(field, value)| whole[field.position] = value.borrowed());
+        for (field, value) in fields.iter().zip(values) {
+            whole[field.position] = value.borrowed();
+        }
         let Err(error) = read(&mut Reader::new(&mut OwnedRow(&mut whole), &table.layout).decrypting(self.cipher))
         else {
             return Ok(());

@@ -164,7 +164,8 @@ impl Import {
     pub fn source<S: Source + CanInsert>(&self, db: &impl Executor, mut file: impl Read + Seek) -> Result<u64> {
         let mut rows = 0;
         db.__handle().on_table(S::__id(), Access::Write, &mut |conn, table| {
-            let (live, dialect) = (inspect(conn, table.name())?, conn.syntax.dialect());
+            let live = inspect(conn, table.name())?;
+            let dialect = conn.syntax.dialect();
             let targets = table.fields().take(table.def.visible).map(|field| {
                 let missing = || {
                     Error::new(ErrorKind::Schema, "")
@@ -189,10 +190,8 @@ impl Import {
     pub fn table(&self, db: &impl Executor, table: &str, mut file: impl Read + Seek) -> Result<u64> {
         let mut rows = 0;
         db.__handle().run(Access::Write, &mut |conn, names| {
-            let (name, dialect) = (
-                TableName { database: names.rules.database.as_deref(), table: names.log.tables.current(table) },
-                names.dialect,
-            );
+            let name = TableName { database: names.rules.database.as_deref(), table: names.log.tables.current(table) };
+            let dialect = names.dialect;
             let live = inspect(conn, name)?;
             let mut targets = Vec::new();
             for column in &live.columns {
@@ -226,8 +225,10 @@ impl Import {
             );
             return Err(Error::new(ErrorKind::Schema, problem));
         }
-        let (mut file, cipher) = (file::File::open(input, self, targets)?, typed.and_then(|(table, _)| table.cipher()));
-        let (readings, batch) = (survey::readings(&mut file, targets, self)?, Batch::new(name, Vec::new()));
+        let mut file = file::File::open(input, self, targets)?;
+        let cipher = typed.and_then(|(table, _)| table.cipher());
+        let readings = survey::readings(&mut file, targets, self)?;
+        let batch = Batch::new(name, Vec::new());
         let mut loader = Loader {
             options: self,
             name,

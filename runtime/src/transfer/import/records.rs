@@ -67,12 +67,14 @@ impl<'i> Records<'i> {
     }
 
     fn advance(&mut self, bytes: usize) -> Result<()> {
-        let (mut breaks, mut after_cr) = (0, self.after_cr);
+        let mut breaks = 0;
+        let mut after_cr = self.after_cr;
         for byte in self.peek()?.iter().take(bytes) {
             breaks += u64::from(*byte == b'\r' || *byte == b'\n' && !after_cr);
             after_cr = *byte == b'\r';
         }
-        (self.line, self.after_cr) = (self.line + breaks, after_cr);
+        self.line += breaks;
+        self.after_cr = after_cr;
         self.text.advance(bytes);
         Ok(())
     }
@@ -94,7 +96,8 @@ impl<'i> Records<'i> {
     }
 
     fn delimited(&mut self) -> Result<Option<Record>> {
-        let (mut record, mut room) = (Record { line: self.line, ..Record::default() }, LONGEST);
+        let mut record = Record { line: self.line, ..Record::default() };
+        let mut room = LONGEST;
         while record.cells.len() < WIDEST {
             let (cell, is_last) = self.cell(record.line, &mut room)?;
             record.cells.push(cell);
@@ -109,14 +112,17 @@ impl<'i> Records<'i> {
 
     fn cell(&mut self, line: u64, room: &mut usize) -> Result<(Cell, bool)> {
         let quoted = self.peek()?.first() == Some(&b'"');
-        let (mut length, mut raw, mut last_two) = (0, 0, [0; 2]);
+        let mut length = 0;
+        let mut raw = 0;
+        let mut last_two = [0; 2];
         let (is_last, ended) = loop {
             let at_end = self.peek()?.is_empty();
             let (Some(parser), Ok(input)) = (&mut self.csv, self.text.peek()) else { break (true, true) };
             let (result, read, written) = parser.read_field(input, &mut self.field[length..]);
             last_two = input[read.saturating_sub(2)..read].iter().fold(last_two, |[_, last], byte| [last, *byte]);
-            (length, raw, *room) =
-                (length + written, raw + read, room.checked_sub(read).ok_or_else(|| too_long(line))?);
+            length += written;
+            raw += read;
+            *room = room.checked_sub(read).ok_or_else(|| too_long(line))?;
             self.advance(read)?;
             match result {
                 ReadFieldResult::InputEmpty => {}
@@ -140,7 +146,8 @@ impl<'i> Records<'i> {
     }
 
     fn object(&mut self) -> Result<Option<Record>> {
-        let (line, mut bytes) = (self.line, Vec::new());
+        let line = self.line;
+        let mut bytes = Vec::new();
         loop {
             let next = self.peek()?;
             let length = next.iter().position(|byte| matches!(byte, b'\n' | b'\r')).unwrap_or(next.len());

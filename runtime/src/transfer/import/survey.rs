@@ -27,7 +27,9 @@ struct Evidence {
 impl Evidence {
     fn hear<T: PartialEq>(&mut self, line: u64, cell: Cell, readings: [Option<T>; 2]) {
         match readings {
-            [Some(one), Some(other)] if one != other => _ = self.open.get_or_insert((line, cell)),
+            [Some(one), Some(other)] if one != other => {
+                self.open.get_or_insert((line, cell));
+            }
             [Some(_), None] => self.settled = Some(0),
             [None, Some(_)] => self.settled = Some(1),
             _ => {}

@@ -100,8 +100,8 @@ impl<'i> Text<'i> {
                 self.decoder.decode_to_utf8_without_replacement(bytes, &mut self.decoded, last);
             self.input.consume(read);
             self.decoded.truncate(written);
-            (self.at, self.end) =
-                (0, Some(result).filter(|result| last || matches!(result, DecoderResult::Malformed(..))));
+            self.at = 0;
+            self.end = Some(result).filter(|result| last || matches!(result, DecoderResult::Malformed(..)));
         }
         Ok(&self.decoded[self.at..])
     }

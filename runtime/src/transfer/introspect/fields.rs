@@ -79,7 +79,8 @@ pub(super) fn survey(
             .table(name);
         conn.query(&sql.push(if open.is_empty() { " LIMIT 0" } else { "" }).finish(), &[], &mut |row| {
             for (index, &at) in open.iter().enumerate() {
-                let (value, found) = (row.take(index), &mut all[at]);
+                let value = row.take(index);
+                let found = &mut all[at];
                 found.has_null |= value.is_null();
                 found.kinds.retain(|kind| value.is_null() || reads_as(*kind, value.borrowed()));
                 if !value.is_null() && found.members.iter().all(|member| *member != value.to_text()) {
@@ -99,7 +100,9 @@ pub(super) fn fields<'t>(
     findings: Vec<Findings>,
     warn: &mut dyn FnMut(String),
 ) -> Vec<Field<'t>> {
-    let (dialect, mut names, mut fields) = (syntax.dialect(), Names::default(), Vec::<Field<'t>>::new());
+    let dialect = syntax.dialect();
+    let mut names = Names::default();
+    let mut fields = Vec::<Field<'t>>::new();
     for (column, found) in live.columns.iter().zip(findings) {
         let obstacle = match (dialect.check_name(&column.name), found.kinds.first()) {
             (Err(error), _) => Err(error.message().to_owned()),
@@ -178,12 +181,15 @@ impl Field<'_> {
 
     /// States the column's type wherever the usual one for the field is another.
     fn state_type(&mut self, syntax: &dyn Syntax, live: &LiveTable, without_size: bool) {
-        let (dialect, column) = (syntax.dialect(), self.column);
+        let dialect = syntax.dialect();
+        let column = self.column;
         if without_size {
-            (self.def.size, self.def.sized) = (None, false);
+            self.def.size = None;
+            self.def.sized = false;
         }
         let key: &[usize] = if self.is_key && live.key.len() == 1 { &[0] } else { &[] };
-        let (name, fields) = (TableName { database: None, table: "" }, &[]);
+        let name = TableName { database: None, table: "" };
+        let fields = &[];
         let table = TableDef {
             source: "",
             name,
@@ -212,12 +218,11 @@ impl Field<'_> {
             .chain(live.foreign_keys.iter().map(|key| &key.columns))
             .any(|cols| cols.contains(&column.name));
         if (indexed || self.is_key) && self.def.size.is_none() && matches!(self.def.kind, Kind::Text | Kind::Bytes) {
-            match dialect.is_mysql() {
-                true => self.sql_type[1] = Some(column.sql_type.clone()),
-                false => {
-                    self.sql_type[0] =
-                        Some(if self.def.kind == Kind::Text { "VARCHAR(255)" } else { "VARBINARY(255)" }.to_owned())
-                }
+            if dialect.is_mysql() {
+                self.sql_type[1] = Some(column.sql_type.clone())
+            } else {
+                self.sql_type[0] =
+                    Some(if self.def.kind == Kind::Text { "VARCHAR(255)" } else { "VARBINARY(255)" }.to_owned())
             }
         }
     }
@@ -234,7 +239,8 @@ impl Field<'_> {
             (Literal::Text(text), _) => text,
             _ => return None,
         };
-        let (value, mut stored) = (Value::Text(text.as_str().into()), Value::Text(text.as_str().into()));
+        let value = Value::Text(text.as_str().into());
+        let mut stored = Value::Text(text.as_str().into());
         let whole_seconds = |text: String| Some(format!("{text:?}")).filter(|_| !text.contains('.'));
         match self.def.kind {
             Kind::Bool => ["0", "1"].iter().position(|known| *known == text).map(|flag| (flag == 1).to_string()),

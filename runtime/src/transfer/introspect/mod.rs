@@ -51,7 +51,8 @@ struct Catalogue {
 }
 
 fn read(conn: &mut Conn, database: Option<&str>, reads_rows: bool) -> Result<Catalogue> {
-    let (syntax, mut found) = (conn.syntax, Catalogue::default());
+    let syntax = conn.syntax;
+    let mut found = Catalogue::default();
     for table in syntax.tables(conn, database)?.into_iter().filter(|table| !table.starts_with("rowsmith_")) {
         let name = TableName { database, table: &table };
         let read = syntax.dialect().check_name(&table).and_then(|()| syntax.inspect(conn, name));
@@ -95,7 +96,8 @@ impl Db {
     /// # Ok::<(), rowsmith::Error>(())
     /// ```
     pub fn introspect(&self) -> Result<Introspection> {
-        let (Catalogue { tables, findings, mut warnings }, mut types) = (self.catalogue(true)?, Names::default());
+        let Catalogue { tables, findings, mut warnings } = self.catalogue(true)?;
+        let mut types = Names::default();
         let mut structs = Vec::new();
         for ((table, live), findings) in tables.iter().zip(findings) {
             let mut own = Vec::new();
@@ -108,15 +110,18 @@ impl Db {
         }
         for Struct { name, fields, .. } in &mut structs {
             for field in fields {
-                field
-                    .choice
-                    .iter_mut()
-                    .for_each(|(choice, _)| *choice = types.of_type(&format!("{name} {}", field.name)));
+                if let Some((choice, _)) = &mut field.choice {
+                    *choice = types.of_type(&format!("{name} {}", field.name));
+                }
             }
         }
         let mut code = String::from("use rowsmith::prelude::*;\n");
-        warnings.iter().for_each(|warning| _ = writeln!(code, "\n// Not mapped: {warning}."));
-        structs.iter().for_each(|one| one.write(&mut code, self.dialect(), &structs, &mut warnings));
+        for warning in &warnings {
+            let _ = writeln!(code, "\n// Not mapped: {warning}.");
+        }
+        for one in &structs {
+            one.write(&mut code, self.dialect(), &structs, &mut warnings);
+        }
         let listed: String = structs.iter().map(|one| format!("        {},\n", one.name)).collect();
         let _ = writeln!(
             code,
@@ -127,7 +132,8 @@ impl Db {
 
     /// The tables and their references, as an entity relationship diagram for Mermaid.
     pub fn diagram(&self) -> Result<String> {
-        let (tables, mut text) = (self.catalogue(false)?.tables, String::from("erDiagram\n"));
+        let tables = self.catalogue(false)?.tables;
+        let mut text = String::from("erDiagram\n");
         let label =
             |name: &str| name.replace(|character: char| character.is_control() || "\"%\\".contains(character), "_");
         let word = |name: &str| {
@@ -169,7 +175,8 @@ impl Db {
                     .map(|(name, _)| name)
                     .find(|name| name.eq_ignore_ascii_case(&key.table))
                     .unwrap_or(&key.table);
-                let (parent, child) = (if optional { "|o" } else { "||" }, if single { "o|" } else { "o{" });
+                let parent = if optional { "|o" } else { "||" };
+                let child = if single { "o|" } else { "o{" };
                 let _ = writeln!(
                     text,
                     "    \"{}\" {parent}--{child} \"{}\" : \"{}\"",

@@ -27,7 +27,9 @@ fn attributes(out: &mut String, indent: &str, items: &[String]) {
     if lines.iter().any(|line| line.len() > ATTRIBUTE_WIDTH) {
         let _ = writeln!(out, "{indent}#[rustfmt::skip]");
     }
-    lines.iter().for_each(|line| _ = writeln!(out, "{indent}#[source({line})]"));
+    for line in &lines {
+        let _ = writeln!(out, "{indent}#[source({line})]");
+    }
 }
 
 fn base_type(field: &Field<'_>) -> String {
@@ -114,7 +116,8 @@ impl<'t> Struct<'t> {
 
     /// The indexes that a struct can declare, each with whether it is unique.
     fn indexes(&self, warn: &mut dyn FnMut(String)) -> Vec<(Vec<&Field<'t>>, bool)> {
-        let (mut declared, mut finders) = (Vec::new(), Vec::new());
+        let mut declared = Vec::new();
+        let mut finders = Vec::new();
         for index in &self.live.indexes {
             let fields = index.columns.iter().map(|col| self.field(col)).collect::<Option<Vec<_>>>().filter(|fields| {
                 let distinct = fields
@@ -207,20 +210,22 @@ impl<'t> Struct<'t> {
             );
         }
         out.push('\n');
-        left_out.iter().for_each(|warning| _ = writeln!(out, "// Not mapped: {warning}."));
+        for warning in &left_out {
+            let _ = writeln!(out, "// Not mapped: {warning}.");
+        }
         warnings.extend(left_out.iter().map(|warning| format!("{:?}: {warning}", self.table)));
         out.push_str("#[derive(Source, Debug, Clone, PartialEq)]\n");
         attributes(out, "", &items);
         let _ = writeln!(out, "pub struct {} {{\n{body}}}", self.name);
-        self.fields
-            .iter()
-            .filter_map(|field| field.choice.as_ref())
-            .for_each(|(name, members)| write_enum(out, name, members));
+        for (name, members) in self.fields.iter().filter_map(|field| field.choice.as_ref()) {
+            write_enum(out, name, members);
+        }
     }
 }
 
 fn write_field(out: &mut String, dialect: Dialect, field: &Field<'_>, more: impl Iterator<Item = String>) {
-    let (def, column) = (&field.def, field.column);
+    let def = &field.def;
+    let column = field.column;
     let own = match dialect {
         Dialect::Sqlite => "sqlite",
         Dialect::Postgres => "postgres",
@@ -245,9 +250,12 @@ fn write_field(out: &mut String, dialect: Dialect, field: &Field<'_>, more: impl
         column.expression(dialect).map(|expression| format!("generated = {expression:?}")),
     ];
     let flags = flags.iter().filter(|(set, _)| *set).map(|(_, flag)| (*flag).to_owned());
-    field.remark.iter().for_each(|remark| _ = writeln!(out, "    // {remark}"));
+    if let Some(remark) = &field.remark {
+        let _ = writeln!(out, "    // {remark}");
+    }
     attributes(out, "    ", &flags.chain(valued.into_iter().flatten()).chain(more).collect::<Vec<_>>());
-    let (name, base) = (identifier(&field.name), base_type(field));
+    let name = identifier(&field.name);
+    let base = base_type(field);
     let ty = if def.nullable { format!("Option<{base}>") } else { base };
     let _ =
         writeln!(out, "    pub {name}:{}{ty},", if name.len() + ty.len() + 11 > WIDTH { "\n        " } else { " " });
