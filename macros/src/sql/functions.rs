@@ -21,10 +21,28 @@ pub enum Typing {
     Fixed(&'static str),
 }
 
+/// Each has a namesake among the runtime's operations.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[rustfmt::skip]
+pub enum Op {
+    And, Or, Not, Eq, Ne, In, Lt, Le, Gt, Ge, Between,
+    Like, IsNull, Add, Subtract, Multiply, Divide, Remainder, Concat, AddMonths, AddDays, AddSeconds,
+    Now, ToInteger, ToFloat, ToDecimal, ToText, Coalesce, NullIf, Greatest, Least, Abs, Round,
+    Floor, Ceil, Lower, Upper, Trim, TrimStart, TrimEnd, Length, Position, Substring, Replace,
+    Date, Year, Month, Day, Hour, Minute, Second, DaysBetween, Count, Sum, Average,
+    Min, Max, Join, RowNumber, Rank, DenseRank, Tile, Lag, Lead, FirstValue, LastValue,
+}
+
+impl Op {
+    pub fn ident(self) -> proc_macro2::Ident {
+        quote::format_ident!("{}", format!("{self:?}"))
+    }
+}
+
 pub struct Function {
     /// In lower case, unless it is an operator, which cannot be called by name.
     pub name: &'static str,
-    pub op: &'static str,
+    pub op: Op,
     pub family: Family,
     pub arity: (usize, usize),
     pub typing: Typing,
@@ -36,7 +54,7 @@ macro_rules! functions {
     ($($family:ident { $($name:literal $op:ident $least:tt..=$most:tt $typing:expr;)* })*) => {
         use Typing::{Each, First, Fixed, Fold};
         pub const ALL: &[Function] = &[
-            $($(Function { name: $name, op: stringify!($op), family: Family::$family, arity: ($least, $most), typing: $typing },)*)*
+            $($(Function { name: $name, op: Op::$op, family: Family::$family, arity: ($least, $most), typing: $typing },)*)*
         ];
     };
 }

@@ -89,7 +89,7 @@ pub struct Bound {
 
 /// All that the text of a statement depends on in a parameter.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Shape {
+pub(super) struct ParamShape {
     pub kind: Kind,
     pub spread: Spread,
 }
@@ -114,7 +114,7 @@ impl Bound {
             .map_err(|reason| Error::new(ErrorKind::InvalidValue, format!("a parameter is refused: {reason}")))
     }
 
-    pub(super) fn shapes(&self) -> impl Iterator<Item = Shape> + Clone {
+    pub(super) fn shapes(&self) -> impl Iterator<Item = ParamShape> + Clone {
         self.given.iter().map(|given| {
             let values = given.values.as_deref().unwrap_or_default();
             let spread = match values.len() {
@@ -124,7 +124,7 @@ impl Bound {
                     values.iter().map(|value| 2 * value.wire_size()).fold(128, usize::max).next_power_of_two(),
                 ),
             };
-            Shape { kind: given.kind, spread }
+            ParamShape { kind: given.kind, spread }
         })
     }
 

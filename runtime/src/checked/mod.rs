@@ -5,8 +5,8 @@
 
 mod bind;
 mod render;
-mod rules;
 mod run;
+mod source_checks;
 mod tree;
 mod types;
 
@@ -17,8 +17,8 @@ pub use types::EncryptedField;
 #[doc(hidden)]
 pub mod expansion {
     pub use super::bind::{Bound, Given, assigned, kind_of, list, parameter};
-    pub use super::rules::*;
     pub use super::run::{query, write};
+    pub use super::source_checks::*;
     pub use super::tree::*;
     pub use super::types::functions::*;
     pub use crate::dialect::op::Op;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 
-use super::bind::{Bound, Shape, Spread};
+use super::bind::{Bound, ParamShape, Spread};
 use super::render::{Rendered, render};
 use super::tree::Statement;
 use crate::db::{Access, Conn, Handle, Names};
@@ -26,7 +26,7 @@ pub(super) static COMPUTED_DECIMAL: FieldDef<'static> =
         .resolve(&ColumnType::of(Kind::Decimal));
 
 /// The texts of one statement under one set of names: for each limit and shape of its parameters.
-type Texts = ArcSwap<Vec<(Option<u8>, Vec<Shape>, Arc<Rendered>)>>;
+type Texts = ArcSwap<Vec<(Option<u8>, Vec<ParamShape>, Arc<Rendered>)>>;
 
 const MOST_TEXTS: usize = 64;
 
@@ -50,7 +50,7 @@ impl Bound {
         for source in self.site.sources.iter().filter(|source| source().def.fields.iter().any(|field| field.nocase)) {
             names.table(source())?.facts(conn)?;
         }
-        let shapes: Vec<Shape> = self.shapes().collect();
+        let shapes: Vec<ParamShape> = self.shapes().collect();
         if shapes.iter().any(|shape| matches!(shape.spread, Spread::Packed(_))) {
             for source in self.site.sources {
                 names.table(source())?.learn_about_text(conn)?;
@@ -87,7 +87,7 @@ impl Bound {
         }
         if let Statement::Update(listed, ..) = &self.site.statement {
             let target = names.table(self.site.sources[0]())?;
-            let is_set = |field: &&FieldDef<'_>| listed.iter().any(|name| super::rules::names(name, field));
+            let is_set = |field: &&FieldDef<'_>| listed.iter().any(|name| super::source_checks::names(name, field));
             target.check_replacing(target.def.fields.iter().filter(is_set))?;
         }
         Ok(())
@@ -177,7 +177,7 @@ impl<R> SqlQuery<R> {
         let bound = &self.bound;
         let syntax = handle.db.syntax();
         let layout = OnceCell::new();
-        let flow = handle.stream(bound.residue(handle), &|_| {
+        let channel = handle.stream(bound.residue(handle), &|_| {
             let mut sql = crate::dialect::Sql::new(syntax);
             handle.run(Access::Read, &mut |conn, names| {
                 bound.check(handle, conn, names)?;
@@ -191,7 +191,7 @@ impl<R> SqlQuery<R> {
             Ok(sql)
         });
         let layout = layout.into_inner().unwrap_or_default();
-        Ok(Stream::new(handle, flow?, layout, self.read.clone()))
+        Ok(Stream::new(handle, channel?, layout, self.read.clone()))
     }
 
     /// As [`stream`](Self::stream), without blocking.
@@ -231,14 +231,14 @@ impl SqlWrite {
                 _ => &[],
             };
             let written = target.def.fields.iter().filter(|field| {
-                field.reference.is_some() && listed.iter().any(|name| super::rules::names(name, field))
+                field.reference.is_some() && listed.iter().any(|name| super::source_checks::names(name, field))
             });
             let done = bound.send(handle, conn, names, &rendered, &mut |_| Ok(ControlFlow::Continue(())));
             rows = done
                 .map_err(|error| match error.kind() {
                     ErrorKind::Schema => error,
-                    ErrorKind::ForeignKeyViolation => target.explain(Some(conn), among(error, written)),
-                    _ => target.explain(Some(conn), error),
+                    ErrorKind::ForeignKeyViolation => target.in_context(Some(conn), among(error, written)),
+                    _ => target.in_context(Some(conn), error),
                 })?
                 .rows;
             Ok(())

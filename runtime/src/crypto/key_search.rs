@@ -6,7 +6,7 @@ use super::failure;
 use crate::db::{Conn, Names};
 use crate::def::TableName;
 use crate::def::secret::{KeyMark, SHORTEST};
-use crate::dialect::live::SqlType;
+use crate::dialect::catalog::SqlType;
 use crate::dialect::{Dialect, Runner, Sql};
 use crate::error::{Detail, ErrorKind, Result};
 use crate::value::Value;
@@ -26,13 +26,15 @@ fn recorded(names: &Names) -> Result<BTreeMap<String, BTreeSet<String>>> {
 
 fn columns_of_bytes(conn: &mut Conn, table: TableName<'_>) -> Result<Vec<String>> {
     let dialect = conn.syntax.dialect();
-    let Some(live) = conn.syntax.inspect(conn, table)?.filter(|live| !live.is_view) else { return Ok(Vec::new()) };
+    let Some(actual) = conn.syntax.inspect(conn, table)?.filter(|actual| !actual.is_view) else {
+        return Ok(Vec::new());
+    };
     let holds_bytes = |sql_type: &str| match SqlType::parse(dialect, sql_type) {
         SqlType::Bytes(length) => length >= SHORTEST as u64,
         SqlType::Other(_) => dialect == Dialect::Sqlite,
         _ => false,
     };
-    Ok(live.columns.into_iter().filter(|column| holds_bytes(&column.sql_type)).map(|column| column.name).collect())
+    Ok(actual.columns.into_iter().filter(|column| holds_bytes(&column.sql_type)).map(|column| column.name).collect())
 }
 
 fn count(conn: &mut Conn, table: TableName<'_>, col: &str, key: KeyMark) -> Result<u64> {

@@ -3,7 +3,7 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use super::log::Log;
+use super::rename_log::Log;
 use super::{Access, Conn, Table};
 use crate::def::FieldDef;
 use crate::def::sealing::{Indexed, Sealing, Stage};

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::{Conn, Table};
 use crate::def::FieldDef;
 use crate::dialect::ColumnFacts;
-use crate::dialect::live::same_col;
+use crate::dialect::catalog::same_col;
 use crate::error::Result;
 use crate::value::{Kind, Time, Value};
 

@@ -1,6 +1,6 @@
 //! Finds the columns that may hold values in another program's form, where the engine would compare those as they are.
 
-use super::log::{Log, action};
+use super::rename_log::{Log, action};
 use super::{Conn, Table};
 use crate::def::FieldDef;
 use crate::dialect::{Runner, Sql};
@@ -19,20 +19,20 @@ impl Table {
         let mut converting = Vec::new();
         if syntax.keeps_any_form() && self.def.fields.iter().any(FieldDef::has_forms) {
             // Without a table, the statement will tell that it is missing.
-            let Some(live) = syntax.inspect(conn, self.name())? else { return Ok(()) };
+            let Some(actual) = syntax.inspect(conn, self.name())? else { return Ok(()) };
             let log = Log::load_if_there(conn, syntax, self.name().database)?;
             let past = log.cols(self.name().table);
             for field in self.fields() {
-                let column = live.column(field.col).filter(|_| field.has_forms());
+                let column = actual.column(field.col).filter(|_| field.has_forms());
                 converting.push(match column.and_then(|column| syntax.is_in_other_form(&field, column)) {
                     None => false,
                     Some(_)
-                        if live.always_converts(self.def, &field)
+                        if actual.always_converts(self.def, &field)
                             && past.former(field.col, action::REWRITE).count() == 0 =>
                     {
                         true
                     }
-                    Some(condition) => !live.is_view && self.first_rows_have(conn, field.col, &condition)?,
+                    Some(condition) => !actual.is_view && self.first_rows_have(conn, field.col, &condition)?,
                 });
             }
         }

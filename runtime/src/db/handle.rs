@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::names::Names;
 use super::pool::Pool;
-use super::{Conn, Db, Flow, Lease, OpenTx, Table, Tx, outcome_unknown, tx};
+use super::{Conn, Db, Lease, OpenTx, RowChannel, Table, Tx, outcome_unknown, tx};
 use crate::def::SourceId;
 use crate::dialect::effect::Residue;
 use crate::dialect::{Isolation, Sql};
@@ -125,7 +125,7 @@ impl<'h> Handle<'h> {
                 .check_encryption(conn, access)
                 .and_then(|()| table.learn_forms(conn))
                 .and_then(|()| work(conn, table))
-                .map_err(|error| table.explain(Some(conn), error))
+                .map_err(|error| table.in_context(Some(conn), error))
         });
         done.map_err(|error| error.about(source.def.source, &[]))
     }
@@ -200,15 +200,15 @@ impl<'h> Handle<'h> {
         self,
         residue: Residue,
         statement: &dyn Fn(&Names) -> Result<Sql<'static>>,
-    ) -> Result<Arc<Flow>> {
+    ) -> Result<Arc<RowChannel>> {
         let mut reconnected = self.tx.is_some();
         loop {
             let names = self.names();
             let error = match statement(&names)
                 .and_then(|sql| self.spawn(sql.text, sql.params, residue))
-                .and_then(|flow| flow.started().map(|()| flow))
+                .and_then(|channel| channel.started().map(|()| channel))
             {
-                Ok(flow) => return Ok(flow),
+                Ok(channel) => return Ok(channel),
                 Err(error) => error,
             };
             let mut again = error.kind() == ErrorKind::Connection && !std::mem::replace(&mut reconnected, true);
@@ -224,14 +224,14 @@ impl<'h> Handle<'h> {
         }
     }
 
-    fn spawn(self, sql: String, params: Vec<Value<'static>>, residue: Residue) -> Result<Arc<Flow>> {
-        let flow = Arc::new(Flow::default());
+    fn spawn(self, sql: String, params: Vec<Value<'static>>, residue: Residue) -> Result<Arc<RowChannel>> {
+        let channel = Arc::new(RowChannel::default());
         let lease = match self.tx {
-            Some(tx) => tx.lend(&flow)?,
-            None => self.lease(Access::Read).inspect(|_| self.db.pool.streaming(&flow))?,
+            Some(tx) => tx.lend(&channel)?,
+            None => self.lease(Access::Read).inspect(|_| self.db.pool.streaming(&channel))?,
         };
         let mut producer = Producer {
-            flow: Arc::clone(&flow),
+            channel: Arc::clone(&channel),
             lease: Some(lease),
             lent: self.tx.is_some(),
             residue,
@@ -244,7 +244,7 @@ impl<'h> Handle<'h> {
             let span = tracing::Span::current();
             move || tracing::dispatcher::with_default(&subscriber, || span.in_scope(|| producer.run(&sql, &params)))
         });
-        Ok(flow)
+        Ok(channel)
     }
 }
 
@@ -254,7 +254,7 @@ fn is_about_names(error: &Error) -> bool {
 
 /// Ends its flow when it is dropped, however that comes about.
 struct Producer {
-    flow: Arc<Flow>,
+    channel: Arc<RowChannel>,
     lease: Option<Lease>,
     lent: bool,
     residue: Residue,
@@ -266,7 +266,7 @@ struct Producer {
 impl Producer {
     fn run(&mut self, sql: &str, params: &[Value<'_>]) {
         let Some(conn) = &mut self.lease else { return };
-        let produce = |conn: &mut Conn| conn.leaving(self.residue, |conn| self.flow.produce(conn, sql, params));
+        let produce = |conn: &mut Conn| conn.leaving(self.residue, |conn| self.channel.produce(conn, sql, params));
         let may_write = Access::of_query(self.residue) == Access::Unproven && !self.lent;
         if may_write && self.reads_only {
             self.end = Some(conn.read_only(produce));
@@ -284,6 +284,6 @@ impl Drop for Producer {
             .end
             .take()
             .unwrap_or_else(|| Err(Error::new(ErrorKind::Database, "the stream's thread could not run")));
-        self.flow.finish(end, self.lease.take().filter(|_| self.lent));
+        self.channel.finish(end, self.lease.take().filter(|_| self.lent));
     }
 }

@@ -3,12 +3,12 @@
 use std::any::Any;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use super::log::{LOG_TABLE, Log, Past};
+use super::rename_log::{LOG_TABLE, Log, Past};
 use super::table::SharedCipher;
 use super::{Table, lock};
 use crate::def::{FieldDef, Reference, SourceId, TableName};
 use crate::dialect::Dialect;
-use crate::dialect::live::same_col;
+use crate::dialect::catalog::same_col;
 use crate::error::{Detail, Error, ErrorKind, Result};
 
 /// How a `Db` departs from the declared names, before the log has its say.

@@ -6,8 +6,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::options::{Limits, Options};
-use super::turns::Line;
-use super::{Conn, Flow, Lease, lock};
+use super::waiters::Waiters;
+use super::{Conn, Lease, RowChannel, lock};
 use crate::dialect::Syntax;
 use crate::driver::{Connector, Place, within};
 use crate::error::{Error, ErrorKind, Result};
@@ -70,10 +70,10 @@ struct State {
     leased: usize,
     /// How often the connections were renewed.
     generation: u64,
-    waiting: Line,
+    waiting: Waiters,
     closed: bool,
     /// The stream that holds the only connection, if one does.
-    stream: Weak<Flow>,
+    stream: Weak<RowChannel>,
     /// The pools of other databases, by name. One in memory is kept, since its rows would go with it.
     siblings: HashMap<String, (Weak<Pool>, Option<Arc<Pool>>)>,
     counts: PoolStats,
@@ -282,10 +282,10 @@ impl Pool {
     }
 
     /// Says that a stream has taken a connection. If it is the only one, the next caller makes it let go.
-    pub fn streaming(&self, flow: &Arc<Flow>) {
+    pub fn streaming(&self, channel: &Arc<RowChannel>) {
         if self.limits.connections == 1 {
             let mut state = lock(&self.state);
-            state.stream = Arc::downgrade(flow);
+            state.stream = Arc::downgrade(channel);
             state.waiting.wake_all();
         }
     }

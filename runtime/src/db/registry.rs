@@ -4,8 +4,8 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use arc_swap::ArcSwap;
 
-use super::log::Log;
 use super::names::Rules;
+use super::rename_log::Log;
 use super::{Access, Conn, Db, Handle, Names, lock};
 use crate::def::SourceId;
 use crate::dialect::Dialect;

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::pool::Pool;
-use super::{Conn, Db, Flow, Lease};
+use super::{Conn, Db, Lease, RowChannel};
 use crate::error::{Error, ErrorKind, Result};
 
 thread_local! {
@@ -39,7 +39,7 @@ pub struct Tx {
 #[derive(Default)]
 struct Holder {
     lease: Option<Lease>,
-    stream: Option<Arc<Flow>>,
+    stream: Option<Arc<RowChannel>>,
 }
 
 impl Tx {
@@ -74,7 +74,7 @@ impl Tx {
     }
 
     /// Gives the connection to a stream, until the next statement needs it.
-    pub(super) fn lend(&self, stream: &Arc<Flow>) -> Result<Lease> {
+    pub(super) fn lend(&self, stream: &Arc<RowChannel>) -> Result<Lease> {
         self.with_holder(|holder| {
             let lease = holder.lease.take().ok_or_else(unavailable)?;
             holder.stream = Some(Arc::clone(stream));

@@ -2,7 +2,7 @@
 
 use super::FieldDef;
 use super::text::{char_count, same};
-use crate::value::exact::Digits;
+use crate::value::decimal_text::Digits;
 use crate::value::{Date, Kind, Time};
 
 /// A default as it was written.

@@ -1,12 +1,12 @@
 //! Table definitions: what the derive knows of a struct, as data.
 
 pub(crate) mod defaults;
-mod fit;
 pub mod rules;
 pub(crate) mod sealing;
 pub(crate) mod secret;
 mod spec;
 pub(crate) mod text;
+mod validate;
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};

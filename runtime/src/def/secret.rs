@@ -2,7 +2,7 @@
 
 use super::FieldDef;
 use crate::error::{Error, ErrorKind, Result};
-use crate::value::exact::Digits;
+use crate::value::decimal_text::Digits;
 use crate::value::{Kind, Value};
 
 /// The most bytes that any algorithm adds to a value.

@@ -1,11 +1,11 @@
 //! SQL text. Everything that an engine spells in its own way is here, and nowhere above.
 
+pub(crate) mod catalog;
 pub(crate) mod client;
 pub(crate) mod cluster;
 pub(crate) mod ddl;
 pub(crate) mod effect;
 pub(crate) mod lex;
-pub(crate) mod live;
 #[cfg(feature = "mysql")]
 pub(crate) mod mysql;
 pub(crate) mod op;
@@ -19,7 +19,7 @@ pub(crate) mod types;
 
 pub use ddl::Ddl;
 pub(crate) use sql::Sql;
-pub(crate) use syntax::{Catalog, ColumnFacts, Load, Pattern, Record, Referrer, Runner, Step, Syntax, Upsert};
+pub(crate) use syntax::{Catalog, ColumnFacts, Load, Pattern, Record, Referrer, Runner, Syntax, Upsert, Work};
 
 use crate::def::text::Out;
 use crate::def::{FieldDef, TableName};

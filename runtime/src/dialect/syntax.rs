@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::value::{Column, Kind, Value};
 
 /// The parts of queries that differ between engines.
-pub(crate) trait Syntax: Catalog + super::live::Alter + Sync {
+pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
     fn dialect(&self) -> Dialect;
 
     /// The most placeholders in a statement.
@@ -331,7 +331,7 @@ pub(crate) trait Catalog {
     fn drop_tables(&self, conn: &mut dyn Runner, tables: &[TableName<'_>]) -> Result<()>;
 
     /// Empties a table and resets its counter, if `allowed` agrees. Rows that `allowed` reads stay locked.
-    fn truncate(&self, conn: &mut dyn Runner, table: TableName<'_>, allowed: &mut Step<'_>) -> Result<()>;
+    fn truncate(&self, conn: &mut dyn Runner, table: TableName<'_>, allowed: &mut Work<'_>) -> Result<()>;
 
     /// Whether `back_up` made this table.
     fn is_backup(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool>;
@@ -343,7 +343,7 @@ pub(crate) trait Catalog {
 /// Stands in the definition of a backup, so that no other table is ever replaced by one.
 pub(super) const BACKUP_MARK: &str = "rowsmith backup 1";
 
-pub(crate) type Step<'a> = dyn FnMut(&mut dyn Runner) -> Result<()> + 'a;
+pub(crate) type Work<'a> = dyn FnMut(&mut dyn Runner) -> Result<()> + 'a;
 
 /// A connection, as a dialect sees it.
 pub(crate) trait Runner {
@@ -352,7 +352,7 @@ pub(crate) trait Runner {
 
     fn rows(&mut self, sql: &str, params: &[Value<'_>]) -> Result<Vec<Record>>;
 
-    fn in_transaction(&mut self, work: &mut Step<'_>) -> Result<()>;
+    fn in_transaction(&mut self, work: &mut Work<'_>) -> Result<()>;
 
     /// Says that the session's settings were changed, so that they are restored before its next use.
     fn mark_changed(&mut self);

@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 pub(crate) use function::Function;
 pub(crate) use server::within;
-pub(crate) use settings::{Address, Pooler, Role, Settings};
+pub(crate) use settings::{Address, HostRole, Pooler, Settings};
 pub(crate) use tls::ChannelBinding;
 pub use tls::TlsMode;
 

@@ -8,7 +8,7 @@ use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use super::url::{self, ServerUrl, variable};
-use super::{Connection, Connector, Place, Role, Settings, TlsMode, password_file, tools};
+use super::{Connection, Connector, HostRole, Place, Settings, TlsMode, password_file, tools};
 use crate::dialect::Dialect;
 use crate::dialect::client::Client;
 use crate::error::{Error, ErrorKind, Result};
@@ -25,7 +25,7 @@ pub(super) struct Host<'s> {
     pub port: u16,
     pub database: Option<&'s str>,
     pub settings: &'s Settings,
-    pub role: Role,
+    pub role: HostRole,
     pub timeout: Duration,
 }
 
@@ -37,10 +37,12 @@ impl Host<'_> {
     /// Refuses a host that is not what was asked for.
     pub fn check_role(&self, takes_writes: bool, is_standby: bool) -> Result<(), String> {
         let problem = match self.role {
-            Role::Writer if !takes_writes => "it takes no writes",
-            Role::Reader if takes_writes => "it takes writes, and `target_session_attrs` asks for one that does not",
-            Role::Primary if is_standby => "it is a standby, and `target_session_attrs` asks for the primary",
-            Role::Standby if !is_standby => "it is no standby, and `target_session_attrs` asks for one",
+            HostRole::Writer if !takes_writes => "it takes no writes",
+            HostRole::Reader if takes_writes => {
+                "it takes writes, and `target_session_attrs` asks for one that does not"
+            }
+            HostRole::Primary if is_standby => "it is a standby, and `target_session_attrs` asks for the primary",
+            HostRole::Standby if !is_standby => "it is no standby, and `target_session_attrs` asks for one",
             _ => return Ok(()),
         };
         Err(problem.to_owned())
@@ -160,7 +162,7 @@ impl Server {
             port: *port,
             database: self.database.as_deref(),
             settings: &self.settings,
-            role: self.settings.role.unwrap_or(if self.has_other_hosts() { Role::Writer } else { Role::Any }),
+            role: self.settings.role.unwrap_or(if self.has_other_hosts() { HostRole::Writer } else { HostRole::Any }),
             timeout,
         }
     }

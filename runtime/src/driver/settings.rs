@@ -19,7 +19,7 @@ pub(crate) struct Settings {
     pub socket: Option<String>,
     pub address: Address,
     /// `None` is a writer among several hosts, and else any.
-    pub role: Option<Role>,
+    pub role: Option<HostRole>,
     pub application_name: Option<String>,
     pub tls: tls::Tls,
     pub is_replica: bool,
@@ -43,7 +43,7 @@ pub(crate) struct Address {
 
 /// What a host must be.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Role {
+pub(crate) enum HostRole {
     Any,
     Writer,
     Reader,

@@ -3,12 +3,12 @@
 mod abilities;
 #[cfg(feature = "tokio")]
 mod async_stream;
+mod builder;
 mod bulk;
 mod condition;
 mod executor;
 mod field;
 mod filter;
-mod plan;
 mod raw;
 mod read;
 mod relations;
@@ -22,6 +22,7 @@ mod write;
 pub use abilities::{Abilities, CanDelete, CanInsert, CanUpdate, CanUpsert, Keyed};
 #[cfg(feature = "tokio")]
 pub use async_stream::AsyncStream;
+pub use builder::Query;
 pub use executor::Executor;
 #[cfg(feature = "json")]
 pub use field::json_field;
@@ -30,16 +31,15 @@ pub use field::{
     Same, Selection, column_field, marked,
 };
 pub use filter::Filter;
-pub(crate) use plan::page_of_raw_rows;
 #[cfg(feature = "csv")]
 pub(crate) use raw::each_raw_row;
 pub use read::{find_by, get_by, get_only_by};
-pub use select::Query;
+pub(crate) use select::page_of_raw_rows;
 pub use source::{Insertable, Source};
 pub use stream::Stream;
 pub use update::Update;
 pub(crate) use {
-    select::only,
+    builder::only,
     statements::raise_version,
     write::{among, ready_to_store},
 };

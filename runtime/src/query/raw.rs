@@ -9,7 +9,7 @@ use crate::row::{Cell, FromRow, Params, RawRow, Reader, Shape, Writer, find_colu
 use crate::value::Value;
 
 /// A statement that is fit to be sent.
-struct Checked<'a> {
+struct RawStatement<'a> {
     sql: &'a str,
     params: Vec<Value<'a>>,
     effect: Effect,
@@ -17,7 +17,7 @@ struct Checked<'a> {
     is_repeat: std::cell::Cell<bool>,
 }
 
-impl<'a> Checked<'a> {
+impl<'a> RawStatement<'a> {
     fn new(handle: Handle<'_>, sql: &'a str, given: &'a dyn Params) -> Result<Self> {
         let syntax = handle.db.syntax();
         let effect = Effect::of_single(syntax.dialect(), sql)?;
@@ -71,7 +71,7 @@ impl<'a> Checked<'a> {
 }
 
 pub(super) fn execute(handle: Handle<'_>, sql: &str, params: &dyn Params) -> Result<u64> {
-    let statement = Checked::new(handle, sql, params)?;
+    let statement = RawStatement::new(handle, sql, params)?;
     let mut matched = 0;
     handle.connect(statement.access(), &mut |conn| statement.run(conn, &mut |_| Ok(())).map(|rows| matched = rows))?;
     if statement.effect.verb == Verb::Define {
@@ -87,7 +87,7 @@ pub(crate) fn each_raw_row(
     sql: &str,
     each: &mut dyn FnMut(&mut dyn RawRow) -> Result<()>,
 ) -> Result<u64> {
-    let statement = Checked::new(handle, sql, &())?;
+    let statement = RawStatement::new(handle, sql, &())?;
     let mut matched = 0;
     let mut lost = None::<Error>;
     handle.connect(statement.access(), &mut |conn| {
@@ -101,7 +101,7 @@ pub(crate) fn each_raw_row(
 }
 
 pub(super) fn fetch<T: FromRow>(handle: Handle<'_>, sql: &str, params: &dyn Params) -> Result<Vec<T>> {
-    read(handle, &Checked::new(handle, sql, params)?)
+    read(handle, &RawStatement::new(handle, sql, params)?)
 }
 
 pub(super) fn call<T: FromRow>(handle: Handle<'_>, name: &str, params: &dyn Params) -> Result<Vec<T>> {
@@ -110,7 +110,7 @@ pub(super) fn call<T: FromRow>(handle: Handle<'_>, name: &str, params: &dyn Para
     let routine = crate::def::TableName { database: names.rules.database.as_deref(), table: name };
     let mut verb = "";
     names.dialect.check_name(name)?;
-    let params = Checked::new(handle, "SELECT", params)?.params;
+    let params = RawStatement::new(handle, "SELECT", params)?.params;
     handle.connect(Access::Read, &mut |conn| syntax.call(conn, routine).map(|found| verb = found))?;
     let sql = crate::dialect::Sql::new(syntax)
         .push(verb)
@@ -125,10 +125,10 @@ pub(super) fn call<T: FromRow>(handle: Handle<'_>, name: &str, params: &dyn Para
     } else {
         Effect { verb: Verb::Other, residue: Residue::Any }
     };
-    read(handle, &Checked { sql: &sql, params, effect, is_repeat: false.into() })
+    read(handle, &RawStatement { sql: &sql, params, effect, is_repeat: false.into() })
 }
 
-fn read<T: FromRow>(handle: Handle<'_>, statement: &Checked<'_>) -> Result<Vec<T>> {
+fn read<T: FromRow>(handle: Handle<'_>, statement: &RawStatement<'_>) -> Result<Vec<T>> {
     let mut rows = Vec::new();
     handle.run(statement.access(), &mut |conn, names| {
         rows.clear();

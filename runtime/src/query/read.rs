@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::ControlFlow;
 
 use super::condition::{Comparison, Condition};
-use super::plan::{Output, Plan};
+use super::select::{Output, Select, SortKey};
 use super::{Executor, Source, statements};
 use crate::db::{Access, Conn, Handle, Quick, Table};
 use crate::def::{SourceId, TableDef};
@@ -198,10 +198,10 @@ fn find(
     if !values.iter().any(Value::is_null) {
         return quick(handle, source, Quick::Find(finder), &values, sink);
     }
-    let mut plan = Plan::new(source);
-    plan.condition = equal(source.def.finders[finder], &values);
-    plan.order = source.def.key.iter().map(|&position| (position, false)).collect();
-    plan.run(handle, Output::Rows(None), sink)
+    let mut select = Select::new(source);
+    select.condition = equal(source.def.finders[finder], &values);
+    select.order = SortKey::of_key(source);
+    select.run(handle, Output::Rows(None), sink)
 }
 
 fn equal(positions: &[usize], values: &[Value<'_>]) -> Condition {
@@ -258,12 +258,12 @@ fn read_by_keys(
     // A composite key becomes a chain of ORs, which planners take less well than a list.
     let most = if positions.len() == 1 { 4096 } else { 128 };
     let read = |conn: &mut Conn, table: &Table, keys: &[&[Value<'_>]], sink: &mut dyn Sink| {
-        let mut plan = Plan::new(source);
-        plan.condition = match positions {
+        let mut select = Select::new(source);
+        select.condition = match positions {
             [only] => Condition::among(*only, keys.iter().map(|key| key[0].clone().into_owned()).collect()),
             _ => keys.iter().map(|key| equal(positions, key)).fold(Condition::NONE, Condition::or),
         };
-        let sql = plan.render(conn.syntax, table, Output::Rows(None))?;
+        let sql = select.render(conn.syntax, table, Output::Rows(None))?;
         read_into(conn, table, &sql.text, &sql.params, &table.layout, sink)
     };
     handle.on_table(source, Access::Read, &mut |conn, table| {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use super::condition::Condition;
-use super::plan::{Output, Plan};
+use super::select::{Output, Select, SortKey};
 
 use super::{Executor, Field, Query, Reference, Source};
 use crate::db::{Access, Handle, Names};
@@ -42,7 +42,7 @@ impl<S: Source, T, P: Source> Field<S, T, Reference<P>> {
         children: impl IntoIterator<Item = &'c S>,
     ) -> Result<Vec<Option<P>>> {
         let keys = values_of(children, self.position())?;
-        let groups = by_field(db.__handle(), Plan::new(P::__id()), key_of::<P>(), &keys, &ReadRow::Whole(P::__read))?;
+        let groups = by_field(db.__handle(), Select::new(P::__id()), key_of::<P>(), &keys, &ReadRow::Whole(P::__read))?;
         Ok(groups.into_iter().map(|mut group| group.pop()).collect())
     }
 
@@ -57,7 +57,7 @@ impl<S: Source, T, P: Source> Field<S, T, Reference<P>> {
         let handle = db.__handle();
         let keys = values_of(parents, key_of::<P>())?;
         let far = key_of::<C>();
-        let mut links = Plan::new(S::__id());
+        let mut links = Select::new(S::__id());
         let syntax = handle.db.syntax();
         links.selected = Some(if self.position() == other.position() {
             vec![self.position()]
@@ -100,7 +100,7 @@ impl<S: Source, R> Query<S, R> {
         reference: Field<S, T, Reference<P>>,
         parents: impl IntoIterator<Item = &'p P>,
     ) -> Result<Vec<Vec<R>>> {
-        if self.plan.limit.is_some() || self.plan.offset > 0 {
+        if self.select.limit.is_some() || self.select.offset > 0 {
             return Err(S::__id().def.error(
                 ErrorKind::InvalidQuery,
                 "a limit would count the children of all parents together; use a window function in `sql!`",
@@ -108,7 +108,7 @@ impl<S: Source, R> Query<S, R> {
         }
         by_field(
             db.__handle(),
-            self.plan.clone(),
+            self.select.clone(),
             reference.position(),
             &values_of(parents, key_of::<P>())?,
             &self.read,
@@ -176,24 +176,24 @@ impl Places {
 
 fn by_field<R>(
     handle: Handle<'_>,
-    mut plan: Plan,
+    mut select: Select,
     position: usize,
     keys: &[Value<'_>],
     read: &ReadRow<R>,
 ) -> Result<Vec<Vec<R>>> {
-    plan.check_lock(handle)?;
-    let layout = plan.layout(Output::Rows(None));
-    let field = &plan.source.def.fields[position];
+    select.check_lock(handle)?;
+    let layout = select.layout(Output::Rows(None));
+    let field = &select.source.def.fields[position];
     let own = layout.iter().position(|cell| cell.field.is_some_and(|own| own.position == position));
     if own.is_none() {
-        plan.selected =
+        select.selected =
             Some(layout.iter().filter_map(|cell| cell.field).map(|field| field.position).chain([position]).collect());
     }
-    plan.narrow(Condition::among(position, distinct(keys)));
-    if plan.order.is_empty() && !plan.distinct {
-        plan.order = plan.source.def.key.iter().map(|&position| (position, false)).collect();
+    select.narrow(Condition::among(position, distinct(keys)));
+    if select.order.is_empty() && !select.distinct {
+        select.order = SortKey::of_key(select.source);
     }
-    let statement = |names: &Names| plan.render(handle.db.syntax(), names.table(plan.source)?, Output::Rows(None));
+    let statement = |names: &Names| select.render(handle.db.syntax(), names.table(select.source)?, Output::Rows(None));
     load(handle, (field, own.unwrap_or(layout.len())), keys, &statement, &layout, &|row| read.read(row))
 }
 

@@ -1,252 +1,327 @@
-//! The query builder.
+//! A `SELECT` without its source's type, and its SQL.
 
-use std::fmt;
-use std::marker::PhantomData;
-use std::ops::ControlFlow;
+use std::borrow::Cow;
 
-use super::condition::Condition;
-use super::plan::{Output, Plan};
-use super::read::Sink;
-use super::{Executor, Field, Filter, Keyed, Order, Ordered, Selection, Source, Stream};
+use super::condition::{Comparison, Condition};
+use super::read::{Sink, read_into};
+use super::statements;
+use crate::db::{Access, Conn, Handle, Quick, Table};
+use crate::def::SourceId;
+use crate::dialect::{Sql, Syntax};
 use crate::error::{ErrorKind, Result};
-use crate::row::{ReadRow, Reader, Writer};
-use crate::value::{Column, Number, Value, ValueError};
+use crate::row::Cell;
+use crate::value::{Kind, Value};
 
-/// A query over the source `S`, whose rows are read as `R`. It can be stored, returned, and run many times.
-///
-/// Where rows are ordered, limited or skipped, ties are settled by the key. Otherwise the order is the engine's.
-///
-/// ```
-/// # use rowsmith::prelude::*;
-/// # #[derive(Source)]
-/// # struct User { #[source(key)] name: String, age: u8 }
-/// # let db = Db::open("sqlite::memory:")?;
-/// # db.create_table::<User>()?;
-/// # User::insert(&db, &User { name: "Ada".into(), age: 36 })?;
-/// let adults = User::query().filter(User::AGE.ge(18));
-/// assert_eq!(adults.count(&db)?, 1);
-/// assert_eq!(adults.order_by(User::AGE.desc()).limit(10).select(User::NAME).all(&db)?, ["Ada"]);
-/// # Ok::<(), rowsmith::Error>(())
-/// ```
-#[must_use = "a query does nothing until it is run"]
-pub struct Query<S, R = S> {
-    pub(super) plan: Plan,
-    pub(super) read: ReadRow<R>,
-    source: PhantomData<fn() -> S>,
+#[derive(Clone)]
+pub(super) struct Select {
+    pub source: &'static SourceId,
+    pub condition: Condition,
+    pub order: Vec<SortKey>,
+    /// `None` is every field.
+    pub selected: Option<Vec<usize>>,
+    /// The values of the row before the first.
+    pub after: Option<Vec<Value<'static>>>,
+    pub limit: Option<u64>,
+    pub offset: u64,
+    pub distinct: bool,
+    pub for_update: bool,
 }
 
-impl<S: Source> Query<S> {
-    /// The statement for its rows.
-    #[cfg(feature = "csv")]
-    pub(crate) fn render(
-        &self,
-        handle: crate::db::Handle<'_>,
-        table: &crate::db::Table,
-    ) -> Result<crate::dialect::Sql<'static>> {
-        self.plan.check_lock(handle).and_then(|()| self.plan.render(handle.db.syntax(), table, Output::Rows(None)))
-    }
+#[derive(Clone, Copy)]
+pub(super) struct SortKey {
+    pub position: usize,
+    pub descending: bool,
+}
 
-    pub(super) fn new() -> Self {
-        Self { plan: Plan::new(S::__id()), read: ReadRow::Whole(S::__read), source: PhantomData }
+impl SortKey {
+    /// The order of a source's key.
+    pub fn of_key(source: &SourceId) -> Vec<Self> {
+        source.def.key.iter().map(|&position| Self { position, descending: false }).collect()
     }
 }
 
-impl<S: Source, R> Query<S, R> {
-    /// Keeps the rows that `filter` matches, and that all earlier filters match.
-    pub fn filter(mut self, filter: Filter<S>) -> Self {
-        self.plan.narrow(filter.condition);
-        self
-    }
+/// What a `Select` is asked for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Output {
+    /// The rows, and at most so many.
+    Rows(Option<u64>),
+    Exists,
+    Count,
+    /// The sum of a field, and the number of its values.
+    Sum(usize),
+    Min(usize),
+    Max(usize),
+}
 
-    /// As [`filter`](Self::filter) for each of any number, such as an `Option` of one.
-    pub fn filters(self, filters: impl IntoIterator<Item = Filter<S>>) -> Self {
-        filters.into_iter().fold(self, Self::filter)
-    }
-
-    /// Orders by a field. Later calls order the rows that are equal in the earlier ones.
-    pub fn order_by(mut self, order: Order<S>) -> Self {
-        self.plan.order.push((order.field.position(), order.descending));
-        self
-    }
-
-    /// Gives at most this many rows.
-    pub fn limit(mut self, rows: u64) -> Self {
-        self.plan.limit = Some(rows);
-        self
-    }
-
-    /// Skips this many rows. For deep pages, [`after`](Self::after) is faster.
-    pub fn offset(mut self, rows: u64) -> Self {
-        self.plan.offset = rows;
-        self
-    }
-
-    /// Keeps the rows that come after `row` in this query's order: keyset paging. Pass the last row of the
-    /// previous page. It need not exist any more.
-    pub fn after(mut self, row: &S) -> Self
-    where
-        S: Keyed,
-    {
-        let mut values = Vec::new();
-        if let Err((position, reason)) = Writer::collect(&mut values, |out| row.__write(out)) {
-            self.plan.condition =
-                Condition::Invalid(S::__id().def.fields[position].error(ErrorKind::InvalidValue, reason));
+/// The statement for some columns of the rows that follow a key, in the order of keys.
+pub(crate) fn page_of_raw_rows(
+    syntax: &'static dyn Syntax,
+    table: &Table,
+    selected: Vec<usize>,
+    after: Option<&[Value<'static>]>,
+    limit: Option<u64>,
+    for_update: bool,
+) -> Result<Sql<'static>> {
+    let after = after.map(|key| {
+        let mut row = vec![Value::Null; table.def.fields.len()];
+        for (&position, value) in table.def.key.iter().zip(key) {
+            row[position] = value.clone();
         }
-        self.plan.after = Some(values.into_iter().map(Value::into_owned).collect());
-        self
+        row
+    });
+    Select { selected: Some(selected), after, limit, for_update, ..Select::new(table.source) }.render(
+        syntax,
+        table,
+        Output::Rows(None),
+    )
+}
+
+impl Select {
+    pub fn new(source: &'static SourceId) -> Self {
+        Self {
+            source,
+            condition: Condition::ALL,
+            order: Vec::new(),
+            selected: None,
+            after: None,
+            limit: None,
+            offset: 0,
+            distinct: false,
+            for_update: false,
+        }
     }
 
-    /// Gives equal rows once.
-    pub fn distinct(mut self) -> Self {
-        self.plan.distinct = true;
-        self
+    pub fn narrow(&mut self, condition: Condition) {
+        self.condition = std::mem::replace(&mut self.condition, Condition::ALL).and(condition);
     }
 
-    /// Locks the rows against other writers until the transaction ends. It must be run in one.
-    pub fn for_update(mut self) -> Self {
-        self.plan.for_update = true;
-        self
+    pub fn run(&self, handle: Handle<'_>, output: Output, sink: &mut dyn Sink) -> Result<()> {
+        self.check_lock(handle)?;
+        let own_layout = (self.selected.is_some() || !matches!(output, Output::Rows(_))).then(|| self.layout(output));
+        handle.on_table(self.source, Access::Read, &mut |conn, table| {
+            self.prepare(conn, table)?;
+            let sql = self.render(conn.syntax, table, output)?;
+            sink.restart();
+            read_into(conn, table, &sql.text, &sql.params, own_layout.as_ref().unwrap_or(&table.layout), sink)
+        })
     }
 
-    /// Reads one field, or a tuple of fields, in place of the whole struct.
-    pub fn select<F: Selection<S>>(mut self, fields: F) -> Query<S, F::Row> {
-        self.plan.selected = Some(fields.__positions());
-        Query { plan: self.plan, read: ReadRow::of(move |row| fields.__read(row)), source: PhantomData }
+    /// Whether its SQL depends on the collation or the members of a column.
+    pub fn needs_facts(&self, syntax: &dyn Syntax) -> bool {
+        let is_text = |key: &SortKey| self.source.def.fields[key.position].kind == Kind::Text;
+        let pages_by_text = || self.full_order().is_ok_and(|order| order.iter().any(is_text));
+        self.condition.may_be_packed(syntax) || self.after.is_some() && pages_by_text()
     }
 
-    fn collect<T>(
+    /// Looks up what `render` needs to know of the table.
+    pub fn prepare(&self, conn: &mut Conn, table: &Table) -> Result<()> {
+        if self.needs_facts(conn.syntax) { table.learn_about_text(conn) } else { Ok(()) }
+    }
+
+    pub fn check_lock(&self, handle: Handle<'_>) -> Result<()> {
+        if self.for_update && !handle.is_transaction() {
+            let problem = "`for_update` locks rows until the transaction ends, but this is not in one; pass a `Tx`";
+            return Err(self.source.def.error(ErrorKind::InvalidQuery, problem));
+        }
+        Ok(())
+    }
+
+    pub fn layout(&self, output: Output) -> Vec<Cell> {
+        let positions = match output {
+            Output::Rows(_) => self.columns(),
+            Output::Exists | Output::Count => Vec::new(),
+            Output::Sum(position) | Output::Min(position) | Output::Max(position) => vec![position],
+        };
+        Cell::of(positions.into_iter().map(|position| &self.source.def.fields[position]))
+    }
+
+    fn columns(&self) -> Vec<usize> {
+        self.selected.clone().unwrap_or_else(|| (0..self.source.def.visible).collect())
+    }
+
+    pub fn render(&self, syntax: &'static dyn Syntax, table: &Table, output: Output) -> Result<Sql<'static>> {
+        let mut sql = Sql::new(syntax);
+        let measured = match output {
+            Output::Rows(most) => {
+                let limit = self.limit.into_iter().chain(most).min();
+                return self.write_select(&mut sql, table, self.selected.as_deref(), limit, true).map(|()| sql);
+            }
+            Output::Exists => {
+                let limit = self.limit.unwrap_or(1).min(1);
+                return self.write_select(&mut sql, table, Some(&self.needed(None)?), Some(limit), false).map(|()| sql);
+            }
+            Output::Count => None,
+            Output::Sum(position) | Output::Min(position) | Output::Max(position) => Some(table.field(position)),
+        };
+        sql.push("SELECT ");
+        match (output, &measured) {
+            (Output::Sum(_), Some(field)) => {
+                syntax.sum(&mut sql, field);
+                sql.push(", COUNT(").name(field.col).push(")");
+            }
+            (_, Some(field)) => {
+                field.check_comparable()?;
+                syntax.extreme(&mut sql, field, matches!(output, Output::Max(_)));
+            }
+            (_, None) => {
+                sql.push("COUNT(*)");
+            }
+        }
+        if self.distinct || self.for_update || self.limit.is_some() || self.offset > 0 {
+            let columns = self.needed(measured.map(|field| field.position))?;
+            let ordered = measured.is_some() && (self.limit.is_some() || self.offset > 0);
+            self.write_select(sql.push(" FROM ("), table, Some(&columns), self.limit, ordered)?;
+            sql.push(") AS chosen");
+        } else {
+            self.write_where(sql.push(" FROM ").table(table.name()), table)?;
+        }
+        Ok(sql)
+    }
+
+    /// The columns that a query about the rows, not for them, must select.
+    fn needed(&self, measured: Option<usize>) -> Result<Vec<usize>> {
+        if !self.distinct {
+            return Ok(measured.into_iter().collect());
+        }
+        let mut columns = self.columns();
+        columns.sort_unstable();
+        columns.dedup();
+        measured.map_or(Ok(()), |position| self.check_selected(position)).map(|()| columns)
+    }
+
+    fn check_selected(&self, position: usize) -> Result<()> {
+        if self.selected.as_ref().is_some_and(|selected| !selected.contains(&position)) {
+            let problem = "with `distinct`, only a selected field can be ordered by or measured; add it to `select`";
+            return Err(self.source.def.fields[position].error(ErrorKind::InvalidQuery, problem));
+        }
+        Ok(())
+    }
+
+    /// Without `columns`, it selects every field.
+    fn write_select(
         &self,
-        db: &impl Executor,
-        output: Output,
-        read: impl Fn(&mut Reader<'_>) -> Result<T>,
-    ) -> Result<Vec<T>> {
-        let mut sink = Collect { rows: Vec::new(), read };
-        self.plan.run(db.__handle(), output, &mut sink)?;
-        Ok(sink.rows)
+        sql: &mut Sql<'_>,
+        table: &Table,
+        columns: Option<&[usize]>,
+        limit: Option<u64>,
+        ordered: bool,
+    ) -> Result<()> {
+        let syntax = sql.syntax;
+        if self.distinct {
+            if self.for_update {
+                return Err(table
+                    .def
+                    .error(ErrorKind::InvalidQuery, "`distinct` rows cannot be locked; remove it or `for_update`"));
+            }
+            self.columns().iter().try_for_each(|&position| table.def.fields[position].check_comparable())?;
+        }
+        match columns {
+            None if !self.distinct => sql.push(statements::quick(syntax, table, Quick::Select)),
+            Some([]) => sql.push("SELECT 1 FROM ").table(table.name()),
+            _ => {
+                let columns = columns.map_or_else(|| self.columns(), <[usize]>::to_vec);
+                sql.push(if self.distinct { "SELECT DISTINCT " } else { "SELECT " });
+                for (at, position) in columns.into_iter().enumerate() {
+                    let field = table.field(position);
+                    sql.push(if at == 0 { "" } else { ", " });
+                    if self.distinct && field.converts {
+                        sql.compared(&field).push(" AS ");
+                    }
+                    sql.name(field.col);
+                }
+                sql.push(" FROM ").table(table.name())
+            }
+        };
+        self.write_where(sql, table)?;
+        let cut = limit.is_some() || self.offset > 0;
+        if ordered && (cut || !self.order.is_empty() || self.after.is_some()) {
+            for (at, &SortKey { position, descending }) in self.full_order()?.iter().enumerate() {
+                let field = table.field(position);
+                sql.push(if at == 0 { " ORDER BY " } else { ", " })
+                    .ordered(&field)
+                    .push(syntax.direction(descending, field.nullable));
+            }
+        }
+        let count = |rows: u64| Value::Int(i64::try_from(rows).unwrap_or(i64::MAX));
+        match limit {
+            // That of `first` or `one`. PostgreSQL would plan anew at every call for a placeholder.
+            Some(own @ ..=2) if limit != self.limit => {
+                sql.push([" LIMIT 0", " LIMIT 1", " LIMIT 2"][own as usize]);
+            }
+            _ if cut => {
+                sql.push(" LIMIT ").push(syntax.unseen()).bind(count(limit.unwrap_or(u64::MAX)));
+            }
+            _ => {}
+        }
+        if self.offset > 0 {
+            sql.push(" OFFSET ").bind(count(self.offset));
+        }
+        sql.push(if self.for_update { syntax.for_update() } else { "" });
+        Ok(())
     }
 
-    /// All rows.
-    pub fn all(&self, db: &impl Executor) -> Result<Vec<R>> {
-        self.collect(db, Output::Rows(None), |row| self.read.read(row))
+    fn write_where(&self, sql: &mut Sql<'_>, table: &Table) -> Result<()> {
+        match &self.after {
+            Some(row) => self.condition.clone().and(self.beyond(row, table)?).write_where(sql, table),
+            None => self.condition.write_where(sql, table),
+        }
     }
 
-    /// The first row, if there is any.
-    pub fn first(&self, db: &impl Executor) -> Result<Option<R>> {
-        Ok(self.collect(db, Output::Rows(Some(1)), |row| self.read.read(row))?.pop())
+    /// The order that was asked for, and then what settles ties, so that pages neither overlap nor skip.
+    fn full_order(&self) -> Result<Cow<'_, [SortKey]>> {
+        if !self.distinct
+            && matches!((&self.order[..], self.source.def.key), ([first], [key]) if first.position == *key)
+        {
+            return Ok(Cow::Borrowed(&self.order));
+        }
+        let columns = self.distinct.then(|| self.columns());
+        let settling = columns.as_deref().unwrap_or(self.source.def.key);
+        // In the last direction, an index can still serve the whole order.
+        let descending = self.order.last().is_some_and(|key| key.descending);
+        let mut order: Vec<SortKey> = Vec::new();
+        for key @ SortKey { position, .. } in
+            self.order.iter().copied().chain(settling.iter().map(|&position| SortKey { position, descending }))
+        {
+            self.source.def.fields[position].check_comparable()?;
+            if self.distinct {
+                self.check_selected(position)?;
+            }
+            if order.iter().all(|earlier| earlier.position != position) {
+                order.push(key);
+            }
+        }
+        Ok(order.into())
     }
 
-    /// The only row. None is an [`ErrorKind::NotFound`], and several are an [`ErrorKind::TooManyRows`].
-    pub fn one(&self, db: &impl Executor) -> Result<R> {
-        only(self.collect(db, Output::Rows(Some(2)), |row| self.read.read(row))?)
-            .map_err(|error| error.about(S::__id().def.source, &[]))
-    }
-
-    /// The rows one at a time, in constant memory. See [`Stream`].
-    pub fn stream<'d>(&self, db: &'d impl Executor) -> Result<Stream<'d, R>> {
-        Stream::start(db.__handle(), &self.plan, self.read.clone())
-    }
-
-    /// As [`stream`](Self::stream), without blocking.
-    #[cfg(feature = "tokio")]
-    pub async fn stream_async(&self, db: &crate::Db) -> Result<super::AsyncStream<R>>
-    where
-        R: 'static,
-    {
-        let query = self.clone();
-        db.run(move |db| query.stream(db).map(super::AsyncStream::new)).await
-    }
-
-    /// The number of rows that [`all`](Self::all) would give.
-    pub fn count(&self, db: &impl Executor) -> Result<u64> {
-        let mut count = None;
-        self.plan.run(db.__handle(), Output::Count, &mut count).map(|()| count.unwrap_or(0))
-    }
-
-    /// Whether there is any row.
-    pub fn exists(&self, db: &impl Executor) -> Result<bool> {
-        Ok(!self.collect(db, Output::Exists, |_| Ok(()))?.is_empty())
-    }
-
-    /// The sum of a field, which is zero over no values. It is exact for integers and decimals.
-    pub fn sum<T: Column<Base: Number>, C: Ordered>(
-        &self,
-        db: &impl Executor,
-        field: Field<S, T, C>,
-    ) -> Result<<T::Base as Number>::Sum> {
-        let sum = self.sum_and_count(db, field.position())?.0;
-        decoded(field, Column::from_value(if sum.is_null() { field.def().with_scale(Value::Int(0)) } else { sum }))
-    }
-
-    /// The average of a field's values, if it has any.
-    pub fn avg<T: Column<Base: Number>, C: Ordered>(
-        &self,
-        db: &impl Executor,
-        field: Field<S, T, C>,
-    ) -> Result<Option<<T::Base as Number>::Average>> {
-        let (sum, count) = self.sum_and_count(db, field.position())?;
-        (count > 0).then(|| decoded(field, <T::Base as Number>::average(sum, count))).transpose()
-    }
-
-    fn sum_and_count(&self, db: &impl Executor, position: usize) -> Result<(Value<'static>, u64)> {
-        let read = |row: &mut Reader<'_>| Ok((row.read(|value| Ok(value.into_owned()))?, row.read(u64::from_value)?));
-        only(self.collect(db, Output::Sum(position), read)?)
-    }
-
-    /// The smallest of a field's values, if it has any.
-    pub fn min<T: Column, C: Ordered>(&self, db: &impl Executor, field: Field<S, T, C>) -> Result<Option<T::NotNull>> {
-        only(self.collect(db, Output::Min(field.position()), |row| row.optional_column())?)
-    }
-
-    /// The largest of a field's values, if it has any.
-    pub fn max<T: Column, C: Ordered>(&self, db: &impl Executor, field: Field<S, T, C>) -> Result<Option<T::NotNull>> {
-        only(self.collect(db, Output::Max(field.position()), |row| row.optional_column())?)
-    }
-
-    /// The SQL that [`all`](Self::all) would send to this database, with placeholders for the values.
-    pub fn to_sql(&self, db: &impl Executor) -> Result<String> {
-        let handle = db.__handle();
-        Ok(self.plan.render(handle.db.syntax(), handle.names().table(self.plan.source)?, Output::Rows(None))?.text)
-    }
-}
-
-fn decoded<S: Source, T, C, V>(field: Field<S, T, C>, value: Result<V, ValueError>) -> Result<V> {
-    value.map_err(|reason| field.def().error(ErrorKind::Decode, format!("the sum cannot be read: {reason}")))
-}
-
-pub(crate) fn only<T>(mut rows: Vec<T>) -> Result<T> {
-    let (kind, problem) = match rows.pop() {
-        Some(row) if rows.is_empty() => return Ok(row),
-        Some(_) => (ErrorKind::TooManyRows, "more than one row matches; narrow the query, or use `first`"),
-        None => (ErrorKind::NotFound, "no row matches; use `first` where that is no error"),
-    };
-    Err(crate::Error::new(kind, problem))
-}
-
-struct Collect<T, F> {
-    rows: Vec<T>,
-    read: F,
-}
-
-impl<T, F: Fn(&mut Reader<'_>) -> Result<T>> Sink for Collect<T, F> {
-    fn restart(&mut self) {
-        self.rows.clear();
-    }
-
-    fn take(&mut self, row: &mut Reader<'_>) -> Result<ControlFlow<()>> {
-        self.rows.push((self.read)(row)?);
-        Ok(ControlFlow::Continue(()))
-    }
-}
-
-impl<S, R> Clone for Query<S, R> {
-    fn clone(&self) -> Self {
-        Self { plan: self.plan.clone(), read: self.read.clone(), source: PhantomData }
-    }
-}
-
-// The values may be secrets.
-impl<S, R> fmt::Debug for Query<S, R> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Query<{}>", self.plan.source.def.source)
+    /// The rows that come after `row` in the full order.
+    fn beyond(&self, row: &[Value<'static>], table: &Table) -> Result<Condition> {
+        let mut any = Condition::NONE;
+        let mut tied = Condition::ALL;
+        let mut range = None;
+        for &SortKey { position, descending } in self.full_order()?.iter() {
+            let field = &self.source.def.fields[position];
+            let mut value = field.operand(Ok(row[position].borrowed()))?;
+            // MySQL's ENUM is sorted by the places of its members, and only a number is compared with those.
+            if let (Value::Text(name), Some(facts)) = (&value, table.known_facts())
+                && let Some(place) = facts.of(position).members.iter().position(|member| member == name)
+            {
+                value = Value::UInt(place as u64 + 1);
+            }
+            let compare = |comparison: Comparison| Condition::compare(position, comparison, value.borrowed());
+            let (later, not_earlier) = match (descending, value.is_null()) {
+                (false, true) => (Condition::IsNull(position).not(), Condition::ALL),
+                (false, false) => (compare(Comparison::Gt), compare(Comparison::Ge)),
+                (true, false) if field.nullable => {
+                    (compare(Comparison::Lt).or(Condition::IsNull(position)), Condition::ALL)
+                }
+                (true, false) => (compare(Comparison::Lt), compare(Comparison::Le)),
+                (true, true) => (Condition::NONE, Condition::ALL),
+            };
+            // This says nothing new, but lets an index start at the right place.
+            range.get_or_insert(not_earlier);
+            any = any.or(tied.clone().and(later));
+            tied = tied.and(compare(Comparison::Eq));
+        }
+        Ok(range.unwrap_or(Condition::ALL).and(any))
     }
 }

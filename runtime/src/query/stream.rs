@@ -4,9 +4,9 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::plan::{Output, Plan};
+use super::select::{Output, Select};
 
-use crate::db::{Access, Flow, Handle};
+use crate::db::{Access, Handle, RowChannel};
 use crate::def::FieldDef;
 use crate::def::secret::Cipher;
 use crate::dialect::effect::Residue;
@@ -34,7 +34,7 @@ use crate::value::Value;
 #[must_use = "a stream gives its rows as an iterator"]
 pub struct Stream<'d, R> {
     /// `None` after the end.
-    flow: Option<Arc<Flow>>,
+    channel: Option<Arc<RowChannel>>,
     batch: Vec<Value<'static>>,
     at: usize,
     layout: Vec<Cell>,
@@ -44,23 +44,23 @@ pub struct Stream<'d, R> {
 }
 
 impl<'d, R> Stream<'d, R> {
-    pub(super) fn start(handle: Handle<'d>, plan: &Plan, read: ReadRow<R>) -> Result<Self> {
-        plan.check_lock(handle)?;
+    pub(super) fn start(handle: Handle<'d>, select: &Select, read: ReadRow<R>) -> Result<Self> {
+        select.check_lock(handle)?;
         let syntax = handle.db.syntax();
         let is_checked = |field: &FieldDef<'_>| field.secret.is_some() || field.has_forms() && syntax.keeps_any_form();
-        if plan.source.def.fields.iter().any(is_checked) || plan.needs_facts(syntax) {
+        if select.source.def.fields.iter().any(is_checked) || select.needs_facts(syntax) {
             // That also checks the encrypted columns, and learns the forms.
-            handle.on_table(plan.source, Access::Read, &mut |conn, table| plan.prepare(conn, table))?;
+            handle.on_table(select.source, Access::Read, &mut |conn, table| select.prepare(conn, table))?;
         }
         let output = Output::Rows(None);
-        let flow = handle.stream(Residue::None, &|names| plan.render(syntax, names.table(plan.source)?, output));
-        let flow = flow.map_err(|error| handle.names().resolve(plan.source).explain(None, error))?;
-        Ok(Self::new(handle, flow, plan.layout(output), read))
+        let channel = handle.stream(Residue::None, &|names| select.render(syntax, names.table(select.source)?, output));
+        let channel = channel.map_err(|error| handle.names().resolve(select.source).in_context(None, error))?;
+        Ok(Self::new(handle, channel, select.layout(output), read))
     }
 
-    pub(crate) fn new(handle: Handle<'d>, flow: Arc<Flow>, layout: Vec<Cell>, read: ReadRow<R>) -> Self {
+    pub(crate) fn new(handle: Handle<'d>, channel: Arc<RowChannel>, layout: Vec<Cell>, read: ReadRow<R>) -> Self {
         Self {
-            flow: Some(flow),
+            channel: Some(channel),
             batch: Vec::new(),
             at: 0,
             layout,
@@ -71,9 +71,9 @@ impl<'d, R> Stream<'d, R> {
     }
 
     fn advance(&mut self) -> Result<Option<R>> {
-        let Some(flow) = &self.flow else { return Ok(None) };
+        let Some(channel) = &self.channel else { return Ok(None) };
         if self.at == self.batch.len() {
-            let Some(batch) = flow.next_batch()? else { return Ok(None) };
+            let Some(batch) = channel.next_batch()? else { return Ok(None) };
             self.batch = batch;
             self.at = 0;
         }
@@ -90,17 +90,17 @@ impl<'d, R> Stream<'d, R> {
     /// Whether `next` would return at once. If not, `waker` is told when it would.
     #[cfg(feature = "tokio")]
     pub(super) fn is_ready(&self, waker: &std::task::Waker) -> bool {
-        self.at < self.batch.len() || self.flow.as_ref().is_none_or(|flow| flow.is_ready(waker))
+        self.at < self.batch.len() || self.channel.as_ref().is_none_or(|channel| channel.is_ready(waker))
     }
 
     /// The lifetime only keeps a stream within its transaction.
     #[cfg(feature = "tokio")]
     pub(super) fn detached(mut self) -> Stream<'static, R> {
-        let flow = self.flow.take();
+        let channel = self.channel.take();
         let batch = std::mem::take(&mut self.batch);
         let layout = std::mem::take(&mut self.layout);
         Stream {
-            flow,
+            channel,
             batch,
             at: self.at,
             layout,
@@ -111,8 +111,8 @@ impl<'d, R> Stream<'d, R> {
     }
 
     fn end(&mut self) {
-        if let Some(flow) = self.flow.take() {
-            flow.cancel();
+        if let Some(channel) = self.channel.take() {
+            channel.cancel();
         }
     }
 }

@@ -1,11 +1,11 @@
 //! The registry for tables that this program has no struct for.
 
-use super::log::Object;
-use super::names::{release, rename};
+use super::renames::{release, rename};
 use crate::db::{Db, Handle};
 use crate::def::TableName;
 use crate::def::secret::INDEX_SUFFIX;
 use crate::error::{Error, ErrorKind, Result};
+use crate::tables::log_writer::Object;
 
 /// A name that was renamed away, and that programs which still use it are led on from.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]

@@ -3,11 +3,11 @@
 use super::consent::Leave;
 use super::plan::{Phase, Recount, Risk, Step};
 use super::rows::{Fault, having};
-use super::subject::{Entry, Subject};
+use super::table_diff::{Entry, TableDiff};
 use crate::db::Conn;
-use crate::db::log::action;
+use crate::db::rename_log::action;
 use crate::def::{FieldDef, Role};
-use crate::dialect::live::{Aspects, Change, Fit, LiveColumn, SqlType, is_default, same_col};
+use crate::dialect::catalog::{Aspects, CatalogColumn, Change, Fit, SqlType, is_default, same_col};
 use crate::error::{ErrorKind, Result};
 use crate::value::Kind;
 
@@ -22,7 +22,7 @@ struct Findings {
 }
 
 /// Why the engine cannot change these aspects of a column.
-pub(super) fn obstacle(column: &LiveColumn, aspects: Aspects) -> Option<String> {
+pub(super) fn obstacle(column: &CatalogColumn, aspects: Aspects) -> Option<String> {
     if let Some(reason) = &column.frozen_by {
         return Some(format!("it cannot be repeated exactly, because of {reason}; change it by hand"));
     }
@@ -35,10 +35,10 @@ pub(super) fn obstacle(column: &LiveColumn, aspects: Aspects) -> Option<String> 
     Some(format!("{holder} holds its type; drop that, sync, and create it again"))
 }
 
-impl<'a> Subject<'a> {
+impl<'a> TableDiff<'a> {
     pub fn compare_columns(&mut self, conn: &mut Conn) -> Result<()> {
         for field in self.def.fields {
-            match self.live.column(field.col) {
+            match self.actual.column(field.col) {
                 None => self.add_column(conn, field)?,
                 Some(column) if column.name != field.col && conn.syntax.minds_case_of_names() => {
                     let step = Step::new(Phase::Columns, format!("add the column {}", self.label(field.col)));
@@ -67,22 +67,25 @@ impl<'a> Subject<'a> {
     /// columns that another source adds in the same sync.
     pub fn compare_for_reading(&mut self, conn: &Conn, coming: &[&str]) {
         for field in self.def.fields {
-            let problem = match self.live.column(field.col) {
+            let problem = match self.actual.column(field.col) {
                 None if !coming.iter().any(|col| same_col(col, field.col)) => "add the column",
-                Some(column) if !self.live.is_view && self.fit(conn, field, column) == Fit::Different => {
+                Some(column) if !self.actual.is_view && self.fit(conn, field, column) == Fit::Different => {
                     "change the type of"
                 }
                 _ => continue,
             };
             let step = Step::new(Phase::Columns, format!("{problem} {}", self.label(field.col)));
-            let reason =
-                if self.live.is_view { "it is a view".to_owned() } else { format!("`{}` is read-only", field.source) };
+            let reason = if self.actual.is_view {
+                "it is a view".to_owned()
+            } else {
+                format!("`{}` is read-only", field.source)
+            };
             self.steps.push((None, step.refused(reason + ", so change it where it is defined")));
         }
     }
 
-    fn fit(&self, conn: &Conn, field: &FieldDef<'_>, column: &LiveColumn) -> Fit {
-        SqlType::fit(conn.syntax, self.live, column, self.def, field)
+    fn fit(&self, conn: &Conn, field: &FieldDef<'_>, column: &CatalogColumn) -> Fit {
+        SqlType::fit(conn.syntax, self.actual, column, self.def, field)
     }
 
     fn add_column(&mut self, conn: &mut Conn, field: &'a FieldDef<'a>) -> Result<()> {
@@ -94,20 +97,20 @@ impl<'a> Subject<'a> {
             step = step.depending_on(self.count_all(conn)?, &cure);
         }
         self.propose(Change::AddColumn(field.position), step);
-        if let Some(record) = super::log::holding_of_new(self.past, field, self.cipher.as_deref()) {
+        if let Some(record) = crate::tables::log_writer::holding_of_new(self.past, field, self.cipher.as_deref()) {
             self.closing_records.push(Entry::new(action::HOLDS, field.col, record));
         }
         Ok(())
     }
 
-    fn alter_column(&mut self, conn: &mut Conn, field: &'a FieldDef<'a>, column: &LiveColumn) -> Result<()> {
+    fn alter_column(&mut self, conn: &mut Conn, field: &'a FieldDef<'a>, column: &CatalogColumn) -> Result<()> {
         let mut found = Findings::default();
         self.compare_type(conn, field, column, &mut found)?;
         self.compare_nullability(field, column, &mut found);
         let same_default =
             |wanted| column.default.as_ref().is_some_and(|sql| is_default(conn.syntax.dialect(), sql, field, wanted));
         // On a table made elsewhere, only a default that is written down counts.
-        if (field.role == Role::Plain || self.live.is_ours)
+        if (field.role == Role::Plain || self.actual.is_ours)
             && field.default_value().is_some_and(|wanted| !same_default(wanted))
         {
             found.aspects.default = true;
@@ -159,7 +162,7 @@ impl<'a> Subject<'a> {
         &self,
         conn: &mut Conn,
         field: &FieldDef<'_>,
-        column: &LiveColumn,
+        column: &CatalogColumn,
         found: &mut Findings,
     ) -> Result<()> {
         if found.faults.iter().all(|fault| matches!(fault, Fault::Null)) {
@@ -171,7 +174,7 @@ impl<'a> Subject<'a> {
             found.aspects.default = true;
             found.words.push("drop the default".to_owned());
             // In a table that Rowsmith made, it is one that the struct had and no longer has.
-            if !self.live.is_ours {
+            if !self.actual.is_ours {
                 let cure = format!("give `{}` a `default`, or drop the column's", field.name);
                 found.refusal = Some(format!("its default does not fit the new type; {cure}"));
             }
@@ -197,7 +200,7 @@ impl<'a> Subject<'a> {
         &mut self,
         conn: &mut Conn,
         field: &'a FieldDef<'a>,
-        column: &LiveColumn,
+        column: &CatalogColumn,
         found: &mut Findings,
     ) -> Result<()> {
         let syntax = conn.syntax;
@@ -210,7 +213,7 @@ impl<'a> Subject<'a> {
             Fit::Same => return Ok(()),
             fit => fit,
         };
-        let mut indexed = self.live.indexes.iter().flat_map(|index| &index.columns).chain(&self.live.key);
+        let mut indexed = self.actual.indexes.iter().flat_map(|index| &index.columns).chain(&self.actual.key);
         if !syntax.can_index(&wanted)
             && syntax.can_index(&column.sql_type)
             && indexed.any(|col| same_col(col, field.col))
@@ -268,8 +271,8 @@ impl<'a> Subject<'a> {
         Ok(())
     }
 
-    fn compare_nullability(&mut self, field: &'a FieldDef<'a>, column: &LiveColumn, found: &mut Findings) {
-        let in_old_key = self.live.key.iter().any(|col| same_col(col, field.col));
+    fn compare_nullability(&mut self, field: &'a FieldDef<'a>, column: &CatalogColumn, found: &mut Findings) {
+        let in_old_key = self.actual.key.iter().any(|col| same_col(col, field.col));
         if field.nullable && !column.nullable && !in_old_key {
             found.aspects.nullability = true;
             found.needed = true;
@@ -294,8 +297,13 @@ impl<'a> Subject<'a> {
 
     /// The rows that the unique indexes with this column would no longer tell apart, if there are any such.
     pub fn count_clashes(&self, conn: &mut Conn, field: &FieldDef<'_>) -> Result<Option<u64>> {
-        let unique =
-            self.live.indexes.iter().filter(|index| index.unique).map(|index| &index.columns).chain([&self.live.key]);
+        let unique = self
+            .actual
+            .indexes
+            .iter()
+            .filter(|index| index.unique)
+            .map(|index| &index.columns)
+            .chain([&self.actual.key]);
         let mut rows = None;
         for columns in unique.filter(|columns| columns.iter().any(|col| same_col(col, field.col))) {
             // A column that no field has stands in as a plain one.
@@ -316,8 +324,8 @@ impl<'a> Subject<'a> {
     /// The columns that no field has.
     fn other_columns(&mut self, conn: &mut Conn) -> Result<()> {
         let def = self.def;
-        let live = self.live;
-        for column in &live.columns {
+        let actual = self.actual;
+        for column in &actual.columns {
             let named = |leave: &Leave| matches!(leave, Leave::DropCol(name) if same_col(self.past.current(name), &column.name));
             let consented = self.leaves.iter().any(named);
             let label = self.label(&column.name);
@@ -334,7 +342,7 @@ impl<'a> Subject<'a> {
             let twin = def
                 .fields
                 .iter()
-                .find(|field| live.column(field.col).is_none() && self.fit(conn, field, column) == Fit::Same);
+                .find(|field| actual.column(field.col).is_none() && self.fit(conn, field, column) == Fit::Same);
             let hint = twin.map(|field| {
                 format!("if it became `{}`, write `#[source(renamed_from = \"{}\")]` there", field.name, column.name)
             });

@@ -2,11 +2,11 @@
 
 use super::consent::Leave;
 use super::plan::{Phase, Step};
-use super::subject::{Entry, Subject};
+use super::table_diff::{Entry, TableDiff};
 use crate::db::Conn;
-use crate::db::log::action;
+use crate::db::rename_log::action;
 use crate::def::{FieldDef, IndexDef, OnDelete, Reference, Role, TableName};
-use crate::dialect::live::{Change, LiveForeignKey, LiveIndex, same_col};
+use crate::dialect::catalog::{CatalogForeignKey, CatalogIndex, Change, same_col};
 use crate::dialect::{Sql, ddl};
 use crate::error::{ErrorKind, Result};
 
@@ -17,7 +17,7 @@ const MEND_ORPHANS: &str = "they refer to rows that do not exist, so change or d
 /// A column whose type changes, by table and name.
 pub(super) type Retyped<'a> = (TableName<'a>, &'a str);
 
-impl<'a> Subject<'a> {
+impl<'a> TableDiff<'a> {
     /// Whether an index on `columns` does the job of `wanted`.
     fn serves(&self, columns: &[String], unique: bool, wanted: &IndexDef) -> bool {
         let fields = self.fields(wanted.fields);
@@ -36,9 +36,9 @@ impl<'a> Subject<'a> {
 
     fn has(&self, wanted: &IndexDef) -> bool {
         let mut indexes =
-            self.live.indexes.iter().enumerate().filter(|(at, index)| index.ordinary && !self.is_dropped(*at));
-        let key_stays = !self.leaves.contains(&Leave::ChangeKey) || self.serves(&self.live.key, true, &self.key());
-        key_stays && self.serves(&self.live.key, true, wanted)
+            self.actual.indexes.iter().enumerate().filter(|(at, index)| index.ordinary && !self.is_dropped(*at));
+        let key_stays = !self.leaves.contains(&Leave::ChangeKey) || self.serves(&self.actual.key, true, &self.key());
+        key_stays && self.serves(&self.actual.key, true, wanted)
             || indexes.any(|(_, index)| self.serves(&index.columns, index.unique, wanted))
     }
 
@@ -60,7 +60,7 @@ impl<'a> Subject<'a> {
     }
 
     pub fn if_key_may_change(&self, step: Step) -> Step {
-        if let Some(name) = self.live.generated_key() {
+        if let Some(name) = self.actual.generated_key() {
             let cure = format!("allow that with `Consent::drop_col::<{}>({name:?})`", self.def.source);
             let is_dropped = self.leaves.contains(&Leave::DropCol(name.to_owned()));
             return if is_dropped {
@@ -69,12 +69,12 @@ impl<'a> Subject<'a> {
                 step.refused(format!("the key that MySQL generated must go, with its column; {cure}"))
             };
         }
-        if self.live.key.is_empty() || self.leaves.contains(&Leave::ChangeKey) {
+        if self.actual.key.is_empty() || self.leaves.contains(&Leave::ChangeKey) {
             return step;
         }
         step.refused(format!(
             "the table's key is (`{}`); allow its replacement with `Consent::change_key::<{}>()`",
-            self.live.key.join("`, `"),
+            self.actual.key.join("`, `"),
             self.def.source
         ))
     }
@@ -82,10 +82,10 @@ impl<'a> Subject<'a> {
     pub fn compare_key(&mut self, conn: &mut Conn) -> Result<()> {
         let fields = self.fields(self.def.key);
         let comes_with_column =
-            fields.iter().any(|field| field.role == Role::Auto && self.live.column(field.col).is_none());
+            fields.iter().any(|field| field.role == Role::Auto && self.actual.column(field.col).is_none());
         // On a table made elsewhere, a unique index may be what the struct calls its key.
-        let stands_in = !self.live.is_ours && !self.leaves.contains(&Leave::ChangeKey) && self.has(&self.key());
-        if fields.is_empty() || comes_with_column || stands_in || self.serves(&self.live.key, true, &self.key()) {
+        let stands_in = !self.actual.is_ours && !self.leaves.contains(&Leave::ChangeKey) && self.has(&self.key());
+        if fields.is_empty() || comes_with_column || stands_in || self.serves(&self.actual.key, true, &self.key()) {
             return Ok(());
         }
         let step = self.if_key_may_change(Step::new(Phase::Key, format!("make {} the key", self.listed(self.def.key))));
@@ -96,8 +96,8 @@ impl<'a> Subject<'a> {
     /// `taken` are the names that a new index cannot have.
     pub fn compare_indexes(&mut self, conn: &mut Conn, taken: &mut Vec<String>) -> Result<()> {
         let def = self.def;
-        let live = self.live;
-        for (at, index) in live.indexes.iter().enumerate() {
+        let actual = self.actual;
+        for (at, index) in actual.indexes.iter().enumerate() {
             taken.push(index.name.clone());
             let same = |wanted: &IndexDef| {
                 wanted.unique == index.unique
@@ -124,7 +124,7 @@ impl<'a> Subject<'a> {
         }
         for index in def.indexes {
             // A table made elsewhere need not have the index that a reference brings along.
-            let implied = matches!(index.fields, [only] if !index.unique && !live.is_ours && self.foreign_key(&def.fields[*only]).is_some());
+            let implied = matches!(index.fields, [only] if !index.unique && !actual.is_ours && self.foreign_key(&def.fields[*only]).is_some());
             if implied || self.has(index) {
                 continue;
             }
@@ -146,7 +146,7 @@ impl<'a> Subject<'a> {
         Ok(())
     }
 
-    fn drop_index(&mut self, at: usize, index: &LiveIndex, phase: Phase) {
+    fn drop_index(&mut self, at: usize, index: &CatalogIndex, phase: Phase) {
         if !self.is_dropped(at) {
             let step = Step::new(phase, format!("drop the index `{}` of `{}`", index.name, self.def.name.table));
             self.propose(Change::DropIndex(at), step.optional());
@@ -154,12 +154,12 @@ impl<'a> Subject<'a> {
     }
 
     pub fn drops_foreign_key(&self, at: usize) -> bool {
-        self.live.foreign_keys[at].is_lifted
+        self.actual.foreign_keys[at].is_lifted
             || self.changes().any(|change| matches!(change, Change::DropForeignKey(dropped) if *dropped == at))
     }
 
     fn drop_foreign_key(&mut self, at: usize, why: &str) {
-        let key = &self.live.foreign_keys[at];
+        let key = &self.actual.foreign_keys[at];
         if !self.drops_foreign_key(at) {
             let description =
                 format!("drop the reference from {} to `{}`{why}", self.label(&key.columns.join("`, `")), key.table);
@@ -169,17 +169,17 @@ impl<'a> Subject<'a> {
 
     /// Drops the indexes and foreign keys that a column is in, so that none is silently left with fewer columns.
     pub fn drop_what_holds(&mut self, col: &str, phase: Phase) {
-        let live = self.live;
+        let actual = self.actual;
         let holds = |columns: &[String]| columns.iter().any(|other| same_col(other, col));
-        for (at, _) in live.foreign_keys.iter().enumerate().filter(|(_, key)| holds(&key.columns)) {
+        for (at, _) in actual.foreign_keys.iter().enumerate().filter(|(_, key)| holds(&key.columns)) {
             self.drop_foreign_key(at, "");
         }
-        for (at, index) in live.indexes.iter().enumerate().filter(|(_, index)| holds(&index.columns)) {
+        for (at, index) in actual.indexes.iter().enumerate().filter(|(_, index)| holds(&index.columns)) {
             self.drop_index(at, index, phase);
         }
-        let may_be_replaced = self.leaves.contains(&Leave::ChangeKey) || live.generated_key().is_some();
+        let may_be_replaced = self.leaves.contains(&Leave::ChangeKey) || actual.generated_key().is_some();
         let key_is_replaced = !self.def.key.is_empty() && may_be_replaced;
-        if holds(&live.key) && !key_is_replaced {
+        if holds(&actual.key) && !key_is_replaced {
             let step = Step::new(Phase::Key, format!("take {} out of the key", self.label(col)));
             self.steps.push((
                 None,
@@ -191,10 +191,10 @@ impl<'a> Subject<'a> {
     /// The position of the foreign key that a field declares, if the table has it.
     pub fn foreign_key(&self, field: &FieldDef<'_>) -> Option<usize> {
         let reference = field.reference?;
-        self.live.foreign_keys.iter().position(|key| is_on(key, field) && self.points_at(key, &reference))
+        self.actual.foreign_keys.iter().position(|key| is_on(key, field) && self.points_at(key, &reference))
     }
 
-    fn points_at(&self, key: &LiveForeignKey, reference: &Reference<'_>) -> bool {
+    fn points_at(&self, key: &CatalogForeignKey, reference: &Reference<'_>) -> bool {
         let target = TableName { database: key.database.as_deref().or(self.def.name.database), table: &key.table };
         target.is_same(reference.table) && key.target_columns.iter().all(|col| same_col(col, reference.col))
     }
@@ -202,15 +202,15 @@ impl<'a> Subject<'a> {
     /// `retyped` are the columns that no foreign key may have at either end while they change.
     pub fn compare_references(&mut self, conn: &mut Conn, retyped: &[Retyped<'_>]) -> Result<()> {
         let def = self.def;
-        let live = self.live;
+        let actual = self.actual;
         for field in def.fields {
             let declared = self.foreign_key(field);
             for (at, key) in
-                live.foreign_keys.iter().enumerate().filter(|(at, key)| is_on(key, field) && Some(*at) != declared)
+                actual.foreign_keys.iter().enumerate().filter(|(at, key)| is_on(key, field) && Some(*at) != declared)
             {
                 if self.leaves.contains(&Leave::DropReference(field.position)) {
                     self.drop_foreign_key(at, "");
-                } else if live.is_ours {
+                } else if actual.is_ours {
                     let consent = format!("Consent::drop_reference({})", Self::constant(field));
                     self.notes.push(format!(
                         "{} still refers to `{}`; `{consent}` ends that",
@@ -235,13 +235,13 @@ impl<'a> Subject<'a> {
         reference: &Reference<'_>,
         is_retyped: bool,
     ) -> Result<()> {
-        let live = self.live;
+        let actual = self.actual;
         let label = self.label(field.col);
         let mut step = Step::new(Phase::References, format!("make {label} refer to `{}`", reference.table.table));
         let is_recorded_as_lifted =
             self.past.former(field.col, action::LIFTED).last().is_some_and(|record| !record.is_empty());
         let Some(at) = self.foreign_key(field) else {
-            step = if live.ignores_references {
+            step = if actual.ignores_references {
                 step.refused("the table's storage engine has no foreign keys; convert it to InnoDB")
             } else {
                 step.depending_on(self.count_orphans(conn, field)?, MEND_ORPHANS)
@@ -249,10 +249,10 @@ impl<'a> Subject<'a> {
             self.propose(Change::AddForeignKey(field.position), step);
             return Ok(());
         };
-        let key = &live.foreign_keys[at];
+        let key = &actual.foreign_keys[at];
         // On a table made elsewhere, the default action is no statement.
         let acts_as_declared =
-            key.on_delete == Some(reference.on_delete) || !live.is_ours && reference.on_delete == OnDelete::Restrict;
+            key.on_delete == Some(reference.on_delete) || !actual.is_ours && reference.on_delete == OnDelete::Restrict;
         if key.is_lifted {
             step = step.depending_on(self.count_orphans(conn, field)?, MEND_ORPHANS);
         } else if !key.is_enforced() {
@@ -290,6 +290,6 @@ impl<'a> Subject<'a> {
     }
 }
 
-fn is_on(key: &LiveForeignKey, field: &FieldDef<'_>) -> bool {
+fn is_on(key: &CatalogForeignKey, field: &FieldDef<'_>) -> bool {
     matches!(key.columns.as_slice(), [only] if same_col(only, field.col))
 }

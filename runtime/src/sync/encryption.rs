@@ -3,14 +3,14 @@
 use super::consent::Leave;
 use super::plan::{Phase, Step};
 use super::reseal::{Contents, Resealed};
-use super::subject::{Entry, Subject};
 use super::survey::Survey;
+use super::table_diff::{Entry, TableDiff};
 use crate::db::Conn;
-use crate::db::log::action;
+use crate::db::rename_log::action;
 use crate::def::FieldDef;
 use crate::def::sealing::{Indexed, Sealing, Stage};
 use crate::def::secret::{Cipher, INDEX_SUFFIX, PREFIX_SIZE};
-use crate::dialect::live::{Aspects, Change, LiveColumn, SqlType, same_col};
+use crate::dialect::catalog::{Aspects, CatalogColumn, Change, SqlType, same_col};
 use crate::error::Result;
 use crate::value::hex;
 
@@ -27,13 +27,13 @@ struct Case<'a> {
     survey: Survey,
 }
 
-impl<'a> Subject<'a> {
+impl<'a> TableDiff<'a> {
     /// Says whether the column is dealt with. If not, it is compared as the bytes that it holds.
     pub fn compare_encryption(
         &mut self,
         conn: &mut Conn,
         field: &'a FieldDef<'a>,
-        column: &LiveColumn,
+        column: &CatalogColumn,
     ) -> Result<bool> {
         let Some(own) = Sealing::of(field, self.cipher.as_deref()) else { return Ok(false) };
         let holds_bytes = matches!(SqlType::parse(conn.syntax.dialect(), &column.sql_type), SqlType::Bytes(_));
@@ -73,7 +73,7 @@ impl<'a> Subject<'a> {
     }
 
     /// Whether a plain field has a column that holds ciphertexts.
-    pub fn is_encrypted(&self, field: &FieldDef<'_>, column: &LiveColumn) -> bool {
+    pub fn is_encrypted(&self, field: &FieldDef<'_>, column: &CatalogColumn) -> bool {
         let holds_bytes = ["blob", "binary", "bytea"].iter().any(|word| column.sql_type.to_lowercase().contains(word));
         holds_bytes
             && match self.past.former(field.col, action::HOLDS).last() {
@@ -105,7 +105,7 @@ impl<'a> Subject<'a> {
         (!self.leaves.contains(&Leave::Encrypt(field.position))).then(|| format!("{builds}; {cure}"))
     }
 
-    fn encrypt_in_place(&mut self, conn: &mut Conn, case: &Case<'a>, column: &LiveColumn) -> Result<()> {
+    fn encrypt_in_place(&mut self, conn: &mut Conn, case: &Case<'a>, column: &CatalogColumn) -> Result<()> {
         let field = case.field;
         let label = self.label(field.col);
         let begun_with = self.begun_with(field);
@@ -171,7 +171,7 @@ impl<'a> Subject<'a> {
         self.reseals.push(Resealed { position: field.position, contents });
         // While the blind index has no column, the step for the unique index counts them in the plaintext.
         let index = field.secret.and_then(|secret| secret.index).map(|position| self.def.fields[position].col);
-        let is_counted = contents == Contents::Plaintext && index.is_some_and(|col| self.live.column(col).is_none());
+        let is_counted = contents == Contents::Plaintext && index.is_some_and(|col| self.actual.column(col).is_none());
         if survey.duplicates > 0 && !is_counted {
             let step = Step::new(Phase::Encrypt, format!("keep the values in {} unique", self.label(field.col)));
             self.steps.push((None, step.depending_on(survey.duplicates, super::constraints::MAKE_UNIQUE)));
@@ -290,7 +290,7 @@ impl<'a> Subject<'a> {
             |leave: &Leave| matches!(leave, Leave::DropCol(name) if same_col(self.past.current(name), &col));
         let is_ignored = field.secret.is_some_and(|secret| secret.index.is_none())
             && recorded.is_none_or(|recorded| recorded.index != Indexed::No)
-            && self.live.column(&col).is_some()
+            && self.actual.column(&col).is_some()
             && self.def.fields.iter().all(|other| !same_col(other.col, &col))
             && !self.leaves.iter().any(is_dropped);
         if is_ignored {
@@ -307,13 +307,13 @@ impl<'a> Subject<'a> {
 
     /// Ciphertexts all differ, so a unique index on them holds nothing back. The field must take it over.
     fn keep_uniqueness(&mut self, field: &FieldDef<'_>) {
-        let live = self.live;
+        let actual = self.actual;
         let value_col = |position: &usize| {
             let indexed = &self.def.fields[*position];
             self.def.fields[indexed.secret.map_or(*position, |secret| secret.value)].col
         };
         let mut refused = Vec::new();
-        for index in live.indexes.iter().filter(|index| index.unique && index.has(field.col)) {
+        for index in actual.indexes.iter().filter(|index| index.unique && index.has(field.col)) {
             // One on fewer of the columns is stricter.
             let is_taken_over = self
                 .def

@@ -5,27 +5,25 @@ mod columns;
 mod consent;
 mod constraints;
 mod encryption;
-mod log;
-mod names;
 mod plan;
 mod planner;
 mod renamed_from;
+mod renames;
 pub(crate) mod reseal;
 mod rows;
-mod subject;
 mod survey;
+mod table_diff;
 mod values;
 
 pub use by_name::RetiredName;
 pub use consent::Consent;
-pub(crate) use log::{inherit_renames, record_new_tables, settle};
 pub use plan::{Plan, Risk, Step};
 
 use crate::db::{Access, Conn, Db, Handle};
 use crate::def::TableName;
 use crate::dialect::Runner;
 use crate::error::{Error, ErrorKind, Result};
-use crate::tables::Schema;
+use crate::tables::{Schema, log_writer};
 use plan::Recount;
 use planner::Purpose;
 use reseal::Contents;
@@ -131,7 +129,7 @@ fn apply(conn: &mut Conn, database: Option<&str>, plan: &Plan, reseals: &[planne
         if needs_log {
             statements.iter().try_for_each(|sql| conn.command(sql).map(drop))
         } else {
-            log::write_if_allowed(conn, statements)
+            log_writer::write_if_allowed(conn, statements)
         }
     };
     write_log(conn, &plan.records)?;
@@ -160,13 +158,13 @@ fn apply(conn: &mut Conn, database: Option<&str>, plan: &Plan, reseals: &[planne
     for (table, fields) in reseals {
         let mut reseal = reseal::Reseal::new(fields.clone());
         while !reseal.is_done() {
-            reseal.batch(conn, table).map_err(|error| table.explain(Some(conn), error))?;
+            reseal.batch(conn, table).map_err(|error| table.in_context(Some(conn), error))?;
         }
     }
     write_log(conn, &plan.closing_records)?;
     for step in renames {
         tracing::info!(target: "rowsmith::sync", step = step.description.as_str());
-        log::run_rename(conn, database, &step.sql).map_err(|error| failed(step, error))?;
+        log_writer::run_rename(conn, database, &step.sql).map_err(|error| failed(step, error))?;
     }
     Ok(())
 }

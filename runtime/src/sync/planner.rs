@@ -2,17 +2,17 @@
 
 use super::consent::Consent;
 use super::constraints::Retyped;
-use super::log::{self, Object};
 use super::plan::{Phase, Plan, Risk, Step};
 use super::renamed_from::{Verdict, decide};
 use super::reseal::Resealed;
-use super::subject::{Entry, Subject};
-use crate::db::log::{Past, action};
+use super::table_diff::{Entry, TableDiff};
+use crate::db::rename_log::{Past, action};
 use crate::db::{Conn, Names, Table};
 use crate::def::{FieldDef, TableDef, TableName};
-use crate::dialect::live::{Change, LiveTable, same_col};
+use crate::dialect::catalog::{CatalogTable, Change, same_col};
 use crate::dialect::{Referrer, Sql, Syntax};
 use crate::error::{ErrorKind, Result};
+use crate::tables::log_writer::{self, Object};
 use crate::tables::{Schema, create};
 
 /// A table under the names that it has before the renames, and the fields to go through: see `Reseal`.
@@ -43,12 +43,12 @@ pub(super) fn plan(
         return Err(source.def.error(ErrorKind::Schema, "the consent names it, but the schema does not"));
     }
     let mut tables = Vec::new();
-    let mut lives = Vec::new();
+    let mut actuals = Vec::new();
     for table in &owners {
-        let (table, live) =
+        let (table, actual) =
             locate(conn, names, table, &owners, &mut plan).map_err(|error| error.about(table.def.source, &[]))?;
         tables.push(table);
-        lives.push(live);
+        actuals.push(actual);
     }
     let present = names.overridden(tables);
     let tables: Vec<&Table> = owners.iter().map(|table| present.resolve(table.source)).collect();
@@ -57,73 +57,76 @@ pub(super) fn plan(
     let fields: Vec<Vec<FieldDef<'_>>> =
         tables.iter().zip(&collations).map(|(table, collations)| create::fields(&present, table, collations)).collect();
     let defs: Vec<TableDef<'_>> = tables.iter().zip(&fields).map(|(table, fields)| table.def_with(fields)).collect();
-    for (def, live) in defs.iter().zip(&mut lives) {
-        if let Some(live) = live {
-            add_lifted(syntax, names.log.cols(def.name.table), def, live);
+    for (def, actual) in defs.iter().zip(&mut actuals) {
+        if let Some(actual) = actual {
+            add_lifted(syntax, names.log.cols(def.name.table), def, actual);
         }
     }
 
-    let existing =
-        tables.iter().zip(&defs).zip(&lives).filter_map(|((table, def), live)| Some((table, def, live.as_ref()?)));
-    let mut subjects: Vec<Subject<'_>> = existing
-        .map(|(table, def, live)| Subject {
+    let existing = tables
+        .iter()
+        .zip(&defs)
+        .zip(&actuals)
+        .filter_map(|((table, def), actual)| Some((table, def, actual.as_ref()?)));
+    let mut diffs: Vec<TableDiff<'_>> = existing
+        .map(|(table, def, actual)| TableDiff {
             cipher: table.cipher(),
-            ..subject(names, def, live, consent.of(table.source))
+            ..diff(names, def, actual, consent.of(table.source))
         })
         .collect();
     let missing: Vec<&Table> =
-        tables.iter().zip(&lives).filter(|(_, live)| live.is_none()).map(|(table, _)| *table).collect();
+        tables.iter().zip(&actuals).filter(|(_, actual)| actual.is_none()).map(|(table, _)| *table).collect();
     let mut taken = match tables.first() {
         Some(table) => syntax.taken_index_names(conn, table.name())?,
         None => Vec::new(),
     };
     create::check_targets(conn, &present, &tables)?;
-    compare(conn, &mut subjects, &mut taken)?;
+    compare(conn, &mut diffs, &mut taken)?;
     if purpose == Purpose::Check {
-        for subject in subjects.iter_mut().filter(|subject| !subject.live.is_view) {
-            subject.find_unreadable(conn)?;
+        for diff in diffs.iter_mut().filter(|diff| !diff.actual.is_view) {
+            diff.find_unreadable(conn)?;
         }
     }
-    drop_tables(conn, names, consent, &defs, &subjects, &mut plan)?;
-    let resealing = |subject: &Subject<'_>| {
-        let table = tables.iter().find(|table| table.name() == subject.def.name && !subject.reseals.is_empty())?;
-        Some((table.sibling(table.name().table), subject.reseals.clone()))
+    drop_tables(conn, names, consent, &defs, &diffs, &mut plan)?;
+    let resealing = |diff: &TableDiff<'_>| {
+        let table = tables.iter().find(|table| table.name() == diff.def.name && !diff.reseals.is_empty())?;
+        Some((table.sibling(table.name().table), diff.reseals.clone()))
     };
-    let reseals = subjects.iter().filter_map(resealing).collect();
-    subjects.into_iter().try_for_each(|subject| collect(conn, subject, &mut plan))?;
+    let reseals = diffs.iter().filter_map(resealing).collect();
+    diffs.into_iter().try_for_each(|diff| collect(conn, diff, &mut plan))?;
     for (table, statements, is_reference) in create::statements(conn, &present, &missing, &mut taken)? {
         let (phase, verb) =
             if is_reference { (Phase::References, "add a reference to") } else { (Phase::CreateTables, "create") };
         plan.steps
             .push(Step { sql: statements, ..Step::new(phase, format!("{verb} the table `{}`", table.name().table)) });
     }
-    plan.closing_records.extend(missing.iter().flat_map(|table| log::holdings_of_new(syntax, names, table)));
+    plan.closing_records.extend(missing.iter().flat_map(|table| log_writer::holdings_of_new(syntax, names, table)));
     for reader in readers {
         let owner = owners.iter().position(|owner| owner.name().is_same(reader.name()));
-        let Some((owner, Some(live))) = owner.map(|at| (owners[at], &lives[at])) else { continue };
+        let Some((owner, Some(actual))) = owner.map(|at| (owners[at], &actuals[at])) else { continue };
         let fields = names.fields(reader);
         let def = reader.def_with(&fields);
-        let mut subject = subject(names, &def, live, Vec::new());
-        subject.compare_for_reading(conn, &owner.fields().map(|field| field.col).collect::<Vec<_>>());
-        collect(conn, subject, &mut plan)?;
+        let mut diff = diff(names, &def, actual, Vec::new());
+        diff.compare_for_reading(conn, &owner.fields().map(|field| field.col).collect::<Vec<_>>());
+        collect(conn, diff, &mut plan)?;
     }
     plan.steps.sort_by_key(|step| step.phase);
     if !plan.records.is_empty() || !plan.closing_records.is_empty() || !plan.changes_and_renames().1.is_empty() {
-        plan.records.splice(..0, log::create(syntax, names));
+        plan.records.splice(..0, log_writer::create(syntax, names));
     }
-    plan.records.splice(..0, log::settlement(syntax, &names.log, names.rules.database.as_deref()));
+    plan.records.splice(..0, log_writer::settlement(syntax, &names.log, names.rules.database.as_deref()));
     Ok((plan, reseals))
 }
 
-fn subject<'a>(
+fn diff<'a>(
     names: &'a Names,
     def: &'a TableDef<'a>,
-    live: &'a LiveTable,
+    actual: &'a CatalogTable,
     leaves: Vec<super::consent::Leave>,
-) -> Subject<'a> {
-    Subject {
+) -> TableDiff<'a> {
+    TableDiff {
         def,
-        live,
+        actual,
         past: names.log.cols(def.name.table),
         leaves,
         steps: Vec::new(),
@@ -144,7 +147,7 @@ fn locate(
     table: &Table,
     all: &[&Table],
     plan: &mut Plan,
-) -> Result<(Table, Option<LiveTable>)> {
+) -> Result<(Table, Option<CatalogTable>)> {
     let syntax = conn.syntax;
     let source = table.source;
     let rules = &names.rules;
@@ -170,7 +173,7 @@ fn locate(
         refuse_if_name_is_held(conn, name, None, plan)?;
     }
 
-    let live = syntax.inspect(conn, name)?;
+    let actual = syntax.inspect(conn, name)?;
     let past = names.log.cols(name.table);
     let mut cols = Vec::new();
     for field in table.def.fields {
@@ -178,7 +181,7 @@ fn locate(
         let former = field.renamed_from.iter().filter(|_| rules.mapped_col(source, field.position).is_none());
         let former: Vec<String> = former.map(|name| (*name).to_owned()).collect();
         let verdict = decide(past, declared, &former, &mut |col| {
-            Ok(live.as_ref().is_some_and(|live| live.column(col).is_some()))
+            Ok(actual.as_ref().is_some_and(|actual| actual.column(col).is_some()))
         });
         let verdict = verdict.map_err(|error| error.about(field.source, &[field.name]))?;
         plan_rename(syntax, name, true, &verdict, declared, plan);
@@ -196,7 +199,7 @@ fn locate(
         }
         cols.push(col);
     }
-    Ok((names.named(source, name, cols), live))
+    Ok((names.named(source, name, cols), actual))
 }
 
 /// For the rename that was planned last.
@@ -208,12 +211,12 @@ fn refuse_if_name_is_held(conn: &mut Conn, table: TableName<'_>, col: Option<&st
 }
 
 /// Adds the foreign keys that a sync dropped and was cut off before it put them back.
-fn add_lifted(syntax: &dyn Syntax, past: &Past, def: &TableDef<'_>, live: &mut LiveTable) {
+fn add_lifted(syntax: &dyn Syntax, past: &Past, def: &TableDef<'_>, actual: &mut CatalogTable) {
     for field in def.fields {
         let is_there =
-            live.foreign_keys.iter().any(|key| key.columns.len() == 1 && same_col(&key.columns[0], field.col));
+            actual.foreign_keys.iter().any(|key| key.columns.len() == 1 && same_col(&key.columns[0], field.col));
         if let Some(record) = past.former(field.col, action::LIFTED).last().filter(|_| !is_there) {
-            live.foreign_keys.extend(syntax.lifted_foreign_key(record, field));
+            actual.foreign_keys.extend(syntax.lifted_foreign_key(record, field));
         }
     }
 }
@@ -233,67 +236,64 @@ fn plan_rename(
             Object { table: TableName { table: name, ..table }, col: None }
         }
     };
-    plan.records.extend(verdict.unknown.iter().map(|old| log::record(syntax, action::RENAME, object(old), to)));
+    plan.records.extend(verdict.unknown.iter().map(|old| log_writer::record(syntax, action::RENAME, object(old), to)));
     plan.steps.extend(verdict.from.as_ref().map(|from| {
         let step = if of_col {
             Step::new(Phase::RenameCols, format!("rename the column `{}`.`{from}` to `{to}`", table.table))
         } else {
             Step::new(Phase::RenameTables, format!("rename the table `{from}` to `{to}`"))
         };
-        Step { sql: log::rename(syntax, object(from), to), ..step }
+        Step { sql: log_writer::rename(syntax, object(from), to), ..step }
     }));
 }
 
-fn compare(conn: &mut Conn, subjects: &mut [Subject<'_>], taken: &mut Vec<String>) -> Result<()> {
-    let is_fixed = |subject: &Subject<'_>| subject.live.is_view || subject.def.read_only;
+fn compare(conn: &mut Conn, diffs: &mut [TableDiff<'_>], taken: &mut Vec<String>) -> Result<()> {
+    let is_fixed = |diff: &TableDiff<'_>| diff.actual.is_view || diff.def.read_only;
     let mut retyped: Vec<Retyped<'_>> = Vec::new();
-    for subject in subjects.iter_mut() {
-        if is_fixed(subject) {
-            subject.compare_for_reading(conn, &[]);
+    for diff in diffs.iter_mut() {
+        if is_fixed(diff) {
+            diff.compare_for_reading(conn, &[]);
             continue;
         }
-        subject.hides_rows = conn.syntax.hides_rows(conn, subject.def.name)?;
-        subject.compare_columns(conn)?;
-        subject.compare_forms(conn)?;
-        subject.compare_key(conn)?;
-        subject.compare_indexes(conn, taken)?;
-        let def = subject.def;
-        retyped.extend(subject.changes().filter(|_| !conn.syntax.can_retype_references()).filter_map(|change| {
-            match change {
+        diff.hides_rows = conn.syntax.hides_rows(conn, diff.def.name)?;
+        diff.compare_columns(conn)?;
+        diff.compare_forms(conn)?;
+        diff.compare_key(conn)?;
+        diff.compare_indexes(conn, taken)?;
+        let def = diff.def;
+        retyped.extend(diff.changes().filter(|_| !conn.syntax.can_retype_references()).filter_map(
+            |change| match change {
                 Change::AlterColumn(position, aspects) if aspects.sql_type || aspects.nocase || aspects.auto => {
                     Some((def.name, def.fields[*position].col))
                 }
                 _ => None,
-            }
-        }));
+            },
+        ));
     }
-    subjects
-        .iter_mut()
-        .filter(|subject| !is_fixed(subject))
-        .try_for_each(|subject| subject.compare_references(conn, &retyped))?;
-    retyped.iter().try_for_each(|column| refuse_if_held(conn, subjects, *column))
+    diffs.iter_mut().filter(|diff| !is_fixed(diff)).try_for_each(|diff| diff.compare_references(conn, &retyped))?;
+    retyped.iter().try_for_each(|column| refuse_if_held(conn, diffs, *column))
 }
 
 /// Whether a foreign key on this column may be there still, once the sync has dropped those that it drops.
-fn is_held_by(subjects: &[Subject<'_>], table: TableName<'_>, col: &str) -> bool {
-    subjects.iter().find(|subject| subject.def.name.is_same(table)).is_none_or(|subject| {
-        let mut keys = subject.live.foreign_keys.iter().enumerate();
-        keys.any(|(at, key)| key.columns.iter().any(|other| same_col(other, col)) && !subject.drops_foreign_key(at))
+fn is_held_by(diffs: &[TableDiff<'_>], table: TableName<'_>, col: &str) -> bool {
+    diffs.iter().find(|diff| diff.def.name.is_same(table)).is_none_or(|diff| {
+        let mut keys = diff.actual.foreign_keys.iter().enumerate();
+        keys.any(|(at, key)| key.columns.iter().any(|other| same_col(other, col)) && !diff.drops_foreign_key(at))
     })
 }
 
 /// Refuses to change a column's type under a foreign key that this sync does not put back.
-fn refuse_if_held(conn: &mut Conn, subjects: &mut [Subject<'_>], (table, col): Retyped<'_>) -> Result<()> {
-    let Some(own) = subjects.iter().position(|subject| subject.def.name == table) else { return Ok(()) };
+fn refuse_if_held(conn: &mut Conn, diffs: &mut [TableDiff<'_>], (table, col): Retyped<'_>) -> Result<()> {
+    let Some(own) = diffs.iter().position(|diff| diff.def.name == table) else { return Ok(()) };
     let referrers = conn.syntax.referrers(conn, table)?;
     let ends = referrers
         .iter()
         .filter(|referrer| same_col(&referrer.target_col, col))
         .map(|referrer| (referrer.name(table), referrer.col.as_str()));
     let holder =
-        ends.chain([(table, col)]).find(|(table, col)| is_held_by(subjects, *table, col)).map(|(table, _)| table.table);
-    let def = subjects[own].def;
-    for (change, step) in &mut subjects[own].steps {
+        ends.chain([(table, col)]).find(|(table, col)| is_held_by(diffs, *table, col)).map(|(table, _)| table.table);
+    let def = diffs[own].def;
+    for (change, step) in &mut diffs[own].steps {
         if let (Some(Change::AlterColumn(position, _)), Some(holder)) = (change, &holder)
             && def.fields[*position].col == col
         {
@@ -306,34 +306,35 @@ fn refuse_if_held(conn: &mut Conn, subjects: &mut [Subject<'_>], (table, col): R
 }
 
 /// Gives a subject's steps their SQL, and moves all that was found into the plan.
-fn collect(conn: &mut Conn, mut subject: Subject<'_>, plan: &mut Plan) -> Result<()> {
+fn collect(conn: &mut Conn, mut diff: TableDiff<'_>, plan: &mut Plan) -> Result<()> {
     let syntax = conn.syntax;
-    subject.steps.sort_by_key(|(_, step)| step.phase);
-    subject.refuse_blind_counts();
-    let changes: Vec<Change> = subject.changes().cloned().collect();
-    if subject.steps.iter().all(|(_, step)| step.refusal.is_none())
-        && let Some((at, error)) = syntax.rehearse(conn, subject.def, subject.live, &changes)?
-        && let Some((_, step)) = subject.steps.iter_mut().filter(|(change, _)| change.is_some()).nth(at)
+    diff.steps.sort_by_key(|(_, step)| step.phase);
+    diff.refuse_blind_counts();
+    let changes: Vec<Change> = diff.changes().cloned().collect();
+    if diff.steps.iter().all(|(_, step)| step.refusal.is_none())
+        && let Some((at, error)) = syntax.rehearse(conn, diff.def, diff.actual, &changes)?
+        && let Some((_, step)) = diff.steps.iter_mut().filter(|(change, _)| change.is_some()).nth(at)
     {
         step.refusal = Some(format!("the server refuses it on an empty copy of the table: {}", error.message()));
     }
-    let mut statements = syntax.alter(subject.def, subject.live, &changes)?.into_iter();
-    let table = subject.def.name;
-    if !changes.is_empty() || subject.steps.iter().any(|(_, step)| !step.sql.is_empty()) {
+    let mut statements = syntax.alter(diff.def, diff.actual, &changes)?.into_iter();
+    let table = diff.def.name;
+    if !changes.is_empty() || diff.steps.iter().any(|(_, step)| !step.sql.is_empty()) {
         plan.altered.push(table.table.to_owned());
     }
-    for (change, mut step) in subject.steps {
+    for (change, mut step) in diff.steps {
         if change.is_some() {
             step.sql = statements.next().unwrap_or_default();
         }
         plan.steps.push(step);
     }
-    plan.notes.append(&mut subject.notes);
-    plan.misfits.append(&mut subject.misfits);
-    let statement =
-        |entry: &Entry<'_>| log::record(syntax, entry.action, Object { table, col: Some(entry.col) }, &entry.detail);
-    plan.records.extend(subject.records.iter().map(statement));
-    plan.closing_records.extend(subject.closing_records.iter().map(statement));
+    plan.notes.append(&mut diff.notes);
+    plan.misfits.append(&mut diff.misfits);
+    let statement = |entry: &Entry<'_>| {
+        log_writer::record(syntax, entry.action, Object { table, col: Some(entry.col) }, &entry.detail)
+    };
+    plan.records.extend(diff.records.iter().map(statement));
+    plan.closing_records.extend(diff.closing_records.iter().map(statement));
     Ok(())
 }
 
@@ -342,7 +343,7 @@ fn drop_tables(
     names: &Names,
     consent: &Consent,
     kept: &[TableDef<'_>],
-    subjects: &[Subject<'_>],
+    diffs: &[TableDiff<'_>],
     plan: &mut Plan,
 ) -> Result<()> {
     let syntax = conn.syntax;
@@ -363,7 +364,7 @@ fn drop_tables(
     while !left.is_empty() {
         let lifted = |table: TableName<'_>, referrer: &Referrer| {
             gone.iter().any(|name| name.is_same(referrer.name(table)))
-                || !is_held_by(subjects, referrer.name(table), &referrer.col)
+                || !is_held_by(diffs, referrer.name(table), &referrer.col)
         };
         let holder = |(table, referrers): &(TableName<'_>, Vec<_>)| {
             referrers.iter().find(|referrer| !lifted(*table, referrer)).map(|referrer| referrer.table.clone())

@@ -1,7 +1,7 @@
 //! What `renamed_from` asks for, given what exists and what the log says.
 
 use crate::db::check_not_retired;
-use crate::db::log::Past;
+use crate::db::rename_log::Past;
 use crate::error::{Error, ErrorKind, Result};
 
 #[derive(Default)]

@@ -2,12 +2,12 @@
 
 use super::consent::Leave;
 use super::reseal::{Contents, Resealed};
-use super::subject::Subject;
+use super::table_diff::TableDiff;
 use crate::db::Conn;
 use crate::def::defaults::DefaultValue;
 use crate::def::text::render;
 use crate::def::{FieldDef, Role};
-use crate::dialect::live::{Literal, LiveColumn, SqlType, literal};
+use crate::dialect::catalog::{CatalogColumn, CatalogLiteral, SqlType, literal};
 use crate::dialect::op::Op;
 use crate::dialect::{Runner, Sql, Syntax, ddl};
 use crate::error::Result;
@@ -53,7 +53,7 @@ pub(super) fn having(syntax: &'static dyn Syntax, col: &str, faults: &[Fault]) -
     sql.text
 }
 
-impl Subject<'_> {
+impl TableDiff<'_> {
     fn select(&self, conn: &Conn, what: &str) -> Sql<'static> {
         let mut sql = Sql::new(conn.syntax);
         sql.push("SELECT ").push(what).push(" FROM ").table(self.def.name).push(" AS ").push(ALIAS);
@@ -86,7 +86,7 @@ impl Subject<'_> {
     pub fn count_too_long_to_index(&self, conn: &mut Conn, fields: &[&FieldDef<'_>]) -> Result<u64> {
         let stored = fields
             .iter()
-            .filter(|field| matches!(field.kind, Kind::Text | Kind::Bytes) && self.live.column(field.col).is_some());
+            .filter(|field| matches!(field.kind, Kind::Text | Kind::Bytes) && self.actual.column(field.col).is_some());
         let conditions: Vec<String> = stored.filter_map(|field| conn.syntax.too_long_to_index(field.col)).collect();
         if conditions.is_empty() {
             return Ok(0);
@@ -95,13 +95,13 @@ impl Subject<'_> {
     }
 
     /// Whether a column's default would be in the way if a row held it.
-    pub fn has_faulty_default(conn: &mut Conn, column: &LiveColumn, faults: &[Fault]) -> Result<bool> {
+    pub fn has_faulty_default(conn: &mut Conn, column: &CatalogColumn, faults: &[Fault]) -> Result<bool> {
         let Some(default) = &column.default else { return Ok(false) };
         if faults.iter().any(|fault| matches!(fault, Fault::Present)) {
             return Ok(true);
         }
         // To evaluate an expression could have effects. The engine checks it where it is used.
-        if !matches!(literal(conn.syntax.dialect(), default), Literal::Text(_)) {
+        if !matches!(literal(conn.syntax.dialect(), default), CatalogLiteral::Text(_)) {
             return Ok(false);
         }
         let mut sql = Sql::new(conn.syntax);
@@ -112,7 +112,7 @@ impl Subject<'_> {
 
     /// The value that a field has in the stored rows once the sync is done, unless that is NULL in all.
     fn value(&self, conn: &Conn, field: &FieldDef<'_>) -> Option<String> {
-        match (self.live.column(field.col), field.default_value()) {
+        match (self.actual.column(field.col), field.default_value()) {
             (Some(_), _) => {
                 let column = Sql::new(conn.syntax).push(ALIAS).push(".").name(field.col).finish();
                 let converts = self.leaves.contains(&Leave::Rewrite(field.position));
@@ -132,10 +132,10 @@ impl Subject<'_> {
             // A blind index that is yet to be filled from plaintext is as unique as that is.
             let plaintext = field.secret.filter(|secret| {
                 self.reseals.contains(&Resealed { position: secret.value, contents: Contents::Plaintext })
-                    && self.live.column(field.col).is_none()
+                    && self.actual.column(field.col).is_none()
             });
             let field = &plaintext.map_or(**field, |secret| self.def.fields[secret.value].plain());
-            match (self.live.column(field.col), self.value(conn, field)) {
+            match (self.actual.column(field.col), self.value(conn, field)) {
                 (_, None) => return Ok(0),
                 (Some(column), Some(value)) if field.nocase && !column.nocase => {
                     terms.push(conn.syntax.without_case(&value))
@@ -163,7 +163,7 @@ impl Subject<'_> {
             .syntax
             .column_names(conn, reference.table)?
             .iter()
-            .any(|col| crate::dialect::live::same_col(col, reference.col))
+            .any(|col| crate::dialect::catalog::same_col(col, reference.col))
         {
             sql.push(" AND NOT EXISTS (SELECT 1 FROM ")
                 .table(reference.table)

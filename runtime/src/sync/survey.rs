@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::ControlFlow;
 
-use super::subject::Subject;
+use super::table_diff::TableDiff;
 use crate::db::Conn;
 use crate::def::FieldDef;
 use crate::def::secret::{Cipher, INDEX_SIZE, PREFIX_SIZE, SHORTEST, as_ciphertext};
@@ -50,11 +50,11 @@ fn fits(field: &FieldDef<'_>, value: &Value<'_>) -> bool {
     is_within && plain.check_stored(&mut value.borrowed()).is_ok()
 }
 
-impl Subject<'_> {
+impl TableDiff<'_> {
     /// The column of a field's blind index, if the field has one and so does the table.
     fn stored_index(&self, field: &FieldDef<'_>) -> Option<&str> {
         let index = &self.def.fields[field.secret?.index?];
-        self.live.column(index.col).map(|_| index.col)
+        self.actual.column(index.col).map(|_| index.col)
     }
 
     /// Whether every value and every blind index starts as this keyring's do. The database tells, and decrypts nothing.
@@ -90,7 +90,7 @@ impl Subject<'_> {
         let indexes = self.def.indexes.iter().filter(|index| index.unique && index.fields.contains(&own));
         let others = |positions: &[usize]| {
             let others = positions.iter().filter(|&&position| position != own);
-            others.map(|&position| Some(self.live.column(self.def.fields[position].col)?.name.as_str())).collect()
+            others.map(|&position| Some(self.actual.column(self.def.fields[position].col)?.name.as_str())).collect()
         };
         indexes.filter_map(|index| others(index.fields)).collect()
     }

@@ -3,23 +3,23 @@
 use super::consent::Leave;
 use super::constraints::MAKE_UNIQUE;
 use super::plan::{Phase, Step};
-use super::subject::{Entry, Subject};
+use super::table_diff::{Entry, TableDiff};
 use crate::db::Conn;
-use crate::db::log::action;
+use crate::db::rename_log::action;
 use crate::def::FieldDef;
 use crate::dialect::Sql;
-use crate::dialect::live::{Change, LiveColumn};
+use crate::dialect::catalog::{CatalogColumn, Change};
 use crate::error::Result;
 
-impl<'a> Subject<'a> {
+impl<'a> TableDiff<'a> {
     /// The plain fields whose columns exist and keep their types.
-    fn settled_fields(&self) -> Vec<(&'a FieldDef<'a>, &'a LiveColumn)> {
+    fn settled_fields(&self) -> Vec<(&'a FieldDef<'a>, &'a CatalogColumn)> {
         let is_retyped = |field: &FieldDef<'_>| {
             self.changes().any(|change| matches!(change, Change::AlterColumn(at, aspects) if *at == field.position && aspects.sql_type))
         };
-        let live = self.live;
+        let actual = self.actual;
         let fields = self.def.fields.iter().filter(|field| field.secret.is_none() && !is_retyped(field));
-        fields.filter_map(|field| Some((field, live.column(field.col)?))).collect()
+        fields.filter_map(|field| Some((field, actual.column(field.col)?))).collect()
     }
 
     /// For `check` only, since a sync would do nothing about them. It reads the table once.
@@ -69,12 +69,12 @@ impl<'a> Subject<'a> {
                 continue;
             };
             let consented = self.leaves.contains(&Leave::Rewrite(field.position));
-            let converts =
-                self.live.always_converts(self.def, field) && self.past.former(field.col, action::REWRITE).count() == 0;
+            let converts = self.actual.always_converts(self.def, field)
+                && self.past.former(field.col, action::REWRITE).count() == 0;
             if converts && consented {
                 self.closing_records.push(Entry::new(action::REWRITE, field.col, String::new()));
             } else if converts {
-                if self.live.indexes.iter().any(|index| index.has(field.col)) {
+                if self.actual.indexes.iter().any(|index| index.has(field.col)) {
                     self.notes.push(format!(
                         "{} may hold other programs' forms of a time, so no index serves its order; `Consent::rewrite({})` ends that",
                         self.label(field.col),
@@ -84,7 +84,7 @@ impl<'a> Subject<'a> {
                 continue;
             }
             // A column of any other type converts what is written to it.
-            if field.has_forms() || !self.live.is_ours {
+            if field.has_forms() || !self.actual.is_ours {
                 fields.push(field);
                 conditions.push(condition);
             }
@@ -101,7 +101,7 @@ impl<'a> Subject<'a> {
         let description =
             format!("rewrite the values in {} that have another program's form ({rows})", self.label(field.col));
         let mut step = Step::new(Phase::Rewrite, description);
-        step.sql = conn.syntax.rewrite(self.def.name, self.live, field, condition);
+        step.sql = conn.syntax.rewrite(self.def.name, self.actual, field, condition);
         if !self.leaves.contains(&Leave::Rewrite(field.position)) {
             let cure = format!(
                 "once no program writes that form, allow it with `Consent::rewrite({})`",

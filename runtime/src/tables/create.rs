@@ -27,7 +27,7 @@ pub(super) fn create(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Resul
         }
         made.extend((!is_reference).then(|| table.name()));
     }
-    crate::sync::record_new_tables(conn, names, &missing)
+    super::log_writer::record_new_tables(conn, names, &missing)
 }
 
 /// An empty table under the new name would hide the rows under the old one.

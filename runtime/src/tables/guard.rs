@@ -35,7 +35,7 @@ impl Db {
             let mut tables = schema.tables(names)?;
             tables.sort_by_key(|table| table.name().table);
             tables.iter().try_for_each(|table| {
-                conn.syntax.lock_table(conn, table.name()).map_err(|error| table.explain(None, error))
+                conn.syntax.lock_table(conn, table.name()).map_err(|error| table.in_context(None, error))
             })
         })?;
         Ok(locked)

@@ -29,7 +29,7 @@ impl Db {
         let mut locked = |conn: &mut Conn| {
             syntax.lock_schema(conn, database).map_err(|error| error.with_detail(Detail::NotSent))?;
             let names = self.reload_on(conn)?;
-            crate::sync::settle(conn, &names.log, database)?;
+            super::log_writer::settle(conn, &names.log, database)?;
             work(conn, &names)
         };
         let done = if syntax.has_transactional_ddl() { conn.atomically_up_to_date(locked) } else { locked(conn) };

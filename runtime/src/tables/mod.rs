@@ -3,6 +3,7 @@
 pub(crate) mod create;
 mod guard;
 mod lock;
+pub(crate) mod log_writer;
 mod objects;
 mod schema;
 
@@ -14,7 +15,7 @@ use crate::def::TableName;
 use crate::dialect::{Runner, Sql};
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::query::{CanDelete, Source};
-use crate::sync::inherit_renames;
+use log_writer::inherit_renames;
 
 impl Db {
     /// Creates the table of a source with its indexes, unless it exists.
@@ -120,7 +121,7 @@ fn truncate(conn: &mut Conn, table: &Table) -> Result<()> {
         }
         Ok(())
     };
-    syntax.truncate(conn, table.name(), &mut unreferenced).map_err(|error| table.explain(None, error))
+    syntax.truncate(conn, table.name(), &mut unreferenced).map_err(|error| table.in_context(None, error))
 }
 
 fn back_up(conn: &mut Conn, table: &Table, name: &str) -> Result<u64> {
@@ -129,7 +130,7 @@ fn back_up(conn: &mut Conn, table: &Table, name: &str) -> Result<u64> {
     let to = TableName { table: name, ..from };
     if !syntax.exists(conn, from)? {
         let missing = Error::new(ErrorKind::Schema, format!("there is no table `{}`", from.table));
-        return Err(table.explain(None, missing.with_detail(Detail::UnknownTable)));
+        return Err(table.in_context(None, missing.with_detail(Detail::UnknownTable)));
     }
     if from.is_same(to) || syntax.exists(conn, to)? && !syntax.is_backup(conn, to)? {
         let problem = format!("`{name}` exists and is not a backup that could be replaced; choose another name");

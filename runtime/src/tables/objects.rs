@@ -1,8 +1,8 @@
 //! Views, and indexes that no struct declares.
 
 use crate::db::{Conn, Db, Table};
+use crate::dialect::catalog::{CatalogTable, Change, same_col};
 use crate::dialect::effect::{Effect, Verb};
-use crate::dialect::live::{Change, LiveTable, same_col};
 use crate::dialect::{Runner, Sql, lex};
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::query::{Selection, Source};
@@ -78,12 +78,12 @@ impl Db {
     pub fn drop_index<S: Source>(&self, name: &str) -> Result<()> {
         let dropped = self.alter_schema(&mut |conn, names| {
             let table = names.table(S::__id())?;
-            let live = inspect(conn, table)?;
+            let actual = inspect(conn, table)?;
             let fields = names.fields(table);
             let changes =
-                Vec::from_iter(live.indexes.iter().position(|index| index.name == name).map(Change::DropIndex));
+                Vec::from_iter(actual.indexes.iter().position(|index| index.name == name).map(Change::DropIndex));
             conn.syntax
-                .alter(&table.def_with(&fields), &live, &changes)?
+                .alter(&table.def_with(&fields), &actual, &changes)?
                 .concat()
                 .iter()
                 .try_for_each(|sql| conn.command(sql).map(drop))
@@ -100,29 +100,29 @@ impl Db {
 /// It is an error if it is a table.
 fn is_view(conn: &mut Conn, table: &Table) -> Result<bool> {
     match conn.syntax.inspect(conn, table.name())? {
-        Some(live) if !live.is_view => {
+        Some(actual) if !actual.is_view => {
             Err(Error::new(ErrorKind::Schema, format!("`{}` is a table, not a view", table.name().table)))
         }
-        live => Ok(live.is_some()),
+        actual => Ok(actual.is_some()),
     }
 }
 
-fn inspect(conn: &mut Conn, table: &Table) -> Result<LiveTable> {
+fn inspect(conn: &mut Conn, table: &Table) -> Result<CatalogTable> {
     let missing = || Error::new(ErrorKind::Schema, "there is no such table").with_detail(Detail::UnknownTable);
-    conn.syntax.inspect(conn, table.name())?.ok_or_else(|| table.explain(None, missing()))
+    conn.syntax.inspect(conn, table.name())?.ok_or_else(|| table.in_context(None, missing()))
 }
 
 fn create_index(conn: &mut Conn, table: &Table, name: &str, positions: &[usize], unique: bool) -> Result<()> {
     conn.syntax.dialect().check_name(name)?;
-    let live = inspect(conn, table)?;
+    let actual = inspect(conn, table)?;
     let fields = positions.iter().map(|&position| table.field(position));
     for field in fields.clone() {
         field.check_comparable()?;
-        if live.column(field.col).is_some_and(|column| !conn.syntax.can_index(&column.sql_type)) {
+        if actual.column(field.col).is_some_and(|column| !conn.syntax.can_index(&column.sql_type)) {
             return Err(field.error(ErrorKind::Schema, "its column is too wide for an index; give the field a `size`"));
         }
     }
-    if let Some(index) = live.indexes.iter().find(|index| index.name == name) {
+    if let Some(index) = actual.indexes.iter().find(|index| index.name == name) {
         let same = index.columns.len() == positions.len()
             && fields.zip(&index.columns).all(|(field, col)| same_col(field.col, col));
         let differs = || {

@@ -2,11 +2,11 @@
 
 use crate::def::{FieldDef, FieldSpec, Role};
 use crate::dialect::Dialect;
-use crate::dialect::live::{LiveColumn, SqlType};
+use crate::dialect::catalog::{CatalogColumn, SqlType};
 use crate::value::{ColumnType, Kind};
 
 /// A field of this kind, with the column's size or digits where its type states them.
-pub(super) fn field_of(dialect: Dialect, column: &LiveColumn, kind: Kind) -> FieldDef<'_> {
+pub(super) fn field_of(dialect: Dialect, column: &CatalogColumn, kind: Kind) -> FieldDef<'_> {
     let mut spec = FieldSpec::PLAIN;
     match (SqlType::parse(dialect, &column.sql_type), kind) {
         (SqlType::Text(size), Kind::Text) | (SqlType::Bytes(size), Kind::Bytes) if column.sql_type.contains('(') => {
@@ -26,9 +26,9 @@ pub(super) fn field_of(dialect: Dialect, column: &LiveColumn, kind: Kind) -> Fie
 pub(super) fn inspect(
     conn: &mut crate::db::Conn,
     table: crate::def::TableName<'_>,
-) -> crate::Result<crate::dialect::live::LiveTable> {
-    if let Some(live) = conn.syntax.inspect(conn, table)? {
-        return Ok(live);
+) -> crate::Result<crate::dialect::catalog::CatalogTable> {
+    if let Some(actual) = conn.syntax.inspect(conn, table)? {
+        return Ok(actual);
     }
     let known = conn.syntax.tables(conn, table.database)?;
     let cure = match known.iter().map(String::as_str).collect::<Vec<_>>() {

@@ -64,7 +64,7 @@ impl Db {
                         .def
                         .error(ErrorKind::Schema, format!("there is no table `{}` to copy", table.name().table)));
                 }
-                Some(live) if live.is_view => {}
+                Some(actual) if actual.is_view => {}
                 Some(_) => sources.add(table.source),
             }
         }
@@ -79,7 +79,7 @@ fn copy_all((from, own): (&mut Conn, &Names), (to, theirs): (&mut Conn, &Names),
         let restore = syntax.defer_references(to, &tables.iter().map(|table| table.name()).collect::<Vec<_>>())?;
         let mut rows = 0;
         for table in &tables {
-            rows += copy(from, own.table(table.source)?, to, table).map_err(|error| table.explain(None, error))?;
+            rows += copy(from, own.table(table.source)?, to, table).map_err(|error| table.in_context(None, error))?;
         }
         tables.iter().try_for_each(|table| check_references(to, theirs, table))?;
         restore.iter().try_for_each(|sql| to.command(sql).map(drop)).map(|()| rows)

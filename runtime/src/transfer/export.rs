@@ -89,15 +89,15 @@ impl Export {
         db.__handle().run(Access::Read, &mut |conn, names| {
             let name = TableName { database: names.rules.database.as_deref(), table: names.log.tables.current(table) };
             let dialect = names.dialect;
-            let live = inspect(conn, name)?;
-            let fields: Vec<_> = live
+            let actual = inspect(conn, name)?;
+            let fields: Vec<_> = actual
                 .columns
                 .iter()
-                .map(|column| field_of(dialect, column, column.kinds(dialect, live.is_ours)[0]))
+                .map(|column| field_of(dialect, column, column.kinds(dialect, actual.is_ours)[0]))
                 .collect();
             let key: Vec<_> =
-                live.key.iter().filter_map(|col| fields.iter().find(|field| field.col == col).copied()).collect();
-            sink.names = live.columns.iter().map(|column| column.name.clone()).collect();
+                actual.key.iter().filter_map(|col| fields.iter().find(|field| field.col == col).copied()).collect();
+            sink.names = actual.columns.iter().map(|column| column.name.clone()).collect();
             let mut sql = Sql::new(conn.syntax);
             sql.push("SELECT ").list(&fields, ", ", |sql, field| sql.name(field.col)).push(" FROM ").table(name);
             sql.push(if key.is_empty() { "" } else { " ORDER BY " }).list(&key, ", ", Sql::ordered);

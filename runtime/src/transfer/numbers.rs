@@ -3,7 +3,7 @@
 use rust_decimal::Decimal;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::value::exact::Digits;
+use crate::value::decimal_text::Digits;
 
 /// No type holds a number that needs more, and a longer one is refused at once.
 const MOST_DIGITS: usize = 1100;

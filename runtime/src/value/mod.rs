@@ -3,8 +3,8 @@
 mod arg;
 mod calendar;
 mod column;
-mod direct;
-pub(crate) mod exact;
+pub(crate) mod decimal_text;
+mod fast_decode;
 mod primitives;
 pub(crate) mod types;
 
@@ -15,7 +15,7 @@ pub use arg::{Arg, KeyArg};
 pub(crate) use calendar::from_seconds_since_year_one;
 pub use calendar::{Date, Time};
 pub use column::{Column, ColumnType, Kind, Number, Storable, Textual, ToValue};
-pub use direct::{Direct, Found};
+pub use fast_decode::{Direct, Found};
 pub(crate) use primitives::integer_value;
 
 /// One value, independent of any engine.

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::column::sealed::Sealed;
-use super::exact::Digits;
+use super::decimal_text::Digits;
 use super::{Column, ColumnType, Direct, Found, Kind, Number, ToValue, Value, ValueError};
 
 /// Implements `ToValue` and `Column` for a built-in type.

@@ -6,7 +6,7 @@
 mod constants;
 mod finders;
 mod new;
-mod rules;
+mod type_checks;
 
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
@@ -18,7 +18,7 @@ pub fn expand(source: &Source) -> TokenStream {
     let Source { ident, krate, .. } = source;
     let constants = (0..source.fields.len()).map(|position| constants::constant(source, position));
     let finders = finders::finders(source);
-    let rules = rules::rules(source);
+    let rules = type_checks::rules(source);
     let implementation = implementation(source);
     let (new_struct, new_impls) = new::new(source).unzip();
     quote! {

@@ -7,7 +7,7 @@ use syn::Ident;
 use super::{Lower, Lowered, Relation, Shape};
 use crate::mistakes::{nearest, suggest};
 use crate::sql::ast::{Call, Expr, Form, Name, Query, Term};
-use crate::sql::functions::{self, Family, Function, Typing};
+use crate::sql::functions::{self, Family, Function, Op, Typing};
 use crate::sql::{Checked, mistake};
 
 impl Lowered {
@@ -61,7 +61,9 @@ impl Lower<'_> {
     }
 
     pub(super) fn condition(&mut self, expr: &Expr, place: &str) -> Checked<Lowered> {
-        self.plain(expr, place).inspect(|lowered| drop(self.check("condition", &[&lowered.ty])))
+        let lowered = self.plain(expr, place)?;
+        self.check("condition", &[&lowered.ty]);
+        Ok(lowered)
     }
 
     fn leaf(&mut self, ty: &str, tree: TokenStream) -> Lowered {
@@ -261,27 +263,27 @@ impl Lower<'_> {
         let mut args: Vec<&Expr> = args.iter().collect();
         let mut typing = function.typing;
         match (function.op, args.as_slice()) {
-            ("Eq" | "Ne", [left, right]) if [left, right].iter().any(|side| matches!(side.form, Form::Null)) => {
+            (Op::Eq | Op::Ne, [left, right]) if [left, right].iter().any(|side| matches!(side.form, Form::Null)) => {
                 return mistake(left.at, "nothing equals NULL; write IS NULL or IS NOT NULL");
             }
-            ("Eq" | "Ne", [left, right]) if known(left) && !known(right) => args.swap(0, 1),
-            ("Round" | "ToDecimal", [_, digits]) if !matches!(whole_number(digits), Some(0..=12)) => {
+            (Op::Eq | Op::Ne, [left, right]) if known(left) && !known(right) => args.swap(0, 1),
+            (Op::Round | Op::ToDecimal, [_, digits]) if !matches!(whole_number(digits), Some(0..=12)) => {
                 return mistake(digits.at, "write the digits to keep as a number from 0 to 12");
             }
             _ => {}
         }
-        if matches!(function.op, "Eq" | "Ne" | "In") && args[1..].iter().all(|arg| known(arg)) {
+        if matches!(function.op, Op::Eq | Op::Ne | Op::In) && args[1..].iter().all(|arg| known(arg)) {
             typing = Typing::Each(self.equality(args[0]));
         }
         let lowered = self.exprs(args.iter().copied())?;
         let mut ty = self.typed(typing, &lowered);
         // A division by zero is NULL.
-        if matches!(function.op, "Divide" | "Remainder")
+        if matches!(function.op, Op::Divide | Op::Remainder)
             && !matches!(&args[1].form, Form::Number(digits) if digits.contains(['1', '2', '3', '4', '5', '6', '7', '8', '9']))
         {
             ty = self.check("optional", &[&ty]);
         }
-        let op = format_ident!("{}", function.op);
+        let op = function.op.ident();
         let list = trees(&lowered);
         Ok(Lowered::of(ty, quote!(Call(__q::Op::#op, #list)), &lowered))
     }
@@ -317,22 +319,26 @@ impl Lower<'_> {
             }
             (Family::Scalar, _) => return self.scalar(function, args),
             (Family::Window, _) if call.over.is_none() => "needs OVER (..)".to_owned(),
-            _ if call.distinct && (call.over.is_some() || function.op == "Join" || args.is_empty()) => {
+            _ if call.distinct && (call.over.is_some() || function.op == Op::Join || args.is_empty()) => {
                 "cannot take DISTINCT here on every engine".to_owned()
             }
-            _ if function.op == "Join" && (call.over.is_some() || !matches!(args[1].form, Form::Text(_))) => {
+            _ if function.op == Op::Join && (call.over.is_some() || !matches!(args[1].form, Form::Text(_))) => {
                 "takes its separator as a literal, and no OVER".to_owned()
             }
-            _ if function.op != "Join" && !call.order.is_empty() => "takes no ORDER BY among its arguments".to_owned(),
-            _ if function.op == "Tile" && whole_number(&args[0]) < Some(1)
-                || matches!(function.op, "Lag" | "Lead")
+            _ if function.op != Op::Join && !call.order.is_empty() => {
+                "takes no ORDER BY among its arguments".to_owned()
+            }
+            _ if function.op == Op::Tile && whole_number(&args[0]) < Some(1)
+                || matches!(function.op, Op::Lag | Op::Lead)
                     && args.get(1).is_some_and(|rows| whole_number(rows) < Some(0)) =>
             {
-                format!("takes its number written out, and at least {}", u8::from(function.op == "Tile"))
+                format!("takes its number written out, and at least {}", u8::from(function.op == Op::Tile))
             }
             _ => {
                 let aliases = std::mem::take(&mut self.aliases);
-                return self.aggregate(function, call).inspect(|_| self.aliases = aliases);
+                let lowered = self.aggregate(function, call)?;
+                self.aliases = aliases;
+                return Ok(lowered);
             }
         };
         mistake(*at, format!("`{text}` {problem}"))
@@ -368,7 +374,7 @@ impl Lower<'_> {
         };
         let over = call.over.as_ref().map(|window| (trees(&partition), &window.frame));
         let over = over.map_or(quote!(None), |(partition, frame)| quote!(Some((#partition, #frame))));
-        let op = format_ident!("{}", function.op);
+        let op = function.op.ident();
         let distinct = call.distinct;
         let list = trees(&args);
         let tree = quote!(Aggregate { op: __q::Op::#op, distinct: #distinct, args: #list, order: #order, over: ::core::option::Option::#over });

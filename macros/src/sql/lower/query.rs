@@ -179,7 +179,9 @@ impl Lower<'_> {
         {
             return mistake(count.at, "write a number of rows as a whole number or a parameter");
         }
-        self.expr(count).inspect(|count| drop(self.check("row_count", &[&count.ty])))
+        let count = self.expr(count)?;
+        self.check("row_count", &[&count.ty]);
+        Ok(count)
     }
 
     fn cte(&mut self, cte: &Cte, recursive: bool) -> Checked<TokenStream> {

@@ -29,7 +29,11 @@ impl Parser {
     fn chain(&mut self, word: &'static str, link: fn(&mut Self) -> Checked<Expr>) -> Checked<Expr> {
         let at = self.at();
         let depth = self.depth;
-        let mut links = self.list(word, |parser| link(parser).inspect(|_| parser.depth = depth))?;
+        let mut links = self.list(word, |parser| {
+            let linked = link(parser)?;
+            parser.depth = depth;
+            Ok(linked)
+        })?;
         Ok(if links.len() == 1 { links.remove(0) } else { operator(at, word, links) })
     }
 

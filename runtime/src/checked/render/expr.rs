@@ -6,7 +6,7 @@ use crate::checked::tree::Expr;
 use crate::def::text::render;
 use crate::dialect::op::Op;
 use crate::error::Result;
-use crate::value::exact::Digits;
+use crate::value::decimal_text::Digits;
 use crate::value::{Kind, Value};
 
 /// The kind that all of these can be brought to.
@@ -161,7 +161,9 @@ impl Renderer<'_> {
             Expr::Call(op, args) => self.call(*op, args)?,
             Expr::Aggregate { op, distinct, args, order, over } => {
                 let around = std::mem::take(&mut self.in_having);
-                self.aggregate(*op, *distinct, args, order, *over).inspect(|_| self.in_having = around)?
+                let aggregate = self.aggregate(*op, *distinct, args, order, *over)?;
+                self.in_having = around;
+                aggregate
             }
             Expr::Foreign(name, kind, args) => Part::text(*name)
                 .then("(", Part::joined(self.exprs(args)?, ", "))

@@ -9,7 +9,7 @@ mod write;
 
 use std::collections::HashMap;
 
-use super::bind::{Binding, Encoding, Origin, Shape};
+use super::bind::{Binding, Encoding, Origin, ParamShape};
 use super::tree::{Site, Statement};
 use crate::db::{Names, Table};
 use crate::def::{FieldDef, TableName};
@@ -130,7 +130,7 @@ const COPY: &str = "rowsmith_before";
 struct Renderer<'n> {
     syntax: &'static dyn Syntax,
     tables: Vec<&'n Table>,
-    shapes: &'n [Shape],
+    shapes: &'n [ParamShape],
     relations: HashMap<usize, Known<'n>>,
     with: Vec<Vec<Type>>,
     /// The columns of the `UNION` that is being ordered.
@@ -151,7 +151,7 @@ pub(super) fn render(
     site: &Site,
     syntax: &'static dyn Syntax,
     names: &Names,
-    shapes: &[Shape],
+    shapes: &[ParamShape],
     most: Option<u8>,
 ) -> Result<Rendered> {
     let tables = site.sources.iter().map(|source| names.table(source())).collect::<Result<_>>()?;
@@ -218,7 +218,7 @@ fn field_named(table: &Table, name: &str) -> Result<&'static FieldDef<'static>> 
     let found = fields
         .iter()
         .find(|field| field.name == name)
-        .or_else(|| fields.iter().find(|field| super::rules::names(name, field)));
+        .or_else(|| fields.iter().find(|field| super::source_checks::names(name, field)));
     found.ok_or_else(|| table.def.error(ErrorKind::InvalidQuery, format!("there is no field `{name}`")))
 }
 

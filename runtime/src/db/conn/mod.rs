@@ -8,11 +8,11 @@ use std::time::Instant;
 
 use crate::dialect::cluster::Claim;
 use crate::dialect::effect::Residue;
-use crate::dialect::{Load, Record, Runner, Step, Syntax, lex};
+use crate::dialect::{Load, Record, Runner, Syntax, Work, lex};
 use crate::driver::{Connection, Direction, EachRow, Health, NextRow, Outcome, Pooler};
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::value::Value;
-use unchecked::Settings;
+use unchecked::SessionSettings;
 
 pub(crate) struct Conn {
     driver: Box<dyn Connection>,
@@ -24,7 +24,7 @@ pub(crate) struct Conn {
     pub(super) broken: bool,
     /// What may be left in the session since the driver set it up.
     residue: Residue,
-    settings: Settings,
+    settings: SessionSettings,
     /// Statements may have been prepared in a session that was changed.
     has_stale_statements: bool,
     /// Something that was sent since the connection left its pool may be stored, so the work must not start again.
@@ -43,7 +43,7 @@ impl Conn {
             doomed: None,
             broken: false,
             residue: Residue::None,
-            settings: Settings::Ours,
+            settings: SessionSettings::Ours,
             has_stale_statements: false,
             took_effect: false,
             opened: Instant::now(),
@@ -59,7 +59,7 @@ impl Conn {
     #[inline]
     pub fn query(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
         match self.settings {
-            Settings::Ours => self.run(sql, params, each),
+            SessionSettings::Ours => self.run(sql, params, each),
             _ => self.under_our_settings(&mut |conn| conn.run(sql, params, each)),
         }
     }
@@ -156,7 +156,7 @@ impl Conn {
             return true;
         }
         self.residue = Residue::None;
-        self.settings = Settings::Ours;
+        self.settings = SessionSettings::Ours;
         if std::mem::take(&mut self.has_stale_statements) {
             self.driver.forget_statements();
         }
@@ -222,7 +222,7 @@ impl Runner for Conn {
         Ok(records)
     }
 
-    fn in_transaction(&mut self, work: &mut Step<'_>) -> Result<()> {
+    fn in_transaction(&mut self, work: &mut Work<'_>) -> Result<()> {
         self.atomically(|conn| work(conn))
     }
 

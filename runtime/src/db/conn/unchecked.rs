@@ -10,7 +10,7 @@ use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::value::Value;
 
 /// The settings that Rowsmith's own statements depend on, such as the time zone.
-pub(super) enum Settings {
+pub(super) enum SessionSettings {
     Ours,
     /// A user's statement may have changed them. With whether they were found changed earlier.
     Unknown {
@@ -22,7 +22,7 @@ pub(super) enum Settings {
     OursAgain,
 }
 
-impl Settings {
+impl SessionSettings {
     fn doubt(&mut self) {
         *self = Self::Unknown { differed: !matches!(self, Self::Ours | Self::Unknown { differed: false }) };
     }
@@ -56,19 +56,19 @@ impl Conn {
     /// Runs one of Rowsmith's statements under Rowsmith's settings, and leaves the user's as they were.
     pub(super) fn under_our_settings(&mut self, work: &mut dyn FnMut(&mut Self) -> Result<Outcome>) -> Result<Outcome> {
         let Some((query, ours)) = self.syntax.vital_settings() else { return work(self) };
-        if let Settings::Unknown { differed } = self.settings {
+        if let SessionSettings::Unknown { differed } = self.settings {
             let mut present = String::new();
             self.run(query, &[], &mut |row| {
                 present = Record(row.take_all()).get(0)?;
                 Ok(ControlFlow::Break(()))
             })?;
             self.settings = match (present == ours, differed) {
-                (true, false) => Settings::Ours,
-                (true, true) => Settings::OursAgain,
-                (false, _) => Settings::Theirs(present),
+                (true, false) => SessionSettings::Ours,
+                (true, true) => SessionSettings::OursAgain,
+                (false, _) => SessionSettings::Theirs(present),
             };
         }
-        let Settings::Theirs(theirs) = &self.settings else { return work(self) };
+        let SessionSettings::Theirs(theirs) = &self.settings else { return work(self) };
         let theirs = theirs.clone();
         self.command(ours)?;
         let done = work(self);

@@ -5,7 +5,7 @@ mod aliases;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::driver::{self, ChannelBinding, Connector, Pooler, Role, Settings, TlsMode, url};
+use crate::driver::{self, ChannelBinding, Connector, HostRole, Pooler, Settings, TlsMode, url};
 use crate::error::{Error, ErrorKind, Result, suggest};
 use aliases::Meaning;
 
@@ -120,13 +120,13 @@ fn pooler(text: &str) -> Result<Pooler, &'static str> {
     }
 }
 
-fn role(text: &str) -> Result<Role, &'static str> {
+fn role(text: &str) -> Result<HostRole, &'static str> {
     match letters(text).as_str() {
-        "any" | "preferstandby" => Ok(Role::Any),
-        "readwrite" => Ok(Role::Writer),
-        "readonly" => Ok(Role::Reader),
-        "primary" => Ok(Role::Primary),
-        "standby" => Ok(Role::Standby),
+        "any" | "preferstandby" => Ok(HostRole::Any),
+        "readwrite" => Ok(HostRole::Writer),
+        "readonly" => Ok(HostRole::Reader),
+        "primary" => Ok(HostRole::Primary),
+        "standby" => Ok(HostRole::Standby),
         _ => Err("`any`, `read-write`, `read-only`, `primary`, `standby` or `prefer-standby`"),
     }
 }

@@ -6,9 +6,9 @@ use super::tables::{schema_lock, start};
 use super::{MySql, gate, holders, inspect};
 use crate::def::text::render;
 use crate::def::{FieldDef, Role, TableDef, TableName};
-use crate::dialect::live::definition::{ColumnText, words};
-use crate::dialect::live::{
-    Alter, Change, LiveColumn, LiveForeignKey, LiveTable, SqlType, alter_unless_found, same_col,
+use crate::dialect::catalog::definition::{ColumnText, words};
+use crate::dialect::catalog::{
+    Alter, CatalogColumn, CatalogForeignKey, CatalogTable, Change, SqlType, alter_unless_found, same_col,
 };
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
 use crate::error::{Error, ErrorKind, Result};
@@ -83,10 +83,10 @@ fn alter_under_check(
 
 impl MySql {
     /// The bytes that a column turns into are its value's text in UTF-8 only if it goes by way of that.
-    fn before_encrypting(&self, table: &TableDef<'_>, live: &LiveTable, change: &Change) -> Vec<String> {
+    fn before_encrypting(&self, table: &TableDef<'_>, actual: &CatalogTable, change: &Change) -> Vec<String> {
         let Change::AlterColumn(position, _) = change else { return Vec::new() };
         let field = &table.fields[*position];
-        let Some(column) = live.column(field.col).filter(|_| field.is_encrypted()) else { return Vec::new() };
+        let Some(column) = actual.column(field.col).filter(|_| field.is_encrypted()) else { return Vec::new() };
         let route: &[&str] = match SqlType::parse(self.0, &column.sql_type) {
             SqlType::Bytes(_) => &[],
             // As text, a FLOAT has only six digits.
@@ -106,18 +106,18 @@ impl MySql {
         statements
     }
 
-    fn clause(&self, sql: &mut Sql<'_>, table: &TableDef<'_>, live: &LiveTable, change: &Change) {
+    fn clause(&self, sql: &mut Sql<'_>, table: &TableDef<'_>, actual: &CatalogTable, change: &Change) {
         let dialect = self.0;
         let columns = |sql: &mut Sql<'_>, positions: &[usize]| {
             sql.push(" (").list(positions, ", ", |sql, &position| sql.name(table.fields[position].col)).push(")");
         };
-        let add_key = if live.key.is_empty() { "ADD PRIMARY KEY" } else { "DROP PRIMARY KEY, ADD PRIMARY KEY" };
+        let add_key = if actual.key.is_empty() { "ADD PRIMARY KEY" } else { "DROP PRIMARY KEY, ADD PRIMARY KEY" };
         match change {
             Change::DropForeignKey(at) => {
-                sql.push("DROP FOREIGN KEY ").name(&live.foreign_keys[*at].name);
+                sql.push("DROP FOREIGN KEY ").name(&actual.foreign_keys[*at].name);
             }
             Change::DropIndex(at) => {
-                sql.push("DROP INDEX ").name(&live.indexes[*at].name);
+                sql.push("DROP INDEX ").name(&actual.indexes[*at].name);
             }
             Change::DropCheck(name) => {
                 sql.push("DROP CONSTRAINT ").name(name);
@@ -127,9 +127,9 @@ impl MySql {
             }
             Change::SetKey => {
                 // A column that numbers itself must stay at the head of some index.
-                let displaced = live.columns.iter().find(|column| {
+                let displaced = actual.columns.iter().find(|column| {
                     column.auto
-                        && live.generated_key().is_none()
+                        && actual.generated_key().is_none()
                         && table.key_fields().next().is_none_or(|first| !same_col(first.col, &column.name))
                 });
                 if let Some(column) = displaced {
@@ -144,7 +144,7 @@ impl MySql {
                 let field = &table.fields[*position];
                 let mut text = ColumnText::parse(dialect, &render(|out| ddl::column(out, dialect, table, field)));
                 // Otherwise it would take the collation of a table made elsewhere.
-                if !live.is_ours
+                if !actual.is_ours
                     && field.kind == Kind::Text
                     && !field.nocase
                     && field.collation.is_none()
@@ -160,7 +160,7 @@ impl MySql {
             Change::AlterColumn(position, aspects) => {
                 let field = &table.fields[*position];
                 let mut text =
-                    ColumnText::parse(dialect, live.column(field.col).map_or("", |column| &column.definition));
+                    ColumnText::parse(dialect, actual.column(field.col).map_or("", |column| &column.definition));
                 text.apply(field, *aspects, false);
                 if aspects.auto && field.role != Role::Auto {
                     text.remove("AUTO_INCREMENT");
@@ -171,7 +171,7 @@ impl MySql {
                 sql.push("MODIFY COLUMN ").push(&text.to_sql());
             }
             Change::RestoreForeignKey { at, on_delete } => {
-                let key = &live.foreign_keys[*at];
+                let key = &actual.foreign_keys[*at];
                 sql.push("ADD CONSTRAINT ").name(&key.name).push(" ").push(&key.restored(dialect, *on_delete));
             }
             Change::AddForeignKey(position) => {
@@ -182,7 +182,7 @@ impl MySql {
 }
 
 impl Alter for MySql {
-    fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>> {
+    fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<CatalogTable>> {
         inspect::inspect(self.0, conn, table)
     }
 
@@ -232,7 +232,7 @@ impl Alter for MySql {
     }
 
     // The record is its name and its definition then. Only the actions still count, since names may have changed since.
-    fn lifted_foreign_key(&self, record: &str, field: &FieldDef<'_>) -> Option<LiveForeignKey> {
+    fn lifted_foreign_key(&self, record: &str, field: &FieldDef<'_>) -> Option<CatalogForeignKey> {
         let former = inspect::foreign_key(self.0, record)?;
         let reference = field.reference?;
         let actions =
@@ -240,7 +240,7 @@ impl Alter for MySql {
         let mut now = start("CONSTRAINT ");
         now.name(&former.name).push(" FOREIGN KEY (").name(field.col).push(") REFERENCES ").table(reference.table);
         now.push(" (").name(reference.col).push(")").push(&actions);
-        Some(LiveForeignKey { is_lifted: true, ..inspect::foreign_key(self.0, &now.text)? })
+        Some(CatalogForeignKey { is_lifted: true, ..inspect::foreign_key(self.0, &now.text)? })
     }
 
     fn can_index(&self, sql_type: &str) -> bool {
@@ -252,7 +252,7 @@ impl Alter for MySql {
         &self,
         conn: &mut dyn Runner,
         table: &TableDef<'_>,
-        live: &LiveTable,
+        actual: &CatalogTable,
         changes: &[Change],
     ) -> Result<Option<(usize, Error)>> {
         // A copy has no foreign keys, and its checks have other names.
@@ -273,7 +273,7 @@ impl Alter for MySql {
         }
         let mut refused = None;
         for (at, statements) in
-            self.alter(&copy, live, changes)?.iter().enumerate().filter(|(at, _)| !is_of_keys(&changes[*at]))
+            self.alter(&copy, actual, changes)?.iter().enumerate().filter(|(at, _)| !is_of_keys(&changes[*at]))
         {
             if let Err(error) = statements.iter().try_for_each(|sql| conn.command(sql).map(drop)) {
                 refused = Some((at, error));
@@ -287,7 +287,7 @@ impl Alter for MySql {
         false
     }
 
-    fn is_unreadable(&self, field: &FieldDef<'_>, column: &LiveColumn) -> Option<String> {
+    fn is_unreadable(&self, field: &FieldDef<'_>, column: &CatalogColumn) -> Option<String> {
         let col = start("").name(field.col).finish();
         match (field.kind, SqlType::parse(self.0, &column.sql_type)) {
             (Kind::Bool, _) => Some(format!("{col} NOT IN (0, 1)")),
@@ -315,13 +315,13 @@ impl Alter for MySql {
         format!("CONVERT({expression} USING utf8mb4) COLLATE {}", types::mysql_collation(self.0, true))
     }
 
-    fn alter(&self, table: &TableDef<'_>, live: &LiveTable, changes: &[Change]) -> Result<Vec<Vec<String>>> {
+    fn alter(&self, table: &TableDef<'_>, actual: &CatalogTable, changes: &[Change]) -> Result<Vec<Vec<String>>> {
         // The key that MySQL generates can only go together with its column.
         let sets_key = |change: &Change| match change {
             Change::AddColumn(position) => table.fields[*position].role == Role::Auto,
             other => matches!(other, Change::SetKey),
         };
-        let generated_key = live.generated_key().filter(|_| changes.iter().any(sets_key));
+        let generated_key = actual.generated_key().filter(|_| changes.iter().any(sets_key));
         let mut all = Vec::new();
         for change in changes {
             if matches!(change, Change::DropColumn(name) if Some(name.as_str()) == generated_key) {
@@ -332,8 +332,8 @@ impl Alter for MySql {
             if let Some(name) = generated_key.filter(|_| sets_key(change)) {
                 sql.push("DROP COLUMN ").name(name).push(", ");
             }
-            self.clause(&mut sql, table, live, change);
-            all.push([self.before_encrypting(table, live, change), vec![sql.text]].concat());
+            self.clause(&mut sql, table, actual, change);
+            all.push([self.before_encrypting(table, actual, change), vec![sql.text]].concat());
         }
         Ok(all)
     }

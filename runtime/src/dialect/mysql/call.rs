@@ -4,8 +4,8 @@
 //! newer protocol than the driver does. So such an argument becomes a variable, which is selected afterwards.
 
 use crate::dialect::Dialect;
+use crate::dialect::catalog::definition::{entries, unquote};
 use crate::dialect::lex::{Class, tokens};
-use crate::dialect::live::definition::{entries, unquote};
 
 use super::tables::start;
 

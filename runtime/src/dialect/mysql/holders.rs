@@ -2,9 +2,9 @@
 
 use super::inspect::create_statement;
 use crate::def::TableName;
+use crate::dialect::catalog::definition::{entries, unquote, words};
+use crate::dialect::catalog::{mentions, same_col};
 use crate::dialect::lex::{Class, tokens};
-use crate::dialect::live::definition::{entries, unquote, words};
-use crate::dialect::live::{mentions, same_col};
 use crate::dialect::{Dialect, Runner};
 use crate::error::Result;
 use crate::value::Value;

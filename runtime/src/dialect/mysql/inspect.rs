@@ -1,40 +1,42 @@
 //! Reads a table's definition from MySQL's or MariaDB's catalogue.
 
-use super::exact;
+use super::emoji;
 use super::tables::{about, start};
 use crate::def::TableName;
-use crate::dialect::live::definition::{ColumnText, entries, unquote, words};
-use crate::dialect::live::{Literal, LiveColumn, LiveForeignKey, LiveIndex, LiveTable, SqlType, literal, mentions};
+use crate::dialect::catalog::definition::{ColumnText, entries, unquote, words};
+use crate::dialect::catalog::{
+    CatalogColumn, CatalogForeignKey, CatalogIndex, CatalogLiteral, CatalogTable, SqlType, literal, mentions,
+};
 use crate::dialect::{Dialect, Runner, types};
 use crate::error::Result;
 use crate::value::hex;
 
-pub(super) fn inspect(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>> {
+pub(super) fn inspect(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<CatalogTable>> {
     let Some(entry) =
         about(conn, "SELECT TABLE_TYPE, TABLE_COLLATION, ENGINE FROM information_schema.TABLES", table, "")?.pop()
     else {
         return Ok(None);
     };
-    let mut live = LiveTable {
+    let mut actual = CatalogTable {
         is_view: entry.get::<String>(0)?.contains("VIEW"),
         is_ours: entry.get::<Option<String>>(1)?.as_deref() == Some(types::mysql_collation(dialect, false)),
         ignores_references: entry.get::<Option<String>>(2)?.as_deref() != Some("InnoDB"),
         columns: columns(conn, table)?,
-        ..LiveTable::default()
+        ..CatalogTable::default()
     };
-    if !live.is_view {
-        add_indexes(conn, table, &mut live)?;
-        add_definitions(dialect, conn, table, &mut live)?;
+    if !actual.is_view {
+        add_indexes(conn, table, &mut actual)?;
+        add_definitions(dialect, conn, table, &mut actual)?;
     }
-    Ok(Some(live))
+    Ok(Some(actual))
 }
 
-pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<LiveColumn>> {
+pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<CatalogColumn>> {
     let select = "SELECT COLUMN_NAME, COLUMN_TYPE, IS_NULLABLE = 'YES', EXTRA, COALESCE(COLLATION_NAME, '') FROM information_schema.COLUMNS";
     let rows = about(conn, select, table, "ORDER BY ORDINAL_POSITION")?;
     let columns = rows.iter().map(|row| {
         let extra: String = row.get(3)?;
-        Ok(LiveColumn {
+        Ok(CatalogColumn {
             name: row.get(0)?,
             sql_type: row.get(1)?,
             nullable: row.get(2)?,
@@ -42,24 +44,24 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
             generated: extra.contains(" GENERATED"),
             nocase: row.get::<String>(4)?.ends_with("_ci"),
             collation: row.get(4)?,
-            ..LiveColumn::default()
+            ..CatalogColumn::default()
         })
     });
     columns.collect()
 }
 
-fn add_indexes(conn: &mut dyn Runner, table: TableName<'_>, live: &mut LiveTable) -> Result<()> {
+fn add_indexes(conn: &mut dyn Runner, table: TableName<'_>, actual: &mut CatalogTable) -> Result<()> {
     let select = "SELECT INDEX_NAME, COALESCE(COLUMN_NAME, ''), NON_UNIQUE = 0, INDEX_TYPE IN ('BTREE', 'HASH'), SUB_PART IS NOT NULL FROM information_schema.STATISTICS";
     for row in about(conn, select, table, "ORDER BY INDEX_NAME, SEQ_IN_INDEX")? {
         let name: String = row.get(0)?;
         let column: String = row.get(1)?;
-        match live.indexes.iter_mut().find(|index| index.name == name) {
-            _ if name == "PRIMARY" => live.key.push(column),
+        match actual.indexes.iter_mut().find(|index| index.name == name) {
+            _ if name == "PRIMARY" => actual.key.push(column),
             Some(index) => {
                 index.has_prefix |= row.get::<bool>(4)?;
                 index.columns.push(column);
             }
-            None => live.indexes.push(LiveIndex {
+            None => actual.indexes.push(CatalogIndex {
                 name,
                 columns: vec![column],
                 unique: row.get(2)?,
@@ -73,7 +75,12 @@ fn add_indexes(conn: &mut dyn Runner, table: TableName<'_>, live: &mut LiveTable
 }
 
 /// Only `SHOW CREATE TABLE` has all that `MODIFY` must repeat, and it shows foreign keys to any account.
-fn add_definitions(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>, live: &mut LiveTable) -> Result<()> {
+fn add_definitions(
+    dialect: Dialect,
+    conn: &mut dyn Runner,
+    table: TableName<'_>,
+    actual: &mut CatalogTable,
+) -> Result<()> {
     let Some(create) = create_statement(dialect, conn, table)? else { return Ok(()) };
     // MariaDB writes a binary default as its bytes, so each byte is read as one character until that is known.
     let create: String = create.into_iter().map(char::from).collect();
@@ -81,20 +88,20 @@ fn add_definitions(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>
     let decode = |text: &str| String::from_utf8_lossy(&bytes(text)).into_owned();
     for entry in entries(dialect, &create).map_or(Vec::new(), |(entries, _)| entries) {
         if !entry.trim_start().starts_with('`') {
-            live.foreign_keys.extend(foreign_key(dialect, &decode(entry)));
-            note_check(dialect, &decode(entry), live);
+            actual.foreign_keys.extend(foreign_key(dialect, &decode(entry)));
+            note_check(dialect, &decode(entry), actual);
             continue;
         }
         let mut text = ColumnText::parse(dialect, entry);
         let name = unquote(&decode(&text.name));
-        let Some(column) = live.columns.iter_mut().find(|column| column.name == name) else { continue };
-        if let Some(Literal::Text(default)) = text.get("DEFAULT").map(|default| literal(dialect, default))
+        let Some(column) = actual.columns.iter_mut().find(|column| column.name == name) else { continue };
+        if let Some(CatalogLiteral::Text(default)) = text.get("DEFAULT").map(|default| literal(dialect, default))
             && matches!(SqlType::parse(dialect, &column.sql_type), SqlType::Bytes(_))
         {
             text.set("DEFAULT", format!("DEFAULT X'{}'", hex(&bytes(&default))));
         }
         let mut text = ColumnText::parse(dialect, &decode(&text.to_sql()));
-        exact::complete(dialect, conn, table, column, &mut text)?;
+        emoji::complete(dialect, conn, table, column, &mut text)?;
         // This is how MariaDB keeps a column that was declared as JSON.
         if text.get("CHECK").is_some_and(|check| check.starts_with("(json_valid(")) {
             "json".clone_into(&mut column.sql_type);
@@ -105,11 +112,11 @@ fn add_definitions(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>
     Ok(())
 }
 
-fn note_check(dialect: Dialect, entry: &str, live: &mut LiveTable) {
+fn note_check(dialect: Dialect, entry: &str, actual: &mut CatalogTable) {
     let words = words(dialect, entry);
     let words: Vec<&str> = words.iter().map(|word| word.trim()).collect();
     let ["CONSTRAINT", name, "CHECK", expression, ..] = words.as_slice() else { return };
-    let mut used = live.columns.iter_mut().filter(|column| mentions(dialect, expression, &column.name));
+    let mut used = actual.columns.iter_mut().filter(|column| mentions(dialect, expression, &column.name));
     if let (Some(only), None) = (used.next(), used.next()) {
         only.checks.push(unquote(name));
     }
@@ -137,7 +144,7 @@ pub(super) fn create_statement(
 }
 
 /// Reads `CONSTRAINT name FOREIGN KEY (cols) REFERENCES [database.]table (cols) [ON DELETE ..] [ON UPDATE ..]`.
-pub(super) fn foreign_key(dialect: Dialect, entry: &str) -> Option<LiveForeignKey> {
+pub(super) fn foreign_key(dialect: Dialect, entry: &str) -> Option<CatalogForeignKey> {
     let words = words(dialect, entry);
     let words: Vec<&str> = words.iter().map(|word| word.trim()).collect();
     let ["CONSTRAINT", name, "FOREIGN", "KEY", columns, "REFERENCES", rest @ ..] = words.as_slice() else {
@@ -152,14 +159,14 @@ pub(super) fn foreign_key(dialect: Dialect, entry: &str) -> Option<LiveForeignKe
     let on_delete = actions.split(|word| *word == "ON").find_map(|clause| clause.strip_prefix(&["DELETE"]));
     let name = unquote(name);
     let table = unquote(table);
-    let key = LiveForeignKey {
+    let key = CatalogForeignKey {
         name,
         columns: list(columns)?,
         database,
         table,
         target_columns: list(targets)?,
         definition: words[2..].join(" "),
-        ..LiveForeignKey::default()
+        ..CatalogForeignKey::default()
     };
     Some(key.deleting(&on_delete.map_or("RESTRICT".to_owned(), |action| action.join(" "))))
 }

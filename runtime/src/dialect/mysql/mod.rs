@@ -3,7 +3,7 @@
 mod alter;
 mod backup;
 pub(crate) mod call;
-mod exact;
+mod emoji;
 mod gate;
 mod holders;
 mod inspect;

@@ -5,9 +5,9 @@ use std::io::BufRead;
 use super::{MARIADB, MySql, backup};
 use crate::def::TableName;
 use crate::def::text::render;
+use crate::dialect::catalog::CatalogColumn;
 use crate::dialect::client::{Client, Dumping};
-use crate::dialect::live::LiveColumn;
-use crate::dialect::syntax::{BACKUP_MARK, Record, Step, firsts};
+use crate::dialect::syntax::{BACKUP_MARK, Record, Work, firsts};
 use crate::dialect::{Catalog, ColumnFacts, Dialect, Referrer, Runner, Sql};
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::Value;
@@ -115,7 +115,7 @@ impl Catalog for MySql {
         let sql = "SELECT COLUMN_NAME, COLUMN_TYPE, CHARACTER_SET_NAME, COLLATION_NAME FROM information_schema.COLUMNS";
         let mut all = Vec::new();
         for row in about(conn, sql, table, "")? {
-            let members = LiveColumn { sql_type: row.get(1)?, ..LiveColumn::default() }.members(self.0);
+            let members = CatalogColumn { sql_type: row.get(1)?, ..CatalogColumn::default() }.members(self.0);
             let collation = row.get::<Option<String>>(2)?.zip(row.get(3)?);
             all.push((row.get(0)?, ColumnFacts { collation, members, ..ColumnFacts::default() }));
         }
@@ -208,7 +208,7 @@ impl Catalog for MySql {
         without_foreign_keys(conn, &start("DROP TABLE ").list(tables, ", ", |sql, table| sql.table(*table)).finish())
     }
 
-    fn truncate(&self, conn: &mut dyn Runner, table: TableName<'_>, allowed: &mut Step<'_>) -> Result<()> {
+    fn truncate(&self, conn: &mut dyn Runner, table: TableName<'_>, allowed: &mut Work<'_>) -> Result<()> {
         if self.referrers(conn, table)?.is_empty() {
             return conn.command(&start("TRUNCATE TABLE ").table(table).finish()).map(drop);
         }

@@ -4,8 +4,10 @@ use super::tables::{SCHEMA_LOCK, about, counter_of, start};
 use super::{Postgres, holders, inspect, session};
 use crate::def::text::render;
 use crate::def::{FieldDef, Role, TableDef, TableName};
+use crate::dialect::catalog::{
+    Alter, Aspects, CatalogColumn, CatalogTable, Change, Domain, SqlType, alter_unless_found,
+};
 use crate::dialect::lex::{Class, tokens};
-use crate::dialect::live::{Alter, Aspects, Change, Domain, LiveColumn, LiveTable, SqlType, alter_unless_found};
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
 use crate::error::Result;
 use crate::value::Kind;
@@ -18,16 +20,16 @@ fn altering(table: &TableDef<'_>, clause: &str) -> Sql<'static> {
     sql
 }
 
-fn set_key(table: &TableDef<'_>, live: &LiveTable) -> String {
+fn set_key(table: &TableDef<'_>, actual: &CatalogTable) -> String {
     let mut sql = altering(table, " ");
-    if !live.key.is_empty() {
-        sql.push("DROP CONSTRAINT ").name(&live.definition).push(", ");
+    if !actual.key.is_empty() {
+        sql.push("DROP CONSTRAINT ").name(&actual.key_name).push(", ");
     }
     sql.push("ADD PRIMARY KEY (").list(table.key_fields(), ", ", |sql, field| sql.name(field.col)).push(")").finish()
 }
 
 /// The clause that gives a column its field's type. No cast in it has a size, since that would cut values.
-fn retyping(table: &TableDef<'_>, field: &FieldDef<'_>, column: &LiveColumn, aspects: Aspects) -> String {
+fn retyping(table: &TableDef<'_>, field: &FieldDef<'_>, column: &CatalogColumn, aspects: Aspects) -> String {
     let name = if aspects.sql_type { SqlType::spelled(POSTGRES, table, field) } else { column.sql_type.clone() };
     let from = SqlType::parse(POSTGRES, &column.sql_type);
     let to = SqlType::parse(POSTGRES, &name);
@@ -49,7 +51,7 @@ fn retyping(table: &TableDef<'_>, field: &FieldDef<'_>, column: &LiveColumn, asp
     format!(" TYPE {name}{collation} USING {using}")
 }
 
-fn alter_column(table: &TableDef<'_>, field: &FieldDef<'_>, column: &LiveColumn, aspects: Aspects) -> Vec<String> {
+fn alter_column(table: &TableDef<'_>, field: &FieldDef<'_>, column: &CatalogColumn, aspects: Aspects) -> Vec<String> {
     let becomes_auto = aspects.auto && field.role == Role::Auto;
     let default = field.default_value().filter(|_| aspects.default || aspects.sql_type);
     let drops_default = default.is_some() || aspects.auto || aspects.default && !column.auto;
@@ -78,7 +80,7 @@ fn alter_column(table: &TableDef<'_>, field: &FieldDef<'_>, column: &LiveColumn,
 }
 
 /// Other columns may have the domain too, so this one leaves it, and gets its rules as its own.
-fn taking_over(table: &TableDef<'_>, field: &FieldDef<'_>, column: &LiveColumn, domain: &Domain) -> Vec<String> {
+fn taking_over(table: &TableDef<'_>, field: &FieldDef<'_>, column: &CatalogColumn, domain: &Domain) -> Vec<String> {
     let of_column = |clause: &str| altering(table, " ALTER COLUMN ").name(field.col).push(clause).finish();
     let mut statements = Vec::new();
     if domain.not_null && !field.nullable {
@@ -111,20 +113,20 @@ fn retyping_sequence(table: &TableDef<'_>, field: &FieldDef<'_>) -> String {
     render(|out| POSTGRES.text(out.push("DO "), &block))
 }
 
-fn statements(table: &TableDef<'_>, live: &LiveTable, change: &Change) -> Vec<String> {
+fn statements(table: &TableDef<'_>, actual: &CatalogTable, change: &Change) -> Vec<String> {
     let drop_constraint = |name: &str| altering(table, " DROP CONSTRAINT ").name(name).finish();
     let collation = |field: &FieldDef<'_>| Vec::from_iter(field.nocase.then(|| ddl::provide_nocase(table.name)));
     match change {
-        Change::DropForeignKey(at) => vec![drop_constraint(&live.foreign_keys[*at].name)],
-        Change::DropIndex(at) if live.indexes[*at].definition.is_none() => {
-            vec![drop_constraint(&live.indexes[*at].name)]
+        Change::DropForeignKey(at) => vec![drop_constraint(&actual.foreign_keys[*at].name)],
+        Change::DropIndex(at) if actual.indexes[*at].definition.is_none() => {
+            vec![drop_constraint(&actual.indexes[*at].name)]
         }
         Change::DropIndex(at) => {
-            vec![start("DROP INDEX ").table(TableName { table: &live.indexes[*at].name, ..table.name }).finish()]
+            vec![start("DROP INDEX ").table(TableName { table: &actual.indexes[*at].name, ..table.name }).finish()]
         }
         Change::DropCheck(name) => vec![drop_constraint(name)],
         Change::DropColumn(name) => vec![altering(table, " DROP COLUMN ").name(name).finish()],
-        Change::SetKey => vec![set_key(table, live)],
+        Change::SetKey => vec![set_key(table, actual)],
         Change::AddIndex(index, name) => vec![render(|out| ddl::create_index(out, POSTGRES, table, index, name))],
         Change::AddColumn(position) => {
             let field = &table.fields[*position];
@@ -133,16 +135,16 @@ fn statements(table: &TableDef<'_>, live: &LiveTable, change: &Change) -> Vec<St
             collation(field)
                 .into_iter()
                 .chain([add])
-                .chain((field.role == Role::Auto).then(|| set_key(table, live)))
+                .chain((field.role == Role::Auto).then(|| set_key(table, actual)))
                 .collect()
         }
         Change::AlterColumn(position, aspects) => {
             let field = &table.fields[*position];
-            let changes = live.column(field.col).map(|column| alter_column(table, field, column, *aspects));
+            let changes = actual.column(field.col).map(|column| alter_column(table, field, column, *aspects));
             [collation(field), changes.unwrap_or_default()].concat()
         }
         Change::RestoreForeignKey { at, on_delete } => {
-            let key = &live.foreign_keys[*at];
+            let key = &actual.foreign_keys[*at];
             let mut add = altering(table, " ADD CONSTRAINT ");
             add.name(&key.name).push(" ").push(&key.restored(POSTGRES, *on_delete));
             let comment = key.comment.as_ref().map(|comment| {
@@ -160,7 +162,7 @@ fn statements(table: &TableDef<'_>, live: &LiveTable, change: &Change) -> Vec<St
 }
 
 impl Alter for Postgres {
-    fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>> {
+    fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<CatalogTable>> {
         inspect::inspect(conn, table)
     }
 
@@ -217,7 +219,7 @@ impl Alter for Postgres {
         false
     }
 
-    fn is_unreadable(&self, field: &FieldDef<'_>, column: &LiveColumn) -> Option<String> {
+    fn is_unreadable(&self, field: &FieldDef<'_>, column: &CatalogColumn) -> Option<String> {
         let col = start("").name(field.col).finish();
         match SqlType::parse(POSTGRES, &column.sql_type) {
             SqlType::Date | SqlType::DateTime => Some(format!("{col} < '0001-01-01' OR {col} >= '10000-01-01'")),
@@ -245,8 +247,8 @@ impl Alter for Postgres {
         format!(r#"LOWER({expression} COLLATE "und-x-icu")"#)
     }
 
-    fn alter(&self, table: &TableDef<'_>, live: &LiveTable, changes: &[Change]) -> Result<Vec<Vec<String>>> {
-        Ok(changes.iter().map(|change| statements(table, live, change)).collect())
+    fn alter(&self, table: &TableDef<'_>, actual: &CatalogTable, changes: &[Change]) -> Result<Vec<Vec<String>>> {
+        Ok(changes.iter().map(|change| statements(table, actual, change)).collect())
     }
 
     fn rename_table(&self, from: TableName<'_>, to: &str) -> Vec<String> {

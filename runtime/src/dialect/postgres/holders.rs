@@ -2,9 +2,9 @@
 
 use super::tables::{about, start};
 use crate::def::TableName;
+use crate::dialect::catalog::definition::unquote;
+use crate::dialect::catalog::same_col;
 use crate::dialect::lex::{Class, tokens};
-use crate::dialect::live::definition::unquote;
-use crate::dialect::live::same_col;
 use crate::dialect::syntax::firsts;
 use crate::dialect::{Dialect, Runner};
 use crate::error::Result;

@@ -3,47 +3,51 @@
 use super::tables::about;
 use crate::def::TableName;
 use crate::dialect::Runner;
-use crate::dialect::live::{Domain, LiveColumn, LiveForeignKey, LiveIndex, LiveTable};
+use crate::dialect::catalog::{CatalogColumn, CatalogForeignKey, CatalogIndex, CatalogTable, Domain};
 use crate::dialect::syntax::{Record, firsts};
 use crate::error::Result;
 use crate::value::Value;
 
-/// The table's `definition` is the name of its key's constraint.
-pub(super) fn inspect(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>> {
+pub(super) fn inspect(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<CatalogTable>> {
     let sql = "SELECT relkind IN ('v', 'm'), COALESCE('fillfactor=100' = ANY (reloptions), FALSE) FROM pg_class \
                WHERE oid = to_regclass($1) AND relkind IN ('r', 'p', 'f', 'v', 'm')";
     let Some(entry) = about(conn, sql, table)?.pop() else { return Ok(None) };
     let columns = columns(conn, table)?;
     let foreign_keys = foreign_keys(conn, table)?;
-    let mut live =
-        LiveTable { is_view: entry.get(0)?, is_ours: entry.get(1)?, columns, foreign_keys, ..LiveTable::default() };
+    let mut actual = CatalogTable {
+        is_view: entry.get(0)?,
+        is_ours: entry.get(1)?,
+        columns,
+        foreign_keys,
+        ..CatalogTable::default()
+    };
     let checks = "SELECT k.conname, a.attname FROM pg_constraint k JOIN pg_attribute a ON a.attrelid = k.conrelid \
                   WHERE k.conrelid = to_regclass($1) AND k.contype = 'c' AND k.conkey = ARRAY[a.attnum] ORDER BY 1";
     for row in about(conn, checks, table)? {
         let col: String = row.get(1)?;
-        if let Some(column) = live.columns.iter_mut().find(|column| column.name == col) {
+        if let Some(column) = actual.columns.iter_mut().find(|column| column.name == col) {
             column.checks.push(row.get(0)?);
         }
     }
     for row in settings(conn, table)? {
         let col: String = row.get(0)?;
-        if let Some(column) = live.columns.iter_mut().find(|column| column.name == col) {
+        if let Some(column) = actual.columns.iter_mut().find(|column| column.name == col) {
             column.settings.push(row.get(1)?);
         }
     }
     for (index, is_key) in indexes(conn, table)? {
         if is_key {
-            live.key = index.columns;
-            live.definition = index.name;
+            actual.key = index.columns;
+            actual.key_name = index.name;
         } else {
-            live.indexes.push(index);
+            actual.indexes.push(index);
         }
     }
-    Ok(Some(live))
+    Ok(Some(actual))
 }
 
 /// A domain counts as the type beneath it.
-pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<LiveColumn>> {
+pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<CatalogColumn>> {
     let sql = "SELECT a.attname, CASE WHEN t.typtype = 'd' THEN format_type(t.typbasetype, t.typtypmod) \
                  ELSE format_type(a.atttypid, a.atttypmod) END, \
                NOT a.attnotnull, pg_get_expr(d.adbin, d.adrelid), a.attidentity <> '', a.attgenerated <> '', \
@@ -71,7 +75,7 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
             None => None,
         };
         let default = row.get::<Option<String>>(3)?.filter(|default| !default.starts_with("NULL::"));
-        Ok(LiveColumn {
+        Ok(CatalogColumn {
             name: row.get(0)?,
             sql_type: row.get(1)?,
             nullable: row.get(2)?,
@@ -87,7 +91,7 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
             },
             required_by: row.get::<Option<String>>(14)?.or(row.get::<bool>(4)?.then(|| "its identity".to_owned())),
             domain,
-            ..LiveColumn::default()
+            ..CatalogColumn::default()
         })
     });
     columns.collect()
@@ -112,7 +116,7 @@ fn checks_of_domain(conn: &mut dyn Runner, name: &str) -> Result<Vec<String>> {
 }
 
 /// Each with whether it is the key. One that a constraint brought has no `definition`.
-pub(super) fn indexes(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<(LiveIndex, bool)>> {
+pub(super) fn indexes(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<(CatalogIndex, bool)>> {
     let sql = "SELECT c.relname, COALESCE(a.attname, ''), i.indisunique, \
                i.indisvalid AND i.indpred IS NULL AND m.amname IN ('btree', 'hash'), i.indisprimary, \
                CASE WHEN NOT EXISTS (SELECT 1 FROM pg_constraint k WHERE k.conindid = c.oid AND k.contype <> 'f') \
@@ -121,14 +125,14 @@ pub(super) fn indexes(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
                CROSS JOIN generate_series(0, i.indnkeyatts - 1) AS place \
                LEFT JOIN pg_attribute a ON a.attrelid = i.indrelid AND a.attnum = i.indkey[place] \
                WHERE i.indrelid = to_regclass($1) ORDER BY c.relname, place";
-    let mut indexes: Vec<(LiveIndex, bool)> = Vec::new();
+    let mut indexes: Vec<(CatalogIndex, bool)> = Vec::new();
     for row in about(conn, sql, table)? {
         let name = row.get(0)?;
         let column = row.get(1)?;
         match indexes.last_mut() {
             Some((index, _)) if index.name == name => index.columns.push(column),
             _ => indexes.push((
-                LiveIndex {
+                CatalogIndex {
                     name,
                     columns: vec![column],
                     unique: row.get(2)?,
@@ -143,7 +147,7 @@ pub(super) fn indexes(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
     Ok(indexes)
 }
 
-fn foreign_keys(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<LiveForeignKey>> {
+fn foreign_keys(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<CatalogForeignKey>> {
     let sql = "SELECT k.conname, a.attname, b.attname, CASE WHEN target.relnamespace <> k.connamespace THEN n.nspname END, \
                target.relname, k.confdeltype::text, pg_get_constraintdef(k.oid), obj_description(k.oid, 'pg_constraint') \
                FROM pg_constraint k JOIN pg_class target ON target.oid = k.confrelid \
@@ -157,17 +161,17 @@ fn foreign_keys(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<LiveF
         "d" => "SET DEFAULT",
         _ => "RESTRICT",
     };
-    let mut keys: Vec<LiveForeignKey> = Vec::new();
+    let mut keys: Vec<CatalogForeignKey> = Vec::new();
     for row in about(conn, sql, table)? {
         let name = row.get(0)?;
         if keys.last().is_none_or(|key| key.name != name) {
-            let key = LiveForeignKey {
+            let key = CatalogForeignKey {
                 name,
                 database: row.get(3)?,
                 table: row.get(4)?,
                 definition: row.get(6)?,
                 comment: row.get(7)?,
-                ..LiveForeignKey::default()
+                ..CatalogForeignKey::default()
             };
             keys.push(key.deleting(action(row.get(5)?)));
         }

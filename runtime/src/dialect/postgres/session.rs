@@ -84,7 +84,7 @@ fn schemas(path: &str) -> Vec<String> {
         match (class, token) {
             (Class::Blank, _) => {}
             (_, ",") => names.push(String::new()),
-            (Class::Name, _) => names[last].push_str(&crate::dialect::live::definition::unquote(token)),
+            (Class::Name, _) => names[last].push_str(&crate::dialect::catalog::definition::unquote(token)),
             _ => names[last].push_str(&token.to_ascii_lowercase()),
         }
     }

@@ -6,7 +6,7 @@ use super::{Postgres, restore};
 use crate::def::TableName;
 use crate::def::text::render;
 use crate::dialect::client::Client;
-use crate::dialect::syntax::{BACKUP_MARK, Record, Step, firsts};
+use crate::dialect::syntax::{BACKUP_MARK, Record, Work, firsts};
 use crate::dialect::{Catalog, ColumnFacts, Dialect, Referrer, Runner, Sql};
 use crate::error::Result;
 use crate::value::Value;
@@ -165,7 +165,7 @@ impl Catalog for Postgres {
         conn.command(&start("DROP TABLE ").list(tables, ", ", |sql, table| sql.table(*table)).finish()).map(drop)
     }
 
-    fn truncate(&self, conn: &mut dyn Runner, table: TableName<'_>, allowed: &mut Step<'_>) -> Result<()> {
+    fn truncate(&self, conn: &mut dyn Runner, table: TableName<'_>, allowed: &mut Work<'_>) -> Result<()> {
         self.lock_table(conn, table)?;
         if self.referrers(conn, table)?.is_empty() {
             return conn.command(&start("TRUNCATE ").table(table).push(" RESTART IDENTITY").finish()).map(drop);

@@ -6,18 +6,18 @@ use super::{Sqlite, forms, holders, inspect};
 use crate::def::defaults::DefaultValue;
 use crate::def::text::render;
 use crate::def::{FieldDef, TableDef, TableName};
-use crate::dialect::live::definition::entries;
-use crate::dialect::live::{Alter, Change, Fit, LiveColumn, LiveTable, SqlType, alter_unless_found};
+use crate::dialect::catalog::definition::entries;
+use crate::dialect::catalog::{Alter, CatalogColumn, CatalogTable, Change, Fit, SqlType, alter_unless_found};
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::{Kind, Value};
 
-pub(super) fn lacks_rowid(live: &LiveTable) -> bool {
-    has_option(live, "WITHOUT")
+pub(super) fn lacks_rowid(actual: &CatalogTable) -> bool {
+    has_option(actual, "WITHOUT")
 }
 
-fn has_option(live: &LiveTable, word: &str) -> bool {
-    entries(Dialect::Sqlite, &live.definition).is_some_and(|(_, tail)| tail.to_ascii_uppercase().contains(word))
+fn has_option(actual: &CatalogTable, word: &str) -> bool {
+    entries(Dialect::Sqlite, &actual.definition).is_some_and(|(_, tail)| tail.to_ascii_uppercase().contains(word))
 }
 
 /// The field with one of the few types that a STRICT table takes.
@@ -38,7 +38,7 @@ pub(super) fn create_index(table: &TableDef<'_>, change: &Change) -> Option<Stri
 }
 
 /// The one statement that makes a change, if there is one.
-fn in_place(table: &TableDef<'_>, live: &LiveTable, change: &Change) -> Option<String> {
+fn in_place(table: &TableDef<'_>, actual: &CatalogTable, change: &Change) -> Option<String> {
     let mut alter = start("ALTER TABLE ");
     alter.table(table.name);
     match change {
@@ -51,15 +51,16 @@ fn in_place(table: &TableDef<'_>, live: &LiveTable, change: &Change) -> Option<S
             })
         }
         Change::DropColumn(name) => Some(alter.push(" DROP COLUMN ").name(name).finish()),
-        Change::DropIndex(at) => {
-            live.indexes[*at].definition.as_ref().map(|_| start("DROP INDEX ").name(&live.indexes[*at].name).finish())
-        }
+        Change::DropIndex(at) => actual.indexes[*at]
+            .definition
+            .as_ref()
+            .map(|_| start("DROP INDEX ").name(&actual.indexes[*at].name).finish()),
         _ => create_index(table, change),
     }
 }
 
 impl Alter for Sqlite {
-    fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>> {
+    fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<CatalogTable>> {
         inspect::inspect(conn, table.table)
     }
 
@@ -75,7 +76,7 @@ impl Alter for Sqlite {
     }
 
     // A type's name only gives the column an affinity, which matters where it would convert a value.
-    fn loose_fit(&self, column: &LiveColumn, field: &FieldDef<'_>) -> Option<Fit> {
+    fn loose_fit(&self, column: &CatalogColumn, field: &FieldDef<'_>) -> Option<Fit> {
         const DIGITS_OF_A_FLOAT: u8 = 15;
         let name = column.sql_type.to_ascii_uppercase();
         let has = |parts: &[&str]| parts.iter().any(|part| name.contains(part));
@@ -95,21 +96,27 @@ impl Alter for Sqlite {
         Some(if suits { Fit::Same } else { Fit::Different })
     }
 
-    fn is_unreadable(&self, field: &FieldDef<'_>, _column: &LiveColumn) -> Option<String> {
+    fn is_unreadable(&self, field: &FieldDef<'_>, _column: &CatalogColumn) -> Option<String> {
         Some(forms::is_unreadable(field))
     }
 
-    fn is_in_other_form(&self, field: &FieldDef<'_>, column: &LiveColumn) -> Option<String> {
+    fn is_in_other_form(&self, field: &FieldDef<'_>, column: &CatalogColumn) -> Option<String> {
         forms::is_in_other_form(field, column)
     }
 
     // The values stay the same, so no trigger is to see them change, and no `ON CONFLICT` is to replace a row.
-    fn rewrite(&self, table: TableName<'_>, live: &LiveTable, field: &FieldDef<'_>, condition: &str) -> Vec<String> {
+    fn rewrite(
+        &self,
+        table: TableName<'_>,
+        actual: &CatalogTable,
+        field: &FieldDef<'_>,
+        condition: &str,
+    ) -> Vec<String> {
         let column = start("").name(field.col).finish();
         let mut update = start("UPDATE OR ABORT ");
         update.table(table).push(&format!(" SET {column} = {} WHERE {condition}", forms::converted(field, &column)));
-        let drops = live.triggers.iter().map(|trigger| start("DROP TRIGGER ").name(&trigger.name).finish());
-        drops.chain([update.text]).chain(live.triggers.iter().map(|trigger| trigger.definition.clone())).collect()
+        let drops = actual.triggers.iter().map(|trigger| start("DROP TRIGGER ").name(&trigger.name).finish());
+        drops.chain([update.text]).chain(actual.triggers.iter().map(|trigger| trigger.definition.clone())).collect()
     }
 
     fn exceeds(&self, sql: &mut Sql<'_>, col: &str, bound: &SqlType) {
@@ -129,17 +136,20 @@ impl Alter for Sqlite {
         format!("{expression} COLLATE NOCASE")
     }
 
-    fn alter(&self, table: &TableDef<'_>, live: &LiveTable, changes: &[Change]) -> Result<Vec<Vec<String>>> {
-        let fields: Vec<_> =
-            if has_option(live, "STRICT") { table.fields.iter().map(strict).collect() } else { table.fields.to_vec() };
+    fn alter(&self, table: &TableDef<'_>, actual: &CatalogTable, changes: &[Change]) -> Result<Vec<Vec<String>>> {
+        let fields: Vec<_> = if has_option(actual, "STRICT") {
+            table.fields.iter().map(strict).collect()
+        } else {
+            table.fields.to_vec()
+        };
         let table = &TableDef { fields: &fields, ..*table };
         let mut statements: Vec<Vec<String>> =
-            changes.iter().map(|change| Vec::from_iter(in_place(table, live, change))).collect();
+            changes.iter().map(|change| Vec::from_iter(in_place(table, actual, change))).collect();
         // Columns are dropped last, and in place, where SQLite checks that no view or trigger needs them.
         let merged = changes.iter().take_while(|change| !matches!(change, Change::DropColumn(_))).count();
         if statements.iter().any(Vec::is_empty) {
             statements[..merged].fill(Vec::new());
-            statements[merged - 1] = rebuild(table, live, changes)?;
+            statements[merged - 1] = rebuild(table, actual, changes)?;
         }
         Ok(statements)
     }

@@ -3,9 +3,9 @@
 
 use super::tables::start;
 use crate::def::FieldDef;
-use crate::dialect::live::LiveColumn;
+use crate::dialect::catalog::CatalogColumn;
 use crate::dialect::{Dialect, types};
-use crate::value::exact::Digits;
+use crate::value::decimal_text::Digits;
 use crate::value::{Column, Kind, Value};
 
 /// How the SQL functions call a field's form.
@@ -78,7 +78,7 @@ fn verdict(field: &FieldDef<'_>) -> String {
     }
 }
 
-pub(super) fn is_in_other_form(field: &FieldDef<'_>, column: &LiveColumn) -> Option<String> {
+pub(super) fn is_in_other_form(field: &FieldDef<'_>, column: &CatalogColumn) -> Option<String> {
     // Such a column turns a decimal into a number, when it is stored and when it is compared.
     let name = column.sql_type.to_ascii_uppercase();
     let has = |parts: &[&str]| parts.iter().any(|part| name.contains(part));

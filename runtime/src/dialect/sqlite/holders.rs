@@ -1,7 +1,7 @@
 //! What depends on a table or a column in a way that SQLite does not follow.
 
-use crate::dialect::live::definition::{ColumnText, entries, unquote, words};
-use crate::dialect::live::{mentions, same_col};
+use crate::dialect::catalog::definition::{ColumnText, entries, unquote, words};
+use crate::dialect::catalog::{mentions, same_col};
 use crate::dialect::{Dialect, Runner};
 use crate::error::Result;
 
@@ -38,19 +38,22 @@ pub(super) fn of_name(conn: &mut dyn Runner, table: &str, col: Option<&str>) -> 
 }
 
 pub(super) fn of_values(conn: &mut dyn Runner, table: &str, col: &str) -> Result<Option<String>> {
-    let Some(live) = super::inspect::inspect(conn, table)? else { return Ok(None) };
-    for column in live.columns.iter().filter(|column| !same_col(&column.name, col)) {
+    let Some(actual) = super::inspect::inspect(conn, table)? else { return Ok(None) };
+    for column in actual.columns.iter().filter(|column| !same_col(&column.name, col)) {
         let text = ColumnText::parse(SQLITE, &column.definition);
         if ["CHECK", "GENERATED"].iter().filter_map(|keyword| text.get(keyword)).any(|sql| mentions(SQLITE, sql, col)) {
             return Ok(Some(format!("an expression of the column `{}`", column.name)));
         }
     }
-    let all = entries(SQLITE, &live.definition).map_or(Vec::new(), |(all, _)| all);
-    if all.iter().skip(live.columns.len()).any(|entry| mentions(SQLITE, entry, "CHECK") && mentions(SQLITE, entry, col))
+    let all = entries(SQLITE, &actual.definition).map_or(Vec::new(), |(all, _)| all);
+    if all
+        .iter()
+        .skip(actual.columns.len())
+        .any(|entry| mentions(SQLITE, entry, "CHECK") && mentions(SQLITE, entry, col))
     {
         return Ok(Some("a check of the table".to_owned()));
     }
-    for index in live.indexes.iter().filter(|index| !index.has(col)) {
+    for index in actual.indexes.iter().filter(|index| !index.has(col)) {
         let terms = index.definition.as_ref().and_then(|sql| sql.get(sql.find('(')?..));
         if terms.is_some_and(|terms| mentions(SQLITE, terms, col)) {
             return Ok(Some(format!("the index `{}`", index.name)));

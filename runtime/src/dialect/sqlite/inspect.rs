@@ -1,32 +1,33 @@
 //! Reads a table's definition from SQLite's catalogue.
 
-use crate::dialect::live::definition::{ColumnText, entries, unquote};
-use crate::dialect::live::{LiveColumn, LiveForeignKey, LiveIndex, LiveTable, Trigger};
+use crate::dialect::catalog::definition::{ColumnText, entries, unquote};
+use crate::dialect::catalog::{CatalogColumn, CatalogForeignKey, CatalogIndex, CatalogTable, Trigger};
 use crate::dialect::{Dialect, Runner};
 use crate::error::Result;
 use crate::value::Value;
 
-pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<LiveTable>> {
+pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<CatalogTable>> {
     let name = [Value::Text(table.into())];
-    let mut live = LiveTable::default();
+    let mut actual = CatalogTable::default();
     for row in conn.rows(
         "SELECT type, sql, name FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE AND type <> 'index' ORDER BY rowid",
         &name,
     )? {
         match row.get::<String>(0)?.as_str() {
-            "trigger" => live.triggers.push(Trigger { name: row.get(2)?, definition: row.get(1)? }),
+            "trigger" => actual.triggers.push(Trigger { name: row.get(2)?, definition: row.get(1)? }),
             kind => {
-                live.definition = row.get(1)?;
-                live.is_view = kind == "view" || live.definition.starts_with("CREATE VIRTUAL");
+                actual.definition = row.get(1)?;
+                actual.is_view = kind == "view" || actual.definition.starts_with("CREATE VIRTUAL");
             }
         }
     }
-    if live.definition.is_empty() {
+    if actual.definition.is_empty() {
         return Ok(None);
     }
-    let entries =
-        entries(Dialect::Sqlite, &live.definition).filter(|_| !live.is_view).map_or(Vec::new(), |(entries, _)| entries);
-    live.is_ours = live.definition.starts_with("CREATE TABLE \"")
+    let entries = entries(Dialect::Sqlite, &actual.definition)
+        .filter(|_| !actual.is_view)
+        .map_or(Vec::new(), |(entries, _)| entries);
+    actual.is_ours = actual.definition.starts_with("CREATE TABLE \"")
         && entries.first().is_some_and(|first| first.starts_with("\n  \""));
     let mut key = Vec::new();
     // Columns come before constraints, and in this order.
@@ -40,7 +41,7 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<LiveT
     {
         let text = ColumnText::parse(Dialect::Sqlite, entries.get(at).unwrap_or(&""));
         let place_in_key: u32 = row.get(4)?;
-        live.columns.push(LiveColumn {
+        actual.columns.push(CatalogColumn {
             name: row.get(0)?,
             sql_type: row.get(1)?,
             nullable: !row.get::<bool>(2)? && place_in_key == 0,
@@ -49,19 +50,19 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<LiveT
             generated: row.get::<u8>(5)? > 1,
             nocase: text.get("COLLATE").is_some_and(|name| unquote(name).eq_ignore_ascii_case("NOCASE")),
             definition: text.to_sql(),
-            ..LiveColumn::default()
+            ..CatalogColumn::default()
         });
         key.extend((place_in_key > 0).then_some((place_in_key, at)));
     }
     key.sort_unstable();
-    live.key = key.iter().map(|(_, at)| live.columns[*at].name.clone()).collect();
+    actual.key = key.iter().map(|(_, at)| actual.columns[*at].name.clone()).collect();
     // A rowid numbers itself even without AUTOINCREMENT, and a table made elsewhere may have meant just that.
-    if let ([(_, at)], false) = (key.as_slice(), live.is_ours || super::alter::lacks_rowid(&live)) {
-        live.columns[*at].auto = could_be_rowid(&ColumnText::parse(Dialect::Sqlite, &live.columns[*at].definition));
+    if let ([(_, at)], false) = (key.as_slice(), actual.is_ours || super::alter::lacks_rowid(&actual)) {
+        actual.columns[*at].auto = could_be_rowid(&ColumnText::parse(Dialect::Sqlite, &actual.columns[*at].definition));
     }
-    live.indexes = indexes(conn, &name)?;
-    live.foreign_keys = foreign_keys(conn, &name)?;
-    Ok(Some(live))
+    actual.indexes = indexes(conn, &name)?;
+    actual.foreign_keys = foreign_keys(conn, &name)?;
+    Ok(Some(actual))
 }
 
 /// Whether a column that is the whole key is the table's rowid.
@@ -70,18 +71,18 @@ pub(super) fn could_be_rowid(text: &ColumnText) -> bool {
     text.sql_type.trim().eq_ignore_ascii_case("INTEGER") && !descends
 }
 
-fn indexes(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<LiveIndex>> {
+fn indexes(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<CatalogIndex>> {
     let sql = "SELECT i.name, COALESCE(c.name, ''), i.\"unique\", NOT i.partial, m.sql \
                FROM pragma_index_list(?) AS i JOIN pragma_index_info(i.name) AS c \
                LEFT JOIN sqlite_master AS m ON m.type = 'index' AND m.name = i.name \
                WHERE i.origin <> 'pk' ORDER BY i.seq DESC, c.seqno";
-    let mut indexes: Vec<LiveIndex> = Vec::new();
+    let mut indexes: Vec<CatalogIndex> = Vec::new();
     for row in conn.rows(sql, table)? {
         let name = row.get(0)?;
         let column = row.get(1)?;
         match indexes.last_mut() {
             Some(index) if index.name == name => index.columns.push(column),
-            _ => indexes.push(LiveIndex {
+            _ => indexes.push(CatalogIndex {
                 name,
                 columns: vec![column],
                 unique: row.get(2)?,
@@ -94,12 +95,12 @@ fn indexes(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<LiveIndex>>
     Ok(indexes)
 }
 
-fn foreign_keys(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<LiveForeignKey>> {
+fn foreign_keys(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<CatalogForeignKey>> {
     let sql = "SELECT seq, \"table\", \"from\", \"to\", on_delete FROM pragma_foreign_key_list(?) ORDER BY id, seq";
     let mut keys = Vec::new();
     for row in conn.rows(sql, table)? {
         if row.get::<u32>(0)? == 0 {
-            let key = LiveForeignKey { table: row.get(1)?, ..LiveForeignKey::default() };
+            let key = CatalogForeignKey { table: row.get(1)?, ..CatalogForeignKey::default() };
             keys.push(key.deleting(&row.get::<String>(4)?));
         }
         if let Some(key) = keys.last_mut() {

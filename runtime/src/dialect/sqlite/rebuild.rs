@@ -5,8 +5,8 @@ use super::alter::{create_index, lacks_rowid};
 use super::tables::start;
 use crate::def::text::render;
 use crate::def::{OnDelete, Role, TableDef};
-use crate::dialect::live::definition::{ColumnText, entries, unquote, with_on_delete, words};
-use crate::dialect::live::{Change, LiveForeignKey, LiveTable, same_col};
+use crate::dialect::catalog::definition::{ColumnText, entries, unquote, with_on_delete, words};
+use crate::dialect::catalog::{CatalogForeignKey, CatalogTable, Change, same_col};
 use crate::dialect::{Dialect, ddl};
 use crate::error::{ErrorKind, Result};
 
@@ -15,7 +15,7 @@ const COPY: &str = "rowsmith_rebuild";
 
 struct Definition<'a> {
     table: &'a TableDef<'a>,
-    live: &'a LiveTable,
+    actual: &'a CatalogTable,
     /// Those of `live` first, and in their order.
     columns: Vec<String>,
     constraints: Vec<String>,
@@ -28,7 +28,7 @@ impl<'a> Definition<'a> {
         let key: Vec<&str> = if moved {
             self.table.key_fields().map(|field| field.col).collect()
         } else {
-            self.live.key.iter().map(String::as_str).collect()
+            self.actual.key.iter().map(String::as_str).collect()
         };
         let [col] = key[..] else { return None };
         let mut columns = self.columns.iter().map(|entry| ColumnText::parse(SQLITE, entry));
@@ -55,7 +55,7 @@ impl<'a> Definition<'a> {
         self.constraints.retain(|entry| !is_constraint(entry, keyword, columns, target));
     }
 
-    fn set_on_delete(&mut self, key: &LiveForeignKey, on_delete: OnDelete) {
+    fn set_on_delete(&mut self, key: &CatalogForeignKey, on_delete: OnDelete) {
         let target = Some(key.table.as_str());
         for col in &key.columns {
             self.edit(col, |text| {
@@ -71,7 +71,7 @@ impl<'a> Definition<'a> {
 
     fn set_key(&mut self) {
         let table = self.table;
-        self.remove("PRIMARY", "PRIMARY", &self.live.key, None);
+        self.remove("PRIMARY", "PRIMARY", &self.actual.key, None);
         match table.key_fields().collect::<Vec<_>>().as_slice() {
             [auto] if auto.role == Role::Auto => self.edit(auto.col, |text| {
                 "INTEGER".clone_into(&mut text.sql_type);
@@ -85,7 +85,7 @@ impl<'a> Definition<'a> {
 
     fn apply(&mut self, change: &Change) {
         let table = self.table;
-        let live = self.live;
+        let actual = self.actual;
         match change {
             Change::AddColumn(position) => {
                 let field = &table.fields[*position];
@@ -103,17 +103,17 @@ impl<'a> Definition<'a> {
                 }
             }
             Change::SetKey => self.set_key(),
-            Change::DropIndex(at) if live.indexes[*at].definition.is_none() => {
-                self.remove("UNIQUE", "UNIQUE", &live.indexes[*at].columns, None)
+            Change::DropIndex(at) if actual.indexes[*at].definition.is_none() => {
+                self.remove("UNIQUE", "UNIQUE", &actual.indexes[*at].columns, None)
             }
             Change::DropForeignKey(at) => {
-                let key = &live.foreign_keys[*at];
+                let key = &actual.foreign_keys[*at];
                 self.remove("FOREIGN", "REFERENCES", &key.columns, Some(&key.table));
             }
             // Here one is changed without being dropped first.
             Change::RestoreForeignKey { at, on_delete } => {
                 if let Some(on_delete) = on_delete {
-                    self.set_on_delete(&live.foreign_keys[*at], *on_delete);
+                    self.set_on_delete(&actual.foreign_keys[*at], *on_delete);
                 }
             }
             Change::AddForeignKey(position) => {
@@ -142,16 +142,16 @@ fn is_constraint(entry: &str, keyword: &str, columns: &[String], target: Option<
 }
 
 /// The statements that carry out all changes but the dropping of columns. Foreign keys must be off.
-pub(super) fn rebuild(table: &TableDef<'_>, live: &LiveTable, changes: &[Change]) -> Result<Vec<String>> {
-    let parsed = entries(SQLITE, &live.definition).filter(|(entries, _)| entries.len() >= live.columns.len());
+pub(super) fn rebuild(table: &TableDef<'_>, actual: &CatalogTable, changes: &[Change]) -> Result<Vec<String>> {
+    let parsed = entries(SQLITE, &actual.definition).filter(|(entries, _)| entries.len() >= actual.columns.len());
     let (all, tail) = parsed
         .ok_or_else(|| table.error(ErrorKind::Schema, "the table's definition cannot be read; change it by hand"))?;
-    let (columns, constraints) = all.split_at(live.columns.len());
+    let (columns, constraints) = all.split_at(actual.columns.len());
     let as_written =
         |entry: &str| unqualified(if entry.contains("--") { entry } else { entry.trim_end() }, table.name.table);
     let columns = columns.iter().map(|entry| as_written(entry)).collect();
     let constraints = constraints.iter().flat_map(|entry| separate(as_written(entry))).collect();
-    let mut definition = Definition { table, live, columns, constraints };
+    let mut definition = Definition { table, actual, columns, constraints };
     for change in changes {
         definition.apply(change);
     }
@@ -160,9 +160,11 @@ pub(super) fn rebuild(table: &TableDef<'_>, live: &LiveTable, changes: &[Change]
 
     let name = table.name.table;
     let mut copied: Vec<&str> =
-        live.columns.iter().filter(|column| !column.generated).map(|column| column.name.as_str()).collect();
+        actual.columns.iter().filter(|column| !column.generated).map(|column| column.name.as_str()).collect();
     // Full-text indexes and the like go by rowid.
-    if rowid_alias.is_none_or(|col| live.column(col).is_none()) && !lacks_rowid(live) && live.column("rowid").is_none()
+    if rowid_alias.is_none_or(|col| actual.column(col).is_none())
+        && !lacks_rowid(actual)
+        && actual.column("rowid").is_none()
     {
         copied.insert(0, "rowid");
     }
@@ -171,7 +173,7 @@ pub(super) fn rebuild(table: &TableDef<'_>, live: &LiveTable, changes: &[Change]
         format!("CREATE TABLE \"{COPY}\" ({body}\n){tail}"),
         start(&format!("INSERT INTO \"{COPY}\" ({copied}) SELECT {copied} FROM ")).name(name).finish(),
     ];
-    if [&body, &live.definition]
+    if [&body, &actual.definition]
         .iter()
         .all(|text| words_of(text).any(|word| word.eq_ignore_ascii_case("AUTOINCREMENT")))
     {
@@ -188,10 +190,10 @@ pub(super) fn rebuild(table: &TableDef<'_>, live: &LiveTable, changes: &[Change]
     ]);
     let kept = |at: usize| !changes.iter().any(|change| matches!(change, Change::DropIndex(dropped) if *dropped == at));
     statements.extend(
-        live.indexes.iter().enumerate().filter(|(at, _)| kept(*at)).filter_map(|(_, index)| index.definition.clone()),
+        actual.indexes.iter().enumerate().filter(|(at, _)| kept(*at)).filter_map(|(_, index)| index.definition.clone()),
     );
     statements.extend(changes.iter().filter_map(|change| create_index(table, change)));
-    statements.extend(live.triggers.iter().map(|trigger| trigger.definition.clone()));
+    statements.extend(actual.triggers.iter().map(|trigger| trigger.definition.clone()));
     Ok(statements)
 }
 

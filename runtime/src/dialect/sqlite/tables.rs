@@ -2,7 +2,7 @@
 
 use super::Sqlite;
 use crate::def::TableName;
-use crate::dialect::syntax::{BACKUP_MARK, Record, Step, firsts};
+use crate::dialect::syntax::{BACKUP_MARK, Record, Work, firsts};
 use crate::dialect::{Catalog, Referrer, Runner, Sql};
 use crate::error::Result;
 use crate::value::Value;
@@ -102,7 +102,7 @@ impl Catalog for Sqlite {
         tables.iter().try_for_each(|table| conn.command(&start("DROP TABLE ").table(*table).finish()).map(drop))
     }
 
-    fn truncate(&self, conn: &mut dyn Runner, table: TableName<'_>, allowed: &mut Step<'_>) -> Result<()> {
+    fn truncate(&self, conn: &mut dyn Runner, table: TableName<'_>, allowed: &mut Work<'_>) -> Result<()> {
         allowed(conn)?;
         conn.command(&start("DELETE FROM ").table(table).finish())?;
         let counters = TableName { table: "sqlite_sequence", ..table };

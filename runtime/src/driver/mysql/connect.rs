@@ -9,7 +9,7 @@ use mysql::{Conn, DriverError, OptsBuilder};
 use super::{Open, Statements, Watchdog, errors};
 use crate::dialect::{Dialect, Syntax, mysql as sql};
 use crate::driver::server::{Attempt, Host, KEEPALIVE};
-use crate::driver::{Health, Role, Settings, TlsMode};
+use crate::driver::{Health, HostRole, Settings, TlsMode};
 
 fn options(host: &Host<'_>) -> OptsBuilder {
     // The protocol's own limit. The server's is checked before sending.
@@ -115,7 +115,8 @@ fn watchdog(host: &Host<'_>, conn: &mut Conn, timeout: Duration) -> Result<Watch
     let port = host.port;
     let settings = Settings { statement_timeout: Some(Duration::ZERO), ..host.settings.clone() };
     let try_to_kill = move || {
-        let host = Host { name: &name, port, database: None, settings: &settings, role: Role::Any, timeout: PATIENCE };
+        let host =
+            Host { name: &name, port, database: None, settings: &settings, role: HostRole::Any, timeout: PATIENCE };
         let Ok(mut other) = reach(&host) else { return };
         if server_id(&mut other).is_ok_and(|other| other == server) {
             let _ = other.query_drop(&kill);

@@ -10,7 +10,7 @@ use tokio_postgres::{Client, Statement};
 use super::Sent;
 use super::values::SECONDS_BEFORE_2000;
 use crate::driver::NextRow;
-use crate::value::exact::Digits;
+use crate::value::decimal_text::Digits;
 use crate::value::{Date, Time, Value};
 
 /// The server stores one piece while the next is written.

@@ -8,7 +8,7 @@ use rusqlite::{Connection, Error, Result};
 use super::values::{from_sqlite, to_sqlite};
 use crate::dialect::sqlite::forms;
 use crate::value::Value;
-use crate::value::exact::{Digits, Total};
+use crate::value::decimal_text::{Digits, Total};
 
 /// Followed by the position of the field.
 pub(super) const OUT_OF_RANGE: &str = "rowsmith: out of range: ";

@@ -5,7 +5,7 @@ use rusqlite::{Connection, Result};
 
 use super::functions::{argument, fail, out_of_range};
 use crate::value::Value;
-use crate::value::exact::Digits;
+use crate::value::decimal_text::Digits;
 
 pub(super) fn register(conn: &Connection, flags: FunctionFlags) -> Result<()> {
     conn.create_aggregate_function("rowsmith_only", 1, flags, Only)?;

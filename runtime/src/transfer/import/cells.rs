@@ -7,11 +7,11 @@ use super::records::{Cell, Written};
 use crate::def::FieldDef;
 use crate::def::defaults::uuid_bytes;
 use crate::dialect::Dialect;
-use crate::dialect::live::LiveColumn;
+use crate::dialect::catalog::CatalogColumn;
 use crate::error::{Error, ErrorKind};
 use crate::transfer::moments::{self, Calendar, DateOrder};
 use crate::transfer::numbers::{self, DecimalMark};
-use crate::value::exact::Digits;
+use crate::value::decimal_text::Digits;
 use crate::value::{Kind, Time, Value, hyphenated, integer_value};
 
 /// A column that cells go to.
@@ -25,7 +25,7 @@ pub(super) struct Target<'t> {
     /// Of its integers, which a boolean's column may hold too.
     pub range: Option<(i128, i128)>,
     pub members: Vec<String>,
-    pub column: &'t LiveColumn,
+    pub column: &'t CatalogColumn,
     pub dialect: Dialect,
     /// No Rust type has to read its values, so it takes all that its column does.
     pub is_untyped: bool,

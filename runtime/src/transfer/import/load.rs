@@ -8,7 +8,7 @@ use crate::db::{Conn, Table};
 use crate::def::secret::Cipher;
 use crate::def::{FieldDef, Role, TableName};
 use crate::dialect::Runner;
-use crate::dialect::live::{LiveTable, same_col};
+use crate::dialect::catalog::{CatalogTable, same_col};
 use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::query::ready_to_store;
 use crate::row::{OwnedRow, Reader};
@@ -22,7 +22,7 @@ pub(super) type Typed<'t> = (&'t Table, fn(&mut Reader<'_>) -> Result<()>);
 pub(super) struct Loader<'l> {
     pub options: &'l Import,
     pub name: TableName<'l>,
-    pub live: &'l LiveTable,
+    pub actual: &'l CatalogTable,
     pub targets: &'l [Target<'l>],
     pub typed: Option<Typed<'l>>,
     pub readings: Vec<Reading>,
@@ -43,7 +43,7 @@ impl<'l> Loader<'l> {
         let restore = if defers { conn.syntax.defer_references(conn, &[self.name])? } else { Vec::new() };
         file.each_row(&mut |row| self.add(conn, row))?;
         self.flush(conn)?;
-        for key in self.live.foreign_keys.iter().filter(|_| defers) {
+        for key in self.actual.foreign_keys.iter().filter(|_| defers) {
             let target = TableName { database: key.database.as_deref().or(self.name.database), table: &key.table };
             let target_cols =
                 if key.target_columns.is_empty() { inspect(conn, target)?.key } else { key.target_columns.clone() };
@@ -144,7 +144,7 @@ impl<'l> Loader<'l> {
             {
                 // The statement was undone, so its rows can be tried one by one.
                 let refused = (0..self.rows.len()).find_map(|at| Some((at, self.batch.send(conn, at..at + 1).err()?)));
-                return Err(refused.map_or(error, |(at, error)| self.explain(conn, &self.rows[at], &error)));
+                return Err(refused.map_or(error, |(at, error)| self.in_context(conn, &self.rows[at], &error)));
             }
             Err(error) => return Err(error),
         }
@@ -152,14 +152,14 @@ impl<'l> Loader<'l> {
         Ok(())
     }
 
-    fn explain(&self, conn: &mut Conn, row: &Row, error: &Error) -> Error {
+    fn in_context(&self, conn: &mut Conn, row: &Row, error: &Error) -> Error {
         let cols = match (error.kind(), error.detail()) {
-            (_, Detail::PrimaryKey) => self.live.key.clone(),
+            (_, Detail::PrimaryKey) => self.actual.key.clone(),
             (_, Detail::Index(index)) => conn.syntax.index_columns(conn, self.name, index).unwrap_or_default(),
             (_, Detail::Column(col)) => vec![col.clone()],
             (_, Detail::Param(at)) => Vec::from_iter(self.batch.fields.get(*at).map(|field| field.col.to_owned())),
             (ErrorKind::ForeignKeyViolation, _) => {
-                self.live.foreign_keys.iter().flat_map(|key| key.columns.clone()).collect()
+                self.actual.foreign_keys.iter().flat_map(|key| key.columns.clone()).collect()
             }
             _ => Vec::new(),
         };

@@ -19,7 +19,7 @@ use super::{DateOrder, DecimalMark, Rounding};
 use crate::bounds::CanInsert;
 use crate::db::{Access, Conn};
 use crate::def::{FieldDef, TableName};
-use crate::dialect::live::{LiveColumn, LiveTable, SqlType};
+use crate::dialect::catalog::{CatalogColumn, CatalogTable, SqlType};
 use crate::dialect::{Dialect, Runner, Sql};
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::{Kind, Value};
@@ -164,14 +164,14 @@ impl Import {
     pub fn source<S: Source + CanInsert>(&self, db: &impl Executor, mut file: impl Read + Seek) -> Result<u64> {
         let mut rows = 0;
         db.__handle().on_table(S::__id(), Access::Write, &mut |conn, table| {
-            let live = inspect(conn, table.name())?;
+            let actual = inspect(conn, table.name())?;
             let dialect = conn.syntax.dialect();
             let targets = table.fields().take(table.def.visible).map(|field| {
                 let missing = || {
                     Error::new(ErrorKind::Schema, "")
                         .with_detail(crate::error::Detail::UnknownColumn(field.col.to_owned()))
                 };
-                let known = target(dialect, field, live.column(field.col).ok_or_else(missing)?);
+                let known = target(dialect, field, actual.column(field.col).ok_or_else(missing)?);
                 let members = if field.variants.is_empty() {
                     known.members
                 } else {
@@ -180,7 +180,7 @@ impl Import {
                 Ok(Target { names: vec![field.name, field.col], range: field.plain().kind.range(), members, ..known })
             });
             let typed: Typed<'_> = (table, |row| S::__read(row).map(drop));
-            self.load(conn, table.name(), &live, &targets.collect::<Result<Vec<_>>>()?, Some(typed), &mut file)
+            self.load(conn, table.name(), &actual, &targets.collect::<Result<Vec<_>>>()?, Some(typed), &mut file)
                 .map(|count| rows = count)
         })?;
         Ok(rows)
@@ -192,19 +192,19 @@ impl Import {
         db.__handle().run(Access::Write, &mut |conn, names| {
             let name = TableName { database: names.rules.database.as_deref(), table: names.log.tables.current(table) };
             let dialect = names.dialect;
-            let live = inspect(conn, name)?;
+            let actual = inspect(conn, name)?;
             let mut targets = Vec::new();
-            for column in &live.columns {
-                let kind = column.kind_of_cells(dialect).unwrap_or_else(|| column.kinds(dialect, live.is_ours)[0]);
+            for column in &actual.columns {
+                let kind = column.kind_of_cells(dialect).unwrap_or_else(|| column.kinds(dialect, actual.is_ours)[0]);
                 let former = names.log.cols(name.table).retired().iter().filter(|(_, current)| *current == column.name);
                 targets.push(Target {
                     names: [column.name.as_str()].into_iter().chain(former.map(|(old, _)| old.as_str())).collect(),
-                    is_untyped: !live.is_ours,
+                    is_untyped: !actual.is_ours,
                     uuid_is_text: kind == Kind::Uuid && holds_uuids_as_text(conn, name, column)?,
                     ..target(dialect, field_of(dialect, column, kind), column)
                 });
             }
-            self.load(conn, name, &live, &targets, None, &mut file).map(|count| rows = count)
+            self.load(conn, name, &actual, &targets, None, &mut file).map(|count| rows = count)
         })?;
         Ok(rows)
     }
@@ -213,12 +213,12 @@ impl Import {
         &'l self,
         conn: &mut Conn,
         name: TableName<'l>,
-        live: &'l LiveTable,
+        actual: &'l CatalogTable,
         targets: &'l [Target<'l>],
         typed: Option<Typed<'l>>,
         input: &mut dyn Input,
     ) -> Result<u64> {
-        if live.is_view || live.ignores_references {
+        if actual.is_view || actual.ignores_references {
             let problem = format!(
                 "`{}` is a view, or its storage engine has no transactions, so an import could not be all or nothing",
                 name.table
@@ -232,7 +232,7 @@ impl Import {
         let mut loader = Loader {
             options: self,
             name,
-            live,
+            actual,
             targets,
             typed,
             readings,
@@ -250,7 +250,7 @@ impl Import {
             conn.rollback();
             done
         };
-        let refers_to_itself = live.foreign_keys.iter().any(|key| key.database.is_none() && key.table == name.table);
+        let refers_to_itself = actual.foreign_keys.iter().any(|key| key.database.is_none() && key.table == name.table);
         match attempt(conn, false) {
             // A row may refer to a later one. Within the caller's transaction, the checks would stay put off.
             Err(error) if error.kind() == ErrorKind::ForeignKeyViolation && refers_to_itself && conn.depth() == 0 => {
@@ -262,7 +262,7 @@ impl Import {
 }
 
 /// SQLite has no such type, so the column's rows tell, or else its name.
-fn holds_uuids_as_text(conn: &mut Conn, table: TableName<'_>, column: &LiveColumn) -> Result<bool> {
+fn holds_uuids_as_text(conn: &mut Conn, table: TableName<'_>, column: &CatalogColumn) -> Result<bool> {
     if conn.syntax.dialect() != Dialect::Sqlite {
         return Ok(conn.syntax.dialect().is_mysql());
     }
@@ -272,7 +272,7 @@ fn holds_uuids_as_text(conn: &mut Conn, table: TableName<'_>, column: &LiveColum
     Ok(first.map_or(!column.sql_type.to_uppercase().contains("BLOB"), |row| matches!(row.0[..], [Value::Text(_)])))
 }
 
-fn target<'t>(dialect: Dialect, field: FieldDef<'t>, column: &'t LiveColumn) -> Target<'t> {
+fn target<'t>(dialect: Dialect, field: FieldDef<'t>, column: &'t CatalogColumn) -> Target<'t> {
     let range = match (SqlType::parse(dialect, &column.sql_type), field.kind) {
         (SqlType::Int(lowest, highest), _) if dialect != Dialect::Sqlite => Some((lowest, highest)),
         (_, Kind::Bool) => {

@@ -2,25 +2,26 @@
 
 use std::ops::ControlFlow;
 
-use super::names::Names;
+use super::identifiers::Identifiers;
 use crate::db::Conn;
 use crate::def::{FieldDef, Role, TableDef, TableName};
-use crate::dialect::live::{Fit, Literal, LiveColumn, LiveTable, SqlType, literal, same_col};
+use crate::dialect::catalog::{CatalogColumn, CatalogLiteral, CatalogTable, Fit, SqlType, literal, same_col};
 use crate::dialect::{Dialect, Sql, Syntax};
 use crate::error::Result;
 use crate::transfer::columns::field_of;
-use crate::value::exact::Digits;
+use crate::value::decimal_text::Digits;
 use crate::value::{Column, Kind, Value};
 
 pub(super) struct Field<'t> {
-    pub column: &'t LiveColumn,
+    pub column: &'t CatalogColumn,
     pub name: String,
     pub def: FieldDef<'t>,
     pub is_key: bool,
     /// The name of its enum, and the stored names.
     pub choice: Option<(String, Vec<String>)>,
-    /// For MySQL, and for the database's own dialect.
-    pub sql_type: [Option<String>; 2],
+    /// The `sql_type` for MySQL, and that for the database's own dialect.
+    pub mysql_type: Option<String>,
+    pub own_type: Option<String>,
     pub remark: Option<String>,
 }
 
@@ -56,25 +57,25 @@ fn reads_as(kind: Kind, value: Value<'_>) -> bool {
 pub(super) fn survey(
     conn: &mut Conn,
     name: TableName<'_>,
-    live: &LiveTable,
+    actual: &CatalogTable,
     reads_rows: bool,
 ) -> Result<Vec<Findings>> {
     let dialect = conn.syntax.dialect();
-    let findings = |column: &LiveColumn| {
-        let mut kinds = column.kinds(dialect, live.is_ours);
+    let findings = |column: &CatalogColumn| {
+        let mut kinds = column.kinds(dialect, actual.is_ours);
         if column.default.as_ref().is_some_and(|default| default.starts_with("'0000-00")) && kinds.contains(&Kind::Text)
         {
             kinds.retain(|kind| *kind == Kind::Text);
         }
         Findings { kinds, members: column.members(dialect), has_null: false }
     };
-    let mut all: Vec<Findings> = live.columns.iter().map(findings).collect();
+    let mut all: Vec<Findings> = actual.columns.iter().map(findings).collect();
     let open: Vec<usize> =
         (0..all.len()).filter(|&at| all[at].kinds.len() > 1 || !all[at].members.is_empty()).collect();
     if reads_rows {
         let mut sql = Sql::new(conn.syntax);
         sql.push("SELECT ")
-            .list(&open, "", |sql, &at| sql.name(&live.columns[at].name).push(", "))
+            .list(&open, "", |sql, &at| sql.name(&actual.columns[at].name).push(", "))
             .push("1 FROM ")
             .table(name);
         conn.query(&sql.push(if open.is_empty() { " LIMIT 0" } else { "" }).finish(), &[], &mut |row| {
@@ -96,14 +97,14 @@ pub(super) fn survey(
 /// The fields of a table. What has none is told to `warn`.
 pub(super) fn fields<'t>(
     syntax: &dyn Syntax,
-    live: &'t LiveTable,
+    actual: &'t CatalogTable,
     findings: Vec<Findings>,
     warn: &mut dyn FnMut(String),
 ) -> Vec<Field<'t>> {
     let dialect = syntax.dialect();
-    let mut names = Names::default();
+    let mut names = Identifiers::default();
     let mut fields = Vec::<Field<'t>>::new();
-    for (column, found) in live.columns.iter().zip(findings) {
+    for (column, found) in actual.columns.iter().zip(findings) {
         let obstacle = match (dialect.check_name(&column.name), found.kinds.first()) {
             (Err(error), _) => Err(error.message().to_owned()),
             _ if fields.iter().any(|other| same_col(&other.column.name, &column.name)) => {
@@ -117,10 +118,10 @@ pub(super) fn fields<'t>(
         else {
             continue;
         };
-        let likeliest = column.kinds(dialect, live.is_ours)[0];
+        let likeliest = column.kinds(dialect, actual.is_ours)[0];
         let remark = (kind != likeliest && !column.sql_type.is_empty())
             .then(|| format!("Not all its values, or its default, are {}.", likeliest.describe()));
-        let refers = live.foreign_keys.iter().any(|key| key.columns.contains(&column.name));
+        let refers = actual.foreign_keys.iter().any(|key| key.columns.contains(&column.name));
         // There, a key that is an integer always has 64 bits.
         if dialect == Dialect::Sqlite && refers && kind.range().is_some() {
             kind = Kind::Int { bits: 64, signed: true };
@@ -131,7 +132,7 @@ pub(super) fn fields<'t>(
             ..field_of(dialect, column, kind)
         };
         let is_enum = !refers
-            && !live.key.contains(&column.name)
+            && !actual.key.contains(&column.name)
             && found.members.iter().all(|member| !member.is_empty() && member.trim() == member);
         def.nocase = column.nocase
             && kind == Kind::Text
@@ -143,11 +144,12 @@ pub(super) fn fields<'t>(
             def,
             is_key: false,
             choice,
-            sql_type: [None, None],
+            mysql_type: None,
+            own_type: None,
             remark,
         });
     }
-    let key: Option<Vec<usize>> = live
+    let key: Option<Vec<usize>> = actual
         .key
         .iter()
         .map(|col| fields.iter().position(|field| field.column.name == *col && field.can_be_key()))
@@ -156,7 +158,7 @@ pub(super) fn fields<'t>(
         Some(key) => key.iter().for_each(|&at| fields[at].is_key = true),
         None => warn(format!(
             "the key on {:?} is left out: a struct's key has up to 16 plain fields, none of them NULL",
-            live.key
+            actual.key
         )),
     }
     let key_is_too_wide = crate::def::rules::index(
@@ -165,11 +167,11 @@ pub(super) fn fields<'t>(
     .is_some();
     for field in &mut fields {
         field.def.role = match field.def.kind {
-            Kind::Int { .. } if field.column.auto && field.is_key && live.key.len() == 1 => Role::Auto,
+            Kind::Int { .. } if field.column.auto && field.is_key && actual.key.len() == 1 => Role::Auto,
             Kind::DateTime | Kind::Instant if field.column.stamps_updates(dialect) && !field.is_key => Role::UpdatedAt,
             _ => Role::Plain,
         };
-        field.state_type(syntax, live, key_is_too_wide && field.is_key);
+        field.state_type(syntax, actual, key_is_too_wide && field.is_key);
     }
     fields
 }
@@ -180,14 +182,14 @@ impl Field<'_> {
     }
 
     /// States the column's type wherever the usual one for the field is another.
-    fn state_type(&mut self, syntax: &dyn Syntax, live: &LiveTable, without_size: bool) {
+    fn state_type(&mut self, syntax: &dyn Syntax, actual: &CatalogTable, without_size: bool) {
         let dialect = syntax.dialect();
         let column = self.column;
         if without_size {
             self.def.size = None;
             self.def.sized = false;
         }
-        let key: &[usize] = if self.is_key && live.key.len() == 1 { &[0] } else { &[] };
+        let key: &[usize] = if self.is_key && actual.key.len() == 1 { &[0] } else { &[] };
         let name = TableName { database: None, table: "" };
         let fields = &[];
         let table = TableDef {
@@ -207,21 +209,21 @@ impl Field<'_> {
             SqlType::Uuid => dialect != Dialect::Postgres && !column.sql_type.to_uppercase().contains("BLOB"),
             _ => column.sql_type.to_lowercase().starts_with("bit"),
         };
-        let differs = SqlType::fit(syntax, live, column, &table, &self.def) != Fit::Same;
-        self.sql_type[1] = ((is_special || differs || without_size) && !live.is_view && !column.sql_type.is_empty())
+        let differs = SqlType::fit(syntax, actual, column, &table, &self.def) != Fit::Same;
+        self.own_type = ((is_special || differs || without_size) && !actual.is_view && !column.sql_type.is_empty())
             .then(|| column.sql_type.clone());
         // In an index, a field without a size would be held to 255.
-        let indexed = live
+        let indexed = actual
             .indexes
             .iter()
             .map(|index| &index.columns)
-            .chain(live.foreign_keys.iter().map(|key| &key.columns))
+            .chain(actual.foreign_keys.iter().map(|key| &key.columns))
             .any(|cols| cols.contains(&column.name));
         if (indexed || self.is_key) && self.def.size.is_none() && matches!(self.def.kind, Kind::Text | Kind::Bytes) {
             if dialect.is_mysql() {
-                self.sql_type[1] = Some(column.sql_type.clone())
+                self.own_type = Some(column.sql_type.clone())
             } else {
-                self.sql_type[0] =
+                self.mysql_type =
                     Some(if self.def.kind == Kind::Text { "VARCHAR(255)" } else { "VARBINARY(255)" }.to_owned())
             }
         }
@@ -235,8 +237,8 @@ impl Field<'_> {
             .as_ref()
             .filter(|sql| self.def.role == Role::Plain && !self.column.generated && !sql.contains("||"))?;
         let text = match (literal(dialect, sql), self.def.kind) {
-            (Literal::Now, Kind::DateTime | Kind::Instant) => return Some("now".to_owned()),
-            (Literal::Text(text), _) => text,
+            (CatalogLiteral::Now, Kind::DateTime | Kind::Instant) => return Some("now".to_owned()),
+            (CatalogLiteral::Text(text), _) => text,
             _ => return None,
         };
         let value = Value::Text(text.as_str().into());

@@ -1,17 +1,17 @@
 //! Structs and a picture for a database that exists.
 
 mod fields;
-mod names;
+mod identifiers;
 mod rust;
 
 use std::fmt::Write;
 
 use crate::db::{Access, Conn, Db, Handle};
 use crate::def::TableName;
-use crate::dialect::live::LiveTable;
+use crate::dialect::catalog::CatalogTable;
 use crate::error::{ErrorKind, Result};
 use fields::{Field, Findings};
-use names::Names;
+use identifiers::Identifiers;
 
 /// The Rust code for a database, from [`Db::introspect`].
 #[derive(Debug, Clone, Default)]
@@ -37,7 +37,7 @@ impl Introspection {
 struct Struct<'t> {
     name: String,
     table: &'t str,
-    live: &'t LiveTable,
+    actual: &'t CatalogTable,
     fields: Vec<Field<'t>>,
     warnings: Vec<String>,
 }
@@ -45,7 +45,7 @@ struct Struct<'t> {
 /// The tables with what their rows show, and the reason for each that is left out.
 #[derive(Default)]
 struct Catalogue {
-    tables: Vec<(String, LiveTable)>,
+    tables: Vec<(String, CatalogTable)>,
     findings: Vec<Vec<Findings>>,
     warnings: Vec<String>,
 }
@@ -56,15 +56,15 @@ fn read(conn: &mut Conn, database: Option<&str>, reads_rows: bool) -> Result<Cat
     for table in syntax.tables(conn, database)?.into_iter().filter(|table| !table.starts_with("rowsmith_")) {
         let name = TableName { database, table: &table };
         let read = syntax.dialect().check_name(&table).and_then(|()| syntax.inspect(conn, name));
-        match read
-            .and_then(|live| live.map(|live| Ok((fields::survey(conn, name, &live, reads_rows)?, live))).transpose())
-        {
+        match read.and_then(|actual| {
+            actual.map(|actual| Ok((fields::survey(conn, name, &actual, reads_rows)?, actual))).transpose()
+        }) {
             _ if found.tables.iter().any(|(other, _)| other.eq_ignore_ascii_case(&table)) => {
                 found.warnings.push(format!("{table:?} is left out: another table's name differs only in case"))
             }
-            Ok(Some((findings, live))) => {
+            Ok(Some((findings, actual))) => {
                 found.findings.push(findings);
-                found.tables.push((table, live));
+                found.tables.push((table, actual));
             }
             Ok(None) => {}
             Err(error) if matches!(error.kind(), ErrorKind::Connection | ErrorKind::Timeout) => return Err(error),
@@ -97,15 +97,15 @@ impl Db {
     /// ```
     pub fn introspect(&self) -> Result<Introspection> {
         let Catalogue { tables, findings, mut warnings } = self.catalogue(true)?;
-        let mut types = Names::default();
+        let mut types = Identifiers::default();
         let mut structs = Vec::new();
-        for ((table, live), findings) in tables.iter().zip(findings) {
+        for ((table, actual), findings) in tables.iter().zip(findings) {
             let mut own = Vec::new();
-            match fields::fields(self.syntax(), live, findings, &mut |warning| own.push(warning)) {
+            match fields::fields(self.syntax(), actual, findings, &mut |warning| own.push(warning)) {
                 fields if fields.is_empty() => {
                     warnings.push(format!("{table:?} is left out: none of its columns can be a field"))
                 }
-                fields => structs.push(Struct { name: types.of_type(table), table, live, fields, warnings: own }),
+                fields => structs.push(Struct { name: types.of_type(table), table, actual, fields, warnings: own }),
             }
         }
         for Struct { name, fields, .. } in &mut structs {
@@ -143,12 +143,12 @@ impl Db {
                 word.starts_with(char::is_alphabetic) && !["pk", "fk", "uk"].contains(&word.to_lowercase().as_str());
             if is_plain { word.to_owned() } else { format!("_{word}") }
         };
-        for (table, live) in tables.iter().filter(|(_, live)| !live.is_view) {
+        for (table, actual) in tables.iter().filter(|(_, actual)| !actual.is_view) {
             let _ = writeln!(text, "    \"{}\" {{", label(table));
-            for column in &live.columns {
+            for column in &actual.columns {
                 let marks = [
-                    (live.key.contains(&column.name), " PK"),
-                    (live.foreign_keys.iter().any(|key| key.columns.contains(&column.name)), " FK"),
+                    (actual.key.contains(&column.name), " PK"),
+                    (actual.foreign_keys.iter().any(|key| key.columns.contains(&column.name)), " FK"),
                 ];
                 let marks: Vec<&str> = marks.iter().filter(|(set, _)| *set).map(|(_, mark)| *mark).collect();
                 let exact = if word(&column.name) == column.name {
@@ -166,10 +166,10 @@ impl Db {
                 );
             }
             text.push_str("    }\n");
-            for key in &live.foreign_keys {
-                let optional = key.columns.iter().any(|col| live.column(col).is_some_and(|column| column.nullable));
-                let single = live.key == key.columns
-                    || live.indexes.iter().any(|index| index.unique && index.columns == key.columns);
+            for key in &actual.foreign_keys {
+                let optional = key.columns.iter().any(|col| actual.column(col).is_some_and(|column| column.nullable));
+                let single = actual.key == key.columns
+                    || actual.indexes.iter().any(|index| index.unique && index.columns == key.columns);
                 let target = tables
                     .iter()
                     .map(|(name, _)| name)

@@ -6,10 +6,10 @@ use heck::ToSnakeCase;
 
 use super::Struct;
 use super::fields::Field;
-use super::names::{Names, identifier};
+use super::identifiers::{Identifiers, identifier};
 use crate::def::{OnDelete, Role};
 use crate::dialect::Dialect;
-use crate::dialect::live::{LiveForeignKey, same_col};
+use crate::dialect::catalog::{CatalogForeignKey, same_col};
 use crate::value::Kind;
 
 /// rustfmt's limits, for a line and for what is in an attribute.
@@ -58,27 +58,27 @@ impl<'t> Struct<'t> {
     }
 
     fn sole_key(&self) -> Option<&Field<'t>> {
-        self.fields.iter().find(|field| field.is_key).filter(|_| self.live.key.len() == 1)
+        self.fields.iter().find(|field| field.is_key).filter(|_| self.actual.key.len() == 1)
     }
 
-    fn target<'a>(all: &'a [Self], key: &LiveForeignKey) -> Option<&'a Self> {
+    fn target<'a>(all: &'a [Self], key: &CatalogForeignKey) -> Option<&'a Self> {
         all.iter().find(|other| key.database.is_none() && other.table.eq_ignore_ascii_case(&key.table))
     }
 
     /// Whether keys that refer to keys lead from here back to `start`, which no constant can describe.
     fn leads_to(&self, all: &[Self], start: &Self) -> bool {
         let next = |from: &&Self| {
-            from.live
+            from.actual
                 .foreign_keys
                 .iter()
-                .find(|key| key.columns == from.live.key)
+                .find(|key| key.columns == from.actual.key)
                 .and_then(|key| Self::target(all, key))
         };
         std::iter::successors(Some(self), next).take(all.len()).any(|reached| reached.name == start.name)
     }
 
     /// The attributes for a foreign key, or why there are none.
-    fn reference(&self, all: &[Self], key: &LiveForeignKey) -> Result<Vec<String>, &'static str> {
+    fn reference(&self, all: &[Self], key: &CatalogForeignKey) -> Result<Vec<String>, &'static str> {
         let [col] = key.columns.as_slice() else { return Err("it has several columns") };
         let (field, target) =
             self.field(col).zip(Self::target(all, key)).ok_or("its column or its target is not here")?;
@@ -92,19 +92,25 @@ impl<'t> Struct<'t> {
             && stays(field.def.size.is_some(), theirs.def.size.is_some())
             && stays(field.def.digits.is_some(), theirs.def.digits.is_some())
             && stays(
-                field.sql_type.iter().any(Option::is_some),
-                theirs.sql_type.iter().any(Option::is_some) && field.column.sql_type != theirs.column.sql_type,
+                field.mysql_type.is_some() || field.own_type.is_some(),
+                (theirs.mysql_type.is_some() || theirs.own_type.is_some())
+                    && field.column.sql_type != theirs.column.sql_type,
             )
             && stays(field.def.nocase, theirs.def.nocase)
             && field.column.collation == theirs.column.collation;
-        let mut leading =
-            self.live.indexes.iter().filter(|index| index.ordinary).map(|index| &index.columns).chain([&self.live.key]);
+        let mut leading = self
+            .actual
+            .indexes
+            .iter()
+            .filter(|index| index.ordinary)
+            .map(|index| &index.columns)
+            .chain([&self.actual.key]);
         let action = match key.on_delete {
             _ if !alike || crate::def::rules::index(&[field.def]).is_some() => {
                 return Err("its two ends differ in type");
             }
             _ if field.is_key && target.leads_to(all, self) => return Err("it is part of a cycle of keys"),
-            _ if self.live.is_ours && (key.on_delete.is_none() || !leading.any(|cols| cols.first() == Some(col))) => {
+            _ if self.actual.is_ours && (key.on_delete.is_none() || !leading.any(|cols| cols.first() == Some(col))) => {
                 return Err("it has no index");
             }
             Some(OnDelete::SetNull) if field.def.nullable => Some("on_delete = set_null"),
@@ -118,7 +124,7 @@ impl<'t> Struct<'t> {
     fn indexes(&self, warn: &mut dyn FnMut(String)) -> Vec<(Vec<&Field<'t>>, bool)> {
         let mut declared = Vec::new();
         let mut finders = Vec::new();
-        for index in &self.live.indexes {
+        for index in &self.actual.indexes {
             let fields = index.columns.iter().map(|col| self.field(col)).collect::<Option<Vec<_>>>().filter(|fields| {
                 let distinct = fields
                     .iter()
@@ -131,7 +137,7 @@ impl<'t> Struct<'t> {
                     && distinct
                     && fits
                     && fields.len() <= 16
-                    && declared.len() + self.live.foreign_keys.len() < 63
+                    && declared.len() + self.actual.foreign_keys.len() < 63
             });
             let Some(fields) = fields else {
                 warn(format!(
@@ -154,7 +160,7 @@ impl<'t> Struct<'t> {
         let mut left_out = self.warnings.clone();
         let indexes = self.indexes(&mut |warning| left_out.push(warning));
         let mut references: Vec<(&str, Vec<String>)> = Vec::new();
-        for key in &self.live.foreign_keys {
+        for key in &self.actual.foreign_keys {
             match self.reference(all, key) {
                 Ok(items) if references.iter().all(|(col, _)| *col != key.columns[0]) => {
                     references.push((&key.columns[0], items))
@@ -170,11 +176,11 @@ impl<'t> Struct<'t> {
         let mut items =
             Vec::from_iter((self.name.to_snake_case() != self.table).then(|| format!("table = {:?}", self.table)));
         let cannot_insert = self
-            .live
+            .actual
             .columns
             .iter()
             .any(|column| self.field(&column.name).is_none() && !column.nullable && column.default.is_none());
-        items.extend(if self.live.is_view {
+        items.extend(if self.actual.is_view {
             Some("read_only".to_owned())
         } else {
             cannot_insert.then(|| "ops(update, delete)".to_owned())
@@ -233,7 +239,7 @@ fn write_field(out: &mut String, dialect: Dialect, field: &Field<'_>, more: impl
     };
     let types: Vec<String> = ["mysql", own]
         .iter()
-        .zip(&field.sql_type)
+        .zip([&field.mysql_type, &field.own_type])
         .filter_map(|(dialect, name)| Some(format!("{dialect} = {:?}", name.as_ref()?)))
         .collect();
     let flags = [
@@ -262,7 +268,7 @@ fn write_field(out: &mut String, dialect: Dialect, field: &Field<'_>, more: impl
 }
 
 fn write_enum(out: &mut String, name: &str, members: &[String]) {
-    let mut names = Names::default();
+    let mut names = Identifiers::default();
     let _ = writeln!(out, "\n#[derive(Column, Debug, Clone, Copy, PartialEq, Eq)]\npub enum {name} {{");
     for member in members {
         let variant = names.of_variant(member);

@@ -1,7 +1,7 @@
 use rust_decimal::Decimal;
 
 use crate::value::column::sealed::Sealed;
-use crate::value::exact::Digits;
+use crate::value::decimal_text::Digits;
 use crate::value::primitives::built_in;
 use crate::value::{Column, Kind, Number, Value, ValueError};
 

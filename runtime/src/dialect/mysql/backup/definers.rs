@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use crate::dialect::catalog::definition::unquote;
 use crate::dialect::lex::{Class, tokens};
-use crate::dialect::live::definition::unquote;
 use crate::dialect::mysql::tables::start;
 use crate::dialect::{Dialect, Runner};
 use crate::error::Result;

@@ -3,8 +3,8 @@
 use std::io::{self, BufRead, Write};
 
 use super::statements::{Piece, Statements};
+use crate::dialect::catalog::definition::{entries, unquote};
 use crate::dialect::lex::{Class, tokens};
-use crate::dialect::live::definition::{entries, unquote};
 use crate::dialect::{Dialect, lock_key};
 
 /// What the names of the tables start with while they load.

@@ -1,14 +1,14 @@
 //! Asking for names, mapping them, renaming and releasing.
 
-use super::log::{self, Object};
-use crate::db::log::action;
+use crate::db::rename_log::action;
 use crate::db::{Conn, Db, Names, check_not_retired};
 use crate::def::TableName;
 use crate::def::secret::INDEX_SUFFIX;
 use crate::dialect::Runner;
-use crate::dialect::live::same_col;
+use crate::dialect::catalog::same_col;
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{AnyField, Source};
+use crate::tables::log_writer::{self, Object};
 
 impl Db {
     /// The name that this `Db` uses for a source's table.
@@ -116,10 +116,10 @@ fn refuse(problem: String) -> Result<()> {
 /// Checks all renames, and then makes them.
 pub(super) fn rename(conn: &mut Conn, names: &Names, renames: &[(Object<'_>, &str)]) -> Result<()> {
     renames.iter().try_for_each(|(object, to)| check_rename(conn, names, *object, to))?;
-    let mut create = log::create(conn.syntax, names);
+    let mut create = log_writer::create(conn.syntax, names);
     for (object, to) in renames.iter().filter(|(object, to)| object.col.unwrap_or(object.table.table) != *to) {
         create.drain(..).try_for_each(|sql| conn.command(&sql).map(drop))?;
-        log::run_rename(conn, object.table.database, &log::rename(conn.syntax, *object, to))?;
+        log_writer::run_rename(conn, object.table.database, &log_writer::rename(conn.syntax, *object, to))?;
     }
     Ok(())
 }
@@ -167,6 +167,6 @@ pub(super) fn release(conn: &mut Conn, names: &Names, object: Object<'_>, user: 
         (Some(current), Some(user)) => {
             refuse(format!("`{user}` still goes by the name `{name}`; give it `{attribute} = \"{current}\"` first"))
         }
-        (Some(_), None) => conn.command(&log::record(conn.syntax, action::RELEASE, object, "")).map(drop),
+        (Some(_), None) => conn.command(&log_writer::record(conn.syntax, action::RELEASE, object, "")).map(drop),
     }
 }

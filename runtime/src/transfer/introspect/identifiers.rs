@@ -23,9 +23,9 @@ fn plain(name: &str) -> String {
 
 /// Names that are given out once.
 #[derive(Default)]
-pub(super) struct Names(HashSet<String>);
+pub(super) struct Identifiers(HashSet<String>);
 
-impl Names {
+impl Identifiers {
     /// `twin` is the other name that one brings with it.
     fn fresh(&mut self, base: &str, joint: &str, twin: fn(&str) -> String) -> String {
         let mut candidates =

@@ -1,7 +1,7 @@
 //! What a column holds, for tables that no struct describes.
 
 use super::definition::{ColumnText, unquote, words};
-use super::{LiveColumn, SqlType};
+use super::{CatalogColumn, SqlType};
 use crate::dialect::Dialect;
 use crate::dialect::lex::{Class, tokens};
 use crate::value::Kind;
@@ -13,7 +13,7 @@ fn integer(lowest: i128, highest: i128) -> Kind {
     kinds.find(|kind| kind.range().is_some_and(|(_, most)| highest <= most)).unwrap_or(I64)
 }
 
-impl LiveColumn {
+impl CatalogColumn {
     /// The kinds that its values may have, the likeliest first. Where there are several, only the rows can tell.
     pub fn kinds(&self, dialect: Dialect, table_is_ours: bool) -> Vec<Kind> {
         let name = self.sql_type.to_ascii_uppercase();

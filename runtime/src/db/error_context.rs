@@ -7,7 +7,7 @@ use crate::error::{Detail, Error, ErrorKind};
 impl Table {
     /// A connection lets it ask the catalogue about an index that the struct does not declare.
     #[cold]
-    pub(crate) fn explain(&self, conn: Option<&mut Conn>, error: Error) -> Error {
+    pub(crate) fn in_context(&self, conn: Option<&mut Conn>, error: Error) -> Error {
         if error.source_name().is_some() {
             return error;
         }

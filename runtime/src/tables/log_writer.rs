@@ -1,6 +1,6 @@
 //! Writes the log of renames. Its statements are plain text, since a saved script must hold them too.
 
-use crate::db::log::{LOG_FORMAT, LOG_TABLE, Log, Past, action};
+use crate::db::rename_log::{LOG_FORMAT, LOG_TABLE, Log, Past, action};
 use crate::db::{Conn, Names, Table};
 use crate::def::sealing::Sealing;
 use crate::def::secret::Cipher;
@@ -51,7 +51,7 @@ impl Column for Moment {
 
 /// A table, or one of its columns.
 #[derive(Clone, Copy)]
-pub(super) struct Object<'a> {
+pub(crate) struct Object<'a> {
     pub table: TableName<'a>,
     pub col: Option<&'a str>,
 }
@@ -63,7 +63,7 @@ fn on_log(syntax: &'static dyn Syntax, verb: &str, database: Option<&str>) -> Sq
 }
 
 /// What must run before an entry can be written.
-pub(super) fn create(syntax: &dyn Syntax, names: &Names) -> Vec<String> {
+pub(crate) fn create(syntax: &dyn Syntax, names: &Names) -> Vec<String> {
     let def = TableDef {
         name: TableName { database: names.rules.database.as_deref(), table: LOG_TABLE },
         ..*Entry::__id().def
@@ -85,19 +85,19 @@ fn insert(syntax: &'static dyn Syntax, action: &str, object: Object<'_>, detail:
     .finish()
 }
 
-pub(super) fn record(syntax: &'static dyn Syntax, action: &str, object: Object<'_>, detail: &str) -> String {
+pub(crate) fn record(syntax: &'static dyn Syntax, action: &str, object: Object<'_>, detail: &str) -> String {
     insert(syntax, action, object, detail, false)
 }
 
 /// What is recorded of a column that is created. A plain one ends the record of an earlier column of its name.
-pub(super) fn holding_of_new(past: &Past, field: &FieldDef<'_>, cipher: Option<&dyn Cipher>) -> Option<String> {
+pub(crate) fn holding_of_new(past: &Past, field: &FieldDef<'_>, cipher: Option<&dyn Cipher>) -> Option<String> {
     let was_encrypted =
         [action::HOLDS, action::ENCRYPTING].iter().any(|action| past.former(field.col, action).next().is_some());
     Sealing::of(field, cipher).map(|sealing| sealing.to_string()).or(was_encrypted.then(String::new))
 }
 
 /// The statements that record what the columns of a table hold once it is created.
-pub(super) fn holdings_of_new(syntax: &'static dyn Syntax, names: &Names, table: &Table) -> Vec<String> {
+pub(crate) fn holdings_of_new(syntax: &'static dyn Syntax, names: &Names, table: &Table) -> Vec<String> {
     let past = names.log.cols(table.name().table);
     let cipher = table.cipher();
     let statement = |field: FieldDef<'_>| {
@@ -120,7 +120,7 @@ pub(crate) fn record_new_tables(conn: &mut Conn, names: &Names, tables: &[&Table
 }
 
 /// For entries without which all still works, since an account need not have a right to the log.
-pub(super) fn write_if_allowed(conn: &mut Conn, statements: &[String]) -> Result<()> {
+pub(crate) fn write_if_allowed(conn: &mut Conn, statements: &[String]) -> Result<()> {
     match statements.iter().try_for_each(|sql| conn.command(sql).map(drop)) {
         // The log is missing if the account could not create it.
         Err(error) if error.kind() == ErrorKind::PermissionDenied || *error.detail() == Detail::UnknownTable => Ok(()),
@@ -129,7 +129,7 @@ pub(super) fn write_if_allowed(conn: &mut Conn, statements: &[String]) -> Result
 }
 
 /// The statements of a rename. Where DDL commits by itself, the intent is logged first.
-pub(super) fn rename(syntax: &'static dyn Syntax, object: Object<'_>, to: &str) -> Vec<String> {
+pub(crate) fn rename(syntax: &'static dyn Syntax, object: Object<'_>, to: &str) -> Vec<String> {
     let pending = !syntax.has_transactional_ddl();
     let mut statements = vec![insert(syntax, action::RENAME, object, to, pending)];
     match object.col {
@@ -153,7 +153,7 @@ pub(super) fn rename(syntax: &'static dyn Syntax, object: Object<'_>, to: &str) 
     statements
 }
 
-pub(super) fn run_rename(conn: &mut Conn, database: Option<&str>, statements: &[String]) -> Result<()> {
+pub(crate) fn run_rename(conn: &mut Conn, database: Option<&str>, statements: &[String]) -> Result<()> {
     let syntax = conn.syntax;
     // The first statement and a last UPDATE only write the log.
     let on_log = |sql: &str| sql.starts_with("INSERT") || sql.starts_with("UPDATE");
@@ -178,7 +178,7 @@ pub(crate) fn inherit_renames(conn: &mut Conn, log: &Log, from: TableName<'_>, t
 }
 
 /// The statements that end the renames which were cut off: each has either happened or not.
-pub(super) fn settlement(syntax: &'static dyn Syntax, log: &Log, database: Option<&str>) -> Vec<String> {
+pub(crate) fn settlement(syntax: &'static dyn Syntax, log: &Log, database: Option<&str>) -> Vec<String> {
     let settle = |&(id, happened): &(i64, bool)| {
         let (verb, change) = if happened { ("UPDATE ", " SET pending = FALSE") } else { ("DELETE FROM ", "") };
         on_log(syntax, verb, database).push(&format!("{change} WHERE id = {id}")).finish()

@@ -2,7 +2,7 @@
 
 use super::FieldDef;
 use crate::error::{ErrorKind, Result};
-use crate::value::exact::Digits;
+use crate::value::decimal_text::Digits;
 use crate::value::{Kind, Value, ValueError};
 
 /// MariaDB takes deeper documents for invalid JSON.

@@ -1,7 +1,7 @@
 //! SQL types by what they hold, however they are spelled.
 
 use super::definition::{entries, words};
-use super::{LiveColumn, LiveTable};
+use super::{CatalogColumn, CatalogTable};
 use crate::def::text::render;
 use crate::def::{FieldDef, TableDef};
 use crate::dialect::{Dialect, Syntax, types};
@@ -135,8 +135,8 @@ impl SqlType {
 
     pub fn fit(
         syntax: &dyn Syntax,
-        live: &LiveTable,
-        column: &LiveColumn,
+        actual: &CatalogTable,
+        column: &CatalogColumn,
         table: &TableDef<'_>,
         field: &FieldDef<'_>,
     ) -> Fit {
@@ -146,12 +146,12 @@ impl SqlType {
         if stored == wanted {
             return Fit::Same;
         }
-        if let Some(fit) = syntax.loose_fit(column, field).filter(|_| !live.is_ours) {
+        if let Some(fit) = syntax.loose_fit(column, field).filter(|_| !actual.is_ours) {
             return fit;
         }
         let stated = field.sql_type[dialect as usize].is_some();
         // On a table made elsewhere, a size that the struct leaves open is the table's to choose.
-        let open = !live.is_ours && !stated && !field.sized;
+        let open = !actual.is_ours && !stated && !field.sized;
         let bound = Self::bound(dialect, table, field);
         match (&stored, &bound) {
             (Self::Text(_), Self::Text(_) | Self::Json) | (Self::Bytes(_), Self::Bytes(_))
@@ -161,13 +161,13 @@ impl SqlType {
             }
             (Self::Uuid, _) | (Self::Bytes(16), _) if field.kind == Kind::Uuid && !stated => Fit::Same,
             (Self::Choice(..) | Self::Json | Self::Other(_) | Self::Uuid, Self::Text(_))
-                if !stated && !live.is_ours =>
+                if !stated && !actual.is_ours =>
             {
                 Fit::Same
             }
             (Self::Other(year), Self::Int(_, 2155..)) if year == "YEAR" && !stated => Fit::Same,
             (Self::Int(..) | Self::Bool, Self::Int(..)) | (Self::Int(..), Self::Bool) => stored.compare(&wanted),
-            (Self::Int(lowest, highest), _) if live.is_ours => bound.holding_integers(lowest.abs().max(*highest)),
+            (Self::Int(lowest, highest), _) if actual.is_ours => bound.holding_integers(lowest.abs().max(*highest)),
             _ => stored.compare(&bound),
         }
     }

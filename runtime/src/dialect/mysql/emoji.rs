@@ -4,8 +4,8 @@
 use super::tables::start;
 use crate::def::TableName;
 use crate::def::text::render;
-use crate::dialect::live::definition::ColumnText;
-use crate::dialect::live::{Literal, LiveColumn, SqlType, literal};
+use crate::dialect::catalog::definition::ColumnText;
+use crate::dialect::catalog::{CatalogColumn, CatalogLiteral, SqlType, literal};
 use crate::dialect::syntax::firsts;
 use crate::dialect::{Dialect, Runner};
 use crate::error::{ErrorKind, Result};
@@ -15,7 +15,7 @@ pub(super) fn complete(
     dialect: Dialect,
     conn: &mut dyn Runner,
     table: TableName<'_>,
-    column: &mut LiveColumn,
+    column: &mut CatalogColumn,
     text: &mut ColumnText,
 ) -> Result<()> {
     let choice = match SqlType::parse(dialect, &column.sql_type) {
@@ -23,7 +23,7 @@ pub(super) fn complete(
         _ => None,
     };
     let default = text.get("DEFAULT").map(|default| literal(dialect, default));
-    let has_doubtful_default = matches!(default, Some(Literal::Text(default)) if default.contains('?'))
+    let has_doubtful_default = matches!(default, Some(CatalogLiteral::Text(default)) if default.contains('?'))
         && text.get("DEFAULT").is_some_and(|default| default.starts_with('\''));
     let can_hold_them = ["utf8mb4", "utf16", "utf32", "gb18030"].iter().any(|name| column.collation.starts_with(name));
     if !can_hold_them || column.generated || choice.is_none() && !has_doubtful_default {

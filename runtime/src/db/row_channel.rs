@@ -13,7 +13,7 @@ const BATCH_BYTES: usize = 64 * 1024;
 const BATCHES_AHEAD: usize = 2;
 
 #[derive(Default)]
-pub(crate) struct Flow {
+pub(crate) struct RowChannel {
     state: Mutex<State>,
     changed: Condvar,
 }
@@ -33,7 +33,7 @@ struct State {
     waker: Option<std::task::Waker>,
 }
 
-impl Flow {
+impl RowChannel {
     fn change(&self, change: impl FnOnce(&mut State)) {
         let mut state = lock(&self.state);
         change(&mut state);

@@ -3,14 +3,14 @@
 use super::consent::Leave;
 use super::plan::{Risk, Step};
 use super::reseal::Resealed;
-use crate::db::log::Past;
+use crate::db::rename_log::Past;
 use crate::def::{FieldDef, TableDef};
-use crate::dialect::live::{Change, LiveTable};
+use crate::dialect::catalog::{CatalogTable, Change};
 
 /// All names here are those that the database has before the sync.
-pub(super) struct Subject<'a> {
+pub(super) struct TableDiff<'a> {
     pub def: &'a TableDef<'a>,
-    pub live: &'a LiveTable,
+    pub actual: &'a CatalogTable,
     pub past: &'a Past,
     pub leaves: Vec<Leave>,
     /// A step without a change is one that Rowsmith cannot make.
@@ -41,7 +41,7 @@ impl<'a> Entry<'a> {
     }
 }
 
-impl<'a> Subject<'a> {
+impl<'a> TableDiff<'a> {
     pub fn propose(&mut self, change: Change, step: Step) {
         self.steps.push((Some(change), step));
     }

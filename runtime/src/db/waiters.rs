@@ -13,7 +13,7 @@ const PATIENCE: Duration = Duration::from_millis(1);
 const LONG_WAIT: Duration = Duration::from_millis(20);
 
 #[derive(Default)]
-pub(super) struct Line {
+pub(super) struct Waiters {
     threads: VecDeque<Thread>,
     first: Mood,
 }
@@ -28,7 +28,7 @@ enum Mood {
     Insisting,
 }
 
-impl Line {
+impl Waiters {
     pub fn len(&self) -> usize {
         self.threads.len()
     }

@@ -1,11 +1,11 @@
 //! Where an engine keeps less of a value than the column's kind suggests, or more.
 
-use super::{Literal, LiveColumn, SqlType, literal};
+use super::{CatalogColumn, CatalogLiteral, SqlType, literal};
 use crate::dialect::Dialect;
-use crate::value::exact::Digits;
+use crate::value::decimal_text::Digits;
 use crate::value::{Kind, Value};
 
-impl LiveColumn {
+impl CatalogColumn {
     /// The second number of its type, as in `FLOAT(7,2)` or `numeric(5,-2)[]`.
     fn stated_scale(&self) -> Option<i32> {
         self.sql_type.split(['(', ')']).nth(1)?.split_once(',')?.1.trim().parse().ok()
@@ -70,7 +70,7 @@ impl LiveColumn {
             _ if name.starts_with("set") && text.trim().parse::<i128>().is_ok() => {
                 let SqlType::Choice(_, members) = SqlType::parse(dialect, &self.sql_type) else { return None };
                 let is_member =
-                    |member: &String| matches!(literal(dialect, member), Literal::Text(known) if known == text);
+                    |member: &String| matches!(literal(dialect, member), CatalogLiteral::Text(known) if known == text);
                 (!members.iter().any(is_member)).then(|| "it is no member of the set".to_owned())
             }
             _ => None,

@@ -9,7 +9,7 @@ mod quirks;
 mod sql_type;
 
 pub(crate) use literal::is_default;
-pub(crate) use literal::{Literal, literal};
+pub(crate) use literal::{CatalogLiteral, literal};
 pub(crate) use sql_type::{Fit, SqlType};
 
 use super::lex::{Class, tokens};
@@ -19,16 +19,18 @@ use crate::error::{Error, Result};
 use crate::value::Kind;
 
 #[derive(Default)]
-pub(crate) struct LiveTable {
+pub(crate) struct CatalogTable {
     pub is_view: bool,
     /// It looks as Rowsmith makes tables, so its types say exactly what some struct once said.
     pub is_ours: bool,
     /// Its storage engine accepts a foreign key, and forgets it.
     pub ignores_references: bool,
-    pub columns: Vec<LiveColumn>,
+    pub columns: Vec<CatalogColumn>,
     pub key: Vec<String>,
-    pub indexes: Vec<LiveIndex>,
-    pub foreign_keys: Vec<LiveForeignKey>,
+    /// The name of the key's constraint, where a statement needs that.
+    pub key_name: String,
+    pub indexes: Vec<CatalogIndex>,
+    pub foreign_keys: Vec<CatalogForeignKey>,
     /// The statement that would create it, where a dialect needs that.
     pub definition: String,
     /// Its triggers, where those go with a rebuilt table.
@@ -41,7 +43,7 @@ pub(crate) struct Trigger {
 }
 
 #[derive(Default)]
-pub(crate) struct LiveColumn {
+pub(crate) struct CatalogColumn {
     pub name: String,
     pub sql_type: String,
     pub nullable: bool,
@@ -77,10 +79,11 @@ pub(crate) struct Domain {
     pub checks: Vec<String>,
 }
 
-impl LiveColumn {
+impl CatalogColumn {
     /// The texts of an `ENUM`.
     pub fn members(&self, dialect: Dialect) -> Vec<String> {
-        let text = |member: &String| if let Literal::Text(text) = literal(dialect, member) { Some(text) } else { None };
+        let text =
+            |member: &String| if let CatalogLiteral::Text(text) = literal(dialect, member) { Some(text) } else { None };
         match SqlType::parse(dialect, &self.sql_type) {
             SqlType::Choice(kind, members) if kind == "ENUM" => members.iter().filter_map(text).collect(),
             _ => Vec::new(),
@@ -89,7 +92,7 @@ impl LiveColumn {
 }
 
 #[derive(Default)]
-pub(crate) struct LiveIndex {
+pub(crate) struct CatalogIndex {
     pub name: String,
     /// An expression is the empty name.
     pub columns: Vec<String>,
@@ -102,14 +105,14 @@ pub(crate) struct LiveIndex {
     pub definition: Option<String>,
 }
 
-impl LiveIndex {
+impl CatalogIndex {
     pub fn has(&self, col: &str) -> bool {
         self.columns.iter().any(|own| same_col(own, col))
     }
 }
 
 #[derive(Default)]
-pub(crate) struct LiveForeignKey {
+pub(crate) struct CatalogForeignKey {
     pub name: String,
     pub columns: Vec<String>,
     /// Set if it is not the database of the table.
@@ -126,7 +129,7 @@ pub(crate) struct LiveForeignKey {
     pub definition: String,
 }
 
-impl LiveForeignKey {
+impl CatalogForeignKey {
     pub fn is_enforced(&self) -> bool {
         !self.definition.contains(" NOT ENFORCED")
     }
@@ -157,8 +160,8 @@ pub(crate) fn same_col(left: &str, right: &str) -> bool {
     left.chars().flat_map(char::to_lowercase).eq(right.chars().flat_map(char::to_lowercase))
 }
 
-impl LiveTable {
-    pub fn column(&self, name: &str) -> Option<&LiveColumn> {
+impl CatalogTable {
+    pub fn column(&self, name: &str) -> Option<&CatalogColumn> {
         self.columns.iter().find(|column| same_col(&column.name, name))
     }
 
@@ -240,7 +243,7 @@ pub(super) fn mentions(dialect: Dialect, sql: &str, name: &str) -> bool {
 
 /// Reading and changing a table's definition.
 pub(crate) trait Alter {
-    fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<LiveTable>>;
+    fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<CatalogTable>>;
 
     fn column_names(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<String>>;
 
@@ -265,7 +268,7 @@ pub(crate) trait Alter {
     }
 
     /// How a column of a table made elsewhere suits a field, where the engine goes by less than its type.
-    fn loose_fit(&self, _column: &LiveColumn, _field: &FieldDef<'_>) -> Option<Fit> {
+    fn loose_fit(&self, _column: &CatalogColumn, _field: &FieldDef<'_>) -> Option<Fit> {
         None
     }
 
@@ -280,10 +283,10 @@ pub(crate) trait Alter {
     }
 
     /// The condition that a value is one that its field cannot read, though the column's type suits it.
-    fn is_unreadable(&self, field: &FieldDef<'_>, column: &LiveColumn) -> Option<String>;
+    fn is_unreadable(&self, field: &FieldDef<'_>, column: &CatalogColumn) -> Option<String>;
 
     /// The condition that a value can be read, and is not stored as Rowsmith would store it.
-    fn is_in_other_form(&self, _field: &FieldDef<'_>, _column: &LiveColumn) -> Option<String> {
+    fn is_in_other_form(&self, _field: &FieldDef<'_>, _column: &CatalogColumn) -> Option<String> {
         None
     }
 
@@ -291,7 +294,7 @@ pub(crate) trait Alter {
     fn rewrite(
         &self,
         _table: TableName<'_>,
-        _live: &LiveTable,
+        _live: &CatalogTable,
         _field: &FieldDef<'_>,
         _condition: &str,
     ) -> Vec<String> {
@@ -309,7 +312,7 @@ pub(crate) trait Alter {
         &self,
         _conn: &mut dyn Runner,
         _table: &TableDef<'_>,
-        _live: &LiveTable,
+        _live: &CatalogTable,
         _changes: &[Change],
     ) -> Result<Option<(usize, Error)>> {
         Ok(None)
@@ -327,7 +330,7 @@ pub(crate) trait Alter {
     fn without_case(&self, expression: &str) -> String;
 
     /// The statements for each change. One change may carry out earlier ones, which then have none.
-    fn alter(&self, table: &TableDef<'_>, live: &LiveTable, changes: &[Change]) -> Result<Vec<Vec<String>>>;
+    fn alter(&self, table: &TableDef<'_>, actual: &CatalogTable, changes: &[Change]) -> Result<Vec<Vec<String>>>;
 
     /// What would break, or make the engine refuse, if a table or its column `col` had another name.
     fn name_holder(&self, conn: &mut dyn Runner, table: TableName<'_>, col: Option<&str>) -> Result<Option<String>>;
@@ -336,7 +339,7 @@ pub(crate) trait Alter {
     fn value_holder(&self, conn: &mut dyn Runner, table: TableName<'_>, col: &str) -> Result<Option<String>>;
 
     /// A foreign key from what the log has of it, where a sync can be cut off while one is dropped.
-    fn lifted_foreign_key(&self, _record: &str, _field: &FieldDef<'_>) -> Option<LiveForeignKey> {
+    fn lifted_foreign_key(&self, _record: &str, _field: &FieldDef<'_>) -> Option<CatalogForeignKey> {
         None
     }
 

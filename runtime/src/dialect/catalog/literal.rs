@@ -4,10 +4,10 @@ use crate::def::FieldDef;
 use crate::def::defaults::DefaultValue;
 use crate::dialect::Dialect;
 use crate::dialect::lex::{Class, tokens};
-use crate::value::exact::Digits;
+use crate::value::decimal_text::Digits;
 use crate::value::{Kind, Value, hex};
 
-pub(crate) enum Literal {
+pub(crate) enum CatalogLiteral {
     /// Text, or the digits of a number.
     Text(String),
     /// In lower-case hexadecimal.
@@ -16,7 +16,7 @@ pub(crate) enum Literal {
     Expression,
 }
 
-pub(crate) fn literal(dialect: Dialect, sql: &str) -> Literal {
+pub(crate) fn literal(dialect: Dialect, sql: &str) -> CatalogLiteral {
     let parts: Vec<_> =
         tokens(dialect, sql).filter(|(class, token)| *class != Class::Blank && !matches!(*token, "(" | ")")).collect();
     // PostgreSQL adds a cast.
@@ -28,18 +28,18 @@ pub(crate) fn literal(dialect: Dialect, sql: &str) -> Literal {
             .iter()
             .any(|clock| joined.strip_prefix(clock).is_some_and(|rest| !rest.contains(['+', '-', ',']))) =>
         {
-            Literal::Now
+            CatalogLiteral::Now
         }
-        [(Class::Word, "x" | "X"), (Class::Text, _)] => Literal::Bytes(joined[1..].replace('\'', "")),
+        [(Class::Word, "x" | "X"), (Class::Text, _)] => CatalogLiteral::Bytes(joined[1..].replace('\'', "")),
         [(Class::Word, "b" | "B"), (Class::Text, _)] => u64::from_str_radix(joined[1..].trim_matches('\''), 2)
-            .map_or(Literal::Expression, |bits| Literal::Text(bits.to_string())),
-        [(Class::Word, _)] if joined.starts_with("0x") => Literal::Bytes(joined[2..].to_owned()),
+            .map_or(CatalogLiteral::Expression, |bits| CatalogLiteral::Text(bits.to_string())),
+        [(Class::Word, _)] if joined.starts_with("0x") => CatalogLiteral::Bytes(joined[2..].to_owned()),
         [(Class::Text | Class::Name, text)] | [(Class::Word, _), (Class::Text, text)] => {
-            Literal::Text(unescape(dialect, text))
+            CatalogLiteral::Text(unescape(dialect, text))
         }
-        _ if joined == "true" || joined == "false" => Literal::Text(u8::from(joined == "true").to_string()),
-        _ if joined.parse::<f64>().is_ok() => Literal::Text(joined.trim_start_matches('+').to_owned()),
-        _ => Literal::Expression,
+        _ if joined == "true" || joined == "false" => CatalogLiteral::Text(u8::from(joined == "true").to_string()),
+        _ if joined.parse::<f64>().is_ok() => CatalogLiteral::Text(joined.trim_start_matches('+').to_owned()),
+        _ => CatalogLiteral::Expression,
     }
 }
 
@@ -69,19 +69,21 @@ fn unescape(dialect: Dialect, quoted: &str) -> String {
 /// Whether `sql` means the default that the field has.
 pub(crate) fn is_default(dialect: Dialect, sql: &str, field: &FieldDef<'_>, wanted: DefaultValue) -> bool {
     match (literal(dialect, sql), wanted) {
-        (Literal::Now, DefaultValue::Now) => true,
-        (Literal::Bytes(digits), DefaultValue::Bytes(bytes)) => digits == hex(bytes),
+        (CatalogLiteral::Now, DefaultValue::Now) => true,
+        (CatalogLiteral::Bytes(digits), DefaultValue::Bytes(bytes)) => digits == hex(bytes),
         // So MySQL shows a text with a character above U+FFFF.
-        (Literal::Bytes(digits), DefaultValue::Text(text)) => dialect.is_mysql() && digits == hex(text.as_bytes()),
-        (Literal::Bytes(digits), DefaultValue::Uuid(_, bytes)) => digits == hex(&bytes),
-        (Literal::Text(text), DefaultValue::Bytes(bytes)) if dialect == Dialect::Postgres => {
+        (CatalogLiteral::Bytes(digits), DefaultValue::Text(text)) => {
+            dialect.is_mysql() && digits == hex(text.as_bytes())
+        }
+        (CatalogLiteral::Bytes(digits), DefaultValue::Uuid(_, bytes)) => digits == hex(&bytes),
+        (CatalogLiteral::Text(text), DefaultValue::Bytes(bytes)) if dialect == Dialect::Postgres => {
             text == format!("\\x{}", hex(bytes))
         }
-        (Literal::Text(text), DefaultValue::Bytes(bytes)) => text.as_bytes() == bytes,
-        (Literal::Text(text), DefaultValue::Uuid(uuid, _)) => text.eq_ignore_ascii_case(uuid),
-        (Literal::Text(text), DefaultValue::Bool(value)) => text == u8::from(value).to_string(),
-        (Literal::Text(text), DefaultValue::Decimal(digits)) => Digits::parse(&text) == Some(digits),
-        (Literal::Text(text), DefaultValue::Number(number)) => {
+        (CatalogLiteral::Text(text), DefaultValue::Bytes(bytes)) => text.as_bytes() == bytes,
+        (CatalogLiteral::Text(text), DefaultValue::Uuid(uuid, _)) => text.eq_ignore_ascii_case(uuid),
+        (CatalogLiteral::Text(text), DefaultValue::Bool(value)) => text == u8::from(value).to_string(),
+        (CatalogLiteral::Text(text), DefaultValue::Decimal(digits)) => Digits::parse(&text) == Some(digits),
+        (CatalogLiteral::Text(text), DefaultValue::Number(number)) => {
             match (field.kind, text.parse::<f64>(), number.parse::<f64>()) {
                 // MySQL shows six digits of a FLOAT.
                 (Kind::F32, Ok(stored), Ok(wanted)) if dialect.is_mysql() => {
@@ -92,7 +94,7 @@ pub(crate) fn is_default(dialect: Dialect, sql: &str, field: &FieldDef<'_>, want
                 _ => Digits::parse(&text) == Digits::parse(number),
             }
         }
-        (Literal::Text(text), DefaultValue::Text(wanted)) => {
+        (CatalogLiteral::Text(text), DefaultValue::Text(wanted)) => {
             let stored = Value::Text(text.trim_end_matches("+00").into());
             let given = Value::Text(wanted.into());
             match field.kind {

@@ -52,7 +52,7 @@ impl Past {
         &Self { ignores_case: true, retired: Vec::new(), renames: Vec::new(), changes: Vec::new() };
 
     fn same(&self, left: &str, right: &str) -> bool {
-        left == right || self.ignores_case && crate::dialect::live::same_col(left, right)
+        left == right || self.ignores_case && crate::dialect::catalog::same_col(left, right)
     }
 
     pub fn current<'n>(&'n self, name: &'n str) -> &'n str {
@@ -63,7 +63,7 @@ impl Past {
     pub fn successor(&self, name: &str) -> Option<&str> {
         self.retired
             .iter()
-            .find(|(old, _)| crate::dialect::live::same_col(old, name))
+            .find(|(old, _)| crate::dialect::catalog::same_col(old, name))
             .map(|(_, current)| current.as_str())
     }
 
@@ -95,15 +95,15 @@ impl Past {
     }
 
     fn release(&mut self, name: &str) {
-        self.retired.retain(|(old, _)| !crate::dialect::live::same_col(old, name));
+        self.retired.retain(|(old, _)| !crate::dialect::catalog::same_col(old, name));
     }
 
     fn rename(&mut self, old: &str, new: &str) {
         self.retired.retain(|(retired, _)| retired != new && retired != old);
         let follow =
             self.retired.iter_mut().map(|(_, current)| current).chain(self.changes.iter_mut().map(|(col, ..)| col));
-        for name in
-            follow.filter(|name| name.as_str() == old || self.ignores_case && crate::dialect::live::same_col(name, old))
+        for name in follow
+            .filter(|name| name.as_str() == old || self.ignores_case && crate::dialect::catalog::same_col(name, old))
         {
             new.clone_into(name);
         }
