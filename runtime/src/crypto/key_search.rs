@@ -7,7 +7,7 @@ use crate::db::{Conn, Names};
 use crate::def::TableName;
 use crate::def::secret::{KeyMark, SHORTEST};
 use crate::dialect::catalog::SqlType;
-use crate::dialect::{Dialect, Runner, Sql};
+use crate::dialect::{Runner, Sql};
 use crate::error::{Detail, ErrorKind, Result};
 use crate::value::Value;
 
@@ -31,7 +31,7 @@ fn columns_of_bytes(conn: &mut Conn, table: TableName<'_>) -> Result<Vec<String>
     };
     let holds_bytes = |sql_type: &str| match SqlType::parse(dialect, sql_type) {
         SqlType::Bytes(length) => length >= SHORTEST as u64,
-        SqlType::Other(_) => dialect == Dialect::Sqlite,
+        SqlType::Other(_) => conn.syntax.keeps_any_form(),
         _ => false,
     };
     Ok(actual.columns.into_iter().filter(|column| holds_bytes(&column.sql_type)).map(|column| column.name).collect())

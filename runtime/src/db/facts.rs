@@ -61,7 +61,7 @@ impl Table {
 
     /// Looks up what a statement needs that has a packed list of texts, or that pages by text.
     pub(crate) fn learn_about_text(&self, conn: &mut Conn) -> Result<()> {
-        if conn.syntax.dialect().is_mysql() {
+        if conn.syntax.has_text_facts() {
             self.fresh_facts(conn)?;
         }
         Ok(())
@@ -86,7 +86,7 @@ impl Table {
             // The statement will tell that the table is missing.
             return Ok(None);
         }
-        let is_col = |name: &str, col: &str| name == col || conn.syntax.dialect().is_mysql() && same_col(name, col);
+        let is_col = |name: &str, col: &str| name == col || !conn.syntax.minds_case_of_names() && same_col(name, col);
         let of = |col: &str| found.iter().find(|(name, _)| is_col(name, col)).map(|(_, facts)| facts.clone());
         let columns: Vec<ColumnFacts> = self.fields().map(|field| of(field.col).unwrap_or_default()).collect();
         let is_usual = columns.iter().all(|column| column.fraction_digits.is_none_or(|digits| digits >= 6));

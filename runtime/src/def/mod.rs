@@ -5,6 +5,7 @@ pub mod rules;
 pub(crate) mod sealing;
 pub(crate) mod secret;
 mod spec;
+pub(crate) mod stamp;
 pub(crate) mod text;
 mod validate;
 

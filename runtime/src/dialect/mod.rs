@@ -5,6 +5,7 @@ pub(crate) mod client;
 pub(crate) mod cluster;
 pub(crate) mod ddl;
 pub(crate) mod effect;
+mod expressions;
 pub(crate) mod lex;
 #[cfg(feature = "mysql")]
 pub(crate) mod mysql;

@@ -1,4 +1,4 @@
-//! The operations of `sql!`, and how they are spelled where engines agree.
+//! The operations of `sql!` and of the builder, and how they are spelled where engines agree.
 //!
 //! In a template, `{0}` is the first argument and `{*}` all of them. An aggregate also has `{d}` for `DISTINCT`,
 //! `{o}` for its order and `{w}` for its window. What comes out must bind as tightly as a name does.

@@ -66,11 +66,6 @@ pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
         None
     }
 
-    /// Writes the smallest or the largest value of a column.
-    fn extreme(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, largest: bool) {
-        sql.push(if largest { "MAX(" } else { "MIN(" }).ordered(field).push(")");
-    }
-
     /// What follows a condition to make it true exactly where it was false or NULL.
     fn is_not_true(&self) -> &'static str {
         " IS NOT TRUE"
@@ -118,8 +113,8 @@ pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
         None
     }
 
-    /// Writes the condition that a column matches a pattern.
-    fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern);
+    /// Writes a condition that every match of a pattern meets, and then ` AND `, where only that lets an index serve.
+    fn range_of_matches(&self, _sql: &mut Sql<'_>, _field: &FieldDef<'_>, _pattern: &Pattern) {}
 
     /// Writes the condition that a column has one of these values, if the engine has a faster way than a list.
     fn among(&self, _sql: &mut Sql<'_>, _field: &FieldDef<'_>, _values: &[Value<'_>]) -> bool {
@@ -140,7 +135,7 @@ pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
     /// that is known, and as text none is longer than `longest`.
     fn unpacking(&self, kind: Kind, column: Option<&ColumnFacts>, longest: usize) -> String;
 
-    /// How an operation of `sql!` is spelled.
+    /// How an operation is spelled.
     fn template(&self, op: Op, kind: Kind) -> &'static str;
 
     /// A template that gives `{0}`, and fails if the field cannot hold that.
@@ -154,12 +149,6 @@ pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
     fn numbers_placeholders(&self) -> bool {
         false
     }
-
-    /// Writes the exact sum of a column.
-    fn sum(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>);
-
-    /// Writes a column plus or minus an amount, as an expression that fails where the result would not fit.
-    fn add(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, subtract: bool, amount: &mut dyn FnMut(&mut Sql<'_>));
 
     /// Ends an `INSERT` that generates `key`. The key is its first result if it has one, or else the insert id.
     fn returning(&self, _sql: &mut Sql<'_>, _key: &FieldDef<'_>) {}
@@ -289,6 +278,11 @@ pub(crate) trait Catalog {
 
     /// Whether statements on times and on `nocase` fields need the facts of their columns.
     fn has_column_facts(&self) -> bool {
+        false
+    }
+
+    /// Whether a packed list of texts, and paging by text, need them.
+    fn has_text_facts(&self) -> bool {
         false
     }
 

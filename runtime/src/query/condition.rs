@@ -218,7 +218,9 @@ impl<'a> Clause<'a, '_> {
                 self.sql.push(")");
             }
             Condition::Among(position, values) => self.write_among(*position, values)?,
-            Condition::Matches(position, pattern) => syntax.matches(self.sql, &self.table.field(*position), pattern),
+            Condition::Matches(position, pattern) => {
+                self.sql.like(&self.table.field(*position), pattern);
+            }
             Condition::Not(inner) => self.write_not(inner)?,
             Condition::Chain(joint, links, _) => self.write_chain(*joint, links)?,
         }

@@ -40,6 +40,5 @@ pub use stream::Stream;
 pub use update::Update;
 pub(crate) use {
     builder::only,
-    statements::raise_version,
     write::{among, ready_to_store},
 };

@@ -7,6 +7,7 @@ use super::read::{Sink, read_into};
 use super::statements;
 use crate::db::{Access, Conn, Handle, Quick, Table};
 use crate::def::SourceId;
+use crate::dialect::op::Op;
 use crate::dialect::{Sql, Syntax};
 use crate::error::{ErrorKind, Result};
 use crate::row::Cell;
@@ -110,7 +111,7 @@ impl Select {
     pub fn needs_facts(&self, syntax: &dyn Syntax) -> bool {
         let is_text = |key: &SortKey| self.source.def.fields[key.position].kind == Kind::Text;
         let pages_by_text = || self.full_order().is_ok_and(|order| order.iter().any(is_text));
-        self.condition.may_be_packed(syntax) || self.after.is_some() && pages_by_text()
+        syntax.has_text_facts() && (self.condition.may_be_packed(syntax) || self.after.is_some() && pages_by_text())
     }
 
     /// Looks up what `render` needs to know of the table.
@@ -156,12 +157,11 @@ impl Select {
         sql.push("SELECT ");
         match (output, &measured) {
             (Output::Sum(_), Some(field)) => {
-                syntax.sum(&mut sql, field);
-                sql.push(", COUNT(").name(field.col).push(")");
+                sql.sum(field).push(", COUNT(").name(field.col).push(")");
             }
             (_, Some(field)) => {
                 field.check_comparable()?;
-                syntax.extreme(&mut sql, field, matches!(output, Output::Max(_)));
+                sql.extreme(field, if matches!(output, Output::Max(_)) { Op::Max } else { Op::Min });
             }
             (_, None) => {
                 sql.push("COUNT(*)");

@@ -1,6 +1,7 @@
 //! The text of the quick functions' statements. Each is written once for each set of names.
 
 use crate::db::{Quick, Table};
+use crate::def::stamp::{Stamp, Write};
 use crate::def::{FieldDef, Role};
 use crate::dialect::{Sql, Syntax, Upsert};
 
@@ -11,7 +12,8 @@ pub(super) fn quick<'t>(syntax: &'static dyn Syntax, table: &'t Table, which: Qu
 
 /// The fields that `update` and `upsert` take from the struct.
 pub(super) fn is_replaced(table: &Table, field: &FieldDef<'_>) -> bool {
-    matches!(field.role, Role::Plain | Role::UpdatedAt) && !table.def.key.contains(&field.position)
+    (field.role == Role::Plain || field.stamp(Write::Update) == Some(Stamp::Now))
+        && !table.def.key.contains(&field.position)
 }
 
 pub(super) fn rows_per_insert(syntax: &dyn Syntax, table: &Table, new: bool) -> usize {
@@ -107,7 +109,7 @@ fn update<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> {
     let changed: Vec<_> =
         table.fields().filter(|field| is_replaced(table, field) || field.role == Role::Version).collect();
     sql.push("UPDATE ").table(table.name()).push(" SET ").list(&changed, ", ", |sql, field| match field.role {
-        Role::Version => raise_version(sql, field),
+        Role::Version => sql.name(field.col).push(" = ").next_version(field),
         _ => sql.name(field.col).push(" = ").placeholder(),
     });
     if changed.is_empty() {
@@ -118,10 +120,4 @@ fn update<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> {
     }
     let version = table.def.field_with(Role::Version).map(|field| field.position);
     matching(sql, table, &table.def.key.iter().copied().chain(version).collect::<Vec<_>>())
-}
-
-pub(crate) fn raise_version<'s, 'v>(sql: &'s mut Sql<'v>, version: &FieldDef<'_>) -> &'s mut Sql<'v> {
-    let syntax = sql.syntax;
-    syntax.add(sql.name(version.col).push(" = "), version, false, &mut |sql| _ = sql.push("1"));
-    sql
 }

@@ -4,11 +4,12 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::condition::Condition;
-use super::statements::raise_version;
 use super::write::{among, ready_to_store};
 use super::{Assign, Executor, Field, Filter, Ordered, Source};
 use crate::db::{Access, Facts, Handle, Table};
-use crate::def::{Role, SourceId};
+use crate::def::SourceId;
+use crate::def::stamp::{Stamp, Write};
+use crate::dialect::op::Op;
 use crate::dialect::{Sql, Syntax};
 use crate::error::{ErrorKind, Result};
 use crate::value::{Arg, Column, Number, Value, ValueError};
@@ -36,8 +37,8 @@ pub struct Update<S> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Action {
     Set,
-    Add,
-    Subtract,
+    /// An addition or a subtraction.
+    Calculate(Op),
 }
 
 #[derive(Clone)]
@@ -68,7 +69,7 @@ impl<S: Source> Update<S> {
         field: Field<S, T, C>,
         by: impl Arg<T::NotNull>,
     ) -> Self {
-        self.changes.list.push((field.position(), Action::Add, by.to_value().map(Value::into_owned)));
+        self.changes.list.push((field.position(), Action::Calculate(Op::Add), by.to_value().map(Value::into_owned)));
         self
     }
 
@@ -78,7 +79,11 @@ impl<S: Source> Update<S> {
         field: Field<S, T, C>,
         by: impl Arg<T::NotNull>,
     ) -> Self {
-        self.changes.list.push((field.position(), Action::Subtract, by.to_value().map(Value::into_owned)));
+        self.changes.list.push((
+            field.position(),
+            Action::Calculate(Op::Subtract),
+            by.to_value().map(Value::into_owned),
+        ));
         self
     }
 
@@ -134,31 +139,23 @@ impl Changes {
             let index = ready_to_store(syntax, table.cipher().as_deref(), &field, &mut value)?;
             sql.push(if at == 0 { "" } else { ", " }).name(field.col).push(" = ");
             match action {
-                Action::Set => {
-                    sql.bind(cut(*position, value));
-                }
-                _ => {
-                    sql.params.push(value);
-                    syntax.add(&mut sql, &field, *action == Action::Subtract, &mut |sql| _ = sql.operand(&field));
-                }
-            }
+                Action::Set => sql.bind(cut(*position, value)),
+                Action::Calculate(op) => sql.added(&field, *op, &mut |sql| sql.bind_operand(&field, value.clone())),
+            };
             if let Some((position, index)) = field.secret.and_then(|secret| secret.index).zip(index) {
                 sql.push(", ").name(table.col(position)).push(" = ").bind(index);
             }
         }
         for field in table.fields().filter(|field| self.list.iter().all(|(position, ..)| *position != field.position)) {
-            match field.role {
-                Role::UpdatedAt => {
-                    _ = sql
-                        .push(", ")
-                        .name(field.col)
-                        .push(" = ")
-                        .bind(cut(field.position, field.operand(Value::now())?))
+            match field.stamp(Write::Update) {
+                Some(Stamp::Now) => {
+                    let now = cut(field.position, field.operand(Value::now())?);
+                    sql.push(", ").name(field.col).push(" = ").bind(now);
                 }
-                Role::Version => {
-                    raise_version(sql.push(", "), &field);
+                Some(Stamp::NextVersion) => {
+                    sql.push(", ").name(field.col).push(" = ").next_version(&field);
                 }
-                _ => {}
+                Some(Stamp::FirstVersion) | None => {}
             }
         }
         self.condition.write_where(&mut sql, table).map(|()| sql)

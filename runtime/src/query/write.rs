@@ -7,6 +7,7 @@ use super::read::{Values, key_values};
 use super::statements;
 use crate::db::{Access, Handle, Quick};
 use crate::def::secret::Cipher;
+use crate::def::stamp::{FIRST_VERSION, Stamp, Write};
 use crate::def::{FieldDef, Role, SourceId, TableDef};
 use crate::dialect::Syntax;
 use crate::error::{Detail, Error, ErrorKind, Result};
@@ -16,40 +17,32 @@ use crate::value::Value;
 /// Writes a value for each field of a struct.
 type Fields<'a, 'v> = &'a dyn Fn(&mut Writer<'_, 'v>);
 
-/// Which fields get their value from Rowsmith.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Stamp {
-    None,
-    /// All that a `NewX` leaves out. The `auto` field is left to the database.
-    New,
-    UpdatedAt,
-}
-
 /// Turns structs into checked values.
 pub(super) struct Encoder {
     def: &'static TableDef<'static>,
     syntax: &'static dyn Syntax,
-    stamp: Stamp,
+    /// The write whose stamps the rows get. A whole struct is inserted as it is.
+    write: Option<Write>,
     now: Value<'static>,
     cipher: Option<Arc<dyn Cipher>>,
 }
 
 impl Encoder {
-    fn new(handle: Handle<'_>, source: &SourceId, stamp: Stamp) -> Result<Self> {
-        let stamped = source.def.fields.iter().find(|field| matches!(field.role, Role::CreatedAt | Role::UpdatedAt));
-        let now =
-            stamped.filter(|_| stamp != Stamp::None).map_or(Ok(Value::Null), |field| field.operand(Value::now()))?;
+    fn new(handle: Handle<'_>, source: &SourceId, write: Option<Write>) -> Result<Self> {
+        let stamped =
+            write.and_then(|write| source.def.fields.iter().find(|field| field.stamp(write) == Some(Stamp::Now)));
+        let now = stamped.map_or(Ok(Value::Null), |field| field.operand(Value::now()))?;
         let cipher = source.def.fields.iter().any(FieldDef::is_encrypted).then(|| handle.db.cipher()).flatten();
-        Ok(Self { def: source.def, syntax: handle.db.syntax(), stamp, now, cipher })
+        Ok(Self { def: source.def, syntax: handle.db.syntax(), write, now, cipher })
     }
 
     pub fn inserting(handle: Handle<'_>, source: &SourceId, new: bool) -> Result<Self> {
-        Self::new(handle, source, if new { Stamp::New } else { Stamp::None })
+        Self::new(handle, source, new.then_some(Write::Insert))
     }
 
     /// The fields that a row has values for.
     pub fn sent(&self) -> impl Iterator<Item = &'static FieldDef<'static>> + Clone {
-        let new = self.stamp == Stamp::New;
+        let new = self.write == Some(Write::Insert);
         self.def.fields.iter().filter(move |field| field.is_sent(new))
     }
 
@@ -60,12 +53,11 @@ impl Encoder {
         Writer::collect(values, row)
             .map_err(|(at, reason)| self.def.fields[at].error(ErrorKind::InvalidValue, reason))?;
         for (field, at) in self.def.visible_fields().iter().zip(start..) {
-            match (self.stamp, field.role) {
-                (Stamp::New, Role::Auto) | (_, Role::Generated(_)) => {}
-                (Stamp::New, Role::Version) => values[at] = Value::Int(1),
-                (Stamp::New, Role::CreatedAt) | (Stamp::New | Stamp::UpdatedAt, Role::UpdatedAt) => {
-                    values[at] = self.now.clone()
-                }
+            match self.write.and_then(|write| field.stamp(write)) {
+                Some(Stamp::Now) => values[at] = self.now.clone(),
+                Some(Stamp::FirstVersion) => values[at] = Value::Int(FIRST_VERSION),
+                // The struct's version is the one that is expected, and the statement raises it.
+                _ if !field.is_sent(self.write == Some(Write::Insert)) => {}
                 _ if field.takes_as_it_is(&values[at]) => {}
                 _ => {
                     let index = ready_to_store(self.syntax, self.cipher.as_deref(), field, &mut values[at])?;
@@ -94,7 +86,7 @@ impl Encoder {
     #[cold]
     pub fn blame(&self, error: Error) -> Error {
         match self.def.field_with(Role::Auto) {
-            Some(key) if self.stamp == Stamp::New => among(about_generated_key(error, key), self.sent()),
+            Some(key) if self.write == Some(Write::Insert) => among(about_generated_key(error, key), self.sent()),
             _ => among(error, self.sent()),
         }
     }
@@ -216,7 +208,7 @@ fn insert_row<'v>(
 pub(super) fn update(handle: Handle<'_>, source: &'static SourceId, row: Fields<'_, '_>) -> Result<()> {
     let def = source.def;
     let mut values = Vec::with_capacity(def.fields.len());
-    Encoder::new(handle, source, Stamp::UpdatedAt)?.append_whole(&mut values, row)?;
+    Encoder::new(handle, source, Some(Write::Update))?.append_whole(&mut values, row)?;
     handle.on_table(source, Access::Write, &mut |conn, table| {
         table.check_replacing(def.fields.iter())?;
         if let Some(facts) = table.facts(conn)? {
@@ -246,7 +238,7 @@ pub(super) fn update(handle: Handle<'_>, source: &'static SourceId, row: Fields<
 }
 
 pub(super) fn upsert(handle: Handle<'_>, source: &'static SourceId, row: Fields<'_, '_>) -> Result<()> {
-    let encoder = Encoder::new(handle, source, Stamp::UpdatedAt)?;
+    let encoder = Encoder::new(handle, source, Some(Write::Update))?;
     let mut values = encoder.one(row)?;
     handle.on_table(source, Access::Write, &mut |conn, table| {
         table.check_replacing(source.def.fields.iter())?;

@@ -9,7 +9,6 @@ use crate::db::rename_log::action;
 use crate::def::{FieldDef, Role};
 use crate::dialect::catalog::{Aspects, CatalogColumn, Change, Fit, SqlType, is_default, same_col};
 use crate::error::{ErrorKind, Result};
-use crate::value::Kind;
 
 /// What is to change in one column.
 #[derive(Default)]
@@ -248,9 +247,7 @@ impl<'a> TableDiff<'a> {
                 Self::constant(field)
             ));
         }
-        let keeps_zeros = matches!(SqlType::parse(dialect, &wanted), SqlType::Int(0, _))
-            || !column.sql_type.contains("int") && matches!(field.kind, Kind::Decimal | Kind::F32 | Kind::F64);
-        if column.sql_type.contains("zerofill") && !keeps_zeros {
+        if column.would_lose_zeros(dialect, &wanted) {
             found.refusal = Some(format!(
                 "it would lose its ZEROFILL; give `{}` an unsigned type, or change it by hand",
                 field.name

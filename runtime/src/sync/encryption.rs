@@ -74,8 +74,7 @@ impl<'a> TableDiff<'a> {
 
     /// Whether a plain field has a column that holds ciphertexts.
     pub fn is_encrypted(&self, field: &FieldDef<'_>, column: &CatalogColumn) -> bool {
-        let holds_bytes = ["blob", "binary", "bytea"].iter().any(|word| column.sql_type.to_lowercase().contains(word));
-        holds_bytes
+        column.holds_bytes()
             && match self.past.former(field.col, action::HOLDS).last() {
                 Some(record) => !record.is_empty(),
                 None => self.past.former(field.col, action::ENCRYPTING).next().is_some(),

@@ -4,11 +4,11 @@ use super::expr::origin;
 use super::{COPY, Known, Part, Reading, Renderer, field_named, unresolved};
 use crate::checked::bind::{Encoding, Origin};
 use crate::checked::tree::{Expr, Statement};
+use crate::def::stamp::{FIRST_VERSION, Stamp, Write};
 use crate::def::{FieldDef, Role};
 use crate::dialect::Sql;
 use crate::dialect::op::Op;
 use crate::error::Result;
-use crate::query::raise_version;
 use crate::value::{Kind, Value};
 
 /// The position of a field, and what it is set to.
@@ -26,26 +26,17 @@ impl Renderer<'_> {
         match statement {
             Statement::Delete(filter) => self.filtered(Part::text(format!("DELETE FROM {name}")), filter),
             Statement::Update(fields, values, filter) => {
-                let all = self.assignments(fields, values, &[Role::UpdatedAt])?;
-                let version = table
-                    .def
-                    .field_with(Role::Version)
-                    .filter(|version| all.iter().all(|(position, _)| *position != version.position));
-                let version = version.map(|version| {
-                    Part::text(raise_version(&mut Sql::new(self.syntax), &table.field(version.position)).finish())
-                });
+                let all = self.assignments(fields, values, Write::Update)?;
                 let all = all
                     .into_iter()
                     .map(|(position, value)| Part::text(self.name(table.col(position))).then(" = ", value));
-                let changes = Part::joined(all.chain(version), ", ");
+                let changes = Part::joined(all, ", ");
                 self.filtered(Part::text(format!("UPDATE {name}")).then(" SET ", changes), filter)
             }
             Statement::Insert(fields, rows) => {
                 self.written = Some((table.name(), Reading::BeforeInsert));
-                let rows = rows
-                    .iter()
-                    .map(|row| self.assignments(fields, row, STAMPED_ON_INSERT))
-                    .collect::<Result<Vec<_>>>()?;
+                let rows =
+                    rows.iter().map(|row| self.assignments(fields, row, Write::Insert)).collect::<Result<Vec<_>>>()?;
                 let lists = rows.iter().map(|row| Part::filled("({0})", &[values(row)], &[]));
                 Ok(self.insert(&rows[0], Part::text("VALUES ").then("", Part::joined(lists, ", "))))
             }
@@ -57,7 +48,7 @@ impl Renderer<'_> {
                 }
                 let outputs: Vec<Expr> = (0..types.len()).map(Expr::Output).collect();
                 self.outputs = types;
-                let row = self.assignments(fields, &outputs, STAMPED_ON_INSERT)?;
+                let row = self.assignments(fields, &outputs, Write::Insert)?;
                 Ok(self.insert(&row, Part::filled("SELECT {0} FROM ({1}) AS given", &[values(&row), inner], &[])))
             }
             Statement::Query(_) => Err(unresolved()),
@@ -98,8 +89,8 @@ impl Renderer<'_> {
         Part::text(start).then("", rows).then(&sql.text, Part::text(""))
     }
 
-    /// What is written, with the blind indexes and with the fields of these roles that are not listed.
-    fn assignments(&mut self, fields: &[&str], values: &[Expr], stamped: &[Role]) -> Result<Vec<Assignment>> {
+    /// What is written, with the blind indexes and with the stamps of the fields that are not listed.
+    fn assignments(&mut self, fields: &[&str], values: &[Expr], write: Write) -> Result<Vec<Assignment>> {
         let table = self.tables[0];
         let mut all = Vec::new();
         for (name, value) in fields.iter().zip(values) {
@@ -119,18 +110,19 @@ impl Renderer<'_> {
                 }
             }
         }
-        let unlisted: Vec<_> = table
-            .def
-            .fields
-            .iter()
-            .filter(|field| {
-                stamped.contains(&field.role) && all.iter().all(|(position, _)| *position != field.position)
-            })
-            .collect();
-        for field in unlisted {
-            let origin = if field.role == Role::Version { Origin::Constant(Value::Int(1)) } else { Origin::Now };
-            let encoding = if origin == Origin::Now { Encoding::StoredIn(field) } else { Encoding::Plain };
-            all.push((field.position, self.bound(origin, encoding, field.kind)));
+        for field in table.def.fields {
+            let value = match field.stamp(write) {
+                _ if all.iter().any(|(position, _)| *position == field.position) => continue,
+                None => continue,
+                Some(Stamp::Now) => self.bound(Origin::Now, Encoding::StoredIn(field), field.kind),
+                Some(Stamp::FirstVersion) => {
+                    self.bound(Origin::Constant(Value::Int(FIRST_VERSION)), Encoding::Plain, field.kind)
+                }
+                Some(Stamp::NextVersion) => {
+                    Part::text(Sql::new(self.syntax).next_version(&table.field(field.position)).finish())
+                }
+            };
+            all.push((field.position, value));
         }
         Ok(all)
     }
@@ -164,8 +156,6 @@ impl Renderer<'_> {
         Ok(Part::filled("CASE WHEN {0} = 0 THEN {1} END", &[checked, value], &[]))
     }
 }
-
-const STAMPED_ON_INSERT: &[Role] = &[Role::CreatedAt, Role::UpdatedAt, Role::Version];
 
 fn values(row: &[Assignment]) -> Part {
     Part::joined(row.iter().map(|(_, value)| value.clone()), ", ")

@@ -52,6 +52,16 @@ impl CatalogColumn {
         kinds
     }
 
+    /// Whether no field's usual type is like its own.
+    #[cfg(feature = "introspect")]
+    pub fn has_special_type(&self, dialect: Dialect) -> bool {
+        match SqlType::parse(dialect, &self.sql_type) {
+            SqlType::Choice(..) | SqlType::Other(_) => true,
+            SqlType::Uuid => dialect != Dialect::Postgres && !self.sql_type.to_uppercase().contains("BLOB"),
+            _ => self.sql_type.to_lowercase().starts_with("bit"),
+        }
+    }
+
     /// The digits of a second that it keeps.
     pub fn second_digits(&self, dialect: Dialect) -> u32 {
         let stated = self.sql_type.split(['(', ')']).nth(1).and_then(|digits| digits.parse().ok());

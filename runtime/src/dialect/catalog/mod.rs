@@ -80,6 +80,20 @@ pub(crate) struct Domain {
 }
 
 impl CatalogColumn {
+    pub fn holds_bytes(&self) -> bool {
+        ["blob", "binary", "bytea"].iter().any(|word| self.sql_type.to_lowercase().contains(word))
+    }
+
+    /// Whether it would lose MySQL's `ZEROFILL` by getting this type, since only an unsigned number can have that.
+    pub fn would_lose_zeros(&self, dialect: Dialect, wanted: &str) -> bool {
+        let keeps = match SqlType::parse(dialect, wanted) {
+            SqlType::Int(0, _) => true,
+            SqlType::Decimal(..) | SqlType::Float { .. } => !self.sql_type.contains("int"),
+            _ => false,
+        };
+        self.sql_type.contains("zerofill") && !keeps
+    }
+
     /// The texts of an `ENUM`.
     pub fn members(&self, dialect: Dialect) -> Vec<String> {
         let text =

@@ -1,7 +1,9 @@
 //! Where an engine keeps less of a value than the column's kind suggests, or more.
 
 use super::{CatalogColumn, CatalogLiteral, SqlType, literal};
-use crate::dialect::Dialect;
+use crate::def::TableName;
+use crate::dialect::{Dialect, Runner, Sql, Syntax};
+use crate::error::Result;
 use crate::value::decimal_text::Digits;
 use crate::value::{Kind, Value};
 
@@ -9,6 +11,32 @@ impl CatalogColumn {
     /// The second number of its type, as in `FLOAT(7,2)` or `numeric(5,-2)[]`.
     fn stated_scale(&self) -> Option<i32> {
         self.sql_type.split(['(', ')']).nth(1)?.split_once(',')?.1.trim().parse().ok()
+    }
+
+    /// The integers that it takes for a field of this kind.
+    pub fn range(&self, dialect: Dialect, kind: Kind) -> Option<(i128, i128)> {
+        match (SqlType::parse(dialect, &self.sql_type), kind) {
+            _ if dialect == Dialect::Sqlite => kind.range(),
+            (SqlType::Int(lowest, highest), _) => Some((lowest, highest)),
+            (_, Kind::Bool) => self.kinds(dialect, true).get(1).and_then(|kind| kind.range()),
+            _ => kind.range(),
+        }
+    }
+
+    /// Whether a UUID goes into it as text. Where the engine has no such type, the rows tell, or else the type's name.
+    pub fn takes_uuids_as_text(
+        &self,
+        syntax: &'static dyn Syntax,
+        conn: &mut dyn Runner,
+        table: TableName<'_>,
+    ) -> Result<bool> {
+        if !syntax.keeps_any_form() {
+            return Ok(syntax.dialect().is_mysql());
+        }
+        let mut sql = Sql::new(syntax);
+        sql.push("SELECT ").name(&self.name).push(" FROM ").table(table).push(" WHERE ").name(&self.name);
+        let first = conn.rows(&sql.push(" IS NOT NULL LIMIT 1").finish(), &[])?.pop();
+        Ok(first.map_or(!self.sql_type.to_uppercase().contains("BLOB"), |row| matches!(row.0[..], [Value::Text(_)])))
     }
 
     /// The kind that cells are read as, where a field would have text.

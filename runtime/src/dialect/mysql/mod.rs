@@ -14,7 +14,7 @@ mod tables;
 use std::time::Duration;
 
 use super::op::Op;
-use super::{Dialect, Isolation, Pattern, Sql, Syntax, Upsert, types};
+use super::{Dialect, Isolation, Sql, Syntax, Upsert, types};
 use crate::def::FieldDef;
 use crate::value::Kind;
 
@@ -185,18 +185,6 @@ impl Syntax for MySql {
         ))
     }
 
-    // CONCAT keeps the real pattern from narrowing the index range again.
-    fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern) {
-        const ESCAPE: &str = r" ESCAPE '\\'";
-        sql.push("(").name(field.col).push(" LIKE ").bind(pattern.widened().into_value()).push(ESCAPE);
-        sql.push(" AND CONCAT(")
-            .name(field.col)
-            .push(") LIKE ")
-            .bind(pattern.clone().into_value())
-            .push(ESCAPE)
-            .push(")");
-    }
-
     fn unpacking(&self, kind: Kind, column: Option<&super::ColumnFacts>, longest: usize) -> String {
         let column_type = match kind {
             Kind::Bool | Kind::Int { signed: true, .. } => "BIGINT".to_owned(),
@@ -238,32 +226,15 @@ impl Syntax for MySql {
         op::guard(field)
     }
 
-    fn sum(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>) {
-        sql.push("SUM(").name(field.col).push(")");
-    }
-
-    fn add(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, subtract: bool, amount: &mut dyn FnMut(&mut Sql<'_>)) {
-        let sign = if subtract { " - " } else { " + " };
-        match field.kind.range().filter(|_| !matches!(field.kind, Kind::Int { bits: 64, .. })) {
-            // The column may be wider than the field. Moved to each end of 64 bits and back, a sum outside the
-            // field's range overflows.
-            Some((lowest, highest)) => {
-                let up = i128::from(i64::MAX) - highest;
-                let down = i128::from(i64::MIN) - lowest;
-                amount(sql.push("CAST(").name(field.col).push(" AS SIGNED)").push(sign));
-                sql.push(&format!(" + {up} - {up} + {down} - {down}"));
-            }
-            None => amount(sql.name(field.col).push(sign)),
-        }
-    }
-
     fn upsert_alias(&self) -> &'static str {
         ""
     }
 
     fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>) {
         let Some(first) = upsert.key.first() else { return };
-        let stored = |sql: &mut Sql<'_>, field: &FieldDef<'_>| _ = sql.table(upsert.table).push(".").name(field.col);
+        let stored = |sql: &mut Sql<'_>, field: &FieldDef<'_>| {
+            sql.table(upsert.table).push(".").name(field.col);
+        };
         sql.push(if self.0 == Dialect::MariaDb { "" } else { " AS rowsmith_new" });
         // The clause fires on any unique index, so it first makes sure that this is the row with the key.
         sql.push(" ON DUPLICATE KEY UPDATE ").name(first.col).push(" = IF(");

@@ -1,4 +1,4 @@
-//! Where MySQL and MariaDB spell an operation of `sql!` in their own way.
+//! Where MySQL and MariaDB spell an operation in their own way.
 
 use super::INEXACT_MARK;
 use crate::def::FieldDef;
@@ -8,7 +8,7 @@ use crate::value::Kind;
 
 pub(super) fn template(dialect: Dialect, op: Op, kind: Kind) -> &'static str {
     match (op, kind) {
-        // See `Pattern::widened`.
+        // See `Pattern::widened`. CONCAT keeps the real pattern from narrowing the index range again.
         (Op::Like | Op::LikeIgnoringCase, _) => r"({0} LIKE {2} ESCAPE '\\' AND CONCAT({0}) LIKE {1} ESCAPE '\\')",
         // A cast would wrap or saturate, where this fails.
         (Op::Signed | Op::ToInteger, Kind::Int { bits: 64, signed: false })

@@ -111,6 +111,10 @@ impl Catalog for MySql {
         Ok(if kinds == ["FUNCTION"] { "SELECT " } else { "CALL " })
     }
 
+    fn has_text_facts(&self) -> bool {
+        true
+    }
+
     fn column_facts(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<(String, ColumnFacts)>> {
         let sql = "SELECT COLUMN_NAME, COLUMN_TYPE, CHARACTER_SET_NAME, COLLATION_NAME FROM information_schema.COLUMNS";
         let mut all = Vec::new();

@@ -13,7 +13,7 @@ use std::fmt::Write;
 
 use super::lex::{Class, tokens};
 use super::op::Op;
-use super::{Dialect, Isolation, Load, Pattern, Runner, Sql, Syntax, Upsert};
+use super::{Dialect, Isolation, Load, Runner, Sql, Syntax, Upsert};
 use crate::def::{FieldDef, TableName};
 use crate::error::Result;
 use crate::value::{Kind, Value};
@@ -70,13 +70,6 @@ fn widest(kind: Kind) -> &'static str {
 }
 
 /// Writes what `expression` writes, so that it fails where the field cannot hold it.
-fn guarded(sql: &mut Sql<'_>, field: &FieldDef<'_>, expression: impl FnOnce(&mut Sql<'_>)) {
-    let guard = op::guard(field);
-    let (before, after) = guard.split_once("{0}").unwrap_or_default();
-    expression(sql.push(before));
-    sql.push(after);
-}
-
 impl Syntax for Postgres {
     fn dialect(&self) -> Dialect {
         Dialect::Postgres
@@ -127,12 +120,6 @@ impl Syntax for Postgres {
         Some(self.direction(descending, false))
     }
 
-    fn extreme(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, largest: bool) {
-        let template = op::template(if largest { Op::Max } else { Op::Min }, field.kind).replace("{w}", "");
-        let (before, after) = template.split_once("{0}").unwrap_or_default();
-        sql.push(before).name(field.col).push(after);
-    }
-
     fn overriding(&self) -> &'static str {
         " OVERRIDING SYSTEM VALUE"
     }
@@ -152,13 +139,6 @@ impl Syntax for Postgres {
 
     fn vital_settings(&self) -> Option<(&'static str, &'static str)> {
         Some((session::VITAL_SETTINGS, session::OUR_VITAL_SETTINGS))
-    }
-
-    // A collation that ignores case takes no patterns.
-    fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern) {
-        let operator =
-            if field.nocase { r#" AS TEXT) COLLATE "und-x-icu" ILIKE "# } else { r#" AS TEXT) COLLATE "C" LIKE "# };
-        sql.push("CAST(").name(field.col).push(operator).bind(pattern.completed().into_value());
     }
 
     // One statement serves every length, and its plan can be kept.
@@ -211,22 +191,9 @@ impl Syntax for Postgres {
         format!("CAST({digits} AS NUMERIC)")
     }
 
-    fn sum(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>) {
-        sql.push("SUM(").name(field.col).push(if field.kind == Kind::F32 { "::float8)" } else { ")" });
-    }
-
-    fn add(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, subtract: bool, amount: &mut dyn FnMut(&mut Sql<'_>)) {
-        let wide = if matches!(field.kind, Kind::F32 | Kind::F64) { "::float8" } else { "::numeric" };
-        guarded(sql, field, |sql| amount(sql.name(field.col).push(wide).push(if subtract { " - " } else { " + " })));
-    }
-
     fn returning(&self, sql: &mut Sql<'_>, key: &FieldDef<'_>) {
-        match key.kind {
-            Kind::Int { bits: 64, .. } => {
-                sql.push(" RETURNING ").name(key.col);
-            }
-            _ => guarded(sql.push(" RETURNING "), key, |sql| _ = sql.name(key.col)),
-        }
+        let guard = if matches!(key.kind, Kind::Int { bits: 64, .. }) { "{0}".to_owned() } else { op::guard(key) };
+        sql.push(" RETURNING ").around(&guard, &mut |sql| sql.name(key.col));
     }
 
     // Reading the key takes a right that inserting does not, so only a column that is wider than its field is read.
@@ -262,10 +229,10 @@ impl Syntax for Postgres {
 
     fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>) {
         upsert.on_conflict(sql, |sql, version| {
-            guarded(sql, version, |sql| {
+            sql.around(&op::guard(version), &mut |sql| {
                 sql.push("CASE WHEN stored.").name(version.col).push(" = excluded.").name(version.col);
                 sql.push(" THEN stored.").name(version.col).push("::numeric + 1 ELSE CAST('").push(STALE_VERSION_MARK);
-                sql.push("' || LEFT(stored.").name(version.col).push("::text, 0) AS NUMERIC) END");
+                sql.push("' || LEFT(stored.").name(version.col).push("::text, 0) AS NUMERIC) END")
             });
         });
     }

@@ -1,4 +1,4 @@
-//! Where PostgreSQL spells an operation of `sql!` in its own way.
+//! Where PostgreSQL spells an operation in its own way.
 
 use super::{OUT_OF_RANGE_MARK, widest};
 use crate::def::FieldDef;
@@ -41,6 +41,7 @@ pub(super) fn template(op: Op, kind: Kind) -> &'static str {
         (Op::Greatest, _) => "(CASE WHEN num_nulls({*}) = 0 THEN GREATEST({*}) END)",
         (Op::Least, _) => "(CASE WHEN num_nulls({*}) = 0 THEN LEAST({*}) END)",
 
+        // A collation that ignores case takes no patterns.
         (Op::Like, _) => r#"(CAST({0} AS TEXT) COLLATE "C" LIKE CAST({1} AS TEXT) COLLATE "C")"#,
         (Op::LikeIgnoringCase, _) => {
             r#"(CAST({0} AS TEXT) COLLATE "und-x-icu" ILIKE CAST({1} AS TEXT) COLLATE "und-x-icu")"#

@@ -27,15 +27,6 @@ pub(crate) const CHECK_FILE: &str = "PRAGMA quick_check(1)";
 /// Fails if the file is no database.
 pub(crate) const READ_HEADER: &str = "PRAGMA schema_version";
 
-impl Sqlite {
-    /// Wraps an integer expression so that it fails outside the field's range.
-    fn fit(sql: &mut Sql<'_>, field: &FieldDef<'_>, expression: impl FnOnce(&mut Sql<'_>)) {
-        let (lowest, highest) = field.kind.range().unwrap_or((0, 0));
-        expression(sql.push("rowsmith_fit("));
-        sql.push(&format!(", {lowest}, {}, {})", highest.min(i64::MAX.into()), field.position));
-    }
-}
-
 /// The first text that sorts after everything that starts with `prefix`.
 fn after_prefix(prefix: &str) -> Option<String> {
     let mut text = prefix.trim_end_matches(char::MAX).to_owned();
@@ -107,17 +98,12 @@ impl Syntax for Sqlite {
         "+"
     }
 
-    // SQLite's own LIKE ignores case, and stops at a NUL.
-    fn matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern) {
-        sql.push("(");
+    fn range_of_matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern) {
         let prefix = pattern.prefix();
         if let Some(end) = after_prefix(&prefix).filter(|_| !field.nocase && prefix.is_ascii()) {
-            // The range lets an index do the work.
             sql.name(field.col).push(" COLLATE BINARY >= ").bind(Value::Text(prefix.into())).push(" AND ");
             sql.name(field.col).push(" COLLATE BINARY < ").bind(Value::Text(end.into())).push(" AND ");
         }
-        sql.push("rowsmith_like(").name(field.col).push(", ").bind(pattern.clone().into_value());
-        sql.push(if field.nocase { ", 1))" } else { ", 0))" });
     }
 
     // SQLite's own reading of a float can be off in the last digit, so floats go as text to ours.
@@ -149,42 +135,17 @@ impl Syntax for Sqlite {
         format!("'{digits}'")
     }
 
-    fn sum(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>) {
-        let exact = matches!(field.kind, Kind::Decimal | Kind::Int { bits: 64, .. });
-        sql.push(if exact { "rowsmith_sum(" } else { "SUM(" }).name(field.col).push(")");
-    }
-
-    fn add(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, subtract: bool, amount: &mut dyn FnMut(&mut Sql<'_>)) {
-        let mut plain = |sql: &mut Sql<'_>| amount(sql.name(field.col).push(if subtract { " - " } else { " + " }));
-        match field.kind {
-            Kind::Int { .. } => Self::fit(sql, field, plain),
-            Kind::Decimal => {
-                let (precision, scale) = field.precision_and_scale();
-                amount(sql.push("rowsmith_add(").name(field.col).push(", "));
-                sql.push(&format!(", {}, {}, {})", u8::from(subtract), precision - scale, field.position));
-            }
-            kind => {
-                plain(sql.push("rowsmith_fit_float("));
-                sql.push(&format!(", {}, {})", u8::from(kind == Kind::F32), field.position));
-            }
-        }
-    }
-
     // A rowid has 64 bits, whatever the field has.
     fn returning(&self, sql: &mut Sql<'_>, key: &FieldDef<'_>) {
         if !matches!(key.kind, Kind::Int { bits: 64, .. }) {
-            Self::fit(sql.push(" RETURNING "), key, |sql| _ = sql.name(key.col));
+            sql.push(" RETURNING ").around(&op::guard(key), &mut |sql| sql.name(key.col));
         }
     }
 
     fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>) {
         upsert.on_conflict(sql, |sql, version| {
-            Self::fit(sql, version, |sql| {
-                sql.push("rowsmith_same_version(")
-                    .name(version.col)
-                    .push(", excluded.")
-                    .name(version.col)
-                    .push(") + 1");
+            sql.around(&op::guard(version), &mut |sql| {
+                sql.push("rowsmith_same_version(").name(version.col).push(", excluded.").name(version.col).push(") + 1")
             });
         });
     }

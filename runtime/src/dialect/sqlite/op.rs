@@ -1,4 +1,4 @@
-//! Where SQLite spells an operation of `sql!` in its own way. Decimals and times are text there.
+//! Where SQLite spells an operation in its own way. Decimals and times are text there.
 
 use crate::def::FieldDef;
 use crate::dialect::op::{Op, REPLACE_MINDING_NULL, standard};
@@ -33,6 +33,7 @@ pub(super) fn template(op: Op, kind: Kind) -> &'static str {
         (Op::Divide, _) => "rowsmith_fit_float({0} / {1}, 0, -1)",
         (Op::ByCodePoint, _) => "({0} COLLATE BINARY)",
         (Op::IgnoringCase | Op::Yielding | Op::StillIgnoringCase, _) => "({0} COLLATE NOCASE)",
+        // SQLite's own LIKE ignores case, and stops at a NUL.
         (Op::Like, _) => "rowsmith_like({0}, {1}, 0)",
         (Op::LikeIgnoringCase, _) => "rowsmith_like({0}, {1}, 1)",
         (Op::Replace, _) => REPLACE_MINDING_NULL,

@@ -20,7 +20,6 @@ pub(super) fn register(conn: &Connection) -> Result<()> {
     conn.create_collation("rowsmith_decimal", compare_decimals)?;
     super::sql_functions::register(conn, flags)?;
     conn.create_window_function("rowsmith_sum", 1, flags, Sum)?;
-    conn.create_scalar_function("rowsmith_add", 5, flags, |call| add(call))?;
     conn.create_scalar_function("rowsmith_fit", 4, flags, |call| fit(call))?;
     conn.create_scalar_function("rowsmith_fit_float", 3, flags, |call| fit_float(call))?;
     conn.create_scalar_function("rowsmith_float", 1, flags, |call| {
@@ -110,20 +109,6 @@ fn plus(total: Total, value: &Value<'_>, subtract: bool) -> Option<Total> {
         Value::Float(number) => signed(Digits::parse(&number.to_string())?),
         _ => None,
     }
-}
-
-/// `value, amount, subtract, digits before the point`.
-fn add(call: &Context<'_>) -> Result<Option<String>> {
-    let value = argument(call, 0);
-    let amount = argument(call, 1);
-    let subtract = call.get(2)?;
-    let whole = call.get::<u8>(3)?;
-    if value.is_null() {
-        return Ok(None);
-    }
-    let total = plus(Total::default(), &value, false).and_then(|total| plus(total, &amount, subtract));
-    let fits = |text: &String| Digits::parse(text).is_some_and(|digits| digits.whole.len() <= whole.into());
-    total.map(|total| total.to_string()).filter(fits).map(Some).ok_or_else(|| out_of_range(call))
 }
 
 struct Sum;

@@ -6,7 +6,8 @@ use super::file::{File, Row};
 use super::records::on_line;
 use crate::db::{Conn, Table};
 use crate::def::secret::Cipher;
-use crate::def::{FieldDef, Role, TableName};
+use crate::def::stamp::{FIRST_VERSION, Stamp, Write};
+use crate::def::{FieldDef, TableName};
 use crate::dialect::Runner;
 use crate::dialect::catalog::{CatalogTable, same_col};
 use crate::error::{Detail, Error, ErrorKind, Result};
@@ -69,13 +70,11 @@ impl<'l> Loader<'l> {
             .next()
             .filter(|_| !target.is_generated)
             .map(|cell| target.value(cell, self.readings[at], self.options));
-        match (value.transpose()?.unwrap_or(Value::Null), target.field.role) {
+        match (value.transpose()?.unwrap_or(Value::Null), target.field.stamp(Write::Insert)) {
             _ if target.is_generated => Ok(None),
             (Value::Null, _) if target.field.nullable && given.is_some() => Ok(Some(Value::Null)),
-            (Value::Null, Role::CreatedAt | Role::UpdatedAt) => {
-                Value::now().map(Some).map_err(|reason| reason.to_string())
-            }
-            (Value::Null, Role::Version) => Ok(Some(Value::Int(1))),
+            (Value::Null, Some(Stamp::Now)) => Value::now().map(Some).map_err(|reason| reason.to_string()),
+            (Value::Null, Some(Stamp::FirstVersion)) => Ok(Some(Value::Int(FIRST_VERSION))),
             (Value::Null, _) if target.has_default || target.field.nullable => Ok(None),
             (Value::Null, _) if given.is_none() => Err("the file has no such column, and it has no default".to_owned()),
             (Value::Null, _) => Err("it needs a value".to_owned()),

@@ -19,10 +19,10 @@ use super::{DateOrder, DecimalMark, Rounding};
 use crate::bounds::CanInsert;
 use crate::db::{Access, Conn};
 use crate::def::{FieldDef, TableName};
-use crate::dialect::catalog::{CatalogColumn, CatalogTable, SqlType};
-use crate::dialect::{Dialect, Runner, Sql};
+use crate::dialect::catalog::{CatalogColumn, CatalogTable};
+use crate::dialect::Dialect;
 use crate::error::{Error, ErrorKind, Result};
-use crate::value::{Kind, Value};
+use crate::value::Kind;
 use crate::{Executor, Source};
 use cells::Target;
 use load::{Loader, Typed};
@@ -200,7 +200,7 @@ impl Import {
                 targets.push(Target {
                     names: [column.name.as_str()].into_iter().chain(former.map(|(old, _)| old.as_str())).collect(),
                     is_untyped: !actual.is_ours,
-                    uuid_is_text: kind == Kind::Uuid && holds_uuids_as_text(conn, name, column)?,
+                    uuid_is_text: kind == Kind::Uuid && column.takes_uuids_as_text(conn.syntax, conn, name)?,
                     ..target(dialect, field_of(dialect, column, kind), column)
                 });
             }
@@ -261,25 +261,8 @@ impl Import {
     }
 }
 
-/// SQLite has no such type, so the column's rows tell, or else its name.
-fn holds_uuids_as_text(conn: &mut Conn, table: TableName<'_>, column: &CatalogColumn) -> Result<bool> {
-    if conn.syntax.dialect() != Dialect::Sqlite {
-        return Ok(conn.syntax.dialect().is_mysql());
-    }
-    let mut sql = Sql::new(conn.syntax);
-    sql.push("SELECT ").name(&column.name).push(" FROM ").table(table).push(" WHERE ").name(&column.name);
-    let first = conn.rows(&sql.push(" IS NOT NULL LIMIT 1").finish(), &[])?.pop();
-    Ok(first.map_or(!column.sql_type.to_uppercase().contains("BLOB"), |row| matches!(row.0[..], [Value::Text(_)])))
-}
-
 fn target<'t>(dialect: Dialect, field: FieldDef<'t>, column: &'t CatalogColumn) -> Target<'t> {
-    let range = match (SqlType::parse(dialect, &column.sql_type), field.kind) {
-        (SqlType::Int(lowest, highest), _) if dialect != Dialect::Sqlite => Some((lowest, highest)),
-        (_, Kind::Bool) => {
-            column.kinds(dialect, true).get(1).and_then(|kind| kind.range()).filter(|_| dialect != Dialect::Sqlite)
-        }
-        (_, kind) => kind.range(),
-    };
+    let range = column.range(dialect, field.kind);
     Target {
         field,
         names: Vec::new(),

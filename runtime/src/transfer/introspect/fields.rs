@@ -123,7 +123,7 @@ pub(super) fn fields<'t>(
             .then(|| format!("Not all its values, or its default, are {}.", likeliest.describe()));
         let refers = actual.foreign_keys.iter().any(|key| key.columns.contains(&column.name));
         // There, a key that is an integer always has 64 bits.
-        if dialect == Dialect::Sqlite && refers && kind.range().is_some() {
+        if syntax.keeps_any_form() && refers && kind.range().is_some() {
             kind = Kind::Int { bits: 64, signed: true };
         }
         let mut def = FieldDef {
@@ -204,11 +204,7 @@ impl Field<'_> {
             inserts: true,
             renamed_from: &[],
         };
-        let is_special = match SqlType::parse(dialect, &column.sql_type) {
-            SqlType::Choice(..) | SqlType::Other(_) => true,
-            SqlType::Uuid => dialect != Dialect::Postgres && !column.sql_type.to_uppercase().contains("BLOB"),
-            _ => column.sql_type.to_lowercase().starts_with("bit"),
-        };
+        let is_special = column.has_special_type(dialect);
         let differs = SqlType::fit(syntax, actual, column, &table, &self.def) != Fit::Same;
         self.own_type = ((is_special || differs || without_size) && !actual.is_view && !column.sql_type.is_empty())
             .then(|| column.sql_type.clone());
