@@ -43,7 +43,15 @@ impl Place {
         match db {
             Some(db) => {
                 db.set_keyring(keys);
-                db.retire_key(&Schema::new(), key).map_err(|error| format!("{error}; for credentials, {cure}"))?;
+                match db.retire_key(&Schema::new(), key) {
+                    Err(error)
+                        if error.to_string().contains("StoredCredentials")
+                            && error.kind() == rowsmith::ErrorKind::Crypto =>
+                    {
+                        return Err(format!("credentials still need this key; {cure}").into());
+                    }
+                    retired => retired?,
+                }
             }
             None => eprintln!("warning: no database is given, so no column was searched for this key"),
         }

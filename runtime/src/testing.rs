@@ -46,13 +46,14 @@ impl TestDb {
             .open_beside(&name)
             .inspect_err(|_| removal.iter().for_each(|(first, sql)| _ = first.execute(sql, ())))?;
         let test = Self { db, removal };
+        // Before there is a keyring, so that the columns are not bound to one that the test may replace.
+        test.create_tables(schema)?;
         #[cfg(feature = "crypto")]
         test.set_keyring(crate::crypto::Keyring::generate()?);
         if let Some(cipher) = first.cipher() {
             test.set_cipher(cipher);
         }
-
-        test.create_tables(schema).map(|()| test)
+        Ok(test)
     }
 }
 

@@ -6,7 +6,7 @@ use super::failure;
 use crate::db::{Conn, Names};
 use crate::def::TableName;
 use crate::def::secret::{KeyMark, SHORTEST};
-use crate::dialect::catalog::SqlType;
+use crate::dialect::catalog::{CatalogTable, SqlType};
 use crate::dialect::{Runner, Sql};
 use crate::error::{Detail, ErrorKind, Result};
 use crate::value::Value;
@@ -24,17 +24,13 @@ fn recorded(names: &Names) -> Result<BTreeMap<String, BTreeSet<String>>> {
     Ok(tables)
 }
 
-fn columns_of_bytes(conn: &mut Conn, table: TableName<'_>) -> Result<Vec<String>> {
-    let dialect = conn.syntax.dialect();
-    let Some(actual) = conn.syntax.inspect(conn, table)?.filter(|actual| !actual.is_view) else {
-        return Ok(Vec::new());
-    };
-    let holds_bytes = |sql_type: &str| match SqlType::parse(dialect, sql_type) {
+fn columns_of_bytes(conn: &Conn, actual: CatalogTable) -> Vec<String> {
+    let holds_bytes = |sql_type: &str| match SqlType::parse(conn.syntax.dialect(), sql_type) {
         SqlType::Bytes(length) => length >= SHORTEST as u64,
         SqlType::Other(_) => conn.syntax.keeps_any_form(),
         _ => false,
     };
-    Ok(actual.columns.into_iter().filter(|column| holds_bytes(&column.sql_type)).map(|column| column.name).collect())
+    actual.columns.into_iter().filter(|column| holds_bytes(&column.sql_type)).map(|column| column.name).collect()
 }
 
 fn count(conn: &mut Conn, table: TableName<'_>, col: &str, key: KeyMark) -> Result<u64> {
@@ -48,40 +44,60 @@ fn count(conn: &mut Conn, table: TableName<'_>, col: &str, key: KeyMark) -> Resu
     conn.rows(&sql.text, &sql.params)?.pop().map_or(Ok(0), |row| row.get(0))
 }
 
+/// A place that may hold ciphertexts.
+#[derive(Default)]
+struct Store {
+    recorded_cols: BTreeSet<String>,
+    /// MySQL lists no table to which the account has no right.
+    is_listed: bool,
+    /// It counts even if it is a view.
+    stores_rows: bool,
+}
+
+fn search(conn: &mut Conn, table: TableName<'_>, store: &Store, key: KeyMark) -> Result<()> {
+    let cols = if store.is_listed {
+        let actual = conn.syntax.inspect(conn, table)?.filter(|actual| store.stores_rows || !actual.is_view);
+        actual.map_or(Vec::new(), |actual| columns_of_bytes(conn, actual))
+    } else {
+        store.recorded_cols.iter().cloned().collect()
+    };
+    for col in cols {
+        let rows = count(conn, table, &col, key)?;
+        if rows > 0 {
+            let is_backup = conn.syntax.is_backup(conn, table)?;
+            let cure = if is_backup { "drop that backup, or make it anew" } else { "call `reencrypt` first" };
+            let schema = table.database.map_or(String::new(), |name| format!("`{name}`."));
+            let place = format!("{schema}`{}`.`{col}`", table.table);
+            return Err(failure(format!("{rows} of the values in {place} still need the key {}; {cure}", key.id)));
+        }
+    }
+    Ok(())
+}
+
 pub(super) fn check_unused(conn: &mut Conn, names: &Names, key: KeyMark) -> Result<()> {
     let database = names.rules.database.as_deref();
-    let mut tables = recorded(names)?;
-    let listed = conn.syntax.tables(conn, database)?;
-    for name in &listed {
-        tables.entry(name.clone()).or_default();
+    let mut stores: BTreeMap<(Option<String>, String), Store> = BTreeMap::new();
+    for (name, cols) in recorded(names)? {
+        stores.entry((None, name)).or_default().recorded_cols = cols;
     }
-    for (name, recorded) in &tables {
-        let table = TableName { database, table: name };
-        let is_backup = conn.syntax.is_backup(conn, table)?;
-        // MySQL lists no table to which the account has no right.
-        let cols =
-            if listed.contains(name) { columns_of_bytes(conn, table) } else { Ok(recorded.iter().cloned().collect()) };
-        let searched = cols.and_then(|cols| {
-            for col in cols {
-                let sealing = names.log.cols(name).sealing(&col)?;
-                let keys = sealing.as_ref().map_or(&[][..], |sealing| sealing.keys());
-                let is_of_namesake = !keys.contains(&key) && keys.iter().any(|other| other.id == key.id);
-                let rows = if is_of_namesake { 0 } else { count(conn, table, &col, key)? };
-                if rows > 0 {
-                    let cure = if is_backup { "drop that backup, or make it anew" } else { "call `reencrypt` first" };
-                    return Err(failure(format!(
-                        "{rows} of the values in `{name}`.`{col}` still need the key {}; {cure}",
-                        key.id
-                    )));
-                }
-            }
-            Ok(())
-        });
-        match searched {
-            Err(error) if *error.detail() == Detail::UnknownTable => {}
-            // It is another application's, for all that is known.
-            Err(error) if error.kind() == ErrorKind::PermissionDenied && recorded.is_empty() && !is_backup => {}
-            other => other?,
+    for name in conn.syntax.tables(conn, database)? {
+        stores.entry((None, name)).or_default().is_listed = true;
+    }
+    for name in conn.syntax.other_stores(conn, database)? {
+        let store = stores.entry(name).or_default();
+        store.is_listed = true;
+        store.stores_rows = true;
+    }
+    for ((schema, name), store) in &stores {
+        let table = TableName { database: schema.as_deref().or(database), table: name };
+        let Err(error) = search(conn, table, store, key) else { continue };
+        // Only the log can tell that a table which this account may not read is another application's.
+        let is_of_others = error.kind() == ErrorKind::PermissionDenied
+            && names.log.exists
+            && store.recorded_cols.is_empty()
+            && (schema.is_some() || !conn.syntax.is_backup(conn, table)?);
+        if !is_of_others && *error.detail() != Detail::UnknownTable {
+            return Err(error);
         }
     }
     Ok(())

@@ -11,8 +11,11 @@ use crate::def::secret::{Cipher, PREFIX_SIZE, as_ciphertext};
 use crate::dialect::{Record, Runner, Sql};
 use crate::error::{ErrorKind, Result};
 
-/// The rows that stand for a column of which there is no record. A sync reads them all, and makes one.
+/// The rows that are compared with a column's record.
 const SAMPLE: u8 = 16;
+
+/// The rows that stand for a column of which there is no record. A sync reads them all, and makes one.
+const SAMPLE_WITHOUT_RECORD: u8 = 200;
 
 #[derive(Default)]
 pub(super) struct Checks {
@@ -70,12 +73,13 @@ impl Table {
             if !writes && index.is_none() {
                 continue;
             }
-            let sample = self.sample(conn, field.col, index)?;
-            if let Some(index) = index {
-                check_index(&field, cipher, &sample)?;
+            let size = if recorded.is_some() { SAMPLE } else { SAMPLE_WITHOUT_RECORD };
+            let sample = self.sample(conn, field.col, index, size)?;
+            if let (Some(index), Some(sample)) = (index, &sample) {
+                check_index(&field, cipher, sample)?;
                 self.check_index_is_filled(conn, &field, index)?;
             }
-            if writes && !may_write(&field, cipher, recorded.as_ref(), &wanted, &sample) {
+            if writes && !may_write(&field, cipher, recorded.as_ref(), &wanted, &sample.unwrap_or_default()) {
                 let problem = "its column is encrypted with another keyring or label, or not at all; use the keyring that \
                                wrote it, or one rotated from that. `plan` tells more";
                 return Err(field.error(ErrorKind::Crypto, problem));
@@ -84,12 +88,18 @@ impl Table {
         Ok(())
     }
 
-    /// Some stored values, each with its blind index if there is one.
-    fn sample(&self, conn: &mut Conn, col: &str, index: Option<&str>) -> Result<Vec<Record>> {
+    /// Some stored values, each with its blind index if there is one. An account that may only insert gets none.
+    fn sample(&self, conn: &mut Conn, col: &str, index: Option<&str>, size: u8) -> Result<Option<Vec<Record>>> {
+        if conn.syntax.is_unreadable_table(conn, self.name())? {
+            return Ok(None);
+        }
         let mut sql = Sql::new(conn.syntax);
         sql.push("SELECT ").list([col].into_iter().chain(index), ", ", Sql::name).push(" FROM ").table(self.name());
-        sql.push(" WHERE ").name(col).push(&format!(" IS NOT NULL LIMIT {SAMPLE}"));
-        conn.rows(&sql.text, &[])
+        sql.push(" WHERE ").name(col).push(&format!(" IS NOT NULL LIMIT {size}"));
+        match conn.rows(&sql.text, &[]) {
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(None),
+            rows => rows.map(Some),
+        }
     }
 
     fn check_index_is_filled(&self, conn: &mut Conn, field: &FieldDef<'_>, index: &str) -> Result<()> {
@@ -148,11 +158,7 @@ fn may_write(
     let opened = sealed.iter().filter(|value| cipher.open(label, value).is_ok()).count();
     match recorded.filter(|recorded| recorded.has_keys()) {
         None => sample.is_empty() || opened > 0,
-        // It may have given up a key that old rows still have.
-        Some(recorded) if recorded.knows_keyring_of(wanted) => {
-            let is_recorded = |value: &&[u8]| recorded.keys().iter().any(|key| value.starts_with(&key.prefix()));
-            sealed.is_empty() || opened > 0 || sealed.iter().any(is_recorded)
-        }
+        Some(recorded) if recorded.knows_keyring_of(wanted) => true,
         // Every key may have been replaced since the last sync.
         Some(_) => opened > 0 && opened == sealed.len(),
     }

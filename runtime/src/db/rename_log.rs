@@ -1,4 +1,4 @@
-//! The log of renames, as its readers see it. `sync::log` writes it; the manual has its format.
+//! The log of renames, as its readers see it. `tables::log_writer` writes it; the manual has its format.
 
 use std::collections::HashMap;
 
@@ -158,7 +158,8 @@ impl Log {
 
     /// As `load`, for a check in the middle of other work, which no error of the database should disturb.
     pub fn load_if_there(conn: &mut dyn Runner, syntax: &'static dyn Syntax, database: Option<&str>) -> Result<Self> {
-        if syntax.exists(conn, TableName { database, table: LOG_TABLE })? {
+        let table = TableName { database, table: LOG_TABLE };
+        if syntax.exists(conn, table)? && !syntax.is_unreadable_table(conn, table)? {
             Self::load(conn, syntax, database)
         } else {
             Ok(Self::default())

@@ -137,10 +137,6 @@ impl Sealing {
         !self.keys.is_empty()
     }
 
-    pub fn keys(&self) -> &[KeyMark] {
-        &self.keys
-    }
-
     /// Whether the other's keyring is this one's, before or after rotations.
     pub fn knows_keyring_of(&self, other: &Self) -> bool {
         other.has_keys() && self.keyring == other.keyring || other.keys.iter().any(|key| self.keys.contains(key))

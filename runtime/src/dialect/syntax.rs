@@ -273,6 +273,11 @@ pub(crate) trait Catalog {
         Err(crate::Error::new(crate::ErrorKind::PermissionDenied, problem))
     }
 
+    /// Whether this account may not read a table, on an engine where trying would end the transaction.
+    fn is_unreadable_table(&self, _conn: &mut dyn Runner, _table: TableName<'_>) -> Result<bool> {
+        Ok(false)
+    }
+
     /// Whether there is a table or a view of that name.
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool>;
 
@@ -293,6 +298,11 @@ pub(crate) trait Catalog {
 
     /// The names of all tables and views, in order.
     fn tables(&self, conn: &mut dyn Runner, database: Option<&str>) -> Result<Vec<String>>;
+
+    /// What else stores rows in the database that the URL names, each with its schema unless that is `database`.
+    fn other_stores(&self, _conn: &mut dyn Runner, _database: Option<&str>) -> Result<Vec<(Option<String>, String)>> {
+        Ok(Vec::new())
+    }
 
     /// Whether the database has no table or view that a restore would replace.
     fn is_empty(&self, conn: &mut dyn Runner) -> Result<bool>;

@@ -50,8 +50,9 @@ impl<'a> TableDiff<'a> {
                 Some(column) if column.generated || field.role.is_generated() => {}
                 Some(column) if field.is_encrypted() && self.compare_encryption(conn, field, column)? => {}
                 Some(column) if field.secret.is_none() && self.is_encrypted(field, column) => {
-                    let step = Step::new(Phase::Columns, format!("decrypt the values in {}", self.label(field.col)));
-                    self.steps.push((None, step.refused("they are encrypted, and no sync decrypts; write `encrypted` on the field, or copy them to a new one")));
+                    if self.give_up_encryption(conn, field)? {
+                        self.alter_column(conn, field, column)?;
+                    }
                 }
                 Some(column) => {
                     self.alter_column(conn, field, column)?;
@@ -96,6 +97,7 @@ impl<'a> TableDiff<'a> {
             step = step.depending_on(self.count_all(conn)?, &cure);
         }
         self.propose(Change::AddColumn(field.position), step);
+        self.clear_leftover_index(field);
         if let Some(record) = crate::tables::log_writer::holding_of_new(self.past, field, self.cipher.as_deref()) {
             self.closing_records.push(Entry::new(action::HOLDS, field.col, record));
         }
@@ -323,8 +325,7 @@ impl<'a> TableDiff<'a> {
         let def = self.def;
         let actual = self.actual;
         for column in &actual.columns {
-            let named = |leave: &Leave| matches!(leave, Leave::DropCol(name) if same_col(self.past.current(name), &column.name));
-            let consented = self.leaves.iter().any(named);
+            let consented = self.may_drop(&column.name);
             let label = self.label(&column.name);
             match def.fields.iter().find(|field| same_col(field.col, &column.name)) {
                 Some(field) if consented => {
@@ -347,7 +348,7 @@ impl<'a> TableDiff<'a> {
                 Step { risk: Risk::DestroysData, ..Step::new(Phase::DropColumns, format!("drop the column {label}")) };
             let blocks_inserts =
                 def.inserts && !column.nullable && column.default.is_none() && !column.auto && !column.generated;
-            if consented {
+            if consented || self.is_index_of_dropped(column) {
                 self.drop_what_holds(&column.name, Phase::DropIndexes);
                 let holder = conn.syntax.value_holder(conn, def.name, &column.name)?.or(column.held_by.clone());
                 let refusal = holder.map(|holder| format!("{holder} uses it; drop that first"));

@@ -3,6 +3,7 @@
 use super::consent::Leave;
 use super::plan::{Phase, Step};
 use super::reseal::{Contents, Resealed};
+use super::rows::Fault;
 use super::survey::Survey;
 use super::table_diff::{Entry, TableDiff};
 use crate::db::Conn;
@@ -53,7 +54,10 @@ impl<'a> TableDiff<'a> {
         }
         let is_as_recorded =
             recorded.as_ref().is_some_and(|recorded| recorded.stage == Stage::Done && recorded.has_form_of(&wanted));
-        if is_as_recorded && !is_stranger && self.begun_with(field).is_none() && self.looks_whole(conn, field)? {
+        // Only decryption shows a blind index that a stale build has left behind.
+        let is_thorough = self.is_thorough || self.leaves.contains(&Leave::Encrypt(field.position));
+        let may_glance = is_as_recorded && !is_stranger && self.begun_with(field).is_none();
+        if may_glance && !(is_thorough && self.cipher.is_some()) && self.looks_whole(conn, field)? {
             self.record_at_end(field, recorded.as_ref(), &wanted);
             return Ok(false);
         }
@@ -79,6 +83,38 @@ impl<'a> TableDiff<'a> {
                 Some(record) => !record.is_empty(),
                 None => self.past.former(field.col, action::ENCRYPTING).next().is_some(),
             }
+    }
+
+    /// For a plain field on such a column, which it can take over only while that is empty.
+    pub fn give_up_encryption(&mut self, conn: &mut Conn, field: &'a FieldDef<'a>) -> Result<bool> {
+        let is_empty = !self.hides_rows && self.count_faulty(conn, field.col, &[Fault::Present])? == 0;
+        if is_empty {
+            self.closing_records.push(Entry::new(action::HOLDS, field.col, String::new()));
+        } else {
+            let step = Step::new(Phase::Columns, format!("decrypt the values in {}", self.label(field.col)));
+            let cure = "write `encrypted` on the field, or copy them to a new one";
+            self.steps.push((None, step.refused(format!("they are encrypted, and no sync decrypts; {cure}"))));
+        }
+        Ok(is_empty)
+    }
+
+    /// For an encrypted field whose column is added. A blind index of an earlier column would find the wrong rows.
+    pub fn clear_leftover_index(&mut self, field: &FieldDef<'_>) {
+        if field.is_encrypted() && self.stored_index(field).is_some() {
+            let mut step = Step::new(Phase::Encrypt, format!("clear the old blind index of {}", self.label(field.col)));
+            if self.cipher.is_none() {
+                step = step.refused(NO_KEYRING);
+            }
+            self.steps.push((None, step));
+            self.reseals.push(Resealed { position: field.position, contents: Contents::Ciphertexts });
+        }
+    }
+
+    /// Whether this is the blind index of a column that the sync drops, and tells which of its values were equal.
+    pub fn is_index_of_dropped(&self, column: &CatalogColumn) -> bool {
+        let indexed = column.name.strip_suffix(INDEX_SUFFIX).and_then(|col| self.actual.column(col));
+        let is_of_bytes = indexed.is_some_and(CatalogColumn::holds_bytes) && column.holds_bytes();
+        is_of_bytes && indexed.is_some_and(|indexed| self.may_drop(&indexed.name))
     }
 
     /// The prefix of the key with which an encryption was begun and not finished.
@@ -222,7 +258,7 @@ impl<'a> TableDiff<'a> {
             self.reseal(case, step, Contents::Both);
         } else if is_indexed_otherwise || is_begun || survey.index_wrong > 0 {
             let mut step = Step::new(Phase::Encrypt, format!("make the blind index of {label} anew"));
-            if is_indexed_otherwise || recorded.is_none() {
+            if is_indexed_otherwise || !is_begun {
                 step.refusal =
                     self.without_consent(field, "builds that make it otherwise would miss rows, and hide theirs");
             }
@@ -267,8 +303,16 @@ impl<'a> TableDiff<'a> {
                 }
                 self.steps.push((None, step));
             }
+            // Nothing shows that a newer build wrote them, so the field's type must not be recorded.
+            _ if survey.unfit > 0 && recorded.is_none() => {
+                self.steps.push((None, reading().depending_on(survey.unfit, &unfit(field))));
+            }
             _ if survey.unfit > 0 => self.misfits.push(reading().depending_on(survey.unfit, &unfit(field))),
             _ => {}
+        }
+        if survey.is_empty() && (case.is_stranger || other_label(case).is_some()) {
+            let description = format!("give the empty column {label} to this label and keyring");
+            self.steps.push((None, Step::new(Phase::Columns, description)));
         }
         // Only what was seen is recorded.
         if !is_older_build && !is_unread && !self.hides_rows {
@@ -285,13 +329,11 @@ impl<'a> TableDiff<'a> {
     /// Refuses a field without the blind index that its column has, unless the sync drops that.
     fn ignores_index(&mut self, field: &FieldDef<'_>, recorded: Option<&Sealing>) -> bool {
         let col = format!("{}{INDEX_SUFFIX}", field.col);
-        let is_dropped =
-            |leave: &Leave| matches!(leave, Leave::DropCol(name) if same_col(self.past.current(name), &col));
         let is_ignored = field.secret.is_some_and(|secret| secret.index.is_none())
             && recorded.is_none_or(|recorded| recorded.index != Indexed::No)
             && self.actual.column(&col).is_some()
             && self.def.fields.iter().all(|other| !same_col(other.col, &col))
-            && !self.leaves.iter().any(is_dropped);
+            && !self.may_drop(&col);
         if is_ignored {
             let step = Step::new(Phase::Encrypt, format!("stop keeping the blind index of {}", self.label(field.col)));
             let cure =
@@ -336,7 +378,10 @@ const UNOPENED: &str =
     "they do not open: they need a key that this keyring lacks, or were changed, or are plaintext of the same form";
 
 fn unfit(field: &FieldDef<'_>) -> String {
-    format!("they hold no value of `{}`; change them first, or give it a type or a `size` that holds them", field.name)
+    format!(
+        "`{}` cannot hold their values; change them first, or give it a type or a `size` that holds them",
+        field.name
+    )
 }
 
 fn rows(count: u64) -> String {

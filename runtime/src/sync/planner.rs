@@ -71,6 +71,7 @@ pub(super) fn plan(
     let mut diffs: Vec<TableDiff<'_>> = existing
         .map(|(table, def, actual)| TableDiff {
             cipher: table.cipher(),
+            is_thorough: purpose == Purpose::Check,
             ..diff(names, def, actual, consent.of(table.source))
         })
         .collect();
@@ -135,6 +136,7 @@ fn diff<'a>(
         records: Vec::new(),
         closing_records: Vec::new(),
         hides_rows: false,
+        is_thorough: false,
         cipher: None,
         reseals: Vec::new(),
     }

@@ -22,6 +22,17 @@ pub(crate) enum Contents {
     Both,
 }
 
+impl Contents {
+    /// Whether a stored value is taken for a ciphertext.
+    fn is_sealed(self, keys: &dyn Cipher, label: &str, stored: &Value<'_>) -> bool {
+        match self {
+            Self::Ciphertexts => true,
+            Self::Both => as_ciphertext(stored).is_some(),
+            Self::Plaintext => as_ciphertext(stored).is_some_and(|sealed| keys.open(label, sealed).is_ok()),
+        }
+    }
+}
+
 /// An encrypted field whose rows are gone through.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Resealed {
@@ -99,35 +110,11 @@ impl Reseal {
         let mut changed = false;
         for (resealed, pair) in self.fields.iter().zip(values.chunks(2)) {
             let field = table.field(resealed.position);
-            let keys = field.cipher(cipher)?;
             let [stored, stored_index] = pair else { continue };
-            let Some(secret) = field.secret.filter(|_| !stored.is_null()) else { continue };
-            let ciphertext = as_ciphertext(stored);
-            if secret.is_shared() && ciphertext.is_some_and(|sealed| !keys.recognises(sealed)) {
-                continue;
-            }
-            let is_sealed = match resealed.contents {
-                Contents::Ciphertexts => true,
-                Contents::Both => ciphertext.is_some(),
-                Contents::Plaintext => ciphertext.is_some_and(|sealed| keys.open(secret.label, sealed).is_ok()),
-            };
-            let plain =
-                if is_sealed { field.open(cipher, stored)? } else { field.interpret_plain(stored.borrowed())? };
-            let mut assignments = Vec::new();
-            if !is_sealed || ciphertext.is_some_and(|sealed| !sealed.starts_with(&keys.prefix())) {
-                let sealed = match ciphertext.filter(|_| is_sealed) {
-                    // The very bytes, since a newer build's type may hold more than this field's.
-                    Some(sealed) => Value::Bytes(keys.seal(secret.label, &keys.open(secret.label, sealed)?)?.into()),
-                    None => field.seal(cipher, &plain)?,
-                };
-                assignments.push((field.col, sealed));
-            }
-            if let Some(position) = secret.index {
-                let index = field.blind(cipher, &plain)?;
-                if index != *stored_index {
-                    assignments.push((table.col(position), index));
-                }
-            }
+            let Some(secret) = field.secret else { continue };
+            let is_sealed = resealed.contents.is_sealed(field.cipher(cipher)?, secret.label, stored);
+            let index = secret.index.map(|position| (table.col(position), stored_index));
+            let assignments = corrections(&field, cipher, stored, is_sealed, index)?;
             if assignments.is_empty() {
                 continue;
             }
@@ -140,10 +127,53 @@ impl Reseal {
                 return Err(field.error(ErrorKind::Schema, "a column is encrypted in place only in a table with a key"));
             }
             sql.push(" WHERE ").list(terms, " AND ", |sql, (field, value)| {
-                sql.name(field.col).push(" = ").bind_operand(&field, value.borrowed())
+                if value.is_null() {
+                    sql.name(field.col).push(" IS NULL")
+                } else {
+                    sql.name(field.col).push(" = ").bind_operand(&field, value.borrowed())
+                }
             });
             changed |= conn.execute(&sql.text, &sql.params)?.rows > 0;
         }
         Ok(changed)
     }
+}
+
+/// The columns of one value that must change, each with what it gets. `index` is the blind index's column and its value.
+fn corrections<'t>(
+    field: &FieldDef<'t>,
+    cipher: Option<&dyn Cipher>,
+    stored: &Value<'_>,
+    is_sealed: bool,
+    index: Option<(&'t str, &Value<'_>)>,
+) -> Result<Vec<(&'t str, Value<'static>)>> {
+    let keys = field.cipher(cipher)?;
+    let mut assignments = Vec::new();
+    let Some(secret) = field.secret else { return Ok(assignments) };
+    let ciphertext = as_ciphertext(stored);
+    if secret.is_shared() && ciphertext.is_some_and(|sealed| !keys.recognises(sealed)) {
+        return Ok(assignments);
+    }
+    let mut right_index = Value::Null;
+    if !stored.is_null() {
+        let plain = if is_sealed { field.open(cipher, stored)? } else { field.interpret_plain(stored.borrowed())? };
+        match ciphertext.filter(|_| is_sealed) {
+            Some(sealed) if sealed.starts_with(&keys.prefix()) => {}
+            // The very bytes, since a newer build's type may hold more than this field's.
+            Some(sealed) => {
+                let resealed = keys.seal(secret.label, &keys.open(secret.label, sealed)?)?;
+                assignments.push((field.col, Value::Bytes(resealed.into())));
+            }
+            None => assignments.push((field.col, field.seal(cipher, &plain)?)),
+        }
+        if index.is_some() {
+            right_index = field.blind(cipher, &plain)?;
+        }
+    }
+    if let Some((col, stored_index)) = index
+        && *stored_index != right_index
+    {
+        assignments.push((col, right_index));
+    }
+    Ok(assignments)
 }

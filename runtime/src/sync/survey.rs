@@ -52,7 +52,7 @@ fn fits(field: &FieldDef<'_>, value: &Value<'_>) -> bool {
 
 impl TableDiff<'_> {
     /// The column of a field's blind index, if the field has one and so does the table.
-    fn stored_index(&self, field: &FieldDef<'_>) -> Option<&str> {
+    pub fn stored_index(&self, field: &FieldDef<'_>) -> Option<&str> {
         let index = &self.def.fields[field.secret?.index?];
         self.actual.column(index.col).map(|_| index.col)
     }
@@ -80,7 +80,11 @@ impl TableDiff<'_> {
         } else if field.secret.is_some_and(|secret| secret.index.is_some()) {
             return Ok(false);
         }
-        sql.push(") LIMIT 1");
+        sql.push(")");
+        if let Some(index) = self.stored_index(field) {
+            sql.push(" OR ").name(field.col).push(" IS NULL AND ").name(index).push(" IS NOT NULL");
+        }
+        sql.push(" LIMIT 1");
         Ok(conn.rows(&sql.text, &sql.params)?.is_empty())
     }
 
@@ -105,6 +109,9 @@ impl TableDiff<'_> {
             |sql, col| sql.name(col),
         );
         sql.push(" FROM ").table(self.def.name).push(" WHERE ").name(field.col).push(" IS NOT NULL");
+        if let Some(index) = index {
+            sql.push(" OR ").name(index).push(" IS NOT NULL");
+        }
         let mut survey = Survey::default();
         let mut seen: HashMap<[u8; INDEX_SIZE], u64> = HashMap::new();
         conn.query(&sql.text, &[], &mut |row| {
@@ -141,6 +148,10 @@ impl Survey {
         index: &Value<'_>,
     ) -> Result<Option<Value<'static>>> {
         let Some(secret) = field.secret else { return Ok(None) };
+        if stored.is_null() {
+            self.index_wrong += 1;
+            return Ok(None);
+        }
         self.index_missing += u64::from(secret.index.is_some() && index.is_null());
         let plain = match (as_ciphertext(stored), cipher) {
             (None, _) => {

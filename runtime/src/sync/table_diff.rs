@@ -5,7 +5,7 @@ use super::plan::{Risk, Step};
 use super::reseal::Resealed;
 use crate::db::rename_log::Past;
 use crate::def::{FieldDef, TableDef};
-use crate::dialect::catalog::{CatalogTable, Change};
+use crate::dialect::catalog::{CatalogTable, Change, same_col};
 
 /// All names here are those that the database has before the sync.
 pub(super) struct TableDiff<'a> {
@@ -26,6 +26,8 @@ pub(super) struct TableDiff<'a> {
     pub closing_records: Vec<Entry<'a>>,
     /// Row security may keep rows from the counts.
     pub hides_rows: bool,
+    /// Every encrypted value is opened, and not only looked at.
+    pub is_thorough: bool,
 }
 
 /// What the log is to say of a column.
@@ -48,6 +50,11 @@ impl<'a> TableDiff<'a> {
 
     pub fn changes(&self) -> impl Iterator<Item = &Change> {
         self.steps.iter().filter_map(|(change, _)| change.as_ref())
+    }
+
+    /// Whether the consent names this column.
+    pub fn may_drop(&self, col: &str) -> bool {
+        self.leaves.iter().any(|leave| matches!(leave, Leave::DropCol(name) if same_col(self.past.current(name), col)))
     }
 
     /// A count that may have missed rows proves nothing.

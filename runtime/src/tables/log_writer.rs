@@ -110,6 +110,33 @@ pub(crate) fn holdings_of_new(syntax: &'static dyn Syntax, names: &Names, table:
 /// Records the columns of tables that were just created.
 pub(crate) fn record_new_tables(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Result<()> {
     let records: Vec<String> = tables.iter().flat_map(|table| holdings_of_new(conn.syntax, names, table)).collect();
+    write_creating(conn, names, records)
+}
+
+/// The statements that give the encrypted columns of a copy the records of the original's, or none where that has none.
+pub(crate) fn holdings_of_copy(
+    syntax: &'static dyn Syntax,
+    (own, original): (&Names, &Table),
+    (theirs, copy): (&Names, &Table),
+) -> Result<Vec<String>> {
+    let mut statements = Vec::new();
+    for field in copy.fields().filter(FieldDef::is_encrypted) {
+        let sealing = own.log.cols(original.name().table).sealing(original.col(field.position))?;
+        if sealing != theirs.log.cols(copy.name().table).sealing(field.col)? {
+            let detail = sealing.map_or(String::new(), |sealing| sealing.to_string());
+            statements.push(record(
+                syntax,
+                action::HOLDS,
+                Object { table: copy.name(), col: Some(field.col) },
+                &detail,
+            ));
+        }
+    }
+    Ok(statements)
+}
+
+/// As `write_if_allowed`, and creates the log if it is missing.
+pub(crate) fn write_creating(conn: &mut Conn, names: &Names, records: Vec<String>) -> Result<()> {
     if records.is_empty() {
         return Ok(());
     }

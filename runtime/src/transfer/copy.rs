@@ -7,7 +7,7 @@ use crate::db::{Access, Conn, Db, Handle, Names, Table};
 use crate::def::{FieldDef, Role};
 use crate::dialect::{Runner, Sql, Syntax};
 use crate::error::{ErrorKind, Result};
-use crate::tables::Schema;
+use crate::tables::{Schema, log_writer};
 use crate::value::{Kind, Value};
 
 impl Db {
@@ -75,16 +75,23 @@ impl Db {
 fn copy_all((from, own): (&mut Conn, &Names), (to, theirs): (&mut Conn, &Names), sources: &Schema) -> Result<u64> {
     let syntax = to.syntax;
     let tables = sources.tables(theirs)?;
+    let mut records = Vec::new();
     let rows = to.atomically(|to| {
         let restore = syntax.defer_references(to, &tables.iter().map(|table| table.name()).collect::<Vec<_>>())?;
         let mut rows = 0;
         for table in &tables {
-            rows += copy(from, own.table(table.source)?, to, table).map_err(|error| table.in_context(None, error))?;
+            let original = own.table(table.source)?;
+            let copied = copy(from, original, to, table).map_err(|error| table.in_context(None, error))?;
+            if copied > 0 {
+                records.extend(log_writer::holdings_of_copy(syntax, (own, original), (theirs, table))?);
+            }
+            rows += copied;
         }
         tables.iter().try_for_each(|table| check_references(to, theirs, table))?;
         restore.iter().try_for_each(|sql| to.command(sql).map(drop)).map(|()| rows)
     })?;
-    // MySQL would commit for this.
+    // MySQL would commit for these.
+    log_writer::write_creating(to, theirs, records)?;
     for table in &tables {
         let Some(key) = table.def.field_with(Role::Auto).map(|key| key.position) else { continue };
         let original = own.table(table.source)?;

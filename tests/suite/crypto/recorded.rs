@@ -102,13 +102,13 @@ fn another_type_is_a_step_or_a_refusal(t: &Fixture) -> Outcome {
     assert!(db.sync(&schema![Large])?.to_string().contains("holds number(i64), and no longer number(i8)"));
     Large::insert(db, &Large { id: 2, v: 1000 })?;
     assert!(db.sync(&schema![Small])?.is_empty(), "an older build can start");
-    refused(db.check(&schema![Small]), ErrorKind::Schema, &["1 row", "no value of `v`"]);
+    refused(db.check(&schema![Small]), ErrorKind::Schema, &["1 row", "`v` cannot hold"]);
 
     refused(Real::get_by_v(db, 7.0), ErrorKind::Schema, &["another type"]);
     db.sync_with(&schema![Real], &Consent::new().encrypt(Real::V))?;
     assert_eq!(Real::get_by_v(db, 7.0)?, Some(Real { id: 1, v: 7.0 }));
     Real::insert(db, &Real { id: 3, v: 0.5 })?;
-    refused(db.sync_with(&schema![Large], &Consent::new().encrypt(Large::V)), ErrorKind::Schema, &["no value of `v`"]);
+    refused(db.sync_with(&schema![Large], &Consent::new().encrypt(Large::V)), ErrorKind::Schema, &["`v` cannot hold"]);
     Ok(())
 }
 
@@ -236,6 +236,119 @@ fn a_key_stays_while_any_table_or_backup_needs_it(t: &Fixture) -> Outcome {
     Ok(unaware.retire_key(&schema![], old)?)
 }
 
+fn a_wrong_blind_index_is_found_and_mended(t: &Fixture) -> Outcome {
+    version!(Optional: Option<String>, encrypted = "t.v", blind_index);
+    let db = keyed(t)?;
+    db.sync(&schema![Optional])?;
+    Optional::insert_many(db, &(1..=50).map(|id| Optional { id, v: Some(format!("name {id}")) }).collect::<Vec<_>>())?;
+    let other: Vec<Vec<u8>> = db.fetch("SELECT v FROM t WHERE id = 1", ())?;
+    db.execute(
+        t.pick(
+            "UPDATE t SET v = ? WHERE id = 50",
+            "UPDATE t SET v = ? WHERE id = 50",
+            "UPDATE t SET v = $1 WHERE id = 50",
+        ),
+        (&other[0],),
+    )?;
+    refused(db.check(&schema![Optional]), ErrorKind::Schema, &["anew", "Consent::encrypt"]);
+    db.execute("UPDATE t SET v = NULL WHERE id = 49", ())?;
+    refused(db.sync(&schema![Optional]), ErrorKind::Schema, &["anew"]);
+    db.sync_with(&schema![Optional], &Consent::new().encrypt(Optional::V))?;
+    let count = |value: &str| Optional::find_by_v(db, value).map(|rows| rows.len());
+    assert_eq!([count("name 1")?, count("name 49")?, count("name 50")?], [2, 0, 0]);
+
+    // The blind index of a column that was dropped by hand finds nothing in the next one.
+    db.execute("ALTER TABLE t DROP COLUMN v", ())?;
+    db.sync(&schema![Optional])?;
+    assert_eq!(count("name 1")?, 0);
+    #[derive(Source)]
+    #[source(table = "t")]
+    struct Without {
+        #[source(key)]
+        id: i64,
+    }
+    db.sync_with(&schema![Without], &Consent::new().drop_col::<Without>("v"))?;
+    assert!(db.execute("SELECT t.v_bidx FROM t", ()).is_err());
+    Ok(())
+}
+
+fn a_type_that_does_not_hold_the_values_is_not_recorded(t: &Fixture) -> Outcome {
+    let db = keyed(t)?;
+    Large::insert(t.with(schema![Large]), &Large { id: 1, v: 1000 })?;
+    forget(db)?;
+    refused(db.sync(&schema![Small]), ErrorKind::Schema, &["`v` cannot hold"]);
+    assert!(db.sync(&schema![Large])?.is_empty());
+    Ok(())
+}
+
+fn a_copy_has_the_records_of_its_original(t: &Fixture) -> Outcome {
+    let db = keyed(t)?;
+    fill_unique(db)?;
+    let copy = t.another();
+    program(t, &db.keyring().unwrap()).copy_to(keyed(&copy)?, &schema![Folded])?;
+    refused(Unique::insert(&copy.db, &Unique { id: 99, v: "a".into() }), ErrorKind::Crypto, &["another keyring"]);
+    let own = program(&copy, &db.keyring().unwrap());
+    refused(Folded::get_by_v(&own, "ann"), ErrorKind::Schema, &["nocase"]);
+    assert!(Unique::get_by_v(&own, "Ann")?.is_some());
+    Ok(())
+}
+
+fn an_empty_column_can_become_plain(t: &Fixture) -> Outcome {
+    let db = keyed(t)?;
+    db.sync(&schema![Bytes])?;
+    db.sync(&schema![PlainBytes])?;
+    PlainBytes::insert(db, &PlainBytes { id: 1, v: vec![1] })?;
+    Ok(db.check(&schema![PlainBytes])?)
+}
+
+#[test]
+fn a_test_database_takes_any_keyring() -> Outcome {
+    let db = rowsmith::TestDb::beside(Db::builder("sqlite::memory:"), &schema![Exact])?;
+    db.set_keyring(Keyring::generate()?);
+    Exact::insert(&db, &Exact { id: 1, v: "a".into() })?;
+    assert!(Exact::get_by_v(&db, "a")?.is_some());
+    Ok(())
+}
+
+fn an_account_that_may_only_insert_can_encrypt(t: &Fixture) -> Outcome {
+    let db = keyed(t)?;
+    fill_unique(db)?;
+    let writer = t.as_account("INSERT", "t")?;
+    writer.set_keyring(db.keyring().unwrap());
+    writer.transaction(|tx| Unique::insert(tx, &Unique { id: 99, v: "new".into() }))?;
+    assert!(Unique::get_by_v(db, "new")?.is_some());
+    Ok(())
+}
+
+mod on_servers {
+    use super::*;
+
+    on_servers!(an_account_that_may_only_insert_can_encrypt);
+}
+
+fn a_key_stays_while_any_schema_may_need_it(t: &Fixture) -> Outcome {
+    let db = keyed(t)?;
+    fill_unique(db)?;
+    db.execute_script(
+        "CREATE MATERIALIZED VIEW kept AS SELECT v FROM t; CREATE SCHEMA old; CREATE TABLE old.t AS SELECT v FROM t",
+    )?;
+    let (old, _) = rotation::begin(db)?;
+    db.reencrypt::<Unique>()?;
+    refused(db.retire_key(&schema![], old), ErrorKind::Crypto, &["`kept`.`v`"]);
+    db.execute("REFRESH MATERIALIZED VIEW kept", ())?;
+    refused(db.retire_key(&schema![], old), ErrorKind::Crypto, &["`old`.`t`.`v`"]);
+    let limited = t.as_account("SELECT", "t")?;
+    limited.set_keyring(db.keyring().unwrap());
+    refused(limited.retire_key(&schema![], old), ErrorKind::PermissionDenied, &[]);
+    Ok(())
+}
+
+mod on_postgres {
+    use super::*;
+
+    on_postgres!(a_key_stays_while_any_schema_may_need_it);
+}
+
 fn records_of_version_1_are_written_and_read(t: &Fixture) -> Outcome {
     let db = program(t, &committed_keys()?);
     db.execute_script(&crate::formats::fixture("crypto-1/tables", db.dialect())?)?;
@@ -266,5 +379,9 @@ on_shared_backends!(
     bytes_that_look_encrypted_are_encrypted_or_refused,
     a_unique_index_goes_only_with_consent,
     a_key_stays_while_any_table_or_backup_needs_it,
+    a_wrong_blind_index_is_found_and_mended,
+    a_type_that_does_not_hold_the_values_is_not_recorded,
+    a_copy_has_the_records_of_its_original,
+    an_empty_column_can_become_plain,
     records_of_version_1_are_written_and_read,
 );

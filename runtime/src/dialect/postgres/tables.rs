@@ -143,6 +143,20 @@ impl Catalog for Postgres {
         conn.command(&format!("SELECT setval({}, {last})", counter_of(table, col))).map(drop)
     }
 
+    fn is_unreadable_table(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
+        let sql = "SELECT 1 WHERE NOT has_any_column_privilege(to_regclass($1), 'SELECT')";
+        Ok(!about(conn, sql, table)?.is_empty())
+    }
+
+    // The tables of other schemas, and materialised views.
+    fn other_stores(&self, conn: &mut dyn Runner, database: Option<&str>) -> Result<Vec<(Option<String>, String)>> {
+        let sql = "SELECT NULLIF(nspname::text, own), relname FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace, \
+                   COALESCE($1::text, current_schema()::text) AS own WHERE nspname !~ '^(pg_|information_schema$)' \
+                   AND (relkind = 'm' AND relispopulated OR relkind = 'r' AND nspname IS DISTINCT FROM own) ORDER BY 1, 2";
+        let rows = conn.rows(sql, &[database.map_or(Value::Null, |name| Value::Text(name.into()))])?;
+        rows.iter().map(|row| Ok((row.get(0)?, row.get(1)?))).collect()
+    }
+
     fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>> {
         let sql = "SELECT CASE WHEN t.relnamespace <> target.relnamespace THEN n.nspname END, t.relname, a.attname, b.attname \
                    FROM pg_constraint k JOIN pg_class t ON t.oid = k.conrelid JOIN pg_class target ON target.oid = k.confrelid \
