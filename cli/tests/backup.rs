@@ -116,7 +116,7 @@ mod sakila {
     on_mysql_and_mariadb_with_samples!(sakila_survives_with_its_views_triggers_and_routines);
 }
 
-mod large_objects {
+mod on_postgres {
     use super::*;
 
     fn a_restore_with_large_objects_is_all_or_nothing(t: &Fixture) -> Outcome {
@@ -140,7 +140,41 @@ mod large_objects {
         Ok(())
     }
 
-    on_postgres!(a_restore_with_large_objects_is_all_or_nothing);
+    fn what_is_replaced_keeps_its_owner_and_its_grants(t: &Fixture) -> Outcome {
+        let db = t.with(schema![Item]);
+        let role = t.database.as_deref().unwrap();
+        db.execute_script(&format!(
+            "CREATE ROLE {role}; CREATE TABLE own (id SERIAL); ALTER TABLE own OWNER TO {role}; GRANT SELECT (text) ON item TO {role};
+             CREATE FUNCTION secret() RETURNS int SECURITY DEFINER RETURN 1; REVOKE ALL ON FUNCTION secret FROM PUBLIC"
+        ))?;
+        let file = back_up(t);
+        db.execute_script(&format!("CREATE TABLE later (id INT); GRANT ALL ON later TO {role}"))?;
+        succeeds(t, &["restore", &file, "--replace"], "");
+        let sql = "SELECT has_sequence_privilege($1::text, 'own_id_seq', 'USAGE'), has_function_privilege($1::text, 'secret()', 'EXECUTE'),
+                   has_column_privilege($1::text, 'item', 'text', 'SELECT'), has_column_privilege($1::text, 'item', 'id', 'SELECT')";
+        assert_eq!(db.fetch::<(bool, bool, bool, bool)>(sql, (role,))?, [(true, false, true, false)]);
+        Ok(())
+    }
+
+    fn an_owner_restores_beside_anothers_extension(t: &Fixture) -> Outcome {
+        let name = t.database.as_deref().unwrap();
+        t.db.execute_script(&format!(
+            "CREATE EXTENSION citext; CREATE USER {name} PASSWORD 'x'; ALTER DATABASE {name} OWNER TO {name}"
+        ))?;
+        let owner = Db::builder(&t.url).user(name).password("x").open()?;
+        owner.execute_script("CREATE TABLE word (text CITEXT); INSERT INTO word VALUES ('a')")?;
+        let backup = owner.backup(t.folder.path())?;
+        owner.execute("DELETE FROM word", ())?;
+        owner.restore_over(backup.path())?;
+        assert_eq!(owner.fetch::<i64>("SELECT COUNT(*) FROM word WHERE text = 'A'", ())?, [1]);
+        Ok(())
+    }
+
+    on_postgres!(
+        a_restore_with_large_objects_is_all_or_nothing,
+        what_is_replaced_keeps_its_owner_and_its_grants,
+        an_owner_restores_beside_anothers_extension,
+    );
 }
 
 #[test]

@@ -149,7 +149,7 @@ fn what_the_account_could_not_put_back_is_not_dropped(t: &Fixture) -> Outcome {
 
     t.db.execute_script("CREATE TRIGGER loud BEFORE INSERT ON item FOR EACH ROW SET NEW.text = upper(NEW.text)")?;
     let with_trigger = own.backup(t.folder.path().join("trigger"))?;
-    refused(own.restore_over(plain.path()), ErrorKind::PermissionDenied, &["could not be undone", "a trigger"]);
+    refused(own.restore_over(plain.path()), ErrorKind::PermissionDenied, &["could not be put back", "a trigger"]);
     t.db.execute_script("DROP TRIGGER loud; CREATE VIEW ids AS SELECT id FROM item")?;
     let with_view = own.backup(t.folder.path().join("view"))?;
     for (backup, what) in [(with_trigger, "a trigger"), (with_view, "a view")] {
@@ -157,6 +157,23 @@ fn what_the_account_could_not_put_back_is_not_dropped(t: &Fixture) -> Outcome {
         assert_eq!(own.fetch::<String>("SHOW TABLES", ())?, ["ids", "item", "texts"]);
         assert_eq!(Item::count(&own)?, 2);
     }
+    Ok(())
+}
+
+fn a_copy_gets_a_trigger_that_names_its_database_and_keeps_its_collation(t: &Fixture) -> Outcome {
+    let name = t.database.as_deref().unwrap();
+    t.db.execute_script(&format!(
+        "CREATE TABLE shelf (width INT);
+         CREATE TRIGGER {name}.widen BEFORE INSERT ON {name}.shelf FOR EACH ROW SET NEW.width = 7;
+         ALTER DATABASE COLLATE utf8mb4_bin"
+    ))?;
+    let copy = t.another();
+    copy.db.execute("ALTER DATABASE COLLATE ascii_bin", ())?;
+    succeeds(&copy, &["restore", &saved(t, "whole")], "");
+    copy.db.execute("INSERT INTO shelf VALUES (1)", ())?;
+    let sql =
+        "SELECT width, DEFAULT_COLLATION_NAME FROM shelf, information_schema.SCHEMATA WHERE SCHEMA_NAME = DATABASE()";
+    assert_eq!(copy.db.fetch::<(i32, String)>(sql, ())?, [(7, "ascii_bin".into())]);
     Ok(())
 }
 
@@ -172,6 +189,7 @@ on_mysql_and_mariadb!(
     a_restore_that_fails_at_any_stage_changes_nothing,
     another_databases_reference_leads_to_the_restored_table,
     what_the_account_could_not_put_back_is_not_dropped,
+    a_copy_gets_a_trigger_that_names_its_database_and_keeps_its_collation,
     a_backup_says_that_the_account_sees_no_triggers,
 );
 

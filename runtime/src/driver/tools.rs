@@ -250,7 +250,9 @@ impl Program {
         // Before its error, MariaDB's client repeats the statement, with its rows.
         let said = String::from_utf8_lossy(&output.stderr);
         let is_error = |line: &&str| line.to_lowercase().split(' ').take(3).any(|word| word.starts_with("error"));
-        let reason = said.lines().find(is_error).or(said.lines().last()).unwrap_or("it gave no reason");
+        // MySQL's program complains of a table of the server's own that few accounts may read, and goes on.
+        let is_fatal = |line: &&str| is_error(line) && !line.contains("column_masking_policy");
+        let reason = said.lines().find(is_fatal).or(said.lines().last()).unwrap_or("it gave no reason");
         Err(Error::new(ErrorKind::Database, format!("`{}` failed ({}): {reason}", self.name, output.status)))
     }
 }

@@ -2,13 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use super::staging::NEW;
 use crate::dialect::catalog::definition::unquote;
 use crate::dialect::lex::{Class, tokens};
 use crate::dialect::mysql::tables::start;
 use crate::dialect::{Dialect, Runner};
 use crate::error::Result;
-
-const CLEAN_UP: [&str; 2] = ["DROP TABLE IF EXISTS rowsmith_trial", "DROP VIEW IF EXISTS rowsmith_trial_view"];
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Definer {
@@ -45,16 +44,17 @@ fn try_as(conn: &mut dyn Runner, definer: &Definer) -> Result<()> {
         sql.push("@").name(host);
     }
     if definer.of_trigger {
-        conn.command("CREATE TABLE rowsmith_trial (id INT PRIMARY KEY)")?;
-        sql.push(" TRIGGER rowsmith_trial BEFORE INSERT ON rowsmith_trial FOR EACH ROW SET NEW.id = 1");
+        conn.command(&format!("CREATE TABLE {NEW}trial (id INT PRIMARY KEY)"))?;
+        sql.push(&format!(" TRIGGER {NEW}trial BEFORE INSERT ON {NEW}trial FOR EACH ROW SET NEW.id = 1"));
     } else {
-        sql.push(" VIEW rowsmith_trial_view AS SELECT 1");
+        sql.push(&format!(" VIEW {NEW}trial_view AS SELECT 1"));
     }
     conn.command(&sql.text).map(drop)
 }
 
 fn clean_up(conn: &mut dyn Runner) -> Result<()> {
-    CLEAN_UP.iter().try_for_each(|sql| conn.command(sql).map(drop))
+    conn.command(&format!("DROP TABLE IF EXISTS {NEW}trial"))?;
+    conn.command(&format!("DROP VIEW IF EXISTS {NEW}trial_view")).map(drop)
 }
 
 pub(super) fn check(conn: &mut dyn Runner, script: &[u8]) -> Result<()> {

@@ -95,7 +95,9 @@ pub(in crate::dialect::mysql) fn restore(
         sorted.map_err(|error| Error::new(ErrorKind::Io, format!("the present triggers cannot be saved: {error}")))?;
     }
     let old_programs = old_programs.objects;
-    definers::check(conn, &old_programs).map_err(|error| explained("a failed restore could not be undone", error))?;
+    definers::check(conn, &old_programs).map_err(|error| {
+        explained("the present triggers and routines could not be put back if the restore failed", error)
+    })?;
     let staging = Staging::new(dialect, &run);
     Restore { dialect, conn, client, staging, old, old_programs, old_program_drops }.run(dump)
 }
@@ -180,7 +182,21 @@ impl Restore<'_> {
         for sql in self.old_program_drops.iter().filter(|sql| sql.starts_with("DROP TRIGGER")) {
             self.conn.command(sql)?;
         }
-        self.client.load(&mut |script| script.write_all(&self.staging.objects))
+        self.load_programs(&self.staging.objects.clone())
+    }
+
+    /// A dump creates each program under the collation that its database had then, and leaves that of its own database.
+    fn load_programs(&mut self, programs: &[u8]) -> Result<()> {
+        let collation = |conn: &mut dyn Runner| -> Result<Vec<String>> {
+            let sql = "SELECT DEFAULT_COLLATION_NAME FROM information_schema.SCHEMATA WHERE SCHEMA_NAME = DATABASE()";
+            firsts(&conn.rows(sql, &[])?)
+        };
+        let before = collation(self.conn)?;
+        let loaded = self.client.load(&mut |script| script.write_all(programs));
+        if collation(self.conn)? != before {
+            self.conn.command(&start("ALTER DATABASE COLLATE ").name(&before.concat()).finish())?;
+        }
+        loaded
     }
 
     fn take_back(&mut self) -> Result<()> {
@@ -195,7 +211,7 @@ impl Restore<'_> {
                 self.conn.command(&sql)?;
             }
         }
-        self.client.load(&mut |script| script.write_all(&self.old_programs))
+        self.load_programs(&self.old_programs.clone())
     }
 
     fn drop_old(&mut self) -> Result<()> {

@@ -139,6 +139,24 @@ fn loadable(text: &[u8]) -> Vec<u8> {
     result
 }
 
+/// MariaDB dumps a trigger as it was written. One that names its database would be created there, and not in a copy.
+fn without_origin(text: &[u8], origin: Option<&str>) -> Vec<u8> {
+    let original = widen(text);
+    let mut qualifiers = Vec::new();
+    let mut is_in_head = false;
+    for pair in words(&original).windows(2) {
+        is_in_head = pair[0].is("TRIGGER") || is_in_head && !pair[0].is("EACH") && pair[0].text != ";";
+        if is_in_head && pair[1].text == "." && origin == Some(&name_of(pair[0].text)) {
+            qualifiers.push(pair[0].start..pair[1].span().end);
+        }
+    }
+    let mut text = original.clone();
+    for span in qualifiers.into_iter().rev() {
+        text.replace_range(span, "");
+    }
+    narrow(&text)
+}
+
 impl Staging {
     pub fn new(dialect: Dialect, run: &str) -> Self {
         Self {
@@ -179,7 +197,7 @@ impl Staging {
 
     fn put_off(&mut self, text: &[u8], script: &mut dyn Write) -> io::Result<()> {
         self.first_open = self.tables.len();
-        self.objects.extend(loadable(text));
+        self.objects.extend(loadable(&without_origin(text, self.origin.as_deref())));
         self.objects.push(b'\n');
         skip(text, script)
     }
