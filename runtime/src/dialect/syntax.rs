@@ -384,7 +384,6 @@ pub(crate) struct Referrer {
     pub database: Option<String>,
     pub table: String,
     pub col: String,
-    pub target_col: String,
 }
 
 impl Referrer {

@@ -9,6 +9,7 @@ use crate::db::rename_log::action;
 use crate::def::{FieldDef, Role};
 use crate::dialect::catalog::{Aspects, CatalogColumn, Change, Fit, SqlType, is_default, same_col};
 use crate::error::{ErrorKind, Result};
+use crate::value::Kind;
 
 /// What is to change in one column.
 #[derive(Default)]
@@ -137,7 +138,7 @@ impl<'a> TableDiff<'a> {
             return Ok(());
         }
         if !found.faults.is_empty() {
-            rows = Some(rows.unwrap_or(0) + self.count_faulty(conn, field.col, &found.faults)?);
+            rows = Some(rows.unwrap_or(0) + self.count_faulty_ever(conn, field.col, &found.faults)?);
         }
         let phase = if found.aspects.auto && field.role == Role::Auto { Phase::Auto } else { Phase::Columns };
         let mut step = Step::new(phase, format!("change {}: {}", self.label(field.col), found.words.join(", ")));
@@ -263,6 +264,9 @@ impl<'a> TableDiff<'a> {
         found.aspects.sql_type = true;
         found.needed = fit != Fit::Wider;
         found.words.push(format!("from {} to {wanted}", column.sql_type));
+        if field.kind == Kind::Uuid && matches!(SqlType::parse(dialect, &column.sql_type), SqlType::Text(_)) {
+            found.words.push(format!("unless the field states `sql_type = {:?}`", column.sql_type));
+        }
         if let Some(domain) = &column.domain {
             found.words.push(format!("take over the rules of the domain {}", domain.name));
         }

@@ -269,6 +269,11 @@ impl<'a> TableDiff<'a> {
             return Ok(());
         }
         if !key.is_lifted && !conn.syntax.can_retype_references() {
+            // Rows may have been loaded while the checks were off, and would keep it from coming back.
+            let orphans = if key.definition.contains(" NOT VALID") { 0 } else { self.count_orphans(conn, field)? };
+            if orphans > 0 {
+                step = step.depending_on(orphans, MEND_ORPHANS);
+            }
             self.drop_foreign_key(
                 at,
                 if is_retyped { " while their types change" } else { ", to put it back changed" },

@@ -7,6 +7,7 @@ mod constraints;
 mod encryption;
 mod plan;
 mod planner;
+mod referred;
 mod renamed_from;
 mod renames;
 pub(crate) mod reseal;

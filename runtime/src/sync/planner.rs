@@ -83,6 +83,7 @@ pub(super) fn plan(
     };
     create::check_targets(conn, &present, &tables)?;
     compare(conn, &mut diffs, &mut taken)?;
+    super::referred::refuse_what_is_held(conn, &mut diffs, &consent.tables)?;
     if purpose == Purpose::Check {
         for diff in diffs.iter_mut().filter(|diff| !diff.actual.is_view) {
             diff.find_unreadable(conn)?;
@@ -262,18 +263,14 @@ fn compare(conn: &mut Conn, diffs: &mut [TableDiff<'_>], taken: &mut Vec<String>
         diff.compare_forms(conn)?;
         diff.compare_key(conn)?;
         diff.compare_indexes(conn, taken)?;
-        let def = diff.def;
-        retyped.extend(diff.changes().filter(|_| !conn.syntax.can_retype_references()).filter_map(
-            |change| match change {
-                Change::AlterColumn(position, aspects) if aspects.sql_type || aspects.nocase || aspects.auto => {
-                    Some((def.name, def.fields[*position].col))
-                }
-                _ => None,
-            },
-        ));
+        for position in diff.changes().filter_map(|change| diff.lifts_references(conn, change)) {
+            retyped.push((diff.def.name, diff.def.fields[position].col));
+        }
     }
-    diffs.iter_mut().filter(|diff| !is_fixed(diff)).try_for_each(|diff| diff.compare_references(conn, &retyped))?;
-    retyped.iter().try_for_each(|column| refuse_if_held(conn, diffs, *column))
+    for diff in diffs.iter_mut().filter(|diff| !is_fixed(diff)) {
+        diff.compare_references(conn, &retyped)?;
+    }
+    Ok(())
 }
 
 /// Whether a foreign key on this column may be there still, once the sync has dropped those that it drops.
@@ -284,34 +281,16 @@ fn is_held_by(diffs: &[TableDiff<'_>], table: TableName<'_>, col: &str) -> bool 
     })
 }
 
-/// Refuses to change a column's type under a foreign key that this sync does not put back.
-fn refuse_if_held(conn: &mut Conn, diffs: &mut [TableDiff<'_>], (table, col): Retyped<'_>) -> Result<()> {
-    let Some(own) = diffs.iter().position(|diff| diff.def.name == table) else { return Ok(()) };
-    let referrers = conn.syntax.referrers(conn, table)?;
-    let ends = referrers
-        .iter()
-        .filter(|referrer| same_col(&referrer.target_col, col))
-        .map(|referrer| (referrer.name(table), referrer.col.as_str()));
-    let holder =
-        ends.chain([(table, col)]).find(|(table, col)| is_held_by(diffs, *table, col)).map(|(table, _)| table.table);
-    let def = diffs[own].def;
-    for (change, step) in &mut diffs[own].steps {
-        if let (Some(Change::AlterColumn(position, _)), Some(holder)) = (change, &holder)
-            && def.fields[*position].col == col
-        {
-            step.refusal = Some(format!(
-                "a foreign key of `{holder}` holds its type; declare that reference in a source of the schema, or drop it"
-            ));
-        }
-    }
-    Ok(())
-}
-
-/// Gives a subject's steps their SQL, and moves all that was found into the plan.
+/// Gives a table's steps their SQL, and moves all that was found into the plan.
 fn collect(conn: &mut Conn, mut diff: TableDiff<'_>, plan: &mut Plan) -> Result<()> {
     let syntax = conn.syntax;
     diff.steps.sort_by_key(|(_, step)| step.phase);
     diff.refuse_blind_counts();
+    for (change, step) in &mut diff.steps {
+        if let (Some(change), None) = (change, &step.refusal) {
+            step.refusal = syntax.objection(conn, diff.def, diff.actual, change)?;
+        }
+    }
     let changes: Vec<Change> = diff.changes().cloned().collect();
     if diff.steps.iter().all(|(_, step)| step.refusal.is_none())
         && let Some((at, error)) = syntax.rehearse(conn, diff.def, diff.actual, &changes)?

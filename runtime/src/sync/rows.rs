@@ -83,6 +83,14 @@ impl TableDiff<'_> {
         count(conn, &self.select(conn, "COUNT(*)").push(" WHERE ").push(&condition).finish())
     }
 
+    /// As `count_faulty`, for a change of the column, which its history must survive too.
+    pub fn count_faulty_ever(&self, conn: &mut Conn, col: &str, faults: &[Fault]) -> Result<u64> {
+        let mut sql = Sql::new(conn.syntax);
+        sql.push("SELECT COUNT(*) FROM ").table(self.def.name);
+        sql.push(if self.actual.keeps_history { " FOR SYSTEM_TIME ALL" } else { "" });
+        count(conn, &sql.push(" WHERE ").push(&having(conn.syntax, col, faults)).finish())
+    }
+
     pub fn count_too_long_to_index(&self, conn: &mut Conn, fields: &[&FieldDef<'_>]) -> Result<u64> {
         let stored = fields
             .iter()

@@ -8,7 +8,7 @@ use crate::db::Conn;
 use crate::db::rename_log::action;
 use crate::def::FieldDef;
 use crate::dialect::Sql;
-use crate::dialect::catalog::{CatalogColumn, Change};
+use crate::dialect::catalog::{CatalogColumn, Change, beyond_field};
 use crate::error::Result;
 
 impl<'a> TableDiff<'a> {
@@ -28,8 +28,11 @@ impl<'a> TableDiff<'a> {
         let mut steps = Vec::new();
         for (field, column) in self.settled_fields() {
             let label = self.label(field.col);
-            if let Some(condition) = conn.syntax.is_unreadable(field, column) {
-                conditions.push(condition);
+            let of_engine = conn.syntax.is_unreadable(field, column);
+            let of_type = beyond_field(conn.syntax, field, column).filter(|_| !conn.syntax.keeps_any_form());
+            let terms: Vec<String> = of_engine.into_iter().chain(of_type).collect();
+            if !terms.is_empty() {
+                conditions.push(terms.join(" OR "));
                 let cure =
                     format!("they are not {} that `{}` can hold, so change them", field.kind.describe(), field.name);
                 steps.push((format!("read {label}"), cure));
@@ -110,6 +113,8 @@ impl<'a> TableDiff<'a> {
             step = step.refused(format!("they would be compared wrongly; {cure}"));
         } else if let Some(clashes) = self.count_clashes(conn, field)? {
             step = step.depending_on(clashes, MAKE_UNIQUE);
+        } else {
+            step = step.depending_on(0, "");
         }
         self.steps.push((None, step));
         Ok(())

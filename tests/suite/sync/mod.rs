@@ -14,6 +14,7 @@ mod elsewhere;
 mod forms;
 mod held;
 mod keeping;
+mod referred;
 mod renames;
 mod risks;
 

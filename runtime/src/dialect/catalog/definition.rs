@@ -50,6 +50,19 @@ pub(crate) fn words(dialect: Dialect, entry: &str) -> Vec<String> {
     words
 }
 
+/// The expression of each check in a table's definition, wherever it stands.
+pub(crate) fn checks(dialect: Dialect, create: &str) -> Vec<String> {
+    let mut checks = Vec::new();
+    for entry in entries(dialect, create).map_or(Vec::new(), |(entries, _)| entries) {
+        for pair in words(dialect, entry).windows(2) {
+            if pair[0].trim().eq_ignore_ascii_case("CHECK") {
+                checks.push(pair[1].trim().to_owned());
+            }
+        }
+    }
+    checks
+}
+
 pub(crate) fn unquote(word: &str) -> String {
     let word = word.trim();
     match word.as_bytes() {

@@ -7,10 +7,12 @@ mod meaning;
 #[cfg(feature = "csv")]
 mod quirks;
 mod sql_type;
+mod unreadable;
 
 pub(crate) use literal::is_default;
 pub(crate) use literal::{CatalogLiteral, literal};
 pub(crate) use sql_type::{Fit, SqlType};
+pub(crate) use unreadable::beyond_field;
 
 use super::lex::{Class, tokens};
 use super::{Dialect, Runner, Sql};
@@ -25,10 +27,16 @@ pub(crate) struct CatalogTable {
     pub is_ours: bool,
     /// Its storage engine accepts a foreign key, and forgets it.
     pub ignores_references: bool,
+    /// It keeps its former rows too, and those must suit a change as well.
+    pub keeps_history: bool,
     pub columns: Vec<CatalogColumn>,
     pub key: Vec<String>,
     /// The name of the key's constraint, where a statement needs that.
     pub key_name: String,
+    /// The statements that give a new key of that name what the present one has.
+    pub key_settings: Vec<String>,
+    /// The expressions of its checks.
+    pub checks: Vec<String>,
     pub indexes: Vec<CatalogIndex>,
     pub foreign_keys: Vec<CatalogForeignKey>,
     /// The statement that would create it, where a dialect needs that.
@@ -193,6 +201,24 @@ impl CatalogTable {
         !self.is_ours && field.has_forms() && !is_matched && (is_time || !may_have_index)
     }
 
+    /// Why a change to `nocase` would change what a check lets in.
+    pub(super) fn check_against_nocase(
+        &self,
+        dialect: Dialect,
+        table: &TableDef<'_>,
+        change: &Change,
+    ) -> Option<String> {
+        let Change::AlterColumn(position, Aspects { nocase: true, .. }) = change else { return None };
+        let field = Some(&table.fields[*position]).filter(|field| field.nocase)?;
+        let minds_case = |(class, token): (Class, &str)| match class {
+            Class::Text => token.chars().any(char::is_alphabetic),
+            _ => ["lower", "upper", "lcase", "ucase"].iter().any(|name| token.eq_ignore_ascii_case(name)),
+        };
+        let mut checks = self.checks.iter().filter(|check| mentions(dialect, check, field.col));
+        let check = checks.find(|check| tokens(dialect, check).any(minds_case))?;
+        Some(format!("the check {} would then ignore case too; drop it first", check.trim()))
+    }
+
     /// The key that MySQL gave to a table that was created without one.
     pub fn generated_key(&self) -> Option<&str> {
         let [name] = self.key.as_slice() else { return None };
@@ -308,7 +334,7 @@ pub(crate) trait Alter {
     fn rewrite(
         &self,
         _table: TableName<'_>,
-        _live: &CatalogTable,
+        _actual: &CatalogTable,
         _field: &FieldDef<'_>,
         _condition: &str,
     ) -> Vec<String> {
@@ -320,13 +346,21 @@ pub(crate) trait Alter {
         None
     }
 
-    /// Tries changes on an empty copy of the table, where a failed one cannot be rolled back with the others. Returns
-    /// the place of the first that the engine refuses, and its error.
+    /// Why a change would fail on this table, or would silently take something along.
+    fn objection(
+        &self,
+        conn: &mut dyn Runner,
+        table: &TableDef<'_>,
+        actual: &CatalogTable,
+        change: &Change,
+    ) -> Result<Option<String>>;
+
+    /// Tries changes on an empty copy of the table. Returns the place of the first that the engine refuses, and its error.
     fn rehearse(
         &self,
         _conn: &mut dyn Runner,
         _table: &TableDef<'_>,
-        _live: &CatalogTable,
+        _actual: &CatalogTable,
         _changes: &[Change],
     ) -> Result<Option<(usize, Error)>> {
         Ok(None)
@@ -335,6 +369,11 @@ pub(crate) trait Alter {
     /// Whether a column's type can change while a foreign key has it at either end.
     fn can_retype_references(&self) -> bool {
         true
+    }
+
+    /// Whether these aspects of a column can change only while no foreign key has it at either end.
+    fn lifts_references(&self, _actual: &CatalogTable, aspects: Aspects) -> bool {
+        !self.can_retype_references() && (aspects.sql_type || aspects.nocase || aspects.auto)
     }
 
     /// Writes the condition that a value of `col` is too long for `bound`, or has too many digits.

@@ -3,12 +3,12 @@
 use std::time::{Duration, Instant};
 
 use super::tables::{schema_lock, start};
-use super::{MySql, gate, holders, inspect};
+use super::{MySql, gate, holders, inspect, rehearsal};
 use crate::def::text::render;
 use crate::def::{FieldDef, Role, TableDef, TableName};
 use crate::dialect::catalog::definition::{ColumnText, words};
 use crate::dialect::catalog::{
-    Alter, CatalogColumn, CatalogForeignKey, CatalogTable, Change, SqlType, alter_unless_found, same_col,
+    Alter, Aspects, CatalogColumn, CatalogForeignKey, CatalogTable, Change, SqlType, alter_unless_found, same_col,
 };
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
 use crate::error::{Error, ErrorKind, Result};
@@ -255,32 +255,24 @@ impl Alter for MySql {
         actual: &CatalogTable,
         changes: &[Change],
     ) -> Result<Option<(usize, Error)>> {
-        // A copy has no foreign keys, and its checks have other names.
-        let is_of_keys = |change: &Change| {
-            matches!(change, Change::DropForeignKey(_) | Change::AddForeignKey(_) | Change::RestoreForeignKey { .. })
-        };
-        if changes.iter().all(is_of_keys) || changes.iter().any(|change| matches!(change, Change::DropCheck(_))) {
-            return Ok(None);
-        }
-        let copy = TableDef { name: TableName { table: "rowsmith_rehearsal", ..table.name }, ..*table };
-        conn.mark_changed();
-        // Not every account can make one, and not of every table.
-        if conn
-            .command(&start("CREATE TEMPORARY TABLE ").table(copy.name).push(" LIKE ").table(table.name).finish())
-            .is_err()
-        {
-            return Ok(None);
-        }
-        let mut refused = None;
-        for (at, statements) in
-            self.alter(&copy, actual, changes)?.iter().enumerate().filter(|(at, _)| !is_of_keys(&changes[*at]))
-        {
-            if let Err(error) = statements.iter().try_for_each(|sql| conn.command(sql).map(drop)) {
-                refused = Some((at, error));
-                break;
-            }
-        }
-        conn.command(&start("DROP TEMPORARY TABLE ").table(copy.name).finish()).map(|_| refused)
+        rehearsal::rehearse(self, conn, table, actual, changes)
+    }
+
+    fn objection(
+        &self,
+        _conn: &mut dyn Runner,
+        table: &TableDef<'_>,
+        actual: &CatalogTable,
+        change: &Change,
+    ) -> Result<Option<String>> {
+        Ok(rehearsal::against_action(self.0, table, actual, change)
+            .or(actual.check_against_nocase(self.0, table, change)))
+    }
+
+    // A table with a full-text index is copied for each change, and a copy keeps every column under a foreign key as it is.
+    fn lifts_references(&self, actual: &CatalogTable, aspects: Aspects) -> bool {
+        let is_copied = actual.indexes.iter().any(|index| !index.ordinary);
+        aspects.sql_type || aspects.nocase || aspects.auto || aspects.nullability && is_copied
     }
 
     fn can_retype_references(&self) -> bool {
@@ -292,7 +284,9 @@ impl Alter for MySql {
         match (field.kind, SqlType::parse(self.0, &column.sql_type)) {
             (Kind::Bool, _) => Some(format!("{col} NOT IN (0, 1)")),
             // As text, since a strict session takes no zero date for a date.
-            (_, SqlType::Date | SqlType::DateTime) => Some(format!("CONCAT({col}) REGEXP '^0000|-00'")),
+            (_, SqlType::Date | SqlType::DateTime) => Some(format!(
+                "CONCAT({col}) REGEXP '^0000|-00' OR SUBSTR({col}, 9, 2) > DAY(LAST_DAY(CONCAT(LEFT({col}, 8), '01')))"
+            )),
             (_, SqlType::Time) => Some(format!("TIME_TO_SEC({col}) NOT BETWEEN 0 AND 86399.999999")),
             _ => None,
         }
@@ -360,8 +354,10 @@ impl Alter for MySql {
     }
 
     fn before_altering(&self, conn: &mut dyn Runner) -> Result<()> {
+        conn.mark_changed();
+        // The zero dates that a table has already would stop any change that copies it.
+        conn.command("SET sql_mode = CONCAT(REPLACE(REPLACE(@@sql_mode, 'NO_ZERO_DATE', ''), 'NO_ZERO_IN_DATE', ''), ',ALLOW_INVALID_DATES')")?;
         if self.0 == Dialect::MariaDb {
-            conn.mark_changed();
             conn.command(&format!("SET {KEEP_HISTORY}"))?;
         }
         Ok(())
@@ -369,7 +365,7 @@ impl Alter for MySql {
 
     fn script_frame(&self, database: Option<&str>) -> [Vec<String>; 2] {
         let lock = schema_lock(database);
-        let session = "SET NAMES utf8mb4, time_zone = '+00:00', sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO'";
+        let session = "SET NAMES utf8mb4, time_zone = '+00:00', sql_mode = 'STRICT_ALL_TABLES,ALLOW_INVALID_DATES,NO_AUTO_VALUE_ON_ZERO'";
         let history = if self.0 == Dialect::MariaDb { format!(", {KEEP_HISTORY}") } else { String::new() };
         [
             vec![format!("{session}{history}"), format!("DO GET_LOCK({lock}, @@lock_wait_timeout)")],

@@ -3,7 +3,7 @@
 use super::emoji;
 use super::tables::{about, start};
 use crate::def::TableName;
-use crate::dialect::catalog::definition::{ColumnText, entries, unquote, words};
+use crate::dialect::catalog::definition::{ColumnText, checks, entries, unquote, words};
 use crate::dialect::catalog::{
     CatalogColumn, CatalogForeignKey, CatalogIndex, CatalogLiteral, CatalogTable, SqlType, literal, mentions,
 };
@@ -21,6 +21,7 @@ pub(super) fn inspect(dialect: Dialect, conn: &mut dyn Runner, table: TableName<
         is_view: entry.get::<String>(0)?.contains("VIEW"),
         is_ours: entry.get::<Option<String>>(1)?.as_deref() == Some(types::mysql_collation(dialect, false)),
         ignores_references: entry.get::<Option<String>>(2)?.as_deref() != Some("InnoDB"),
+        keeps_history: entry.get::<String>(0)? == "SYSTEM VERSIONED",
         columns: columns(conn, table)?,
         ..CatalogTable::default()
     };
@@ -86,6 +87,7 @@ fn add_definitions(
     let create: String = create.into_iter().map(char::from).collect();
     let bytes = |text: &str| text.chars().map(|character| character as u8).collect::<Vec<u8>>();
     let decode = |text: &str| String::from_utf8_lossy(&bytes(text)).into_owned();
+    actual.checks = checks(dialect, &decode(&create));
     for entry in entries(dialect, &create).map_or(Vec::new(), |(entries, _)| entries) {
         if !entry.trim_start().starts_with('`') {
             actual.foreign_keys.extend(foreign_key(dialect, &decode(entry)));

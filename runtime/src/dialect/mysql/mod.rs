@@ -8,6 +8,7 @@ mod gate;
 mod holders;
 mod inspect;
 mod op;
+mod rehearsal;
 pub(crate) mod spelled;
 mod tables;
 

@@ -183,14 +183,13 @@ impl Catalog for MySql {
 
     fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>> {
         let sql = "SELECT IF(TABLE_SCHEMA = REFERENCED_TABLE_SCHEMA, NULL, TABLE_SCHEMA), TABLE_NAME, COLUMN_NAME, \
-                   REFERENCED_TABLE_NAME, @@lower_case_table_names, REFERENCED_COLUMN_NAME \
+                   REFERENCED_TABLE_NAME, @@lower_case_table_names \
                    FROM information_schema.KEY_COLUMN_USAGE \
                    WHERE REFERENCED_TABLE_SCHEMA = COALESCE(?, DATABASE()) AND REFERENCED_TABLE_NAME = ? \
                    AND ORDINAL_POSITION = 1";
         let mut referrers = Vec::new();
         for row in conn.rows(sql, &name_params(table))? {
-            let referrer =
-                Referrer { database: row.get(0)?, table: row.get(1)?, col: row.get(2)?, target_col: row.get(5)? };
+            let referrer = Referrer { database: row.get(0)?, table: row.get(1)?, col: row.get(2)? };
             // The catalogue compares without case even where the server tells such names apart.
             let target: String = row.get(3)?;
             let this_table = target == table.table || row.get::<i64>(4)? != 0;

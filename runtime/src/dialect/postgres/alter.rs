@@ -9,7 +9,7 @@ use crate::dialect::catalog::{
 };
 use crate::dialect::lex::{Class, tokens};
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::value::Kind;
 
 const POSTGRES: Dialect = Dialect::Postgres;
@@ -20,12 +20,15 @@ fn altering(table: &TableDef<'_>, clause: &str) -> Sql<'static> {
     sql
 }
 
-fn set_key(table: &TableDef<'_>, actual: &CatalogTable) -> String {
+fn set_key(table: &TableDef<'_>, actual: &CatalogTable) -> Vec<String> {
     let mut sql = altering(table, " ");
-    if !actual.key.is_empty() {
-        sql.push("DROP CONSTRAINT ").name(&actual.key_name).push(", ");
+    if actual.key.is_empty() {
+        sql.push("ADD");
+    } else {
+        sql.push("DROP CONSTRAINT ").name(&actual.key_name).push(", ADD CONSTRAINT ").name(&actual.key_name);
     }
-    sql.push("ADD PRIMARY KEY (").list(table.key_fields(), ", ", |sql, field| sql.name(field.col)).push(")").finish()
+    sql.push(" PRIMARY KEY (").list(table.key_fields(), ", ", |sql, field| sql.name(field.col)).push(")");
+    [vec![sql.text], actual.key_settings.clone()].concat()
 }
 
 /// The clause that gives a column its field's type. No cast in it has a size, since that would cut values.
@@ -66,8 +69,12 @@ fn alter_column(table: &TableDef<'_>, field: &FieldDef<'_>, column: &CatalogColu
     let is_retyped = (aspects.sql_type || aspects.nocase)
         && matches!(field.kind, Kind::Text | Kind::Bytes | Kind::Decimal | Kind::Json);
     let settings = column.settings.iter().filter(|_| is_retyped).cloned();
-    let statements =
-        clauses.iter().flatten().map(|clause| altering(table, " ALTER COLUMN ").name(field.col).push(clause).finish());
+    let statements = clauses.iter().flatten().map(|clause| {
+        // A partition or a child table may have a default of its own.
+        let is_of_default = clause.starts_with(" SET DEFAULT") || clause == " DROP DEFAULT";
+        let only = if is_of_default && !aspects.sql_type && !aspects.auto { "ONLY " } else { "" };
+        start("ALTER TABLE ").push(only).table(table.name).push(" ALTER COLUMN ").name(field.col).push(clause).finish()
+    });
     let counter = becomes_auto.then(|| {
         let mut sql = start(&format!("SELECT setval({}, MAX(", counter_of(table.name, field.col)));
         sql.name(field.col).push(")) FROM ").table(table.name).push(" WHERE ").name(field.col).push(" > 0").finish()
@@ -126,7 +133,7 @@ fn statements(table: &TableDef<'_>, actual: &CatalogTable, change: &Change) -> V
         }
         Change::DropCheck(name) => vec![drop_constraint(name)],
         Change::DropColumn(name) => vec![altering(table, " DROP COLUMN ").name(name).finish()],
-        Change::SetKey => vec![set_key(table, actual)],
+        Change::SetKey => set_key(table, actual),
         Change::AddIndex(index, name) => vec![render(|out| ddl::create_index(out, POSTGRES, table, index, name))],
         Change::AddColumn(position) => {
             let field = &table.fields[*position];
@@ -135,7 +142,7 @@ fn statements(table: &TableDef<'_>, actual: &CatalogTable, change: &Change) -> V
             collation(field)
                 .into_iter()
                 .chain([add])
-                .chain((field.role == Role::Auto).then(|| set_key(table, actual)))
+                .chain(if field.role == Role::Auto { set_key(table, actual) } else { Vec::new() })
                 .collect()
         }
         Change::AlterColumn(position, aspects) => {
@@ -190,6 +197,53 @@ impl Alter for Postgres {
         holders::of_values(conn, table, col)
     }
 
+    fn objection(
+        &self,
+        conn: &mut dyn Runner,
+        table: &TableDef<'_>,
+        actual: &CatalogTable,
+        change: &Change,
+    ) -> Result<Option<String>> {
+        let holder = holders::of_change(conn, table, change)?;
+        Ok(holder.or(actual.check_against_nocase(POSTGRES, table, change)))
+    }
+
+    // Only changes of columns are tried, since the copy's indexes and constraints have other names.
+    fn rehearse(
+        &self,
+        conn: &mut dyn Runner,
+        table: &TableDef<'_>,
+        actual: &CatalogTable,
+        changes: &[Change],
+    ) -> Result<Option<(usize, Error)>> {
+        if changes.iter().any(|change| matches!(change, Change::DropCheck(_) | Change::DropIndex(_) | Change::SetKey)) {
+            return Ok(None);
+        }
+        let copy = TableDef { name: TableName { database: Some("pg_temp"), table: "rowsmith_rehearsal" }, ..*table };
+        let mut create = start("CREATE TABLE ");
+        create.table(copy.name).push(" (LIKE ").table(table.name).push(" INCLUDING ALL)");
+        for (at, change) in changes.iter().enumerate() {
+            let Change::AlterColumn(position, aspects) = change else { continue };
+            let field = &table.fields[*position];
+            // The collation of `nocase` may not exist yet.
+            let Some(column) = actual.column(field.col).filter(|_| !field.nocase) else { continue };
+            let mut refused = None;
+            let _ = conn.in_transaction(&mut |conn| {
+                // Not every account or server can make one.
+                conn.command(&create.text)?;
+                let statements = alter_column(&copy, field, column, *aspects);
+                let mut of_copy = statements.iter().filter(|sql| !column.settings.contains(sql));
+                refused = of_copy.find_map(|sql| conn.command(sql).err());
+                Err(Error::new(ErrorKind::Schema, "the rehearsal is rolled back"))
+            });
+            if let Some(error) = refused {
+                let message = error.message().replace(copy.name.table, table.name.table);
+                return Ok(Some((at, error.reworded(message))));
+            }
+        }
+        Ok(None)
+    }
+
     // An entry has at most 2,704 bytes, after compression.
     fn too_long_to_index(&self, col: &str) -> Option<String> {
         Some(start("pg_column_size(").name(col).push(") > 2692").finish())
@@ -223,6 +277,10 @@ impl Alter for Postgres {
         let col = start("").name(field.col).finish();
         match SqlType::parse(POSTGRES, &column.sql_type) {
             SqlType::Date | SqlType::DateTime => Some(format!("{col} < '0001-01-01' OR {col} >= '10000-01-01'")),
+            // It is read with the spaces that fill it.
+            SqlType::Text(_) if !field.variants.is_empty() => {
+                Some(format!("OCTET_LENGTH({col}) <> OCTET_LENGTH({col}::text)"))
+            }
             SqlType::Time => Some(format!("{col} = '24:00'")),
             SqlType::Decimal(..) => Some(format!("{col}::text IN ('NaN', 'Infinity', '-Infinity')")),
             _ => None,

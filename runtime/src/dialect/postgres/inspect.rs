@@ -29,6 +29,10 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Opt
             column.checks.push(row.get(0)?);
         }
     }
+    let checks =
+        "SELECT pg_get_expr(conbin, conrelid) FROM pg_constraint WHERE conrelid = to_regclass($1) AND contype = 'c'";
+    actual.checks = firsts(&about(conn, checks, table)?)?;
+    actual.key_settings = firsts(&key_settings(conn, table)?)?;
     for row in settings(conn, table)? {
         let col: String = row.get(0)?;
         if let Some(column) = actual.columns.iter_mut().find(|column| column.name == col) {
@@ -106,6 +110,16 @@ fn settings(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Record>> 
                    WHEN 'm' THEN 'STORAGE MAIN' WHEN 'x' THEN 'STORAGE EXTENDED' END, \
                  CASE to_jsonb(a) ->> 'attcompression' WHEN 'p' THEN 'COMPRESSION pglz' WHEN 'l' THEN 'COMPRESSION lz4' END]) AS setting \
                WHERE a.attnum > 0 AND setting IS NOT NULL ORDER BY 2";
+    about(conn, sql, table)
+}
+
+fn key_settings(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Record>> {
+    let sql = "SELECT setting FROM pg_constraint k JOIN pg_index i ON i.indexrelid = k.conindid, unnest(ARRAY[ \
+                 CASE WHEN i.indisreplident THEN format('ALTER TABLE %s REPLICA IDENTITY USING INDEX %I', conrelid::regclass, conname) END, \
+                 CASE WHEN i.indisclustered THEN format('ALTER TABLE %s CLUSTER ON %I', conrelid::regclass, conname) END, \
+                 format('COMMENT ON CONSTRAINT %I ON %s IS ', conname, conrelid::regclass) \
+                   || quote_literal(obj_description(k.oid, 'pg_constraint'))]) AS setting \
+               WHERE conrelid = to_regclass($1) AND contype = 'p' AND setting IS NOT NULL";
     about(conn, sql, table)
 }
 

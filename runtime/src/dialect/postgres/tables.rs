@@ -158,15 +158,12 @@ impl Catalog for Postgres {
     }
 
     fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>> {
-        let sql = "SELECT CASE WHEN t.relnamespace <> target.relnamespace THEN n.nspname END, t.relname, a.attname, b.attname \
+        let sql = "SELECT CASE WHEN t.relnamespace <> target.relnamespace THEN n.nspname END, t.relname, a.attname \
                    FROM pg_constraint k JOIN pg_class t ON t.oid = k.conrelid JOIN pg_class target ON target.oid = k.confrelid \
                    JOIN pg_namespace n ON n.oid = t.relnamespace \
                    JOIN pg_attribute a ON a.attrelid = t.oid AND a.attnum = k.conkey[1] \
-                   JOIN pg_attribute b ON b.attrelid = target.oid AND b.attnum = k.confkey[1] \
                    WHERE k.confrelid = to_regclass($1) AND k.conrelid <> k.confrelid";
-        let referrer = |row: &Record| {
-            Ok(Referrer { database: row.get(0)?, table: row.get(1)?, col: row.get(2)?, target_col: row.get(3)? })
-        };
+        let referrer = |row: &Record| Ok(Referrer { database: row.get(0)?, table: row.get(1)?, col: row.get(2)? });
         about(conn, sql, table)?.iter().map(referrer).collect()
     }
 

@@ -5,8 +5,8 @@ use super::tables::start;
 use super::{Sqlite, forms, holders, inspect};
 use crate::def::defaults::DefaultValue;
 use crate::def::text::render;
-use crate::def::{FieldDef, TableDef, TableName};
-use crate::dialect::catalog::definition::entries;
+use crate::def::{FieldDef, Role, TableDef, TableName};
+use crate::dialect::catalog::definition::{ColumnText, entries};
 use crate::dialect::catalog::{Alter, CatalogColumn, CatalogTable, Change, Fit, SqlType, alter_unless_found};
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
 use crate::error::{Error, ErrorKind, Result};
@@ -56,6 +56,20 @@ fn in_place(table: &TableDef<'_>, actual: &CatalogTable, change: &Change) -> Opt
             .as_ref()
             .map(|_| start("DROP INDEX ").name(&actual.indexes[*at].name).finish()),
         _ => create_index(table, change),
+    }
+}
+
+/// Whether the values of a stored column become the rowids, which they are not yet.
+fn takes_over_rowids(table: &TableDef<'_>, actual: &CatalogTable, change: &Change) -> bool {
+    let [key] = table.key else { return false };
+    let field = &table.fields[*key];
+    let Some(column) = actual.column(field.col).filter(|_| field.kind.range().is_some()) else { return false };
+    let is_integer = inspect::could_be_rowid(&ColumnText::parse(Dialect::Sqlite, &column.definition));
+    let is_rowid = is_integer && actual.key == [column.name.as_str()];
+    match change {
+        Change::SetKey => is_integer || field.role == Role::Auto,
+        Change::AlterColumn(position, aspects) => position == key && (aspects.auto || aspects.sql_type) && !is_rowid,
+        _ => false,
     }
 }
 
@@ -163,6 +177,29 @@ impl Alter for Sqlite {
         statements: &[String],
     ) -> Result<bool> {
         alter_unless_found(conn, start(""), table, condition, statements)
+    }
+
+    fn objection(
+        &self,
+        conn: &mut dyn Runner,
+        table: &TableDef<'_>,
+        actual: &CatalogTable,
+        change: &Change,
+    ) -> Result<Option<String>> {
+        let numbers_rows = match change {
+            Change::AddColumn(position) => table.fields[*position].role == Role::Auto,
+            Change::AlterColumn(position, aspects) => aspects.auto && table.fields[*position].role == Role::Auto,
+            _ => false,
+        };
+        if numbers_rows && lacks_rowid(actual) {
+            return Ok(Some("a table WITHOUT ROWID cannot number its rows; remove `auto`".to_owned()));
+        }
+        if takes_over_rowids(table, actual, change)
+            && let Some(holder) = holders::of_name(conn, table.name.table, None)?
+        {
+            return Ok(Some(format!("{holder} finds rows by their rowids, which would change; drop that first")));
+        }
+        Ok(actual.check_against_nocase(Dialect::Sqlite, table, change))
     }
 
     fn name_holder(&self, conn: &mut dyn Runner, table: TableName<'_>, col: Option<&str>) -> Result<Option<String>> {

@@ -46,6 +46,7 @@ pub(crate) fn convert(form: &str, stored: Value<'_>) -> Option<Value<'static>> {
         "integer" => Value::Int(i64::from_value(stored).ok()?),
         "float" if matches!(stored, Value::Int(_)) => stored.into_owned(),
         "float" => Value::Float(f64::from_value(stored).ok()?),
+        "float32" => Value::Float(f64::from_value(stored).ok().filter(|number| f64::from(*number as f32) == *number)?),
         "decimal" => match stored {
             Value::Float(number) => text(Digits::parse(&number.to_string())?.padded(0)),
             Value::Int(_) | Value::Text(_) => text(Digits::parse(&stored.to_text())?.padded(0)),
@@ -87,6 +88,9 @@ pub(super) fn is_in_other_form(field: &FieldDef<'_>, column: &CatalogColumn) -> 
     (!is_as_stored).then(|| format!("{} = 0", verdict(field)))
 }
 
+/// Whether the file's texts are in UTF-8.
+const IS_UTF8: &str = "length(CAST('a' AS BLOB)) = 1";
+
 pub(super) fn is_unreadable(field: &FieldDef<'_>) -> String {
     let column = start("").name(field.col).finish();
     let beyond = match (field.kind, field.kind.range()) {
@@ -94,6 +98,10 @@ pub(super) fn is_unreadable(field: &FieldDef<'_>) -> String {
             format!(" OR typeof({column}) = 'integer' AND {column} NOT BETWEEN {lowest} AND {highest}")
         }
         (Kind::Json, _) => format!(" OR NOT json_valid(CAST({column} AS TEXT))"),
+        (Kind::F32, _) => format!(" OR rowsmith_has_form({column}, 'float32') < 0"),
+        (Kind::Decimal, _) => format!(" OR abs(CAST({column} AS REAL)) > 7.9228162514264e28"),
+        // It may be no UTF-8.
+        (Kind::Text, _) => format!(" OR rowsmith_has_form(CAST({column} AS BLOB), 'text') < 0 AND {IS_UTF8}"),
         _ => String::new(),
     };
     format!("{column} IS NOT NULL AND ({} < 0{beyond})", verdict(field))

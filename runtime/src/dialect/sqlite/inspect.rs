@@ -1,6 +1,6 @@
 //! Reads a table's definition from SQLite's catalogue.
 
-use crate::dialect::catalog::definition::{ColumnText, entries, unquote};
+use crate::dialect::catalog::definition::{ColumnText, checks, entries, unquote};
 use crate::dialect::catalog::{CatalogColumn, CatalogForeignKey, CatalogIndex, CatalogTable, Trigger};
 use crate::dialect::{Dialect, Runner};
 use crate::error::Result;
@@ -29,6 +29,7 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<Catal
         .map_or(Vec::new(), |(entries, _)| entries);
     actual.is_ours = actual.definition.starts_with("CREATE TABLE \"")
         && entries.first().is_some_and(|first| first.starts_with("\n  \""));
+    actual.checks = checks(Dialect::Sqlite, &actual.definition);
     let mut key = Vec::new();
     // Columns come before constraints, and in this order.
     for (at, row) in conn

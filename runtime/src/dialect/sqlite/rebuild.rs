@@ -16,7 +16,7 @@ const COPY: &str = "rowsmith_rebuild";
 struct Definition<'a> {
     table: &'a TableDef<'a>,
     actual: &'a CatalogTable,
-    /// Those of `live` first, and in their order.
+    /// Those of `actual` first, and in their order.
     columns: Vec<String>,
     constraints: Vec<String>,
 }
@@ -71,16 +71,36 @@ impl<'a> Definition<'a> {
 
     fn set_key(&mut self) {
         let table = self.table;
+        let [name, conflict] = self.key_extras();
         self.remove("PRIMARY", "PRIMARY", &self.actual.key, None);
         match table.key_fields().collect::<Vec<_>>().as_slice() {
             [auto] if auto.role == Role::Auto => self.edit(auto.col, |text| {
                 "INTEGER".clone_into(&mut text.sql_type);
-                text.set("PRIMARY", "PRIMARY KEY AUTOINCREMENT".to_owned());
+                text.set("PRIMARY", format!("{name}PRIMARY KEY{conflict} AUTOINCREMENT"));
             }),
-            key => self
-                .constraints
-                .push(start("\n  PRIMARY KEY (").list(key, ", ", |sql, field| sql.name(field.col)).push(")").finish()),
+            key => {
+                let columns = start("").list(key, ", ", |sql, field| sql.name(field.col)).finish();
+                self.constraints.push(format!("\n  {name}PRIMARY KEY ({columns}){conflict}"));
+            }
         }
+    }
+
+    /// What the present key has before and after its keywords: its name, and what it does on a conflict.
+    fn key_extras(&self) -> [String; 2] {
+        let all = entries(SQLITE, &self.actual.definition).map_or(Vec::new(), |(all, _)| all);
+        for entry in all {
+            let words = words(SQLITE, entry);
+            let is =
+                |at: usize, keyword: &str| words.get(at).is_some_and(|word| word.trim().eq_ignore_ascii_case(keyword));
+            let Some(at) = (0..words.len()).find(|&at| is(at, "PRIMARY")) else { continue };
+            let is_named = at >= 2 && is(at - 2, "CONSTRAINT");
+            let name = if is_named { format!("CONSTRAINT {} ", words[at - 1].trim()) } else { String::new() };
+            // The columns or a direction may stand in between.
+            let on = (at + 2..at + 4).find(|&on| is(on, "ON") && is(on + 1, "CONFLICT"));
+            let conflict = on.and_then(|on| words.get(on + 2)).map(|action| format!(" ON CONFLICT {}", action.trim()));
+            return [name, conflict.unwrap_or_default()];
+        }
+        Default::default()
     }
 
     fn apply(&mut self, change: &Change) {
@@ -98,7 +118,7 @@ impl<'a> Definition<'a> {
                 let field = &table.fields[*position];
                 self.edit(field.col, |text| text.apply(field, *aspects, table.key == [*position]));
                 if aspects.auto {
-                    self.constraints.retain(|entry| !entry.starts_with("\n  PRIMARY KEY"));
+                    self.constraints.retain(|entry| !is_constraint(entry, "PRIMARY", &[field.col.to_owned()], None));
                     self.set_key();
                 }
             }
@@ -169,10 +189,9 @@ pub(super) fn rebuild(table: &TableDef<'_>, actual: &CatalogTable, changes: &[Ch
         copied.insert(0, "rowid");
     }
     let copied = start("").list(copied, ", ", |sql, name| sql.name(name)).finish();
-    let mut statements = vec![
-        format!("CREATE TABLE \"{COPY}\" ({body}\n){tail}"),
-        start(&format!("INSERT INTO \"{COPY}\" ({copied}) SELECT {copied} FROM ")).name(name).finish(),
-    ];
+    // A constraint's own `ON CONFLICT` would replace rows or leave them out.
+    let copy = start(&format!("INSERT OR ABORT INTO \"{COPY}\" ({copied}) SELECT {copied} FROM ")).name(name).finish();
+    let mut statements = vec![format!("CREATE TABLE \"{COPY}\" ({body}\n){tail}"), copy];
     if [&body, &actual.definition]
         .iter()
         .all(|text| words_of(text).any(|word| word.eq_ignore_ascii_case("AUTOINCREMENT")))

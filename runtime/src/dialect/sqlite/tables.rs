@@ -78,13 +78,11 @@ impl Catalog for Sqlite {
     }
 
     fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>> {
-        let sql = "SELECT t.name, k.\"from\", COALESCE(k.\"to\", '') \
+        let sql = "SELECT t.name, k.\"from\" \
                    FROM sqlite_master AS t, pragma_foreign_key_list(t.name) AS k WHERE t.type = 'table' AND k.seq = 0 \
                    AND k.\"table\" = ?1 COLLATE NOCASE AND t.name <> ?1 COLLATE NOCASE";
         let rows = conn.rows(sql, &name_param(table))?;
-        rows.iter()
-            .map(|row| Ok(Referrer { database: None, table: row.get(0)?, col: row.get(1)?, target_col: row.get(2)? }))
-            .collect()
+        rows.iter().map(|row| Ok(Referrer { database: None, table: row.get(0)?, col: row.get(1)? })).collect()
     }
 
     // SQLite's message lists the columns, as `table.a, table.b`.
