@@ -36,6 +36,7 @@
         feature = "csv",
         feature = "introspect",
         feature = "tls",
+        feature = "tokio",
         feature = "crypto",
         feature = "sql"
     )),
@@ -59,6 +60,7 @@ mod tables;
 mod testing;
 pub mod transfer;
 mod value;
+mod wait;
 
 #[doc(hidden)]
 #[path = "private.rs"]
@@ -72,8 +74,6 @@ pub use db::{Db, DbBuilder, Lock, PoolStats, Retry, Tx};
 pub use dialect::{Ddl, Dialect, Isolation};
 pub use driver::TlsMode;
 pub use error::{Error, ErrorKind, Result, ok};
-#[cfg(feature = "tokio")]
-pub use query::AsyncStream;
 pub use query::{AnyField, Executor, Field, Filter, Order, Query, Source, Stream, Update};
 pub use row::{FromRow, Params, Row};
 pub use rowsmith_macros::{Column, Source};
@@ -81,6 +81,8 @@ pub use sync::{Consent, Plan, RetiredName, Risk, Step};
 pub use tables::{Schema, TableLock};
 pub use testing::TestDb;
 pub use value::{Column, Date, Time, ToValue, Value, ValueError};
+#[cfg(feature = "tokio")]
+pub use {db::AsyncDb, db::AsyncTx, query::AsyncExecutor, query::AsyncStream, query::Pending};
 
 /// The type of a JSON column whose shape is not known.
 // A re-export would bring in the variant `String`, and make rustc spell out the path of the type in every message.
@@ -92,9 +94,11 @@ pub mod bounds {
     #[cfg(feature = "sql")]
     #[doc(hidden)]
     pub use crate::checked::EncryptedField;
+    #[cfg(feature = "tokio")]
+    pub use crate::query::Awaited;
     pub use crate::query::{
-        Assign, BlindIndexed, CanDelete, CanInsert, CanUpdate, CanUpsert, Comparable, Encrypted, Insertable, Json,
-        Keyed, Operand, Ordered, Plain, Reference, Selection,
+        AnyExecutor, Assign, BlindIndexed, Blocking, CanDelete, CanInsert, CanUpdate, CanUpsert, Comparable, Encrypted,
+        Insertable, Json, Keyed, Mode, Operand, Ordered, Out, Plain, Reference, Selection,
     };
     pub use crate::value::{Arg, KeyArg, Number, Textual};
 }
@@ -114,6 +118,9 @@ pub mod prelude {
     #[cfg(feature = "sql")]
     #[doc(no_inline)]
     pub use crate::sql;
+    #[cfg(feature = "tokio")]
+    #[doc(no_inline)]
+    pub use crate::{AsyncDb, AsyncExecutor, AsyncTx};
     #[doc(no_inline)]
     pub use crate::{Column, Db, Dialect, ErrorKind, Executor, Filter, Isolation, Query, Schema, Source, Tx, schema};
 }

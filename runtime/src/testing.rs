@@ -5,6 +5,7 @@ use std::ops::Deref;
 use crate::db::{Handle, variable};
 use crate::dialect::Sql;
 use crate::driver::Place;
+use crate::query::{AnyExecutor, Blocking};
 use crate::{Db, DbBuilder, Executor, Result, Schema};
 
 /// A new database with the tables of a schema, which is removed when this is dropped. Pass it wherever a [`Db`] goes.
@@ -76,7 +77,12 @@ impl Deref for TestDb {
 }
 
 #[diagnostic::do_not_recommend]
-impl Executor for TestDb {
+impl Executor for TestDb {}
+
+#[diagnostic::do_not_recommend]
+impl AnyExecutor for TestDb {
+    type Mode = Blocking;
+
     fn __handle(&self) -> Handle<'_> {
         Handle::of_db(self)
     }

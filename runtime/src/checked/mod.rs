@@ -4,6 +4,7 @@
 #![allow(missing_docs)]
 
 mod bind;
+mod operation;
 mod render;
 mod run;
 mod source_checks;

@@ -78,6 +78,12 @@ impl DbBuilder {
         self.with(|options| options.settings.statement_timeout = Some(timeout.min(LONGEST_WAIT)))
     }
 
+    /// Statements that take this long are logged as warnings, under the target `rowsmith::sql` and without their values.
+    /// By default none are.
+    pub fn slow_statement(self, duration: Duration) -> Self {
+        self.with(|options| options.settings.slow_statement = Some(duration))
+    }
+
     /// How long an unused connection to a server is kept: 10 minutes by default.
     pub fn idle_timeout(self, timeout: Duration) -> Self {
         self.with(|options| options.limits.idle_timeout = timeout.min(LONGEST_WAIT))

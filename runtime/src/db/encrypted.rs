@@ -28,11 +28,12 @@ pub(super) struct Checks {
 
 impl Table {
     #[inline]
-    pub(crate) fn check_encryption(&self, conn: &mut Conn, access: Access) -> Result<()> {
+    pub(crate) async fn check_encryption(&self, conn: &mut Conn, access: Access) -> Result<()> {
         let Some(cipher) = self.cipher() else { return Ok(()) };
         let writes = access == Access::Write;
         let passed = if writes { &self.checks.writing } else { &self.checks.reading };
         if passed.load(Relaxed) != cipher.stamp() {
+            crate::wait::leave_runtime().await;
             self.check_columns(conn, &*cipher, writes)?;
             passed.store(cipher.stamp(), Relaxed);
         }

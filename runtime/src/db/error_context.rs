@@ -5,6 +5,14 @@ use crate::dialect::ddl::{index_name, without_table};
 use crate::error::{Detail, Error, ErrorKind};
 
 impl Table {
+    /// As `in_context`, within a call that may be awaited.
+    pub(crate) async fn explain(&self, conn: Option<&mut Conn>, error: Error) -> Error {
+        if matches!(error.detail(), Detail::Index(index) if self.declared_index(index).is_none()) {
+            crate::wait::leave_runtime().await;
+        }
+        self.in_context(conn, error)
+    }
+
     /// A connection lets it ask the catalogue about an index that the struct does not declare.
     #[cold]
     pub(crate) fn in_context(&self, conn: Option<&mut Conn>, error: Error) -> Error {
@@ -66,9 +74,13 @@ impl Table {
         self.fields().position(|field| field.col.eq_ignore_ascii_case(col))
     }
 
-    fn positions_of_index(&self, conn: Option<&mut Conn>, name: &str) -> Vec<usize> {
+    fn declared_index(&self, name: &str) -> Option<&crate::def::IndexDef> {
         let short = without_table(name, self.name().table);
-        if let Some(index) = self.def.indexes.iter().find(|index| index_name(self.def, index).as_str() == short) {
+        self.def.indexes.iter().find(|index| index_name(self.def, index).as_str() == short)
+    }
+
+    fn positions_of_index(&self, conn: Option<&mut Conn>, name: &str) -> Vec<usize> {
+        if let Some(index) = self.declared_index(name) {
             return index.fields.to_vec();
         }
         let cols = conn.and_then(|conn| conn.syntax.index_columns(conn, self.name(), name).ok()).unwrap_or_default();

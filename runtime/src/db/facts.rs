@@ -52,26 +52,27 @@ pub(super) fn are_needed_for(field: &FieldDef<'_>) -> bool {
 impl Table {
     /// `None` where there is nothing to know.
     #[inline]
-    pub(crate) fn facts(&self, conn: &mut Conn) -> Result<Option<Arc<Facts>>> {
+    pub(crate) async fn facts(&self, conn: &mut Conn) -> Result<Option<Arc<Facts>>> {
         if !self.needs_facts || !conn.syntax.has_column_facts() {
             return Ok(None);
         }
-        self.fresh_facts(conn)
+        self.fresh_facts(conn).await
     }
 
     /// Looks up what a statement needs that has a packed list of texts, or that pages by text.
-    pub(crate) fn learn_about_text(&self, conn: &mut Conn) -> Result<()> {
+    pub(crate) async fn learn_about_text(&self, conn: &mut Conn) -> Result<()> {
         if conn.syntax.has_text_facts() {
-            self.fresh_facts(conn)?;
+            self.fresh_facts(conn).await?;
         }
         Ok(())
     }
 
-    fn fresh_facts(&self, conn: &mut Conn) -> Result<Option<Arc<Facts>>> {
-        match self.known_facts() {
-            Some(facts) if Instant::now() < facts.expires => Ok(Some(facts)),
-            _ => self.read_facts(conn),
+    async fn fresh_facts(&self, conn: &mut Conn) -> Result<Option<Arc<Facts>>> {
+        if let Some(facts) = self.known_facts().filter(|facts| Instant::now() < facts.expires) {
+            return Ok(Some(facts));
         }
+        crate::wait::leave_runtime().await;
+        self.read_facts(conn)
     }
 
     /// As they were read last.

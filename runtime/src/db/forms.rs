@@ -9,8 +9,14 @@ use crate::error::Result;
 impl Table {
     /// From then on, `field` tells which fields convert their values.
     #[inline]
-    pub(crate) fn learn_forms(&self, conn: &mut Conn) -> Result<()> {
-        if self.converting.get().is_some() { Ok(()) } else { self.find_forms(conn) }
+    pub(crate) async fn learn_forms(&self, conn: &mut Conn) -> Result<()> {
+        if self.converting.get().is_some() {
+            return Ok(());
+        }
+        if conn.syntax.keeps_any_form() {
+            crate::wait::leave_runtime().await;
+        }
+        self.find_forms(conn)
     }
 
     #[cold]

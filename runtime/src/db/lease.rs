@@ -22,6 +22,12 @@ impl Lease<&Pool> {
     }
 }
 
+impl Lease {
+    pub(super) fn borrowing(mut self, pool: &Pool) -> Lease<&Pool> {
+        Lease { pool: self.pool.take().map(|_| pool), conn: self.conn.take(), generation: self.generation }
+    }
+}
+
 impl<P: Deref<Target = Pool>> Deref for Lease<P> {
     type Target = Conn;
 

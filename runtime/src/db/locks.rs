@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, mpsc};
 use std::time::{Duration, Instant};
 
 use super::pool::Pool;
-use super::{Access, Conn, Db, Handle, Retry, lock};
+use super::{Access, Conn, Db, Retry, lock};
 use crate::dialect::cluster::{Claim, RENEW_EVERY};
 use crate::dialect::{Isolation, lock_key};
 use crate::driver::{Place, Pooler, needs_session};
@@ -40,7 +40,7 @@ fn file_error(error: &std::io::Error) -> Error {
 /// A connection whose session lasts for as long as the connection does.
 fn session_for_lock(pool: &Pool) -> Result<Box<Conn>> {
     let mut conn = pool.connect_aside()?;
-    match conn.pooler() {
+    match conn.link.pooler() {
         Pooler::None => {}
         Pooler::ByTransaction => return Err(needs_session("a lock")),
         // However the proxy pools, an open transaction keeps its session.
@@ -54,7 +54,7 @@ fn session_for_lock(pool: &Pool) -> Result<Box<Conn>> {
 fn on_any_node<T>(pool: &Pool, conn: &Mutex<Box<Conn>>, work: impl Fn(&mut Conn) -> Result<T>) -> Result<T> {
     let mut conn = lock(conn);
     work(&mut conn).or_else(|_| {
-        if conn.broken {
+        if conn.link.broken {
             *conn = pool.connect_aside()?;
         }
         work(&mut conn)
@@ -147,7 +147,7 @@ impl Lock {
     #[must_use]
     pub fn is_held(&self) -> bool {
         match &self.means {
-            Means::Session(conn) => lock(conn).ping(),
+            Means::Session(conn) => crate::wait::block_on(lock(conn).link.ping()),
             Means::Cluster(claim, conn, _) => {
                 on_any_node(&self.db.pool, conn, |conn| claim.holds(conn)).unwrap_or(false)
             }
@@ -206,7 +206,7 @@ impl Db {
     }
 
     fn advisory(&self, name: &str) -> Result<Lock> {
-        Handle::of_db(self).allow(Access::Write).and_then(|()| Lock::new(self, lock_key("advisory", name)))
+        self.allow(Access::Write).and_then(|()| Lock::new(self, lock_key("advisory", name)))
     }
 
     /// On a cluster, takes its lock on the schema, and lets `conn` send commands only while that is held.

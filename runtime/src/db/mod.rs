@@ -1,6 +1,9 @@
 //! The `Db`: a pool of connections, the current names, and transactions.
 
+#[cfg(feature = "tokio")]
+mod awaited;
 mod builder;
+mod call;
 #[cfg(feature = "serde")]
 mod config;
 mod conn;
@@ -10,42 +13,50 @@ mod facts;
 mod forms;
 mod handle;
 mod lease;
+mod link;
 mod locks;
 mod names;
 mod options;
 mod pool;
+mod producer;
 mod registry;
 pub(crate) mod rename_log;
 mod retry;
 mod row_channel;
+mod sink;
 mod table;
 mod tx;
-mod waiters;
 #[cfg(feature = "tokio")]
 mod workers;
 
 use std::fmt;
 use std::sync::Arc;
 
+#[cfg(feature = "tokio")]
+pub(crate) use awaited::{Answer, Buffer};
+#[cfg(feature = "tokio")]
+pub use awaited::{AsyncDb, AsyncTx};
 pub use builder::DbBuilder;
+pub(crate) use call::{Access, Call, Operation, Scope};
 #[cfg(feature = "serde")]
 pub use config::Config;
-pub(crate) use conn::{Conn, outcome_unknown};
+pub(crate) use conn::Conn;
 pub(crate) use facts::Facts;
-pub(crate) use handle::Access;
 pub use handle::Handle;
 pub(crate) use lease::Lease;
+pub(crate) use link::{Author, Link, Statement, outcome_unknown};
 pub use locks::Lock;
 pub(crate) use names::{Names, check_not_retired};
 pub use pool::PoolStats;
+#[cfg(feature = "tokio")]
+pub(crate) use pool::Turn;
 pub use retry::Retry;
 pub(crate) use row_channel::RowChannel;
+pub(crate) use sink::{Decode, Layout, Sink};
 pub(crate) use table::{Quick, Table};
-pub(crate) use tx::OpenTx;
 pub use tx::Tx;
 
 use crate::def::secret::Cipher;
-use crate::dialect::Runner;
 use crate::dialect::{Dialect, Syntax};
 use crate::error::{Error, ErrorKind, Result};
 use once_cell::sync::OnceCell;
@@ -104,11 +115,6 @@ impl Db {
         }
     }
 
-    /// A health check: fails unless the database answers a query.
-    pub fn ping(&self) -> Result<()> {
-        Handle::of_db(self).connect(Access::Read, &mut |conn| conn.rows("SELECT 1", &[]).map(drop))
-    }
-
     /// What the pool is doing, and has done so far.
     #[must_use]
     pub fn stats(&self) -> PoolStats {
@@ -142,6 +148,11 @@ impl Db {
     /// Dropping the last clone does the same without waiting.
     pub fn close(&self) -> Result<()> {
         self.pool.close()
+    }
+
+    #[cfg(feature = "tokio")]
+    pub(crate) fn pool(&self) -> &Pool {
+        &self.pool
     }
 
     pub(crate) fn cipher(&self) -> Option<Arc<dyn Cipher>> {
@@ -183,6 +194,6 @@ pub(crate) fn random() -> u64 {
 }
 
 /// Nothing that is guarded here is left half-changed by a panic.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

@@ -38,14 +38,22 @@ impl Registry {
 
     /// Reads the log, and returns the names that follow from it.
     pub fn reload(&self, conn: &mut Conn) -> Result<Arc<Names>> {
-        let _changing = lock(&self.changing);
-        let names = self.names.load_full();
         let syntax = conn.syntax;
-        let log = Log::load(conn, syntax, names.rules.database.as_deref())?;
-        if log != *names.log {
-            self.names.store(Arc::new(names.with(names.rules.clone(), Arc::new(log))));
+        loop {
+            // No lock is held meanwhile: a task may need that thread's runtime to get its answer.
+            let before = self.names.load_full();
+            let log = Log::load(conn, syntax, before.rules.database.as_deref())?;
+            let _changing = lock(&self.changing);
+            let names = self.names.load_full();
+            if log == *names.log {
+                return Ok(names);
+            }
+            // Another reader may have stored a newer one.
+            if Arc::ptr_eq(&names.log, &before.log) {
+                self.names.store(Arc::new(names.with(names.rules.clone(), Arc::new(log))));
+                return Ok(self.names.load_full());
+            }
         }
-        Ok(self.names.load_full())
     }
 
     fn change(&self, change: impl FnOnce(&Names, &mut Rules) -> Result<()>) -> Result<()> {

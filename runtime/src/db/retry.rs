@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::{Db, Handle, Tx};
 use crate::dialect::Isolation;
 use crate::error::{Error, ErrorKind, Result};
+use crate::wait::block_on;
 
 /// How [`Db::transaction_retrying`] goes about it. Each pause is random, up to a bound that starts at 5 ms and doubles.
 #[derive(Debug, Clone, Copy)]
@@ -42,6 +43,15 @@ impl Retry {
         Self { isolation: Some(level), ..self }
     }
 
+    pub(super) fn level(self) -> Option<Isolation> {
+        self.isolation
+    }
+
+    /// The pause before the next attempt, or the error if there is to be none.
+    pub(super) fn after<E>(self, attempt: u32, Failure(error, may_pass): Failure<E>) -> Result<Duration, E> {
+        if may_pass && attempt < self.attempts { Ok(self.pause(attempt)) } else { Err(error) }
+    }
+
     /// The pause after an attempt, counted from 1.
     pub(super) fn pause(self, attempt: u32) -> Duration {
         let bound = (Duration::from_millis(5) * (1 << (attempt - 1).min(20))).min(self.longest_pause);
@@ -50,7 +60,7 @@ impl Retry {
 }
 
 /// An error, and whether another attempt is safe and may do better.
-struct Failure<E>(E, bool);
+pub(super) struct Failure<E>(pub E, pub bool);
 
 impl<E: From<Error>> From<Error> for Failure<E> {
     fn from(error: Error) -> Self {
@@ -80,14 +90,14 @@ impl Db {
     ) -> Result<T, E> {
         let mut attempt = 1;
         loop {
-            let done = Handle::of_db(self).transaction(retry.isolation, |tx| {
+            let done = Handle::of_db(self).transaction(retry.level(), |tx| {
                 work(tx).map_err(|error| {
-                    Failure(error, tx.with_conn(&mut |conn| Ok(conn.may_succeed_again())).unwrap_or(false))
+                    Failure(error, tx.holder().is_ok_and(|mut holder| block_on(holder.may_succeed_again())))
                 })
             });
             match done {
-                Err(Failure(_, true)) if attempt < retry.attempts => std::thread::sleep(retry.pause(attempt)),
-                done => return done.map_err(|Failure(error, _)| error),
+                Ok(value) => return Ok(value),
+                Err(failure) => std::thread::sleep(retry.after(attempt, failure)?),
             }
             attempt += 1;
         }

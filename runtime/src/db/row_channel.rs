@@ -1,132 +1,174 @@
-//! Rows on their way from a connection to a stream. A driver's cursor borrows its connection, so a thread
-//! holds both, and hands the rows over in small batches.
+//! Rows on their way from a connection to a stream, in small batches.
 
 use std::collections::VecDeque;
-use std::ops::ControlFlow;
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::future::poll_fn;
+use std::sync::{Mutex, MutexGuard, OnceLock};
+use std::task::{Context, Poll, Waker};
 
-use super::{Conn, Lease, lock};
+use super::{Lease, lock};
+use crate::driver::Flow;
 use crate::error::Result;
+use crate::row::Cell;
 use crate::value::Value;
 
-const BATCH_BYTES: usize = 64 * 1024;
 const BATCHES_AHEAD: usize = 2;
+
+/// The values of whole rows, one row after another.
+pub(crate) type Batch = Vec<Value<'static>>;
 
 #[derive(Default)]
 pub(crate) struct RowChannel {
     state: Mutex<State>,
-    changed: Condvar,
+    /// It is known once the statement is written.
+    pub layout: OnceLock<Vec<Cell>>,
 }
 
 #[derive(Default)]
 struct State {
-    /// The values of whole rows, one row after another.
-    batches: VecDeque<Vec<Value<'static>>>,
+    batches: VecDeque<Batch>,
+    has_given_rows: bool,
+    /// The connection is a transaction's, which a cancelled statement would end.
+    is_lent: bool,
     /// The connection is needed for something else, so the rest is read at once.
-    spilling: bool,
+    is_spilling: bool,
     /// Nobody wants the rest.
-    cancelled: bool,
+    is_unwanted: bool,
+    /// The statement need not even run to its end.
+    is_abandoned: bool,
     end: Option<Result<()>>,
-    /// A transaction's connection, until the transaction takes it back.
+    /// The connection, where it does not go straight to its pool.
     returned: Option<Lease>,
-    /// The task that waits for a batch.
-    waker: Option<std::task::Waker>,
+    /// All who wait for a change.
+    wakers: Vec<Waker>,
+}
+
+impl State {
+    fn flow(&self) -> Flow {
+        if self.is_unwanted {
+            Flow::Enough
+        } else if self.is_spilling || self.batches.len() < BATCHES_AHEAD {
+            Flow::More
+        } else {
+            Flow::Full
+        }
+    }
+
+    fn has_news(&self) -> bool {
+        !self.batches.is_empty() || self.end.is_some()
+    }
 }
 
 impl RowChannel {
-    fn change(&self, change: impl FnOnce(&mut State)) {
+    fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
         let mut state = lock(&self.state);
-        change(&mut state);
-        self.announce(state);
-    }
-
-    fn announce(&self, mut state: MutexGuard<'_, State>) {
-        let waker = state.waker.take();
+        let changed = change(&mut state);
+        let wakers = std::mem::take(&mut state.wakers);
         drop(state);
-        self.changed.notify_all();
-        if let Some(waker) = waker {
+        for waker in wakers {
             waker.wake();
         }
+        changed
     }
 
-    /// Whether `next_batch` would return at once. If not, `waker` is told when it would.
-    #[cfg(feature = "tokio")]
-    pub fn is_ready(&self, waker: &std::task::Waker) -> bool {
+    fn poll_until(&self, context: &Context<'_>, is_ready: fn(&State) -> bool) -> Poll<()> {
         let mut state = lock(&self.state);
-        state.waker = (state.batches.is_empty() && state.end.is_none()).then(|| waker.clone());
-        state.waker.is_none()
-    }
-
-    fn wait_until(&self, ready: impl Fn(&State) -> bool) -> MutexGuard<'_, State> {
-        self.changed.wait_while(lock(&self.state), |state| !ready(state)).unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// The thread's work.
-    pub(super) fn produce(&self, conn: &mut Conn, sql: &str, params: &[Value<'_>]) -> Result<()> {
-        let mut batch = Vec::new();
-        let mut bytes = 0;
-        let result = conn.query(sql, params, &mut |row| {
-            for index in 0..row.len() {
-                let value = row.take(index).into_owned();
-                bytes += value.wire_size();
-                batch.push(value);
-            }
-            if bytes < BATCH_BYTES {
-                return Ok(ControlFlow::Continue(()));
-            }
-            let next = Vec::with_capacity(batch.len());
-            bytes = 0;
-            Ok(self.hand_over(std::mem::replace(&mut batch, next)))
-        });
-        // Without a wait, so that the connection is free as soon as the result is read.
-        self.change(|state| state.batches.extend(Some(batch).filter(|batch| !batch.is_empty())));
-        result.map(drop)
-    }
-
-    fn hand_over(&self, batch: Vec<Value<'static>>) -> ControlFlow<()> {
-        let mut state =
-            self.wait_until(|state| state.cancelled || state.spilling || state.batches.len() < BATCHES_AHEAD);
-        if state.cancelled {
-            return ControlFlow::Break(());
+        if is_ready(&state) {
+            return Poll::Ready(());
         }
-        state.batches.push_back(batch);
-        self.announce(state);
-        ControlFlow::Continue(())
+        if !state.wakers.iter().any(|waker| waker.will_wake(context.waker())) {
+            state.wakers.push(context.waker().clone());
+        }
+        Poll::Pending
+    }
+
+    async fn until(&self, is_ready: fn(&State) -> bool) -> MutexGuard<'_, State> {
+        poll_fn(|context| self.poll_until(context, is_ready)).await;
+        lock(&self.state)
+    }
+
+    /// Readies it for a statement, which may be a second attempt.
+    pub(super) fn open(&self, is_lent: bool) {
+        self.change(|state| {
+            state.is_lent = is_lent;
+            state.is_spilling = false;
+            state.end = None;
+        });
+    }
+
+    pub(super) fn hand_over(&self, batch: Batch) -> Flow {
+        self.change(|state| {
+            state.has_given_rows = true;
+            if !state.is_unwanted {
+                state.batches.push_back(batch);
+            }
+            state.flow()
+        })
+    }
+
+    pub(super) fn poll_room(&self, context: &Context<'_>) -> Poll<()> {
+        self.poll_until(context, |state| state.flow() != Flow::Full)
+    }
+
+    pub(super) fn has_given_rows(&self) -> bool {
+        lock(&self.state).has_given_rows
+    }
+
+    pub(super) fn has_ended(&self) -> bool {
+        lock(&self.state).end.is_some()
     }
 
     pub(super) fn finish(&self, end: Result<()>, returned: Option<Lease>) {
-        self.change(|state| (state.end, state.returned) = (Some(end), returned));
+        self.change(|state| {
+            state.end = Some(if state.is_unwanted { end.and(Err(super::link::abandoned())) } else { end });
+            state.returned = returned;
+        });
     }
 
     /// Waits until the statement has given rows or has ended, and returns its error if it gave none.
-    pub(super) fn started(&self) -> Result<()> {
-        let state = self.wait_until(|state| !state.batches.is_empty() || state.end.is_some());
-        state.end.clone().filter(|_| state.batches.is_empty()).unwrap_or(Ok(()))
+    pub(super) async fn started(&self) -> Result<()> {
+        let state = self.until(|state| state.has_given_rows || state.end.is_some()).await;
+        state.end.clone().filter(|_| !state.has_given_rows).unwrap_or(Ok(()))
     }
 
-    pub fn next_batch(&self) -> Result<Option<Vec<Value<'static>>>> {
-        let mut state = self.wait_until(|state| !state.batches.is_empty() || state.end.is_some());
-        self.changed.notify_all();
-        match state.batches.pop_front() {
+    /// It is ready when `next_batch` would be.
+    pub fn poll_batch(&self, context: &Context<'_>) -> Poll<()> {
+        self.poll_until(context, State::has_news)
+    }
+
+    pub async fn next_batch(&self) -> Result<Option<Batch>> {
+        poll_fn(|context| self.poll_batch(context)).await;
+        self.change(|state| match state.batches.pop_front() {
             Some(batch) => Ok(Some(batch)),
             None => state.end.clone().unwrap_or(Ok(())).map(|()| None),
-        }
+        })
     }
 
+    /// Says that nobody wants the rest.
     pub fn cancel(&self) {
         self.change(|state| {
-            state.cancelled = true;
+            state.is_unwanted = true;
+            state.is_abandoned |= !state.is_lent || !state.has_given_rows;
             state.batches.clear();
         });
     }
 
-    pub(super) fn spill(&self) {
-        self.change(|state| state.spilling = true);
+    /// For a transaction that is rolled back anyway.
+    pub(super) fn abandon_if_unwanted(&self) {
+        self.change(|state| state.is_abandoned |= state.is_unwanted);
     }
 
-    /// Makes the thread read the rest, and takes a transaction's connection back.
-    pub(super) fn reclaim(&self) -> Option<Lease> {
+    #[cfg(feature = "tokio")]
+    pub(super) fn poll_abandoned(&self, context: &Context<'_>) -> Poll<()> {
+        self.poll_until(context, |state| state.is_abandoned)
+    }
+
+    pub(super) fn spill(&self) {
+        self.change(|state| state.is_spilling = true);
+    }
+
+    /// Has the rest read at once, and takes the connection back.
+    pub(super) async fn reclaim(&self) -> Option<Lease> {
         self.spill();
-        self.wait_until(|state| state.end.is_some()).returned.take()
+        self.until(|state| state.end.is_some()).await.returned.take()
     }
 }

@@ -76,6 +76,9 @@ pub(crate) struct Table {
     pub(super) converting: OnceLock<Box<[bool]>>,
     pub(super) needs_facts: bool,
     pub(super) facts: ArcSwapOption<Facts>,
+    /// The awaited reads by key that wait for a connection, each with the way to its caller.
+    #[cfg(feature = "tokio")]
+    pub waiting_keys: std::sync::Mutex<Vec<(i64, tokio::sync::oneshot::Sender<super::Buffer>)>>,
 }
 
 impl Table {
@@ -106,6 +109,8 @@ impl Table {
             converting: OnceLock::new(),
             needs_facts: def.fields.iter().any(facts::are_needed_for),
             facts: ArcSwapOption::empty(),
+            #[cfg(feature = "tokio")]
+            waiting_keys: std::sync::Mutex::default(),
         }
     }
 

@@ -6,6 +6,7 @@ mod mysql;
 mod password_file;
 #[cfg(feature = "postgres")]
 mod postgres;
+mod receiver;
 mod server;
 mod settings;
 #[cfg(feature = "sqlite")]
@@ -19,6 +20,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use function::Function;
+pub(crate) use receiver::{Discard, Flow, Receiver};
 pub(crate) use server::within;
 pub(crate) use settings::{Address, HostRole, Pooler, Settings};
 pub(crate) use tls::ChannelBinding;
@@ -28,10 +30,12 @@ use crate::dialect::{Dialect, Load, Syntax};
 use crate::error::{Error, ErrorKind, Result};
 use crate::row::RawRow;
 use crate::value::Value;
+use crate::wait::{Boxed, Runtime, RuntimeId, ready};
 
 /// Makes connections to one database.
 pub(crate) trait Connector: Send + Sync {
-    fn connect(&self) -> Result<Box<dyn Connection>>;
+    /// It blocks. With a runtime, a server's connection is one that the tasks of that runtime await.
+    fn connect(&self, runtime: Option<Runtime>) -> Result<Box<dyn Connection>>;
 
     /// The database, in words that hold no secret.
     fn describe(&self) -> String;
@@ -86,14 +90,22 @@ pub(crate) enum Direction {
 
 pub(crate) type EachRow<'a> = dyn FnMut(&mut dyn RawRow) -> Result<ControlFlow<()>> + 'a;
 
-/// Offers the next row, and says whether there was one and it was taken.
-pub(crate) type NextRow<'a> = dyn FnMut(&mut dyn FnMut(&[Value<'_>]) -> bool) -> bool + 'a;
+/// The rows of a load.
+pub(crate) trait Feed {
+    /// Offers the next row, and says whether there was one and it was taken.
+    fn offer(&mut self, take: &mut dyn FnMut(&[Value<'_>]) -> bool) -> bool;
+}
+
+/// Asks the server, through another connection, to end the statement that a connection runs. It blocks.
+pub(crate) type Canceller = Arc<dyn Fn() + Send + Sync>;
 
 /// What a statement did.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Outcome {
     /// The rows that a write matched.
     pub rows: u64,
+    /// The rows that were given to the receiver.
+    pub rows_read: u64,
     pub insert_id: i128,
 }
 
@@ -119,19 +131,34 @@ pub(crate) trait Connection: Send {
     /// The most bytes of values in a statement.
     fn max_bytes(&self) -> usize;
 
-    /// Runs one statement through the statement cache.
-    fn run(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome>;
+    /// Runs one statement through the statement cache, on a connection that blocks.
+    fn run_blocking(&mut self, sql: &str, params: &[Value<'_>], rows: &mut dyn Receiver) -> Result<Outcome>;
 
-    /// Streams rows into a table, up to the first that it cannot take.
-    fn load(&mut self, _load: &Load, _next: &mut NextRow<'_>) -> Result<Outcome> {
+    /// The same on any connection.
+    fn run<'a>(
+        &'a mut self,
+        sql: &'a str,
+        params: &'a [Value<'a>],
+        rows: &'a mut (dyn Receiver + Send),
+    ) -> Boxed<'a, Result<Outcome>> {
+        ready(self.run_blocking(sql, params, rows))
+    }
+
+    /// Streams rows into a table, up to the first that it cannot take, on a connection that blocks.
+    fn load_blocking(&mut self, _load: &Load, _rows: &mut dyn Feed) -> Result<Outcome> {
         Ok(Outcome::default())
     }
 
+    /// The same on any connection.
+    fn load<'a>(&'a mut self, load: &'a Load, rows: &'a mut (dyn Feed + Send)) -> Boxed<'a, Result<Outcome>> {
+        ready(self.load_blocking(load, rows))
+    }
+
     /// Runs any number of statements without values, up to the first that fails.
-    fn script(&mut self, sql: &str) -> Result<Outcome>;
+    fn script<'a>(&'a mut self, sql: &'a str) -> Boxed<'a, Result<Outcome>>;
 
     /// Begins or ends a transaction or a savepoint, after which there is a transaction or not.
-    fn control(&mut self, sql: &str, _in_transaction: bool) -> Result<Outcome> {
+    fn control<'a>(&'a mut self, sql: &'a str, _in_transaction: bool) -> Boxed<'a, Result<Outcome>> {
         self.script(sql)
     }
 
@@ -141,16 +168,18 @@ pub(crate) trait Connection: Send {
     }
 
     /// Called where a setting may have changed what the prepared statements mean.
-    fn forget_statements(&mut self) {}
+    fn forget_statements(&mut self) -> Boxed<'_, ()> {
+        ready(())
+    }
 
     /// Asked after each error.
     fn health(&mut self) -> Health;
 
-    fn in_transaction(&mut self) -> Result<bool>;
+    fn in_transaction(&mut self) -> Boxed<'_, Result<bool>>;
 
     /// Fails where the engine would answer a `COMMIT` by rolling back without a word.
-    fn check_can_commit(&mut self) -> Result<()> {
-        Ok(())
+    fn check_can_commit(&mut self) -> Boxed<'_, Result<()>> {
+        ready(Ok(()))
     }
 
     fn pooler(&self) -> Pooler {
@@ -158,22 +187,32 @@ pub(crate) trait Connection: Send {
     }
 
     /// Keeps the session from one transaction to the next, until the reset. `what` needs that.
-    fn claim_session(&mut self, _what: &str) -> Result<()> {
-        Ok(())
+    fn claim_session<'a>(&'a mut self, _what: &'a str) -> Boxed<'a, Result<()>> {
+        ready(Ok(()))
     }
 
     /// Called before statements that may change the session.
     fn expect_changes(&mut self) {}
 
     /// Whether the server vouches that the session has not changed since, which spares it a reset.
-    fn is_untouched(&mut self) -> bool {
-        false
+    fn is_untouched(&mut self) -> Boxed<'_, bool> {
+        ready(false)
     }
 
-    fn ping(&mut self) -> bool;
+    fn ping(&mut self) -> Boxed<'_, bool>;
 
     /// Makes the session as good as new, with no transaction. Where that fails, the connection is dropped.
-    fn reset(&mut self) -> bool;
+    fn reset(&mut self) -> Boxed<'_, bool>;
+
+    /// The runtime whose tasks await it. Without one, its futures block and are ready at once.
+    fn runtime(&self) -> Option<RuntimeId> {
+        None
+    }
+
+    /// For a connection that is awaited.
+    fn canceller(&self) -> Option<Canceller> {
+        None
+    }
 }
 
 /// The connector for a URL. Nothing is opened yet.

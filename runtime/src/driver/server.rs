@@ -12,6 +12,7 @@ use super::{Connection, Connector, HostRole, Place, Settings, TlsMode, password_
 use crate::dialect::Dialect;
 use crate::dialect::client::Client;
 use crate::error::{Error, ErrorKind, Result};
+use crate::wait::Runtime;
 
 pub(super) const KEEPALIVE: Duration = Duration::from_secs(60);
 pub(super) const NOT_RUNNING: &str = "; is the server running there?";
@@ -27,9 +28,40 @@ pub(super) struct Host<'s> {
     pub settings: &'s Settings,
     pub role: HostRole,
     pub timeout: Duration,
+    /// Set for a connection that is to be awaited.
+    pub runtime: Option<Runtime>,
+}
+
+/// All that it takes to reach a host again later, through a connection that blocks and gives up soon.
+#[derive(Clone)]
+pub(super) struct WayBack {
+    name: String,
+    port: u16,
+    database: Option<String>,
+    settings: Settings,
+    timeout: Duration,
+}
+
+impl WayBack {
+    pub fn host(&self) -> Host<'_> {
+        let Self { name, port, database, settings, timeout } = self;
+        let database = database.as_deref();
+        Host { name, port: *port, database, settings, role: HostRole::Any, timeout: *timeout, runtime: None }
+    }
 }
 
 impl Host<'_> {
+    /// The server may be silent for a second longer than `patience`.
+    pub fn way_back(&self, patience: Duration) -> WayBack {
+        WayBack {
+            name: self.name.to_owned(),
+            port: self.port,
+            database: self.database.map(str::to_owned),
+            settings: Settings { statement_timeout: Some(patience), ..self.settings.clone() },
+            timeout: self.timeout.min(patience + Duration::from_secs(1)),
+        }
+    }
+
     pub fn socket(&self) -> Option<&str> {
         self.settings.socket.as_deref().or(self.name.starts_with('/').then_some(self.name))
     }
@@ -164,13 +196,23 @@ impl Server {
             settings: &self.settings,
             role: self.settings.role.unwrap_or(if self.has_other_hosts() { HostRole::Writer } else { HostRole::Any }),
             timeout,
+            runtime: None,
         }
     }
 
-    fn attempt(&self, at: usize, timeout: Duration) -> Result<Box<dyn Connection>, (ErrorKind, String)> {
+    fn attempt(
+        &self,
+        at: usize,
+        timeout: Duration,
+        runtime: Option<Runtime>,
+    ) -> Result<Box<dyn Connection>, (ErrorKind, String)> {
         let server = self.clone();
         let started = Instant::now();
-        let attempt = move || (server.open)(&server.host(at, timeout));
+        let attempt = move || {
+            #[cfg(feature = "tokio")]
+            let _entered = runtime.as_ref().map(Runtime::enter);
+            (server.open)(&Host { runtime: runtime.clone(), ..server.host(at, timeout) })
+        };
         match within(timeout, attempt) {
             // The driver may have given up a moment earlier.
             Ok(Err(_)) if self.settings.silence().is_some_and(|silence| started.elapsed() >= silence) => {
@@ -195,7 +237,7 @@ impl Server {
 }
 
 impl Connector for Server {
-    fn connect(&self) -> Result<Box<dyn Connection>> {
+    fn connect(&self, runtime: Option<Runtime>) -> Result<Box<dyn Connection>> {
         let count = self.hosts.len();
         let deadline = Instant::now() + self.settings.connect_timeout;
         // Replicas share the load.
@@ -204,7 +246,8 @@ impl Connector for Server {
         let mut reasons = Vec::new();
         for tried in 0..count {
             let at = (first + tried) % count;
-            match self.attempt(at, deadline.saturating_duration_since(Instant::now()) / (count - tried) as u32) {
+            let share = deadline.saturating_duration_since(Instant::now()) / (count - tried) as u32;
+            match self.attempt(at, share, runtime.clone()) {
                 Ok(connection) => {
                     if tried > 0 && !self.settings.is_replica {
                         self.current.store(at, Relaxed);

@@ -15,6 +15,7 @@ pub(crate) struct Settings {
     pub connect_timeout: Duration,
     pub lock_timeout: Duration,
     pub statement_timeout: Option<Duration>,
+    pub slow_statement: Option<Duration>,
     pub statement_cache: usize,
     pub socket: Option<String>,
     pub address: Address,

@@ -15,8 +15,8 @@ use crate::error::Result;
 /// # use rowsmith::prelude::*;
 /// # #[derive(Source)]
 /// # struct Event { text: String }
-/// async fn print_all(db: &Db) -> rowsmith::Result<()> {
-///     let mut events = Event::query().stream_async(db).await?;
+/// async fn print_all(db: &AsyncDb) -> rowsmith::Result<()> {
+///     let mut events = Event::query().stream(db).await?;
 ///     while let Some(event) = events.next().await {
 ///         println!("{}", event?.text);
 ///     }
@@ -48,7 +48,7 @@ impl<R> futures_core::Stream for AsyncStream<R> {
         self.given = self.given.wrapping_add(1);
         if self.given == 0 {
             context.waker().wake_by_ref();
-        } else if self.rows.is_ready(context.waker()) {
+        } else if self.rows.is_ready(context) {
             return Poll::Ready(self.rows.next());
         }
         Poll::Pending

@@ -1,15 +1,21 @@
 //! The query builder.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
-use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use super::condition::Condition;
-use super::read::Sink;
-use super::select::{Output, Select, SortKey};
-use super::{Executor, Field, Filter, Keyed, Order, Ordered, Selection, Source, Stream};
+use super::decoders::{Collect, First};
+use super::select::{Output, Select, SelectRows, SortKey};
+use super::stream::StreamRows;
+use super::{
+    AnyExecutor, Field, Filter, Keyed, Mode, Order, Ordered, Out, Outputs, Selection, Source, open_stream, perform,
+};
+use crate::db::RowChannel;
+use crate::def::FieldDef;
 use crate::error::{ErrorKind, Result};
-use crate::row::{ReadRow, Reader, Writer};
+use crate::row::{ReadRow, Writer};
 use crate::value::{Column, Number, Value, ValueError};
 
 /// A query over the source `S`, whose rows are read as `R`. It can be stored, returned, and run many times.
@@ -114,39 +120,59 @@ impl<S: Source, R> Query<S, R> {
         Query { select: self.select, read: ReadRow::of(move |row| fields.__read(row)), source: PhantomData }
     }
 
-    fn collect<T>(
+    fn request(&self, db: &impl AnyExecutor, output: Output) -> Result<SelectRows<'_>> {
+        self.select.check_lock(db.__handle()).map(|()| SelectRows::new(Cow::Borrowed(&self.select), output))
+    }
+
+    fn rows<'d, D: AnyExecutor, T>(
         &self,
-        db: &impl Executor,
-        output: Output,
-        read: impl Fn(&mut Reader<'_>) -> Result<T>,
-    ) -> Result<Vec<T>> {
-        let mut sink = Collect { rows: Vec::new(), read };
-        self.select.run(db.__handle(), output, &mut sink)?;
-        Ok(sink.rows)
+        db: &'d D,
+        most: Option<u64>,
+        finish: impl FnOnce(Vec<R>) -> Result<T> + Send + 'd,
+    ) -> Out<'d, D, T>
+    where
+        R: 'd,
+    {
+        let read = self.read.clone();
+        let decoder = move || Collect::new(None, move |row| read.read(row));
+        perform(db, self.request(db, Output::Rows(most)), decoder, |collected| finish(collected.rows))
     }
 
     /// All rows.
-    pub fn all(&self, db: &impl Executor) -> Result<Vec<R>> {
-        self.collect(db, Output::Rows(None), |row| self.read.read(row))
+    pub fn all<'d, D: AnyExecutor>(&self, db: &'d D) -> Out<'d, D, Vec<R>>
+    where
+        R: 'd,
+    {
+        self.rows(db, None, Ok)
     }
 
     /// The first row, if there is any.
-    pub fn first(&self, db: &impl Executor) -> Result<Option<R>> {
-        Ok(self.collect(db, Output::Rows(Some(1)), |row| self.read.read(row))?.pop())
+    pub fn first<'d, D: AnyExecutor>(&self, db: &'d D) -> Out<'d, D, Option<R>>
+    where
+        R: 'd,
+    {
+        self.rows(db, Some(1), |mut rows| Ok(rows.pop()))
     }
 
     /// The only row. None is an [`ErrorKind::NotFound`], and several are an [`ErrorKind::TooManyRows`].
-    pub fn one(&self, db: &impl Executor) -> Result<R> {
-        only(self.collect(db, Output::Rows(Some(2)), |row| self.read.read(row))?)
-            .map_err(|error| error.about(S::__id().def.source, &[]))
+    pub fn one<'d, D: AnyExecutor>(&self, db: &'d D) -> Out<'d, D, R>
+    where
+        R: 'd,
+    {
+        self.rows(db, Some(2), |rows| only(rows).map_err(|error| error.about(S::__id().def.source, &[])))
     }
 
-    /// The rows one at a time, in constant memory. See [`Stream`].
-    pub fn stream<'d>(&self, db: &'d impl Executor) -> Result<Stream<'d, R>> {
-        Stream::start(db.__handle(), &self.select, self.read.clone())
+    /// The rows one at a time, in constant memory: a [`Stream`](super::Stream), or where it is awaited, an `AsyncStream`.
+    pub fn stream<'d, D: AnyExecutor>(&self, db: &'d D) -> Out<'d, D, <D::Mode as Outputs>::Stream<'d, R>>
+    where
+        R: 'd,
+    {
+        let channel = Arc::new(RowChannel::default());
+        let request = self.select.check_lock(db.__handle()).map(|()| StreamRows::new(&self.select, &channel));
+        open_stream(db, request, channel, self.read.clone())
     }
 
-    /// As [`stream`](Self::stream), without blocking.
+    /// As [`stream`](Self::stream) on [`db.asynchronous()`](crate::Db::asynchronous), but read by a thread.
     #[cfg(feature = "tokio")]
     pub async fn stream_async(&self, db: &crate::Db) -> Result<super::AsyncStream<R>>
     where
@@ -157,85 +183,92 @@ impl<S: Source, R> Query<S, R> {
     }
 
     /// The number of rows that [`all`](Self::all) would give.
-    pub fn count(&self, db: &impl Executor) -> Result<u64> {
-        let mut count = None;
-        self.select.run(db.__handle(), Output::Count, &mut count).map(|()| count.unwrap_or(0))
+    pub fn count<'d, D: AnyExecutor>(&self, db: &'d D) -> Out<'d, D, u64> {
+        perform(db, self.request(db, Output::Count), || None, |count| Ok(count.unwrap_or(0)))
     }
 
     /// Whether there is any row.
-    pub fn exists(&self, db: &impl Executor) -> Result<bool> {
-        Ok(!self.collect(db, Output::Exists, |_| Ok(()))?.is_empty())
+    pub fn exists<'d, D: AnyExecutor>(&self, db: &'d D) -> Out<'d, D, bool> {
+        perform(
+            db,
+            self.request(db, Output::Exists),
+            || First { row: None, read: |_| Ok(()) },
+            |first| Ok(first.row.is_some()),
+        )
     }
 
     /// The sum of a field, which is zero over no values. It is exact for integers and decimals.
-    pub fn sum<T: Column<Base: Number>, C: Ordered>(
+    pub fn sum<'d, T: Column<Base: Number>, M: Mode>(
         &self,
-        db: &impl Executor,
-        field: Field<S, T, C>,
-    ) -> Result<<T::Base as Number>::Sum> {
-        let sum = self.sum_and_count(db, field.position())?.0;
-        decoded(field, Column::from_value(if sum.is_null() { field.def().with_scale(Value::Int(0)) } else { sum }))
+        db: &'d impl AnyExecutor<Mode = M>,
+        field: Field<S, T, impl Ordered>,
+    ) -> M::Out<'d, <T::Base as Number>::Sum> {
+        let def = field.def();
+        perform(db, self.request(db, Output::Sum(def.position)), sum_and_count, move |first| {
+            let sum = first.row.map(|(sum, _)| sum).filter(|sum| !sum.is_null());
+            decoded(def, Column::from_value(sum.unwrap_or_else(|| def.with_scale(Value::Int(0)))))
+        })
     }
 
     /// The average of a field's values, if it has any.
-    pub fn avg<T: Column<Base: Number>, C: Ordered>(
+    pub fn avg<'d, T: Column<Base: Number>, M: Mode>(
         &self,
-        db: &impl Executor,
-        field: Field<S, T, C>,
-    ) -> Result<Option<<T::Base as Number>::Average>> {
-        let (sum, count) = self.sum_and_count(db, field.position())?;
-        (count > 0).then(|| decoded(field, <T::Base as Number>::average(sum, count))).transpose()
-    }
-
-    fn sum_and_count(&self, db: &impl Executor, position: usize) -> Result<(Value<'static>, u64)> {
-        let read = |row: &mut Reader<'_>| Ok((row.read(|value| Ok(value.into_owned()))?, row.read(u64::from_value)?));
-        only(self.collect(db, Output::Sum(position), read)?)
+        db: &'d impl AnyExecutor<Mode = M>,
+        field: Field<S, T, impl Ordered>,
+    ) -> M::Out<'d, Option<<T::Base as Number>::Average>> {
+        let def = field.def();
+        perform(db, self.request(db, Output::Sum(def.position)), sum_and_count, move |first| match first.row {
+            Some((sum, count @ 1..)) => decoded(def, <T::Base as Number>::average(sum, count)).map(Some),
+            _ => Ok(None),
+        })
     }
 
     /// The smallest of a field's values, if it has any.
-    pub fn min<T: Column, C: Ordered>(&self, db: &impl Executor, field: Field<S, T, C>) -> Result<Option<T::NotNull>> {
-        only(self.collect(db, Output::Min(field.position()), |row| row.optional_column())?)
+    pub fn min<'d, T: Column, M: Mode>(
+        &self,
+        db: &'d impl AnyExecutor<Mode = M>,
+        field: Field<S, T, impl Ordered>,
+    ) -> M::Out<'d, Option<T::NotNull>> {
+        self.extreme(db, Output::Min(field.position()))
     }
 
     /// The largest of a field's values, if it has any.
-    pub fn max<T: Column, C: Ordered>(&self, db: &impl Executor, field: Field<S, T, C>) -> Result<Option<T::NotNull>> {
-        only(self.collect(db, Output::Max(field.position()), |row| row.optional_column())?)
+    pub fn max<'d, T: Column, M: Mode>(
+        &self,
+        db: &'d impl AnyExecutor<Mode = M>,
+        field: Field<S, T, impl Ordered>,
+    ) -> M::Out<'d, Option<T::NotNull>> {
+        self.extreme(db, Output::Max(field.position()))
+    }
+
+    fn extreme<'d, D: AnyExecutor, T: Column>(&self, db: &'d D, output: Output) -> Out<'d, D, Option<T>> {
+        let decoder = || First { row: None, read: |row| row.optional_column() };
+        perform(db, self.request(db, output), decoder, |first| Ok(first.row.flatten()))
     }
 
     /// The SQL that [`all`](Self::all) would send to this database, with placeholders for the values.
-    pub fn to_sql(&self, db: &impl Executor) -> Result<String> {
+    pub fn to_sql(&self, db: &impl AnyExecutor) -> Result<String> {
         let handle = db.__handle();
         Ok(self.select.render(handle.db.syntax(), handle.names().table(self.select.source)?, Output::Rows(None))?.text)
     }
 }
 
-fn decoded<S: Source, T, C, V>(field: Field<S, T, C>, value: Result<V, ValueError>) -> Result<V> {
-    value.map_err(|reason| field.def().error(ErrorKind::Decode, format!("the sum cannot be read: {reason}")))
+fn sum_and_count() -> First<(Value<'static>, u64)> {
+    First { row: None, read: |row| Ok((row.read(|value| Ok(value.into_owned()))?, row.read(u64::from_value)?)) }
 }
 
-pub(crate) fn only<T>(mut rows: Vec<T>) -> Result<T> {
-    let (kind, problem) = match rows.pop() {
-        Some(row) if rows.is_empty() => return Ok(row),
+fn decoded<V>(field: &FieldDef<'_>, value: Result<V, ValueError>) -> Result<V> {
+    value.map_err(|reason| field.error(ErrorKind::Decode, format!("the sum cannot be read: {reason}")))
+}
+
+pub(crate) fn only<T>(rows: impl IntoIterator<Item = T>) -> Result<T> {
+    let mut rows = rows.into_iter();
+    let (kind, problem) = match rows.next() {
+        Some(row) if rows.next().is_none() => return Ok(row),
         Some(_) => (ErrorKind::TooManyRows, "more than one row matches; narrow the query, or use `first`"),
         None => (ErrorKind::NotFound, "no row matches; use `first` where that is no error"),
     };
     Err(crate::Error::new(kind, problem))
-}
-
-struct Collect<T, F> {
-    rows: Vec<T>,
-    read: F,
-}
-
-impl<T, F: Fn(&mut Reader<'_>) -> Result<T>> Sink for Collect<T, F> {
-    fn restart(&mut self) {
-        self.rows.clear();
-    }
-
-    fn take(&mut self, row: &mut Reader<'_>) -> Result<ControlFlow<()>> {
-        self.rows.push((self.read)(row)?);
-        Ok(ControlFlow::Continue(()))
-    }
 }
 
 impl<S, R> Clone for Query<S, R> {

@@ -148,8 +148,8 @@ impl Condition {
     }
 
     /// Looks up what `write_where` needs to know of the table.
-    pub fn prepare(&self, conn: &mut Conn, table: &Table) -> Result<()> {
-        if self.may_be_packed(conn.syntax) { table.learn_about_text(conn) } else { Ok(()) }
+    pub async fn prepare(&self, conn: &mut Conn, table: &Table) -> Result<()> {
+        if self.may_be_packed(conn.syntax) { table.learn_about_text(conn).await } else { Ok(()) }
     }
 
     /// Writes the `WHERE` clause, if one is needed.

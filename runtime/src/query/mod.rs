@@ -2,13 +2,21 @@
 
 mod abilities;
 #[cfg(feature = "tokio")]
+mod async_executor;
+#[cfg(feature = "tokio")]
 mod async_stream;
 mod builder;
 mod bulk;
 mod condition;
+mod decoders;
+mod encoder;
 mod executor;
 mod field;
 mod filter;
+mod groups;
+mod mode;
+#[cfg(feature = "tokio")]
+mod pending;
 mod raw;
 mod read;
 mod relations;
@@ -16,14 +24,19 @@ mod select;
 mod source;
 mod statements;
 mod stream;
+#[cfg(feature = "tokio")]
+mod together;
 mod update;
 mod write;
 
 pub use abilities::{Abilities, CanDelete, CanInsert, CanUpdate, CanUpsert, Keyed};
 #[cfg(feature = "tokio")]
+pub use async_executor::AsyncExecutor;
+#[cfg(feature = "tokio")]
 pub use async_stream::AsyncStream;
 pub use builder::Query;
-pub use executor::Executor;
+pub(crate) use decoders::Collect;
+pub use executor::{AnyExecutor, Executor};
 #[cfg(feature = "json")]
 pub use field::json_field;
 pub use field::{
@@ -31,14 +44,20 @@ pub use field::{
     Same, Selection, column_field, marked,
 };
 pub use filter::Filter;
+pub(crate) use mode::Request;
+pub use mode::{Blocking, Mode, Out};
+pub(crate) use mode::{Dispatch, Outputs, perform, perform_write, request};
+#[cfg(feature = "tokio")]
+pub use pending::{Awaited, Pending};
 #[cfg(feature = "csv")]
 pub(crate) use raw::each_raw_row;
 pub use read::{find_by, get_by, get_only_by};
 pub(crate) use select::page_of_raw_rows;
 pub use source::{Insertable, Source};
 pub use stream::Stream;
+pub(crate) use stream::open_stream;
 pub use update::Update;
 pub(crate) use {
     builder::only,
-    write::{among, ready_to_store},
+    encoder::{among, ready_to_store},
 };

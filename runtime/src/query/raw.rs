@@ -1,24 +1,33 @@
 //! SQL that the user wrote.
 
-use std::ops::ControlFlow;
+use std::borrow::Cow;
 
-use crate::db::{Access, Conn, Handle, Table, outcome_unknown};
+use super::{AnyExecutor, Out, perform, perform_write, request};
+use crate::db::{
+    Access, Author, Call, Conn, Handle, Layout, Names, Operation, Scope, Sink, Statement, outcome_unknown,
+};
+use crate::def::TableName;
 use crate::dialect::effect::{Effect, Residue, Verb};
+use crate::dialect::{Dialect, Sql};
 use crate::error::{Detail, Error, ErrorKind, Result};
-use crate::row::{Cell, FromRow, Params, RawRow, Reader, Shape, Writer, find_column};
+use crate::row::{FromRow, Params, Shape, Writer};
 use crate::value::Value;
 
 /// A statement that is fit to be sent.
 struct RawStatement<'a> {
-    sql: &'a str,
+    sql: Cow<'a, str>,
+    /// `sql` is the name of a routine, and the catalogue tells how to call that.
+    is_routine: bool,
     params: Vec<Value<'a>>,
     effect: Effect,
+    /// That of the type which its rows are read as, if they are read.
+    shape: Option<Shape>,
     /// It was sent, and its answer was lost.
-    is_repeat: std::cell::Cell<bool>,
+    is_repeat: bool,
 }
 
 impl<'a> RawStatement<'a> {
-    fn new(handle: Handle<'_>, sql: &'a str, given: &'a dyn Params) -> Result<Self> {
+    fn new(handle: Handle<'_>, sql: &'a str, given: &'a dyn Params, shape: Option<Shape>) -> Result<Self> {
         let syntax = handle.db.syntax();
         let effect = Effect::of_single(syntax.dialect(), sql)?;
         let refusal = match effect.verb {
@@ -43,41 +52,113 @@ impl<'a> RawStatement<'a> {
                 return Err(invalid(at, &reason));
             }
         }
-        Ok(Self { sql, params, effect, is_repeat: false.into() })
+        Ok(Self { sql: sql.into(), is_routine: false, params, effect, shape, is_repeat: false })
     }
 
+    fn calling(handle: Handle<'_>, name: &'a str, given: &'a dyn Params, shape: Shape) -> Result<Self> {
+        let dialect = handle.db.dialect();
+        dialect.check_name(name)?;
+        // SQLite has only functions that are written in Rust.
+        let effect = if dialect == Dialect::Sqlite {
+            Effect { verb: Verb::Write, residue: Residue::None }
+        } else {
+            Effect { verb: Verb::Other, residue: Residue::Any }
+        };
+        Ok(Self { sql: name.into(), is_routine: true, effect, ..Self::new(handle, "SELECT", given, Some(shape))? })
+    }
+
+    #[cfg(feature = "tokio")]
+    fn into_owned(self) -> Result<RawStatement<'static>> {
+        let Self { sql, is_routine, params, effect, shape, is_repeat } = self;
+        let params = super::read::owned(params);
+        Ok(RawStatement { sql: sql.into_owned().into(), is_routine, params, effect, shape, is_repeat })
+    }
+
+    async fn write_call(&mut self, conn: &mut Conn, names: &Names) -> Result<()> {
+        crate::wait::leave_runtime().await;
+        let routine = TableName { database: names.rules.database.as_deref(), table: &self.sql };
+        let verb = conn.syntax.call(conn, routine).map_err(|error| match error.kind() {
+            ErrorKind::Connection | ErrorKind::Timeout => error.with_detail(Detail::NotSent),
+            _ => error,
+        })?;
+        let mut sql = Sql::new(conn.syntax);
+        sql.push(verb).table(routine).push("(").list(&self.params, ", ", |sql, _| sql.placeholder()).push(")");
+        self.sql = sql.text.into();
+        self.is_routine = false;
+        Ok(())
+    }
+
+    async fn send(&mut self, call: &mut Call<'_>, names: &Names, sink: &mut impl Sink) -> Result<u64> {
+        let cipher = matches!(self.shape, Some(Shape::Source(_))).then(|| call.db.cipher()).flatten();
+        let link = &mut call.conn()?.link;
+        let statement = Statement { sql: &self.sql, params: &self.params, author: Author::User(self.effect) };
+        // A view can hide a function that writes, so the server must vouch for a repeat.
+        let has_begun = self.is_repeat && link.begin_read_only().await?;
+        let done = match self.shape {
+            Some(shape) => sink.read(link, statement, Layout::Found(shape, names), cipher).await,
+            None => link.query_without_rows(statement).await,
+        };
+        let error = match link.end_if(has_begun, done).await {
+            Ok(outcome) => return Ok(outcome.rows),
+            Err(error) => error,
+        };
+        if self.is_repeat && *error.detail() == Detail::ReadOnly {
+            return Err(outcome_unknown(&error.reworded("the connection was lost, and the query writes or locks")));
+        }
+        let is_lost = error.kind() == ErrorKind::Connection && *error.detail() != Detail::NotSent;
+        self.is_repeat |= is_lost && self.effect.residue == Residue::Indirect;
+        Err(error)
+    }
+}
+
+request!(RawStatement<'_>);
+
+impl Operation for RawStatement<'_> {
     fn access(&self) -> Access {
         if self.effect.verb == Verb::Query { Access::of_query(self.effect.residue) } else { Access::Write }
     }
 
-    fn run(&self, conn: &mut Conn, each: &mut dyn FnMut(&mut dyn RawRow) -> Result<()>) -> Result<u64> {
-        let mut send = |conn: &mut Conn| {
-            conn.raw(self.sql, self.effect, &self.params, &mut |row| each(row).map(ControlFlow::Continue))
-        };
-        if !self.is_repeat.get() {
-            let done = send(conn);
-            let is_lost = |error: &Error| error.kind() == ErrorKind::Connection && *error.detail() != Detail::NotSent;
-            self.is_repeat.set(self.effect.residue == Residue::Indirect && done.as_ref().is_err_and(is_lost));
-            return done;
+    fn scope(&self) -> Scope {
+        if self.shape.is_some() { Scope::Names } else { Scope::Connection }
+    }
+
+    async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, sink: &mut impl Sink) -> Result<u64> {
+        if self.is_routine {
+            self.write_call(call.conn()?, names).await?;
         }
-        // A view can hide a function that writes, so the server must vouch for the repeat.
-        conn.read_only(send).map_err(|error| match error.detail() {
-            Detail::ReadOnly => {
-                outcome_unknown(&error.reworded("the connection was lost, and the query writes or locks"))
+        let done = self.send(call, names, sink).await;
+        if self.effect.verb == Verb::Define {
+            call.db.forget_facts();
+        }
+        // Newer names may help to find a source's columns, but only a read can be run again for that.
+        let detail = if self.effect.only_reads() { Detail::StaleNames } else { Detail::None };
+        done.map_err(|error| match error.kind() {
+            ErrorKind::Decode | ErrorKind::Schema if error.source_name().is_some() || detail == Detail::None => {
+                error.with_detail(detail)
             }
             _ => error,
         })
     }
 }
 
-pub(super) fn execute(handle: Handle<'_>, sql: &str, params: &dyn Params) -> Result<u64> {
-    let statement = RawStatement::new(handle, sql, params)?;
-    let mut matched = 0;
-    handle.connect(statement.access(), &mut |conn| statement.run(conn, &mut |_| Ok(())).map(|rows| matched = rows))?;
-    if statement.effect.verb == Verb::Define {
-        handle.db.forget_facts();
-    }
-    Ok(matched)
+pub(super) fn execute<'d, D: AnyExecutor + ?Sized>(db: &'d D, sql: &str, params: &dyn Params) -> Out<'d, D, u64> {
+    perform_write(db, RawStatement::new(db.__handle(), sql, params, None), std::convert::identity)
+}
+
+pub(super) fn fetch<'d, D: AnyExecutor + ?Sized, T: FromRow>(
+    db: &'d D,
+    sql: &str,
+    params: &dyn Params,
+) -> Out<'d, D, Vec<T>> {
+    perform(db, RawStatement::new(db.__handle(), sql, params, Some(T::__shape())), || Vec::new(), |rows| Ok(rows))
+}
+
+pub(super) fn call<'d, D: AnyExecutor + ?Sized, T: FromRow>(
+    db: &'d D,
+    name: &str,
+    params: &dyn Params,
+) -> Out<'d, D, Vec<T>> {
+    perform(db, RawStatement::calling(db.__handle(), name, params, T::__shape()), || Vec::new(), |rows| Ok(rows))
 }
 
 /// Gives each row to `each`, and returns the number of rows that were matched.
@@ -85,102 +166,85 @@ pub(super) fn execute(handle: Handle<'_>, sql: &str, params: &dyn Params) -> Res
 pub(crate) fn each_raw_row(
     handle: Handle<'_>,
     sql: &str,
-    each: &mut dyn FnMut(&mut dyn RawRow) -> Result<()>,
+    each: &mut dyn FnMut(&mut dyn crate::row::RawRow) -> Result<()>,
 ) -> Result<u64> {
-    let statement = RawStatement::new(handle, sql, &())?;
-    let mut matched = 0;
-    let mut lost = None::<Error>;
-    handle.connect(statement.access(), &mut |conn| {
-        // Rows that were passed on must not come again.
-        lost.take().map_or(Ok(()), Err)?;
-        let mut began = false;
-        let done = statement.run(conn, &mut |row| each(row).map(|()| began = true));
-        done.map(|rows| matched = rows).inspect_err(|error| lost = began.then(|| error.clone()))
-    })?;
-    Ok(matched)
-}
+    use std::ops::ControlFlow;
 
-pub(super) fn fetch<T: FromRow>(handle: Handle<'_>, sql: &str, params: &dyn Params) -> Result<Vec<T>> {
-    read(handle, &RawStatement::new(handle, sql, params)?)
-}
-
-pub(super) fn call<T: FromRow>(handle: Handle<'_>, name: &str, params: &dyn Params) -> Result<Vec<T>> {
-    let syntax = handle.db.syntax();
-    let names = handle.names();
-    let routine = crate::def::TableName { database: names.rules.database.as_deref(), table: name };
-    let mut verb = "";
-    names.dialect.check_name(name)?;
-    let params = RawStatement::new(handle, "SELECT", params)?.params;
-    handle.connect(Access::Read, &mut |conn| syntax.call(conn, routine).map(|found| verb = found))?;
-    let sql = crate::dialect::Sql::new(syntax)
-        .push(verb)
-        .table(routine)
-        .push("(")
-        .list(&params, ", ", |sql, _| sql.placeholder())
-        .push(")")
-        .finish();
-    // SQLite has only functions that are written in Rust.
-    let effect = if names.dialect == crate::Dialect::Sqlite {
-        Effect { verb: Verb::Write, residue: Residue::None }
-    } else {
-        Effect { verb: Verb::Other, residue: Residue::Any }
-    };
-    read(handle, &RawStatement { sql: &sql, params, effect, is_repeat: false.into() })
-}
-
-fn read<T: FromRow>(handle: Handle<'_>, statement: &RawStatement<'_>) -> Result<Vec<T>> {
-    let mut rows = Vec::new();
-    handle.run(statement.access(), &mut |conn, names| {
-        rows.clear();
-        let mut layout = Vec::new();
-        let mut column_names = None;
-        let cipher = matches!(T::__shape(), Shape::Source(_)).then(|| handle.db.cipher()).flatten();
-        let mut each = |row: &mut dyn RawRow| {
-            if rows.is_empty() {
-                layout = match T::__shape() {
-                    Shape::Columns(wanted) => by_position(row, wanted)?,
-                    Shape::Source(source) => by_name(row, names.table(source)?)?,
-                    Shape::Any => Vec::new(),
-                };
-            }
-            rows.push(T::__read(
-                &mut Reader::new(row, &layout).decrypting(cipher.as_deref()).sharing_names(&mut column_names),
-            )?);
-            Ok(())
-        };
-        // Newer names may help to find a source's columns, but only a read can be run again for that.
-        let detail = if statement.effect.only_reads() { Detail::StaleNames } else { Detail::None };
-        statement.run(conn, &mut each).map(drop).map_err(|error| match error.kind() {
-            ErrorKind::Decode | ErrorKind::Schema if error.source_name().is_some() || detail == Detail::None => {
-                error.with_detail(detail)
-            }
-            _ => error,
-        })
-    })?;
-    Ok(rows)
-}
-
-fn by_position(row: &dyn RawRow, wanted: usize) -> Result<Vec<Cell>> {
-    if row.len() == wanted {
-        return Ok(Vec::new());
+    struct Passing<'p> {
+        each: &'p mut dyn FnMut(&mut dyn crate::row::RawRow) -> Result<()>,
+        has_passed_rows: bool,
+        is_repeat: bool,
     }
-    Err(Error::new(ErrorKind::Decode, format!("the result has {} columns, but it is read into {wanted}", row.len())))
-}
 
-fn by_name(row: &dyn RawRow, table: &Table) -> Result<Vec<Cell>> {
-    let names: Vec<String> = (0..row.len()).map(|index| row.name(index)).collect();
-    let cells = table.def.visible_fields().iter().map(|field| match find_column(&names, table.col(field.position)) {
-        Ok(index) => Ok(Cell { index, field: Some(field) }),
-        Err(error) => Err(error.about(field.source, &[field.name])),
-    });
-    cells.collect()
-}
+    impl crate::db::Decode for Passing<'_> {
+        fn restart(&mut self) {
+            self.is_repeat = self.has_passed_rows;
+        }
 
-pub(super) fn script(handle: Handle<'_>, sql: &str) -> Result<()> {
-    if Effect::of(handle.db.dialect(), sql).verb == Verb::Nothing {
-        return Ok(());
+        fn take(&mut self, row: &mut crate::row::Reader<'_>) -> Result<ControlFlow<()>> {
+            if self.is_repeat {
+                return Err(cut_short());
+            }
+            self.has_passed_rows = true;
+            (self.each)(row.raw()).map(ControlFlow::Continue)
+        }
     }
-    let done = handle.connect(Access::Write, &mut |conn| conn.script(sql));
-    handle.db.forget_facts();
-    done
+
+    /// Rows that were passed on must not come again.
+    fn cut_short() -> Error {
+        Error::new(ErrorKind::Connection, "the connection was lost after some of the rows")
+    }
+
+    let mut passing = Passing { each, has_passed_rows: false, is_repeat: false };
+    let matched = handle.perform(&mut RawStatement::new(handle, sql, &(), Some(Shape::Any))?, &mut passing)?;
+    if passing.is_repeat { Err(cut_short()) } else { Ok(matched) }
+}
+
+/// Any number of statements.
+struct Script<'s> {
+    sql: Cow<'s, str>,
+    is_empty: bool,
+}
+
+impl Script<'_> {
+    #[cfg(feature = "tokio")]
+    fn into_owned(self) -> Result<Script<'static>> {
+        Ok(Script { sql: self.sql.into_owned().into(), is_empty: self.is_empty })
+    }
+}
+
+request!(Script<'_>);
+
+impl Operation for Script<'_> {
+    fn access(&self) -> Access {
+        Access::Write
+    }
+
+    fn scope(&self) -> Scope {
+        Scope::Connection
+    }
+
+    fn is_void(&self) -> bool {
+        self.is_empty
+    }
+
+    async fn attempt(&mut self, call: &mut Call<'_>, _names: &Names, _sink: &mut impl Sink) -> Result<u64> {
+        let done = call.conn()?.link.script(&self.sql).await;
+        call.db.forget_facts();
+        done.map(|()| 0)
+    }
+}
+
+pub(super) fn script<'d, D: AnyExecutor>(db: &'d D, sql: &str) -> Out<'d, D, ()> {
+    let is_empty = Effect::of(db.__handle().db.dialect(), sql).verb == Verb::Nothing;
+    perform_write(db, Ok(Script { sql: sql.into(), is_empty }), drop)
+}
+
+pub(super) fn ping<D: AnyExecutor>(db: &D) -> Out<'_, D, ()> {
+    let effect = Effect { verb: Verb::Query, residue: Residue::None };
+    perform_write(
+        db,
+        RawStatement::new(db.__handle(), "SELECT 1", &(), None).map(|ping| RawStatement { effect, ..ping }),
+        drop,
+    )
 }

@@ -3,9 +3,8 @@
 use std::borrow::Cow;
 
 use super::condition::{Comparison, Condition};
-use super::read::{Sink, read_into};
-use super::statements;
-use crate::db::{Access, Conn, Handle, Quick, Table};
+use super::{request, statements};
+use crate::db::{Access, Call, Conn, Handle, Layout, Names, Operation, Quick, Scope, Sink, Statement, Table};
 use crate::def::SourceId;
 use crate::dialect::op::Op;
 use crate::dialect::{Sql, Syntax};
@@ -54,6 +53,47 @@ pub(super) enum Output {
     Max(usize),
 }
 
+/// Runs a `Select`.
+pub(super) struct SelectRows<'s> {
+    select: Cow<'s, Select>,
+    output: Output,
+}
+
+impl<'s> SelectRows<'s> {
+    pub fn new(select: Cow<'s, Select>, output: Output) -> Self {
+        Self { select, output }
+    }
+
+    #[cfg(feature = "tokio")]
+    fn into_owned(self) -> Result<SelectRows<'static>> {
+        Ok(SelectRows::new(Cow::Owned(self.select.into_owned()), self.output))
+    }
+}
+
+request!(SelectRows<'_>);
+
+impl Operation for SelectRows<'_> {
+    fn access(&self) -> Access {
+        Access::Read
+    }
+
+    fn scope(&self) -> Scope {
+        Scope::Table(self.select.source)
+    }
+
+    async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, sink: &mut impl Sink) -> Result<u64> {
+        let select = &*self.select;
+        let table = names.resolve(select.source);
+        let conn = call.conn()?;
+        select.prepare(conn, table).await?;
+        let sql = select.render(conn.syntax, table, self.output)?;
+        let is_whole = select.selected.is_none() && matches!(self.output, Output::Rows(_));
+        let layout = if is_whole { Cow::Borrowed(&table.layout[..]) } else { select.layout(self.output).into() };
+        let statement = Statement::own(&sql.text, &sql.params);
+        sink.read(&mut conn.link, statement, Layout::Known(&layout), table.cipher()).await.map(|_| 0)
+    }
+}
+
 /// The statement for some columns of the rows that follow a key, in the order of keys.
 pub(crate) fn page_of_raw_rows(
     syntax: &'static dyn Syntax,
@@ -96,17 +136,6 @@ impl Select {
         self.condition = std::mem::replace(&mut self.condition, Condition::ALL).and(condition);
     }
 
-    pub fn run(&self, handle: Handle<'_>, output: Output, sink: &mut dyn Sink) -> Result<()> {
-        self.check_lock(handle)?;
-        let own_layout = (self.selected.is_some() || !matches!(output, Output::Rows(_))).then(|| self.layout(output));
-        handle.on_table(self.source, Access::Read, &mut |conn, table| {
-            self.prepare(conn, table)?;
-            let sql = self.render(conn.syntax, table, output)?;
-            sink.restart();
-            read_into(conn, table, &sql.text, &sql.params, own_layout.as_ref().unwrap_or(&table.layout), sink)
-        })
-    }
-
     /// Whether its SQL depends on the collation or the members of a column.
     pub fn needs_facts(&self, syntax: &dyn Syntax) -> bool {
         let is_text = |key: &SortKey| self.source.def.fields[key.position].kind == Kind::Text;
@@ -115,8 +144,8 @@ impl Select {
     }
 
     /// Looks up what `render` needs to know of the table.
-    pub fn prepare(&self, conn: &mut Conn, table: &Table) -> Result<()> {
-        if self.needs_facts(conn.syntax) { table.learn_about_text(conn) } else { Ok(()) }
+    pub async fn prepare(&self, conn: &mut Conn, table: &Table) -> Result<()> {
+        if self.needs_facts(conn.syntax) { table.learn_about_text(conn).await } else { Ok(()) }
     }
 
     pub fn check_lock(&self, handle: Handle<'_>) -> Result<()> {

@@ -1,9 +1,19 @@
 //! The trait that `#[derive(Source)]` implements, and with it the quick functions.
 
+use std::convert::identity;
+use std::marker::PhantomData;
+
+use super::bulk::{InsertMany, Structs};
+use super::decoders::First;
+use super::read::{self, Lookup};
+use super::update::DeleteWhere;
+use super::write::{Delete, Insert, UpdateRow, Upsert};
 use super::{
-    AnyField, CanDelete, CanInsert, CanUpdate, CanUpsert, Executor, Filter, Keyed, Query, Update, read, update, write,
+    AnyExecutor, AnyField, CanDelete, CanInsert, CanUpdate, CanUpsert, Filter, Keyed, Out, Query, Update, only,
+    perform, perform_write,
 };
 use crate::__private::RenderDdl;
+use crate::db::Quick;
 use crate::def::{FieldDef, SourceId, TableDef};
 use crate::dialect::Ddl;
 use crate::error::{ErrorKind, Result, suggest};
@@ -11,6 +21,9 @@ use crate::row::{FromRow, Reader, Writer};
 use crate::value::KeyArg;
 
 /// A struct that stands for a table. Implement it with [`#[derive(Source)]`](derive@crate::Source), never by hand.
+///
+/// Its queries return a `Result` on a [`Db`](crate::Db) or a [`Tx`](crate::Tx), and a future of one on an `AsyncDb` or an
+/// `AsyncTx`. [`Out`] stands for both.
 ///
 /// ```
 /// # use rowsmith::prelude::*;
@@ -64,60 +77,66 @@ pub trait Source: FromRow + 'static {
 
     /// Stores a row and returns its key. A `NewX` gets its `auto`, `created_at`, `updated_at` and `version`
     /// fields filled in; a whole struct is stored as it is.
-    fn insert(db: &impl Executor, row: &impl Insertable<Self>) -> Result<Self::Key>
+    fn insert<'d, D: AnyExecutor>(db: &'d D, row: &impl Insertable<Self>) -> Out<'d, D, Self::Key>
     where
         Self: CanInsert,
     {
-        write::insert(db.__handle(), Self::__id(), row.__is_new(), &|out| row.__write_row(out), Self::__read_key)
+        let request = Insert::new(db.__handle(), Self::__id(), row.__is_new(), &|out| row.__write_row(out));
+        perform(db, request, || First { row: None, read: Self::__read_key }, |first| only(first.row))
     }
 
     /// Stores any number of rows, all or none, and returns how many.
-    fn insert_many(db: &impl Executor, rows: &[impl Insertable<Self>]) -> Result<u64>
+    fn insert_many<'d, D: AnyExecutor>(db: &'d D, rows: &[impl Insertable<Self>]) -> Out<'d, D, u64>
     where
         Self: CanInsert,
     {
-        let Some(first) = rows.first() else { return Ok(0) };
-        super::bulk::insert_many(db.__handle(), Self::__id(), first.__is_new(), rows.len(), &|at, out| {
-            rows[at].__write_row(out)
-        })
+        let new = rows.first().is_some_and(Insertable::__is_new);
+        let structs = Slice(rows, PhantomData::<Self>);
+        perform_write(db, InsertMany::new(db.__handle(), Self::__id(), new, rows.len(), &structs), identity)
     }
 
     /// The row with this key.
-    fn get(db: &impl Executor, key: impl KeyArg<Self::Key>) -> Result<Option<Self>>
+    fn get<'d, D: AnyExecutor>(db: &'d D, key: impl KeyArg<Self::Key>) -> Out<'d, D, Option<Self>>
     where
         Self: Keyed,
     {
-        let mut found = None;
-        read::get(db.__handle(), Self::__id(), &|each| key.__bind(each), &mut found).map(|()| found)
+        perform(db, Lookup::by_key(db.__handle(), Self::__id(), Quick::Get, &|each| key.__bind(each)), || None, Ok)
     }
 
     /// The rows with these keys, in the order of the keys. A key with no row gives nothing, and a repeated key
     /// gives its row once. Any number of keys is read from one snapshot.
-    fn get_many(db: &impl Executor, keys: impl IntoIterator<Item: KeyArg<Self::Key>>) -> Result<Vec<Self>>
+    fn get_many<'d, D: AnyExecutor>(
+        db: &'d D,
+        keys: impl IntoIterator<Item: KeyArg<Self::Key>>,
+    ) -> Out<'d, D, Vec<Self>>
     where
         Self: Keyed,
     {
         let keys: Vec<_> = keys.into_iter().collect();
-        read::get_many(db.__handle(), &|each| keys.iter().for_each(|key| key.__bind(each)))
+        read::get_many(db, &|each| {
+            for key in &keys {
+                key.__bind(each);
+            }
+        })
     }
 
     /// Whether a row has this key.
-    fn exists(db: &impl Executor, key: impl KeyArg<Self::Key>) -> Result<bool>
+    fn exists<'d, D: AnyExecutor>(db: &'d D, key: impl KeyArg<Self::Key>) -> Out<'d, D, bool>
     where
         Self: Keyed,
     {
-        read::exists(db.__handle(), Self::__id(), &|each| key.__bind(each))
+        let request = Lookup::by_key(db.__handle(), Self::__id(), Quick::Exists, &|each| key.__bind(each));
+        perform(db, request, || None::<i64>, |found| Ok(found.is_some()))
     }
 
     /// The number of rows.
-    fn count(db: &impl Executor) -> Result<u64> {
-        read::count(db.__handle(), Self::__id())
+    fn count<D: AnyExecutor>(db: &D) -> Out<'_, D, u64> {
+        perform(db, Lookup::of_all(Self::__id(), Quick::Count), || None, |count| Ok(count.unwrap_or(0)))
     }
 
     /// All rows, in the order of their keys.
-    fn all(db: &impl Executor) -> Result<Vec<Self>> {
-        let mut rows = Vec::new();
-        read::all(db.__handle(), Self::__id(), &mut rows).map(|()| rows)
+    fn all<D: AnyExecutor>(db: &D) -> Out<'_, D, Vec<Self>> {
+        perform(db, Lookup::of_all(Self::__id(), Quick::All), Vec::new, Ok)
     }
 
     /// Writes all fields to the row with the same key. `created_at` stays as it is stored, `updated_at` becomes
@@ -125,28 +144,28 @@ pub trait Source: FromRow + 'static {
     ///
     /// Fails with [`ErrorKind::NotFound`] if the row is gone, and with [`ErrorKind::Conflict`] if its `version`
     /// is no longer that of `row`.
-    fn update(db: &impl Executor, row: &Self) -> Result<()>
+    fn update<'d, D: AnyExecutor>(db: &'d D, row: &Self) -> Out<'d, D, ()>
     where
         Self: CanUpdate + Keyed,
     {
-        write::update(db.__handle(), Self::__id(), &|out| row.__write(out))
+        perform_write(db, UpdateRow::new(db.__handle(), Self::__id(), &|out| row.__write(out)), drop)
     }
 
     /// Atomically inserts the row, or does what [`update`](Self::update) does if its key exists. Only the key
     /// decides: a clash in another unique field is an [`ErrorKind::UniqueViolation`].
-    fn upsert(db: &impl Executor, row: &Self) -> Result<()>
+    fn upsert<'d, D: AnyExecutor>(db: &'d D, row: &Self) -> Out<'d, D, ()>
     where
         Self: CanUpsert + Keyed,
     {
-        write::upsert(db.__handle(), Self::__id(), &|out| row.__write(out))
+        perform_write(db, Upsert::new(db.__handle(), Self::__id(), &|out| row.__write(out)), drop)
     }
 
     /// Deletes the row with this key, and says whether there was one.
-    fn delete(db: &impl Executor, key: impl KeyArg<Self::Key>) -> Result<bool>
+    fn delete<'d, D: AnyExecutor>(db: &'d D, key: impl KeyArg<Self::Key>) -> Out<'d, D, bool>
     where
         Self: CanDelete + Keyed,
     {
-        write::delete(db.__handle(), Self::__id(), &|each| key.__bind(each))
+        perform_write(db, Delete::new(db.__handle(), Self::__id(), &|each| key.__bind(each)), |rows| rows > 0)
     }
 
     /// Starts a query for all rows.
@@ -163,11 +182,11 @@ pub trait Source: FromRow + 'static {
     }
 
     /// Deletes the rows that `filter` matches, and returns how many. Every row takes [`Filter::all`].
-    fn delete_where(db: &impl Executor, filter: Filter<Self>) -> Result<u64>
+    fn delete_where<D: AnyExecutor>(db: &D, filter: Filter<Self>) -> Out<'_, D, u64>
     where
         Self: CanDelete,
     {
-        update::delete_where(db.__handle(), Self::__id(), &filter.condition)
+        perform_write(db, Ok(DeleteWhere { source: Self::__id(), condition: filter.condition }), identity)
     }
 
     /// The field with this name, for a sort order that came in a request. An unknown name is an
@@ -205,5 +224,14 @@ impl<S: Source> Insertable<S> for S {
     #[inline]
     fn __write_row<'v>(&'v self, out: &mut Writer<'_, 'v>) {
         self.__write(out);
+    }
+}
+
+/// Rows for the table of `S`.
+struct Slice<'r, I, S>(&'r [I], PhantomData<S>);
+
+impl<I: Insertable<S>, S> Structs for Slice<'_, I, S> {
+    fn write<'s>(&'s self, at: usize, out: &mut Writer<'_, 's>) {
+        self.0[at].__write_row(out);
     }
 }

@@ -5,20 +5,20 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::select::{Output, Select};
-
-use crate::db::{Access, Handle, RowChannel};
-use crate::def::FieldDef;
+use super::{AnyExecutor, Dispatch, Out, Outputs, Request, perform_write, request};
+use crate::db::{Access, Call, Names, Operation, RowChannel, Scope, Sink};
 use crate::def::secret::Cipher;
 use crate::dialect::effect::Residue;
 use crate::error::Result;
-use crate::row::{Cell, OwnedRow, ReadRow, Reader};
+use crate::row::{OwnedRow, ReadRow, Reader};
 use crate::value::Value;
+use crate::wait::block_on;
 
 /// The rows of a query, one at a time. After an error it ends.
 ///
 /// A stream keeps a connection until it ends or is dropped, and holds only a few batches of 64 KB. Other calls
-/// can be made meanwhile. If one needs the same connection (in the same transaction, or where the pool has just
-/// one, as `sqlite::memory:` does), the rest of the rows is read into memory first.
+/// can be made meanwhile. If one needs the same connection (in the same transaction, or because streams hold
+/// all connections of the pool), the rest of the rows is read into memory first.
 ///
 /// ```
 /// # use rowsmith::prelude::*;
@@ -37,60 +37,80 @@ pub struct Stream<'d, R> {
     channel: Option<Arc<RowChannel>>,
     batch: Vec<Value<'static>>,
     at: usize,
-    layout: Vec<Cell>,
     read: ReadRow<R>,
     cipher: Option<Arc<dyn Cipher>>,
     executor: PhantomData<&'d ()>,
 }
 
-impl<'d, R> Stream<'d, R> {
-    pub(super) fn start(handle: Handle<'d>, select: &Select, read: ReadRow<R>) -> Result<Self> {
-        select.check_lock(handle)?;
-        let syntax = handle.db.syntax();
-        let is_checked = |field: &FieldDef<'_>| field.secret.is_some() || field.has_forms() && syntax.keeps_any_form();
-        if select.source.def.fields.iter().any(is_checked) || select.needs_facts(syntax) {
-            // That also checks the encrypted columns, and learns the forms.
-            handle.on_table(select.source, Access::Read, &mut |conn, table| select.prepare(conn, table))?;
-        }
-        let output = Output::Rows(None);
-        let channel = handle.stream(Residue::None, &|names| select.render(syntax, names.table(select.source)?, output));
-        let channel = channel.map_err(|error| handle.names().resolve(select.source).in_context(None, error))?;
-        Ok(Self::new(handle, channel, select.layout(output), read))
+/// Starts a `Select`, and waits for its first rows.
+pub(super) struct StreamRows {
+    select: Select,
+    channel: Arc<RowChannel>,
+}
+
+impl StreamRows {
+    pub fn new(select: &Select, channel: &Arc<RowChannel>) -> Self {
+        Self { select: select.clone(), channel: Arc::clone(channel) }
     }
 
-    pub(crate) fn new(handle: Handle<'d>, channel: Arc<RowChannel>, layout: Vec<Cell>, read: ReadRow<R>) -> Self {
-        Self {
-            channel: Some(channel),
-            batch: Vec::new(),
-            at: 0,
-            layout,
-            read,
-            cipher: handle.db.cipher(),
-            executor: PhantomData,
-        }
+    #[cfg(feature = "tokio")]
+    fn into_owned(self) -> Result<Self> {
+        Ok(self)
+    }
+}
+
+request!(StreamRows);
+
+impl Operation for StreamRows {
+    fn access(&self) -> Access {
+        Access::Read
     }
 
+    fn scope(&self) -> Scope {
+        Scope::Table(self.select.source)
+    }
+
+    async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, _sink: &mut impl Sink) -> Result<u64> {
+        let table = names.resolve(self.select.source);
+        let conn = call.conn()?;
+        self.select.prepare(conn, table).await?;
+        let sql = self.select.render(conn.syntax, table, Output::Rows(None))?;
+        self.channel.layout.get_or_init(|| self.select.layout(Output::Rows(None)));
+        call.stream(&self.channel, sql.text, sql.params, Residue::None).await.map(|()| 0)
+    }
+}
+
+/// `request` fills `channel`. The stream is there from the start, so that dropping the future ends the statement too.
+pub(crate) fn open_stream<'d, D: AnyExecutor, R: 'd>(
+    db: &'d D,
+    request: Result<impl Request>,
+    channel: Arc<RowChannel>,
+    read: ReadRow<R>,
+) -> Out<'d, D, <D::Mode as Outputs>::Stream<'d, R>> {
+    let cipher = db.__handle().db.cipher();
+    let stream = Stream { channel: Some(channel), batch: Vec::new(), at: 0, read, cipher, executor: PhantomData };
+    perform_write(db, request, move |_| D::Mode::stream(stream))
+}
+
+impl<R> Stream<'_, R> {
     fn advance(&mut self) -> Result<Option<R>> {
         let Some(channel) = &self.channel else { return Ok(None) };
         if self.at == self.batch.len() {
-            let Some(batch) = channel.next_batch()? else { return Ok(None) };
+            let Some(batch) = block_on(channel.next_batch())? else { return Ok(None) };
             self.batch = batch;
             self.at = 0;
         }
+        let layout = channel.layout.get().map_or(&[][..], Vec::as_slice);
         let start = self.at;
-        self.at += self.layout.len();
-        self.read
-            .read(
-                &mut Reader::new(&mut OwnedRow(&mut self.batch[start..self.at]), &self.layout)
-                    .decrypting(self.cipher.as_deref()),
-            )
-            .map(Some)
+        self.at += layout.len();
+        let mut row = OwnedRow(&mut self.batch[start..self.at]);
+        self.read.read(&mut Reader::new(&mut row, layout).decrypting(self.cipher.as_deref())).map(Some)
     }
 
-    /// Whether `next` would return at once. If not, `waker` is told when it would.
+    /// Whether `next` would return at once. If not, the task is woken when it would.
     #[cfg(feature = "tokio")]
-    pub(super) fn is_ready(&self, waker: &std::task::Waker) -> bool {
-        self.at < self.batch.len() || self.channel.as_ref().is_none_or(|channel| channel.is_ready(waker))
+    pub(super) fn is_ready(&self, context: &std::task::Context<'_>) -> bool {
+        self.at < self.batch.len() || self.channel.as_ref().is_none_or(|channel| channel.poll_batch(context).is_ready())
     }
 
     /// The lifetime only keeps a stream within its transaction.
@@ -98,12 +118,10 @@ impl<'d, R> Stream<'d, R> {
     pub(super) fn detached(mut self) -> Stream<'static, R> {
         let channel = self.channel.take();
         let batch = std::mem::take(&mut self.batch);
-        let layout = std::mem::take(&mut self.layout);
         Stream {
             channel,
             batch,
             at: self.at,
-            layout,
             read: self.read.clone(),
             cipher: self.cipher.take(),
             executor: PhantomData,

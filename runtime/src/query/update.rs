@@ -1,14 +1,15 @@
 //! Changing and deleting the rows that a filter matches.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
 
 use super::condition::Condition;
-use super::write::{among, ready_to_store};
-use super::{Assign, Executor, Field, Filter, Ordered, Source};
-use crate::db::{Access, Facts, Handle, Table};
-use crate::def::SourceId;
+use super::encoder::{among, ready_to_store};
+use super::{AnyExecutor, Assign, Field, Filter, Ordered, Out, Source, perform_write, request};
+use crate::db::{Access, Call, Facts, Names, Operation, Scope, Sink, Table};
 use crate::def::stamp::{Stamp, Write};
+use crate::def::{FieldDef, SourceId};
 use crate::dialect::op::Op;
 use crate::dialect::{Sql, Syntax};
 use crate::error::{ErrorKind, Result};
@@ -88,29 +89,53 @@ impl<S: Source> Update<S> {
     }
 
     /// Changes all matching rows or none, and returns how many matched, even if they had the values already.
-    pub fn run(&self, db: &impl Executor) -> Result<u64> {
-        self.changes.run(db.__handle())
+    pub fn run<'d, D: AnyExecutor>(&self, db: &'d D) -> Out<'d, D, u64> {
+        perform_write(db, Ok(UpdateWhere(Cow::Borrowed(&self.changes))), std::convert::identity)
     }
 
     /// The SQL that [`run`](Self::run) would send to this database, with placeholders for the values.
-    pub fn to_sql(&self, db: &impl Executor) -> Result<String> {
+    pub fn to_sql(&self, db: &impl AnyExecutor) -> Result<String> {
         let handle = db.__handle();
         Ok(self.changes.render(handle.db.syntax(), handle.names().table(S::__id())?, None)?.text)
     }
 }
 
+/// Runs `Changes`.
+struct UpdateWhere<'c>(Cow<'c, Changes>);
+
+impl UpdateWhere<'_> {
+    #[cfg(feature = "tokio")]
+    fn into_owned(self) -> Result<UpdateWhere<'static>> {
+        Ok(UpdateWhere(Cow::Owned(self.0.into_owned())))
+    }
+}
+
+request!(UpdateWhere<'_>);
+
+impl Operation for UpdateWhere<'_> {
+    fn access(&self) -> Access {
+        Access::Write
+    }
+
+    fn scope(&self) -> Scope {
+        Scope::Table(self.0.source)
+    }
+
+    async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, _sink: &mut impl Sink) -> Result<u64> {
+        let changes = &*self.0;
+        let table = names.resolve(changes.source);
+        let conn = call.conn()?;
+        table.check_replacing(changes.fields())?;
+        changes.condition.prepare(conn, table).await?;
+        let sql = changes.render(conn.syntax, table, table.facts(conn).await?.as_deref())?;
+        let done = conn.link.execute(&sql.text, &sql.params).await;
+        Ok(done.map_err(|error| among(error, changes.fields()))?.rows)
+    }
+}
+
 impl Changes {
-    fn run(&self, handle: Handle<'_>) -> Result<u64> {
-        let written = self.list.iter().map(|(position, ..)| &self.source.def.fields[*position]);
-        let mut matched = 0;
-        handle.on_table(self.source, Access::Write, &mut |conn, table| {
-            table.check_replacing(written.clone())?;
-            self.condition.prepare(conn, table)?;
-            let sql = self.render(conn.syntax, table, table.facts(conn)?.as_deref())?;
-            matched = conn.execute(&sql.text, &sql.params).map_err(|error| among(error, written.clone()))?.rows;
-            Ok(())
-        })?;
-        Ok(matched)
+    fn fields(&self) -> impl Iterator<Item = &'static FieldDef<'static>> + Clone {
+        self.list.iter().map(|(position, ..)| &self.source.def.fields[*position])
     }
 
     fn render(&self, syntax: &'static dyn Syntax, table: &Table, facts: Option<&Facts>) -> Result<Sql<'_>> {
@@ -175,14 +200,35 @@ impl<S> fmt::Debug for Update<S> {
     }
 }
 
-pub(super) fn delete_where(handle: Handle<'_>, source: &'static SourceId, condition: &Condition) -> Result<u64> {
-    let mut deleted = 0;
-    handle.on_table(source, Access::Write, &mut |conn, table| {
-        condition.prepare(conn, table)?;
+pub(super) struct DeleteWhere {
+    pub source: &'static SourceId,
+    pub condition: Condition,
+}
+
+impl DeleteWhere {
+    #[cfg(feature = "tokio")]
+    fn into_owned(self) -> Result<Self> {
+        Ok(self)
+    }
+}
+
+request!(DeleteWhere);
+
+impl Operation for DeleteWhere {
+    fn access(&self) -> Access {
+        Access::Write
+    }
+
+    fn scope(&self) -> Scope {
+        Scope::Table(self.source)
+    }
+
+    async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, _sink: &mut impl Sink) -> Result<u64> {
+        let table = names.resolve(self.source);
+        let conn = call.conn()?;
+        self.condition.prepare(conn, table).await?;
         let mut sql = Sql::new(conn.syntax);
-        condition.write_where(sql.push("DELETE FROM ").table(table.name()), table)?;
-        deleted = conn.execute(&sql.text, &sql.params)?.rows;
-        Ok(())
-    })?;
-    Ok(deleted)
+        self.condition.write_where(sql.push("DELETE FROM ").table(table.name()), table)?;
+        Ok(conn.link.execute(&sql.text, &sql.params).await?.rows)
+    }
 }

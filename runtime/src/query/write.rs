@@ -1,269 +1,233 @@
-//! The quick functions that write.
+//! The quick functions that write one row.
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
 
+use super::encoder::{Encoder, Fields, among};
+#[cfg(feature = "tokio")]
+use super::read::owned;
 use super::read::{Values, key_values};
-use super::statements;
-use crate::db::{Access, Handle, Quick};
-use crate::def::secret::Cipher;
-use crate::def::stamp::{FIRST_VERSION, Stamp, Write};
-use crate::def::{FieldDef, Role, SourceId, TableDef};
-use crate::dialect::Syntax;
-use crate::error::{Detail, Error, ErrorKind, Result};
-use crate::row::{Cell, OwnedRow, Reader, Writer};
+use super::{request, statements};
+use crate::db::{Access, Call, Handle, Names, Operation, Quick, Scope, Sink, Statement};
+use crate::def::stamp::Write;
+use crate::def::{FieldDef, Role, SourceId};
+use crate::driver::Receiver;
+use crate::error::{Detail, ErrorKind, Result};
+use crate::row::{Cell, RawRow};
 use crate::value::Value;
 
-/// Writes a value for each field of a struct.
-type Fields<'a, 'v> = &'a dyn Fn(&mut Writer<'_, 'v>);
-
-/// Turns structs into checked values.
-pub(super) struct Encoder {
-    def: &'static TableDef<'static>,
-    syntax: &'static dyn Syntax,
-    /// The write whose stamps the rows get. A whole struct is inserted as it is.
-    write: Option<Write>,
-    now: Value<'static>,
-    cipher: Option<Arc<dyn Cipher>>,
-}
-
-impl Encoder {
-    fn new(handle: Handle<'_>, source: &SourceId, write: Option<Write>) -> Result<Self> {
-        let stamped =
-            write.and_then(|write| source.def.fields.iter().find(|field| field.stamp(write) == Some(Stamp::Now)));
-        let now = stamped.map_or(Ok(Value::Null), |field| field.operand(Value::now()))?;
-        let cipher = source.def.fields.iter().any(FieldDef::is_encrypted).then(|| handle.db.cipher()).flatten();
-        Ok(Self { def: source.def, syntax: handle.db.syntax(), write, now, cipher })
-    }
-
-    pub fn inserting(handle: Handle<'_>, source: &SourceId, new: bool) -> Result<Self> {
-        Self::new(handle, source, new.then_some(Write::Insert))
-    }
-
-    /// The fields that a row has values for.
-    pub fn sent(&self) -> impl Iterator<Item = &'static FieldDef<'static>> + Clone {
-        let new = self.write == Some(Write::Insert);
-        self.def.fields.iter().filter(move |field| field.is_sent(new))
-    }
-
-    /// Appends a value for each field, and then the blind indexes.
-    #[inline]
-    fn append_whole<'v>(&self, values: &mut Vec<Value<'v>>, row: Fields<'_, 'v>) -> Result<()> {
-        let start = values.len();
-        Writer::collect(values, row)
-            .map_err(|(at, reason)| self.def.fields[at].error(ErrorKind::InvalidValue, reason))?;
-        for (field, at) in self.def.visible_fields().iter().zip(start..) {
-            match self.write.and_then(|write| field.stamp(write)) {
-                Some(Stamp::Now) => values[at] = self.now.clone(),
-                Some(Stamp::FirstVersion) => values[at] = Value::Int(FIRST_VERSION),
-                // The struct's version is the one that is expected, and the statement raises it.
-                _ if !field.is_sent(self.write == Some(Write::Insert)) => {}
-                _ if field.takes_as_it_is(&values[at]) => {}
-                _ => {
-                    let index = ready_to_store(self.syntax, self.cipher.as_deref(), field, &mut values[at])?;
-                    values.extend(index);
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Appends the values that an `INSERT` has.
-    #[inline]
-    pub fn append<'v>(&self, values: &mut Vec<Value<'v>>, row: Fields<'_, 'v>) -> Result<()> {
-        let start = values.len();
-        self.append_whole(values, row)?;
-        let mut kept = start;
-        for field in self.sent() {
-            values.swap(kept, start + field.position);
-            kept += 1;
-        }
-        values.truncate(kept);
-        Ok(())
-    }
-
-    /// Relates the error of an `INSERT` to its fields.
-    #[cold]
-    pub fn blame(&self, error: Error) -> Error {
-        match self.def.field_with(Role::Auto) {
-            Some(key) if self.write == Some(Write::Insert) => among(about_generated_key(error, key), self.sent()),
-            _ => among(error, self.sent()),
-        }
-    }
-
-    fn one<'v>(&self, row: Fields<'_, 'v>) -> Result<Vec<Value<'v>>> {
-        let mut values = Vec::with_capacity(self.def.fields.len());
-        self.append(&mut values, row).map(|()| values)
-    }
-}
-
-/// Checks a value and gives it its stored form. Returns its blind index, if the field has one.
-#[inline]
-pub(crate) fn ready_to_store(
-    syntax: &dyn Syntax,
-    cipher: Option<&dyn Cipher>,
-    field: &FieldDef<'_>,
-    value: &mut Value<'_>,
-) -> Result<Option<Value<'static>>> {
-    if let Some(secret) = &field.secret {
-        field.plain().check_stored(value)?;
-        let index = secret.index.map(|_| field.blind(cipher, value)).transpose()?;
-        *value = field.seal(cipher, value)?;
-        return Ok(index);
-    }
-    field.check_stored(value)?;
-    if let Value::UInt(_) | Value::Uuid(_) | Value::Text(_) = value {
-        syntax.refuses(value).map_or(Ok(()), |reason| Err(field.error(ErrorKind::InvalidValue, reason)))?;
-        syntax.dialect().adapt(field, value);
-    }
-    Ok(None)
-}
-
-/// The database has generated a key that a row has already. At the end of its range, MySQL repeats the last number.
-#[cold]
-pub(crate) fn about_generated_key(error: Error, key: &FieldDef<'_>) -> Error {
-    if *error.detail() != Detail::PrimaryKey {
-        return error;
-    }
-    let problem = "the next number is out of range for the column, or the table's counter is behind its rows; \
-                   use a wider type, or move the counter on";
-    key.error(ErrorKind::InvalidValue, problem)
-}
-
-/// Relates an error to the fields that were written, which are given in the order of the parameters.
-#[cold]
-pub(crate) fn among<'f>(error: Error, mut written: impl Iterator<Item = &'f FieldDef<'f>> + Clone) -> Error {
-    let detail = match error.detail() {
-        Detail::Param(at) => written.clone().cycle().nth(*at).map(|field| Detail::Field(field.position)),
-        Detail::None if error.kind() == ErrorKind::InvalidValue && written.clone().count() == 1 => {
-            written.next().map(|field| Detail::Field(field.position))
-        }
-        // SQLite does not say which reference is broken.
-        Detail::None if error.kind() == ErrorKind::ForeignKeyViolation => {
-            let positions: Vec<usize> =
-                written.by_ref().filter(|field| field.reference.is_some()).map(|field| field.position).collect();
-            (!positions.is_empty()).then_some(Detail::Referring(positions))
-        }
-        _ => None,
-    };
-    match detail {
-        Some(detail) => error.with_detail(detail),
-        None => error,
-    }
-}
-
-pub(super) fn insert<K>(
-    handle: Handle<'_>,
+/// Its one row has the key.
+pub(super) struct Insert<'v> {
     source: &'static SourceId,
     new: bool,
-    row: Fields<'_, '_>,
-    read_key: fn(&mut Reader<'_>) -> Result<K>,
-) -> Result<K> {
-    let mut key = insert_row(handle, source, new, row)?;
-    let cell = |(index, field): (usize, &'static FieldDef<'static>)| Cell { index, field: Some(field) };
-    let mut cells = source.def.key_fields().enumerate().map(cell);
-    let layout: [Cell; 16] = std::array::from_fn(|index| cells.next().unwrap_or(Cell { index, field: None }));
-    read_key(&mut Reader::new(&mut OwnedRow(&mut key), &layout))
+    encoder: Encoder,
+    values: Vec<Value<'v>>,
 }
 
-/// Returns the values of the key.
-fn insert_row<'v>(
-    handle: Handle<'_>,
-    source: &'static SourceId,
-    new: bool,
-    row: Fields<'_, 'v>,
-) -> Result<Vec<Value<'v>>> {
-    let encoder = Encoder::inserting(handle, source, new)?;
-    let mut values = encoder.one(row)?;
-    let mut generated = Value::Null;
-    handle.on_table(source, Access::Write, &mut |conn, table| {
-        if let Some(facts) = table.facts(conn)? {
-            facts.cut_fractions(encoder.sent(), &mut values);
+impl<'v> Insert<'v> {
+    pub fn new(handle: Handle<'_>, source: &'static SourceId, new: bool, row: Fields<'_, 'v>) -> Result<Self> {
+        let encoder = Encoder::inserting(handle, source, new)?;
+        Ok(Self { source, new, values: encoder.one(row)?, encoder })
+    }
+
+    #[cfg(feature = "tokio")]
+    fn into_owned(self) -> Result<Insert<'static>> {
+        Ok(Insert { source: self.source, new: self.new, encoder: self.encoder, values: owned(self.values) })
+    }
+
+    fn give_key(&mut self, mut generated: Value<'v>, sink: &mut impl Sink) -> Result<()> {
+        let def = self.source.def;
+        let width = self.values.len();
+        for &position in def.key {
+            let sent = self.encoder.sent().position(|field| field.position == position);
+            let value = std::mem::replace(sent.map_or(&mut generated, |at| &mut self.values[at]), Value::Null);
+            self.values.push(value);
         }
-        let sql = statements::quick(conn.syntax, table, if new { Quick::InsertNew } else { Quick::Insert });
+        let cell = |(index, field): (usize, &'static FieldDef<'static>)| Cell { index, field: Some(field) };
+        let mut cells = def.key_fields().enumerate().map(cell);
+        let layout: [Cell; 16] = std::array::from_fn(|index| cells.next().unwrap_or(Cell { index, field: None }));
+        sink.put(&mut self.values[width..], &layout[..def.key.len().min(layout.len())])
+    }
+}
+
+request!(Insert<'_>);
+
+impl Operation for Insert<'_> {
+    fn access(&self) -> Access {
+        Access::Write
+    }
+
+    fn scope(&self) -> Scope {
+        Scope::Table(self.source)
+    }
+
+    async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, sink: &mut impl Sink) -> Result<u64> {
+        let table = names.resolve(self.source);
+        let conn = call.conn()?;
+        if let Some(facts) = table.facts(conn).await? {
+            facts.cut_fractions(self.encoder.sent(), &mut self.values);
+        }
+        let sql = statements::quick(conn.syntax, table, if self.new { Quick::InsertNew } else { Quick::Insert });
         let mut returned = None;
-        let done = conn.query(sql, &values, &mut |row| {
+        let mut keep = |row: &mut dyn RawRow| {
             returned = Some(row.take(0).into_owned());
             Ok(ControlFlow::Continue(()))
-        });
-        let outcome = done.map_err(|error| encoder.blame(error))?;
-        if outcome.rows == 0 && new && source.def.field_with(Role::Auto).is_some() {
-            return Err(table
-                .def
-                .error(ErrorKind::Database, "a rule or a trigger of the table dropped the row, so it has no key"));
+        };
+        let done = conn.link.query(Statement::own(sql, &self.values), &mut keep as &mut (dyn Receiver + Send)).await;
+        let outcome = done.map_err(|error| self.encoder.blame(error))?;
+        if outcome.rows == 0 && self.new && table.def.field_with(Role::Auto).is_some() {
+            let problem = "a rule or a trigger of the table dropped the row, so it has no key";
+            return Err(table.def.error(ErrorKind::Database, problem));
         }
-        generated = returned.unwrap_or_else(|| crate::value::integer_value(outcome.insert_id));
-        Ok(())
-    })?;
-    let width = values.len();
-    for &position in source.def.key {
-        let sent = encoder.sent().position(|field| field.position == position);
-        let value = std::mem::replace(sent.map_or(&mut generated, |at| &mut values[at]), Value::Null);
-        values.push(value);
+        self.give_key(returned.unwrap_or_else(|| crate::value::integer_value(outcome.insert_id)), sink)?;
+        Ok(outcome.rows)
     }
-    values.drain(..width);
-    Ok(values)
 }
 
-pub(super) fn update(handle: Handle<'_>, source: &'static SourceId, row: Fields<'_, '_>) -> Result<()> {
-    let def = source.def;
-    let mut values = Vec::with_capacity(def.fields.len());
-    Encoder::new(handle, source, Some(Write::Update))?.append_whole(&mut values, row)?;
-    handle.on_table(source, Access::Write, &mut |conn, table| {
+pub(super) struct UpdateRow<'v> {
+    source: &'static SourceId,
+    /// By the position of the field.
+    values: Vec<Value<'v>>,
+}
+
+impl<'v> UpdateRow<'v> {
+    pub fn new(handle: Handle<'_>, source: &'static SourceId, row: Fields<'_, 'v>) -> Result<Self> {
+        let mut values = Vec::with_capacity(source.def.fields.len());
+        Encoder::new(handle, source, Some(Write::Update))?.append_whole(&mut values, row)?;
+        Ok(Self { source, values })
+    }
+
+    #[cfg(feature = "tokio")]
+    fn into_owned(self) -> Result<UpdateRow<'static>> {
+        Ok(UpdateRow { source: self.source, values: owned(self.values) })
+    }
+
+    fn values_at(&self, positions: &[usize]) -> Vec<Value<'_>> {
+        positions.iter().map(|&position| self.values[position].borrowed()).collect()
+    }
+}
+
+request!(UpdateRow<'_>);
+
+impl Operation for UpdateRow<'_> {
+    fn access(&self) -> Access {
+        Access::Write
+    }
+
+    fn scope(&self) -> Scope {
+        Scope::Table(self.source)
+    }
+
+    async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, _sink: &mut impl Sink) -> Result<u64> {
+        let def = self.source.def;
+        let table = names.resolve(self.source);
+        let conn = call.conn()?;
         table.check_replacing(def.fields.iter())?;
-        if let Some(facts) = table.facts(conn)? {
+        if let Some(facts) = table.facts(conn).await? {
             for field in def.fields.iter().filter(|field| statements::is_replaced(table, field)) {
-                facts.cut_fraction(field.position, &mut values[field.position]);
+                facts.cut_fraction(field.position, &mut self.values[field.position]);
             }
         }
         let bound = table.updated.get_or_init(|| {
             let replaced = def.fields.iter().filter(|field| statements::is_replaced(table, field));
             replaced.chain(def.key_fields()).chain(def.field_with(Role::Version)).map(|field| field.position).collect()
         });
-        let params: Vec<_> = bound.iter().map(|&position| values[position].borrowed()).collect();
-        let done = conn.execute(statements::quick(conn.syntax, table, Quick::Update), &params);
-        if done.map_err(|error| among(error, bound.iter().map(|&position| &def.fields[position])))?.rows > 0 {
-            return Ok(());
+        let link = &mut conn.link;
+        let done = link.execute(statements::quick(link.syntax, table, Quick::Update), &self.values_at(bound)).await;
+        let rows = done.map_err(|error| among(error, bound.iter().map(|&position| &def.fields[position])))?.rows;
+        if rows > 0 {
+            return Ok(rows);
         }
         if def.field_with(Role::Version).is_some() {
-            let key: Vec<_> = def.key.iter().map(|&position| values[position].borrowed()).collect();
-            if !crate::dialect::Runner::rows(conn, statements::quick(conn.syntax, table, Quick::Exists), &key)?
-                .is_empty()
-            {
+            let key = self.values_at(def.key);
+            let exists = Statement::own(statements::quick(link.syntax, table, Quick::Exists), &key);
+            if link.query_without_rows(exists).await?.rows_read > 0 {
                 return Err(table.stale_version());
             }
         }
         Err(def.error(ErrorKind::NotFound, "there is no row with this key; use `insert` or `upsert` for a new one"))
-    })
+    }
 }
 
-pub(super) fn upsert(handle: Handle<'_>, source: &'static SourceId, row: Fields<'_, '_>) -> Result<()> {
-    let encoder = Encoder::new(handle, source, Some(Write::Update))?;
-    let mut values = encoder.one(row)?;
-    handle.on_table(source, Access::Write, &mut |conn, table| {
-        table.check_replacing(source.def.fields.iter())?;
-        if let Some(facts) = table.facts(conn)? {
-            facts.cut_fractions(encoder.sent(), &mut values);
+pub(super) struct Upsert<'v> {
+    source: &'static SourceId,
+    encoder: Encoder,
+    values: Vec<Value<'v>>,
+}
+
+impl<'v> Upsert<'v> {
+    pub fn new(handle: Handle<'_>, source: &'static SourceId, row: Fields<'_, 'v>) -> Result<Self> {
+        let encoder = Encoder::new(handle, source, Some(Write::Update))?;
+        Ok(Self { source, values: encoder.one(row)?, encoder })
+    }
+
+    #[cfg(feature = "tokio")]
+    fn into_owned(self) -> Result<Upsert<'static>> {
+        Ok(Upsert { source: self.source, encoder: self.encoder, values: owned(self.values) })
+    }
+}
+
+request!(Upsert<'_>);
+
+impl Operation for Upsert<'_> {
+    fn access(&self) -> Access {
+        Access::Write
+    }
+
+    fn scope(&self) -> Scope {
+        Scope::Table(self.source)
+    }
+
+    async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, _sink: &mut impl Sink) -> Result<u64> {
+        let table = names.resolve(self.source);
+        let conn = call.conn()?;
+        table.check_replacing(table.def.fields.iter())?;
+        if let Some(facts) = table.facts(conn).await? {
+            facts.cut_fractions(self.encoder.sent(), &mut self.values);
         }
-        let mut run = |which: Quick| conn.execute(statements::quick(conn.syntax, table, which), &values);
-        let mut done = run(Quick::Upsert);
+        let link = &mut conn.link;
+        let upsert = statements::quick(link.syntax, table, Quick::Upsert);
+        let mut done = link.execute(upsert, &self.values).await;
         // That error cannot name the index, and the error of a plain insert does.
         if done.as_ref().is_err_and(|error| *error.detail() == Detail::OtherUnique) {
-            done = run(Quick::Insert);
+            done = link.execute(statements::quick(link.syntax, table, Quick::Insert), &self.values).await;
             if done.as_ref().is_err_and(|error| *error.detail() == Detail::PrimaryKey) {
-                done = run(Quick::Upsert);
+                done = link.execute(upsert, &self.values).await;
             }
         }
-        done.map(drop).map_err(|error| among(error, encoder.sent()))
-    })
+        done.map(|outcome| outcome.rows).map_err(|error| among(error, self.encoder.sent()))
+    }
 }
 
-pub(super) fn delete(handle: Handle<'_>, source: &'static SourceId, key: Values<'_, '_>) -> Result<bool> {
-    let key = key_values(handle, source, key)?;
-    let mut deleted = false;
-    handle.on_table(source, Access::Write, &mut |conn, table| {
-        deleted = conn.execute(statements::quick(conn.syntax, table, Quick::Delete), &key)?.rows > 0;
-        Ok(())
-    })?;
-    Ok(deleted)
+pub(super) struct Delete<'v> {
+    source: &'static SourceId,
+    key: Vec<Value<'v>>,
+}
+
+impl<'v> Delete<'v> {
+    pub fn new(handle: Handle<'_>, source: &'static SourceId, key: Values<'_, 'v>) -> Result<Self> {
+        Ok(Self { source, key: key_values(handle.db.dialect(), source, key)? })
+    }
+
+    #[cfg(feature = "tokio")]
+    fn into_owned(self) -> Result<Delete<'static>> {
+        Ok(Delete { source: self.source, key: owned(self.key) })
+    }
+}
+
+request!(Delete<'_>);
+
+impl Operation for Delete<'_> {
+    fn access(&self) -> Access {
+        Access::Write
+    }
+
+    fn scope(&self) -> Scope {
+        Scope::Table(self.source)
+    }
+
+    async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, _sink: &mut impl Sink) -> Result<u64> {
+        let link = &mut call.conn()?.link;
+        let sql = statements::quick(link.syntax, names.resolve(self.source), Quick::Delete);
+        Ok(link.execute(sql, &self.key).await?.rows)
+    }
 }

@@ -134,6 +134,17 @@ impl<'r> Reader<'r> {
         }
     }
 
+    /// The row itself, for a look at a value before it is read.
+    #[inline]
+    pub(crate) fn raw(&mut self) -> &mut dyn RawRow {
+        self.row
+    }
+
+    /// A reader like this one, for another row.
+    pub(crate) fn over<'o>(&'o self, row: &'o mut dyn RawRow) -> Reader<'o> {
+        Reader::new(row, self.layout).decrypting(self.cipher)
+    }
+
     pub(crate) fn skip(&mut self, columns: usize) {
         self.at += columns;
     }
@@ -158,6 +169,7 @@ fn column_error(name: &str, reason: &ValueError) -> Error {
 
 /// What a type needs of a result's columns.
 #[doc(hidden)]
+#[derive(Clone, Copy)]
 pub enum Shape {
     Columns(usize),
     Source(&'static SourceId),

@@ -4,15 +4,15 @@ use std::fmt;
 use std::ops::Deref;
 
 use super::Schema;
-use crate::db::{Access, Db, Handle, OpenTx, Tx};
+use crate::db::{Access, Db, Handle, Tx};
 use crate::dialect::Isolation;
 use crate::error::Result;
-use crate::query::Executor;
+use crate::query::{AnyExecutor, Blocking, Executor};
 
 /// A transaction that keeps all other writers from some tables, from [`Db::lock_tables`]. Pass it wherever a
 /// [`Tx`] goes. Dropping it rolls back what was not committed, and frees the tables.
 #[must_use = "the tables are freed when this is dropped"]
-pub struct TableLock(OpenTx);
+pub struct TableLock(Tx);
 
 impl Db {
     /// Waits until nobody else writes to the tables of a schema, and keeps it so. Others can still read them.
@@ -45,7 +45,7 @@ impl Db {
 impl TableLock {
     /// Commits, and frees the tables.
     pub fn commit(self) -> Result<()> {
-        self.0.run(|_| Ok(()))
+        self.0.commit()
     }
 }
 
@@ -53,12 +53,17 @@ impl Deref for TableLock {
     type Target = Tx;
 
     fn deref(&self) -> &Tx {
-        &self.0.0
+        &self.0
     }
 }
 
 #[diagnostic::do_not_recommend]
-impl Executor for TableLock {
+impl Executor for TableLock {}
+
+#[diagnostic::do_not_recommend]
+impl AnyExecutor for TableLock {
+    type Mode = Blocking;
+
     fn __handle(&self) -> Handle<'_> {
         Handle::of_tx(self)
     }

@@ -73,7 +73,7 @@ impl Db {
         let mut warnings = Vec::new();
         Handle::of_db(self).connect(Access::Read, &mut |conn| {
             let Some(tools) = connector.tools(self.dialect()) else {
-                return conn.copy_whole(Direction::Out, &scratch.0);
+                return conn.link.copy_whole(Direction::Out, &scratch.0);
             };
             let dumping = conn.syntax.before_dumping(conn)?;
             tools.dump(&scratch.0, &dumping)?;
@@ -121,7 +121,7 @@ impl Db {
                 return Err(Error::new(ErrorKind::Schema, problem));
             }
             connector.check_backup(path)?;
-            let Some(tools) = connector.tools(self.dialect()) else { return conn.copy_whole(Direction::In, path) };
+            let Some(tools) = connector.tools(self.dialect()) else { return conn.link.copy_whole(Direction::In, path) };
             let file = File::open(path).map_err(|error| io_error(format!("cannot open {}", path.display()), &error))?;
             conn.syntax.restore(conn, &*tools, &mut BufReader::new(file))
         })?;

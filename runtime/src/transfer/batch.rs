@@ -26,7 +26,7 @@ impl<'a> Batch<'a> {
     pub fn has_room(&self, conn: &Conn, row: &[Value<'_>]) -> bool {
         let most = conn.syntax.max_params().checked_div(row.len()).unwrap_or(1).min(conn.syntax.rows_per_insert());
         let bytes = self.bytes + row.iter().map(Value::wire_size).sum::<usize>();
-        self.rows == 0 || self.rows < most && bytes <= MOST_BYTES.min(conn.max_bytes())
+        self.rows == 0 || self.rows < most && bytes <= MOST_BYTES.min(conn.link.max_bytes())
     }
 
     pub fn push(&mut self, row: Vec<Value<'static>>) {

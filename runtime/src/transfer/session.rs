@@ -7,6 +7,8 @@ use std::ops::ControlFlow;
 use super::Export;
 use crate::db::{Access, Db, Handle, Lease};
 use crate::error::Result;
+use crate::row::RawRow;
+use crate::wait::block_on;
 
 /// One connection that takes statements as a console does: settings, temporary tables and transactions last from
 /// one to the next. When it is dropped, an open transaction is rolled back and the settings are undone;
@@ -27,18 +29,19 @@ pub struct Session(Lease);
 impl Session {
     /// Takes a connection of the pool.
     pub fn open(db: &Db) -> Result<Self> {
-        let handle = Handle::of_db(db);
-        handle.allow(Access::Write).and_then(|()| handle.lease(Access::Write)).map(Self)
+        Handle::of_db(db).lease(Access::Write).map(Self)
     }
 
     /// As [`Export::sql`], for any one statement.
     pub fn run(&mut self, sql: &str, format: Export, out: impl Write) -> Result<u64> {
-        format.result(out, |each| self.0.as_typed(sql, &mut |row| each(row).map(ControlFlow::Continue)))
+        format.result(out, |each| {
+            block_on(self.0.link.as_typed(sql, &mut |row: &mut dyn RawRow| each(row).map(ControlFlow::Continue)))
+        })
     }
 
     /// Whether a transaction has begun and not ended.
     pub fn in_transaction(&mut self) -> Result<bool> {
-        self.0.has_own_transaction()
+        block_on(self.0.link.has_own_transaction())
     }
 }
 

@@ -42,10 +42,10 @@ fn finder(source: &Source, number: usize, index: &Index, name: &str) -> TokenStr
     let doc = summary + "\n\n# Errors\n\nFails if the database does, or if a stored value does not fit its field.";
     quote! {
         #[doc = #doc]
-        #visibility fn #name(
-            #db: &impl __rowsmith::Executor,
+        #visibility fn #name<'__d, __D: __rowsmith::bounds::AnyExecutor>(
+            #db: &'__d __D,
             #(#idents: impl __rowsmith::bounds::Arg<#types>),*
-        ) -> __rowsmith::Result<#result> {
+        ) -> __rowsmith::bounds::Out<'__d, __D, #result> {
             __p::#function(#db, #number, &[#(&#idents),*])
         }
     }

@@ -69,6 +69,7 @@ pub(super) const NAMES: &[&str] = &[
     "checkout_timeout",
     "lock_timeout",
     "statement_timeout",
+    "slow_statement",
     "idle_timeout",
     "max_lifetime",
     "ssl-mode",
@@ -230,6 +231,7 @@ impl Options {
             "checkout_timeout" => limits.checkout_timeout = time?,
             "lock_timeout" => settings.lock_timeout = time?,
             "statement_timeout" => settings.statement_timeout = Some(time?),
+            "slow_statement" => settings.slow_statement = Some(time?),
             "idle_timeout" => limits.idle_timeout = time?,
             "max_lifetime" => limits.lifetime = time?,
             "ssl-mode" => {

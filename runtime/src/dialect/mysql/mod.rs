@@ -61,8 +61,11 @@ pub(crate) const FREE_LOCKS_AND_LOOK: &str = "SELECT RELEASE_ALL_LOCKS() >= 0 AN
     AND @@foreign_key_checks AND NOT EXISTS (SELECT 1 FROM information_schema.USER_VARIABLES)";
 
 pub(crate) const SORT_BUFFER: &str = "SELECT @@sort_buffer_size";
+
 /// Gives the server's identity, so that no statement is killed on another server behind the same address.
-pub(crate) const SERVER_ID: &str = "SELECT @@server_uuid";
+pub(crate) fn server_id(dialect: Dialect) -> &'static str {
+    if dialect == Dialect::MySql { "SELECT @@server_uuid" } else { "SELECT @@hostname, @@port, @@server_id" }
+}
 
 pub(crate) fn set_sort_buffer(bytes: u64) -> String {
     format!("SET sort_buffer_size = {bytes}")

@@ -1,19 +1,31 @@
 //! From an address to a session that is ready for use.
 
+use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use mysql::consts::CapabilityFlags;
-use mysql::prelude::Queryable;
 use mysql::{Conn, DriverError, OptsBuilder};
 
-use super::{Open, Statements, Watchdog, errors};
-use crate::dialect::{Dialect, Syntax, mysql as sql};
+use super::{Client, Open, Statements, Watchdog, errors};
+use crate::dialect::{Dialect, Record, Sql, Syntax, mysql as sql};
 use crate::driver::server::{Attempt, Host, KEEPALIVE};
-use crate::driver::{Health, HostRole, Settings, TlsMode};
+use crate::driver::{Canceller, Health, TlsMode};
+use crate::wait::{Runtime, block_on};
+
+/// The protocol's own limit. The server's is checked before sending.
+pub(super) const LARGEST_PACKET: usize = 1 << 30;
+
+/// How one attempt reaches the server, and how long it may take.
+#[derive(Clone, Copy)]
+pub(super) enum Way<'w> {
+    Socket(&'w str),
+    Plain(SocketAddr, Duration),
+    #[cfg(feature = "tls")]
+    Encrypted(SocketAddr, Duration),
+}
 
 fn options(host: &Host<'_>) -> OptsBuilder {
-    // The protocol's own limit. The server's is checked before sending.
-    const LARGEST_PACKET: usize = 1 << 30;
     OptsBuilder::new()
         .user(host.settings.user.as_ref())
         .pass(host.settings.password.as_ref())
@@ -46,20 +58,43 @@ fn encrypted(host: &Host<'_>, options: OptsBuilder, ipv4: bool) -> OptsBuilder {
     options.ssl_opts(ssl).ip_or_hostname(Some(host.name)).bind_address(Some((any, 0)))
 }
 
+fn open_blocking(host: &Host<'_>, way: Way<'_>) -> mysql::Result<Conn> {
+    let over_tcp = |address: SocketAddr, timeout: Duration| {
+        options(host)
+            .ip_or_hostname(Some(address.ip().to_string()))
+            .tcp_port(host.port)
+            .tcp_connect_timeout(Some(timeout))
+    };
+    Conn::new(match way {
+        Way::Socket(path) => options(host).socket(Some(path)),
+        Way::Plain(address, timeout) => over_tcp(address, timeout),
+        #[cfg(feature = "tls")]
+        Way::Encrypted(address, timeout) => encrypted(host, over_tcp(address, timeout), address.is_ipv4()),
+    })
+}
+
+fn open(host: &Host<'_>, way: Way<'_>) -> mysql::Result<Client> {
+    #[cfg(feature = "tokio")]
+    if host.runtime.is_some() {
+        return block_on(super::awaited::Awaited::open(host, way)).map(Client::Awaited);
+    }
+    open_blocking(host, way).map(Client::Blocking)
+}
+
 #[cfg(all(feature = "tls", unix))]
-fn reach_trusting_only_ca(host: &Host<'_>) -> Result<Conn, String> {
+fn reach_trusting_only_ca(host: &Host<'_>) -> Result<Client, String> {
     let entrance = super::tunnel::Entrance::open(host)?;
-    Conn::new(options(host).socket(Some(entrance.path().to_string_lossy())))
+    open(host, Way::Socket(&entrance.path().to_string_lossy()))
         .map_err(|error| entrance.failure().unwrap_or_else(|| errors::while_connecting(&error)))
 }
 
 #[cfg(not(all(feature = "tls", unix)))]
-fn reach_trusting_only_ca(_host: &Host<'_>) -> Result<Conn, String> {
+fn reach_trusting_only_ca(_host: &Host<'_>) -> Result<Client, String> {
     Err("on this system the MySQL driver would trust the public CAs beside `ssl-ca`, so that option is refused"
         .to_owned())
 }
 
-fn reach(host: &Host<'_>) -> Result<Conn, String> {
+fn reach(host: &Host<'_>) -> Result<Client, String> {
     let tls = &host.settings.tls;
     if tls.ca.is_some() && tls.mode() >= TlsMode::VerifyCa {
         return reach_trusting_only_ca(host);
@@ -67,21 +102,18 @@ fn reach(host: &Host<'_>) -> Result<Conn, String> {
     reach_directly(host).map_err(|error| errors::while_connecting(&error))
 }
 
-fn reach_directly(host: &Host<'_>) -> mysql::Result<Conn> {
+fn reach_directly(host: &Host<'_>) -> mysql::Result<Client> {
     if let Some(path) = host.socket() {
-        return Conn::new(options(host).socket(Some(path)));
+        return open(host, Way::Socket(path));
     }
     // The crate would try only the first address.
     host.each_address(|address, timeout| {
-        let plain = options(host)
-            .ip_or_hostname(Some(address.ip().to_string()))
-            .tcp_port(host.port)
-            .tcp_connect_timeout(Some(timeout));
+        let plain = Way::Plain(address, timeout);
         let attempt = match host.settings.tls.mode() {
-            TlsMode::Disable => Conn::new(plain),
+            TlsMode::Disable => open(host, plain),
             #[cfg(feature = "tls")]
-            mode => match Conn::new(encrypted(host, plain.clone(), address.is_ipv4())) {
-                Err(error) if mode == TlsMode::Prefer && errors::may_be_about_tls(&error) => Conn::new(plain),
+            mode => match open(host, Way::Encrypted(address, timeout)) {
+                Err(error) if mode == TlsMode::Prefer && errors::may_be_about_tls(&error) => open(host, plain),
                 attempt => attempt,
             },
             #[cfg(not(feature = "tls"))]
@@ -98,65 +130,69 @@ fn reach_directly(host: &Host<'_>) -> mysql::Result<Conn> {
 }
 
 /// `None` where a proxy does not know the functions.
-pub(super) fn identity(conn: &mut Conn) -> Option<Vec<u8>> {
-    conn.query_first_opt(sql::IDENTITY).ok()??.ok()
+pub(super) async fn identity(client: &mut Client) -> Option<Vec<u8>> {
+    client.first_row(sql::IDENTITY).await.ok()?.get(0).ok()
 }
 
-fn server_id(conn: &mut Conn) -> mysql::Result<Option<String>> {
-    Ok(conn.query_first_opt(sql::SERVER_ID)?.and_then(Result::ok))
+/// The first row of a query. This thread is there to block.
+fn ask(client: &mut Client, sql: &str) -> Result<Record, String> {
+    block_on(client.first_row(sql)).map_err(|error| errors::while_connecting(&error))
 }
 
-fn watchdog(host: &Host<'_>, conn: &mut Conn, timeout: Duration) -> Result<Watchdog, String> {
-    /// The watched connection waits for the kill, and gives up on a server that is silent for this long.
-    const PATIENCE: Duration = Duration::from_secs(1);
-    let server = server_id(conn).map_err(|error| errors::while_connecting(&error))?;
-    let kill = sql::kill_statement(conn.connection_id());
-    let name = host.name.to_owned();
-    let port = host.port;
-    let settings = Settings { statement_timeout: Some(Duration::ZERO), ..host.settings.clone() };
-    let try_to_kill = move || {
-        let host =
-            Host { name: &name, port, database: None, settings: &settings, role: HostRole::Any, timeout: PATIENCE };
-        let Ok(mut other) = reach(&host) else { return };
+fn canceller(host: &Host<'_>, client: &mut Client, dialect: Dialect) -> Result<Canceller, String> {
+    let server_id = move |client: &mut Client| ask(client, sql::server_id(dialect)).map(|row| row.0);
+    let server = server_id(client)?;
+    let kill = sql::kill_statement(client.id());
+    // The connection may wait for the kill, so this gives up on a server that is silent for a second.
+    let way_back = host.way_back(Duration::ZERO);
+    Ok(Arc::new(move || {
+        let Ok(mut other) = reach(&Host { database: None, ..way_back.host() }) else { return };
         if server_id(&mut other).is_ok_and(|other| other == server) {
-            let _ = other.query_drop(&kill);
+            let _ = block_on(other.command(&kill));
         }
-    };
-    // If that fails, the silence ends the call.
-    Watchdog::spawn(timeout, try_to_kill).map_err(|error| error.to_string())
+    }))
 }
 
-pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
-    let failed = |error: mysql::Error| errors::while_connecting(&error);
-    let mut conn = reach(host)?;
-    let about =
-        conn.query_first_opt::<(String, usize, bool), _>(sql::ABOUT_SERVER).map_err(failed)?.and_then(Result::ok);
-    let (version, packet, read_only) = about.ok_or("the server did not tell its version")?;
-    host.check_role(!read_only, read_only)?;
+fn syntax_of(client: &mut Client, version: &str) -> Result<&'static dyn Syntax, String> {
     let is_mariadb = version.contains("MariaDB");
-    let about_cluster = if is_mariadb { sql::CLUSTER_STATE } else { sql::GROUP_MODE };
-    let cluster = conn.query_first_opt::<(String, String), _>(about_cluster).map_err(failed)?.and_then(Result::ok);
-    let syntax: &dyn Syntax = match (is_mariadb, cluster.map(|(_, state)| state).as_deref()) {
+    let state = ask(client, if is_mariadb { sql::CLUSTER_STATE } else { sql::GROUP_MODE })?.get::<String>(1).ok();
+    Ok(match (is_mariadb, state.as_deref()) {
         (false, Some("OFF")) => &sql::GROUP,
         (false, _) => &sql::MYSQL,
         (true, None | Some("")) => &sql::MARIADB,
         (true, Some("Synced" | "Donor/Desynced")) => &sql::GALERA,
         (true, Some(state)) => return Err(format!("the node is not in step with its cluster: it is {state}")),
+    })
+}
+
+pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
+    let settings = host.settings;
+    let mut client = reach(host)?;
+    let about = ask(&mut client, sql::ABOUT_SERVER)?;
+    let (Ok(version), Ok(packet), Ok(read_only)) = (about.get::<String>(0), about.get::<u32>(1), about.get::<i64>(2))
+    else {
+        return Err("the server did not tell its version".to_owned());
     };
-    let session = sql::session(syntax, host.settings.lock_timeout, host.settings.statement_timeout);
-    conn.query_drop(&session).map_err(failed)?;
-    let timeout = host.settings.statement_timeout.filter(|_| syntax.dialect() == Dialect::MySql);
-    let watchdog = timeout.map(|timeout| watchdog(host, &mut conn, timeout)).transpose()?;
+    host.check_role(read_only == 0, read_only != 0)?;
+    let syntax = syntax_of(&mut client, &version)?;
+    let session = sql::session(syntax, settings.lock_timeout, settings.statement_timeout);
+    block_on(client.command(&session)).map_err(|error| errors::while_connecting(&error))?;
+    let timeout = settings.statement_timeout.filter(|_| syntax.dialect() == Dialect::MySql);
+    let needs_canceller = timeout.is_some() || host.runtime.is_some();
+    let canceller = needs_canceller.then(|| canceller(host, &mut client, syntax.dialect())).transpose()?;
+    // If the kill fails, the silence ends the call.
+    let watchdog = timeout.zip(canceller.clone()).map(|(timeout, kill)| Watchdog::spawn(timeout, move || kill()));
     Ok(Box::new(Open {
-        identity: identity(&mut conn),
-        conn,
+        identity: block_on(identity(&mut client)),
+        client,
+        runtime: host.runtime.as_ref().map(Runtime::id),
+        canceller,
         syntax,
-        max_bytes: packet.saturating_sub(64),
-        session,
-        database: host.database.map(str::to_owned),
-        statements: Statements::new(host.settings.statement_cache),
+        max_bytes: (packet as usize).saturating_sub(64),
+        restart: host.database.map(|name| format!("{}; {session}", Sql::new(syntax).push("USE ").name(name).finish())),
+        statements: Statements::new(settings.statement_cache),
         health: Health::Sound,
         touched: false,
-        watchdog,
+        watchdog: watchdog.transpose().map_err(|error| error.to_string())?,
     }))
 }

@@ -1,5 +1,8 @@
-//! MySQL and MariaDB, through the `mysql` crate.
+//! MySQL and MariaDB, through the crates `mysql` and `mysql_async`.
 
+#[cfg(feature = "tokio")]
+mod awaited;
+mod client;
 mod connect;
 mod errors;
 mod statements;
@@ -9,75 +12,65 @@ mod values;
 mod watchdog;
 
 use std::ops::ControlFlow;
+use std::task::{Context, Poll};
 
-use mysql::consts::SessionStateType;
-use mysql::prelude::{Protocol, Queryable};
-use mysql::{Params, QueryResult};
+use mysql::Params;
 
 pub(super) use connect::connect;
 
-use super::{Connection, EachRow, Health, Outcome, wrong_parameter_count};
+use super::{Canceller, Connection, Discard, Flow, Health, Outcome, Receiver, wrong_parameter_count};
 use crate::dialect::mysql::call::{Call, OUT_PARAMETERS};
 use crate::dialect::mysql::spelled;
 use crate::dialect::{Dialect, Record, Syntax, effect, lex, mysql as sql};
 use crate::error::{Detail, Error, ErrorKind, Result};
+use crate::row::RawRow;
 use crate::value::Value;
+use crate::wait::{Boxed, RuntimeId, block_on};
+use client::{Answer, Client, Request};
 use statements::Statements;
 use watchdog::Watchdog;
 
-/// The outer error is the server's or the network's, and the inner one Rowsmith's own.
-type Answer = mysql::Result<Result<Outcome>>;
-
 struct Open {
-    conn: mysql::Conn,
+    client: Client,
+    runtime: Option<RuntimeId>,
+    canceller: Option<Canceller>,
     syntax: &'static dyn Syntax,
     max_bytes: usize,
-    session: String,
+    /// What sets the session up after a reset. A database that was chosen cannot be unchosen, so a connection that began
+    /// with none has no such statements, and is not kept.
+    restart: Option<String>,
     /// As it was at the login.
     identity: Option<Vec<u8>>,
-    database: Option<String>,
     statements: Statements,
     health: Health,
-    /// The server has reported a change to the session.
+    /// The server may have reported a change to the session.
     touched: bool,
     watchdog: Option<Watchdog>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Rows {
-    Binary,
-    Text,
+/// Notes whether there was any row.
+struct Noting<'r, R: ?Sized> {
+    receiver: &'r mut R,
+    gave_rows: bool,
 }
 
-/// Reads every result to its end, even after `each` has had enough: a later one may hold an error.
-fn read<P: Protocol>(mut result: QueryResult<'_, '_, '_, P>, form: Rows, each: &mut EachRow<'_>) -> Answer {
-    let mut outcome = Outcome::default();
-    let mut flow = Ok(ControlFlow::Continue(()));
-    let mut first = true;
-    while let Some(set) = result.iter() {
-        outcome = Outcome { rows: set.affected_rows(), insert_id: set.last_insert_id().unwrap_or(0).into() };
-        let mut columns = None;
-        for row in set {
-            let row = row?;
-            if first && flow.as_ref().is_ok_and(|flow| flow.is_continue()) {
-                let columns = columns.get_or_insert_with(|| row.columns());
-                // That fails only once a value has been taken.
-                let mut values = row.unwrap();
-                let parsed = if form == Rows::Text { values::parse_texts(&mut values, columns) } else { Ok(()) };
-                flow = parsed.and_then(|()| each(&mut values::Current { values, columns }));
-            }
-        }
-        first = false;
+impl<R: Receiver + ?Sized> Receiver for Noting<'_, R> {
+    #[inline]
+    fn take(&mut self, row: &mut dyn RawRow) -> Result<Flow> {
+        self.gave_rows = true;
+        self.receiver.take(row)
     }
-    Ok(flow.map(|_| outcome))
+
+    fn poll_room(&mut self, context: &mut Context<'_>) -> Poll<()> {
+        self.receiver.poll_room(context)
+    }
 }
 
 impl Open {
-    #[cold]
-    fn failed(&mut self, error: mysql::Error) -> Error {
+    async fn failed(&mut self, error: mysql::Error) -> Error {
         // MySQL says the same of a statement and of a connection that is killed.
         let error = match errors::code(&error) {
-            Some(errors::INTERRUPTED) => self.conn.ping().err().unwrap_or(error),
+            Some(errors::INTERRUPTED) => Box::pin(self.client.ping()).await.err().unwrap_or(error),
             _ => error,
         };
         let (error, health) = errors::translate(error);
@@ -85,27 +78,29 @@ impl Open {
         error
     }
 
+    /// For an error that came before the user's statement was sent.
+    fn not_sent(&self, error: Error) -> Error {
+        if self.health == Health::Broken { error.with_detail(Detail::NotSent) } else { error }
+    }
+
     /// Sends one request, within the `statement_timeout`.
     #[inline]
-    fn send(&mut self, request: impl FnOnce(&mut mysql::Conn) -> Answer) -> Answer {
+    async fn send<R: Receiver + ?Sized>(&mut self, request: Request<'_>, rows: &mut R) -> Answer {
         if let Some(watchdog) = &self.watchdog {
             watchdog.start();
         }
-        let answer = request(&mut self.conn);
-        self.touched |= self.conn.session_state_changes().map_or(true, |changes| {
-            changes.iter().any(|change| change.data_type() == SessionStateType::SESSION_TRACK_STATE_CHANGE)
-        });
+        let answer = self.client.send(request, rows).await;
+        self.touched |= self.client.may_have_changed_session();
         if self.watchdog.as_ref().is_some_and(Watchdog::stop) && answer.is_ok() {
             // The kill came too late, and may still be waiting for a statement.
-            let _ = self.conn.query_drop("DO 0");
+            let _ = Box::pin(self.client.command("DO 0")).await;
         }
         answer
     }
 
     /// Sends a statement that the server cannot or will not prepare: it has reached its cap on statements, or has
     /// more tables than it keeps definitions for.
-    #[cold]
-    fn send_unprepared(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Answer {
+    async fn send_unprepared<R: Receiver + ?Sized>(&mut self, sql: &str, params: &[Value<'_>], rows: &mut R) -> Answer {
         let dialect = self.syntax.dialect();
         if spelled::count_placeholders(sql) != params.len() {
             return Ok(Err(wrong_parameter_count(spelled::count_placeholders(sql), params.len())));
@@ -120,46 +115,51 @@ impl Open {
                            `max_prepared_stmt_count`";
             return Ok(Err(Error::new(ErrorKind::Database, problem)));
         }
-        self.send(|conn| read(conn.query_iter(text)?, Rows::Text, each))
+        self.send(Request::Text(&text), rows).await
     }
 
     #[inline]
-    fn send_prepared(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Answer {
-        let statement = match self.statements.prepare(&mut self.conn, sql, params) {
+    async fn send_prepared<R: Receiver + ?Sized>(&mut self, sql: &str, params: &[Value<'_>], rows: &mut R) -> Answer {
+        let prepared = match self.statements.known(sql, params) {
+            Some(statement) => Ok(statement),
+            None => Box::pin(self.statements.prepare(&mut self.client, sql)).await,
+        };
+        let statement = match prepared {
             Ok(statement) => statement,
             Err(error)
                 if matches!(errors::code(&error), Some(errors::CANNOT_BE_PREPARED | errors::TOO_MANY_STATEMENTS)) =>
             {
-                return self.send_unprepared(sql, params, each);
+                return Box::pin(self.send_unprepared(sql, params, rows)).await;
             }
             Err(error) => {
-                let error = self.failed(error);
-                return Ok(Err(if self.health == Health::Broken { error.with_detail(Detail::NotSent) } else { error }));
+                let error = self.failed(error).await;
+                return Ok(Err(self.not_sent(error)));
             }
         };
-        if usize::from(statement.num_params()) != params.len() {
-            return Ok(Err(wrong_parameter_count(statement.num_params().into(), params.len())));
+        if statement.params().len() != params.len() {
+            return Ok(Err(wrong_parameter_count(statement.params().len(), params.len())));
         }
         let values = match params {
             [] => Params::Empty,
             _ => Params::Positional(params.iter().map(values::to_mysql).collect()),
         };
-        self.send(|conn| read(conn.exec_iter(&statement, values)?, Rows::Binary, each))
+        self.send(Request::Prepared(&statement, values), rows).await
     }
 
-    fn run_statement(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
+    async fn run_statement<R: Receiver + ?Sized>(
+        &mut self,
+        sql: &str,
+        params: &[Value<'_>],
+        rows: &mut R,
+    ) -> Result<Outcome> {
         let mut prepared_again = false;
         let mut is_unprepared = false;
         loop {
-            let mut gave_rows = false;
-            let mut noting = |row: &mut dyn crate::row::RawRow| {
-                gave_rows = true;
-                each(row)
-            };
+            let mut noting = Noting { receiver: &mut *rows, gave_rows: false };
             let answer = if is_unprepared {
-                self.send_unprepared(sql, params, &mut noting)
+                Box::pin(self.send_unprepared(sql, params, &mut noting)).await
             } else {
-                self.send_prepared(sql, params, &mut noting)
+                self.send_prepared(sql, params, &mut noting).await
             };
             let error = match answer {
                 Ok(done) => return done,
@@ -167,72 +167,108 @@ impl Open {
             };
             // A query or a write that fails is undone. A procedure is not.
             let verb = effect::Effect::of(self.syntax.dialect(), sql).verb;
-            let is_undone = !gave_rows && verb != effect::Verb::Other;
+            let is_undone = !noting.gave_rows && verb != effect::Verb::Other;
             let cured = match errors::code(&error) {
                 Some(errors::PREPARE_AGAIN) if is_undone && !is_unprepared => {
                     is_unprepared = prepared_again;
                     prepared_again = true;
-                    self.statements.close(&mut self.conn, sql).map(|()| true)
+                    Box::pin(self.statements.close(&mut self.client, sql)).await.map(|()| true)
                 }
-                Some(errors::OUT_OF_SORT_MEMORY) if is_undone => self.enlarge_sort_buffer(),
+                Some(errors::OUT_OF_SORT_MEMORY) if is_undone => Box::pin(self.enlarge_sort_buffer()).await,
                 _ => Ok(false),
             };
-            if !cured.map_err(|error| self.failed(error))? {
-                let culprit = errors::unconvertible_parameter(&error, params);
-                let error = self.failed(error);
-                return Err(culprit.into_iter().fold(error, |error, at| error.with_detail(Detail::Param(at))));
+            match cured {
+                Ok(true) => {}
+                Ok(false) => {
+                    let culprit = errors::unconvertible_parameter(&error, params);
+                    let error = self.failed(error).await;
+                    return Err(match culprit {
+                        Some(at) => error.with_detail(Detail::Param(at)),
+                        None => error,
+                    });
+                }
+                Err(error) => return Err(self.failed(error).await),
             }
         }
     }
 
     /// MySQL sorts whole rows, and fails if one does not fit. A buffer that is large from the start would be filled
     /// by every long sort, so only a session that needs one gets it.
-    fn enlarge_sort_buffer(&mut self) -> mysql::Result<bool> {
+    async fn enlarge_sort_buffer(&mut self) -> mysql::Result<bool> {
         const LARGEST: u64 = 1 << 32;
-        let size = self.conn.query_first_opt::<u64, _>(sql::SORT_BUFFER)?.and_then(Result::ok).unwrap_or(LARGEST);
+        let size = self.client.first_row(sql::SORT_BUFFER).await?.get(0).unwrap_or(LARGEST);
         if size < LARGEST {
-            self.conn.query_drop(sql::set_sort_buffer(LARGEST.min(4 * size)))?;
+            self.client.command(&sql::set_sort_buffer(LARGEST.min(4 * size))).await?;
         }
         Ok(size < LARGEST)
     }
 
     /// See `dialect::mysql::call`.
-    #[cold]
-    fn call(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
+    async fn call<R: Receiver + ?Sized>(&mut self, sql: &str, params: &[Value<'_>], rows: &mut R) -> Result<Outcome> {
         let Some(call) = Call::parse(sql).filter(|_| spelled::count_placeholders(sql) == params.len()) else {
-            return self.run_statement(sql, params, each);
+            return self.run_statement(sql, params, rows).await;
         };
+        let outs = self.out_parameters(&call).await.map_err(|error| self.not_sent(error))?;
+        let Some(steps) = call.through_variables(&outs) else { return self.run_statement(sql, params, rows).await };
+        let those = |moved: bool| {
+            let wanted = (0..params.len()).filter(|at| steps.moved.contains(at) == moved);
+            wanted.map(|at| params[at].borrowed()).collect::<Vec<_>>()
+        };
+        let moved = those(true);
+        let others = those(false);
+        self.run_statement(&steps.set, &moved, rows).await.map_err(|error| self.not_sent(error))?;
+        let outcome = self.run_statement(&steps.call, &others, rows).await?;
+        if outcome.rows_read == 0 {
+            // The procedure has run, whatever becomes of this.
+            self.run_statement(&steps.select, &[], rows).await.map_err(|error| error.with_detail(Detail::None))?;
+        }
+        Ok(outcome)
+    }
+
+    async fn out_parameters(&mut self, call: &Call<'_>) -> Result<Vec<(usize, String)>> {
         let name = [
             call.database.as_deref().map_or(Value::Null, |name| Value::Text(name.into())),
             Value::Text((&call.name).into()),
         ];
         let mut outs = Vec::new();
-        self.run_before_call(OUT_PARAMETERS, &name, &mut |row| {
+        let mut keep = |row: &mut dyn RawRow| {
             let record = Record(row.take_all());
             outs.push((record.get::<u32>(0)? as usize, record.get(1)?));
             Ok(ControlFlow::Continue(()))
-        })?;
-        let Some(steps) = call.through_variables(&outs) else { return self.run_statement(sql, params, each) };
-        let those = |moved: bool| {
-            let wanted = (0..params.len()).filter(|at| steps.moved.contains(at) == moved);
-            wanted.map(|at| params[at].borrowed()).collect::<Vec<_>>()
         };
-        self.run_before_call(&steps.set, &those(true), each)?;
-        let mut has_result = false;
-        let outcome = self.run_statement(&steps.call, &those(false), &mut |row| {
-            has_result = true;
-            each(row)
-        })?;
-        if !has_result {
-            // The procedure has run, whatever becomes of this.
-            self.run_statement(&steps.select, &[], each).map_err(|error| error.with_detail(Detail::None))?;
-        }
-        Ok(outcome)
+        self.run_statement(OUT_PARAMETERS, &name, &mut keep as &mut (dyn Receiver + Send)).await?;
+        Ok(outs)
     }
 
-    fn run_before_call(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
-        let done = self.run_statement(sql, params, each);
-        done.map_err(|error| if self.health == Health::Broken { error.with_detail(Detail::NotSent) } else { error })
+    #[inline]
+    async fn run_any<R: Receiver + ?Sized>(
+        &mut self,
+        sql: &str,
+        params: &[Value<'_>],
+        rows: &mut R,
+    ) -> Result<Outcome> {
+        if self.syntax.dialect() == Dialect::MySql && effect::starts_with(Dialect::MySql, sql, "CALL") {
+            return Box::pin(self.call(sql, params, rows)).await;
+        }
+        self.run_statement(sql, params, rows).await
+    }
+
+    async fn run_script(&mut self, sql: &str) -> Result<Outcome> {
+        match self.send(Request::Script(sql), &mut Discard).await {
+            Ok(done) => done,
+            Err(error) => Err(self.failed(error).await),
+        }
+    }
+
+    async fn has_transaction(&mut self) -> mysql::Result<bool> {
+        if self.syntax.dialect() == Dialect::MariaDb {
+            return Ok(matches!(self.client.first_row(sql::IN_TRANSACTION).await?.get::<i64>(0), Ok(1)));
+        }
+        match self.client.command(sql::FAIL_IN_TRANSACTION).await {
+            Err(error) if errors::code(&error) == Some(errors::NO_SUCH_SAVEPOINT) => Ok(false),
+            Err(error) if errors::code(&error) == Some(errors::IN_TRANSACTION) => Ok(true),
+            probed => probed.map(|()| false),
+        }
     }
 }
 
@@ -245,67 +281,81 @@ impl Connection for Open {
         self.max_bytes
     }
 
-    fn run(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
-        if self.syntax.dialect() == Dialect::MySql && effect::starts_with(Dialect::MySql, sql, "CALL") {
-            return self.call(sql, params, each);
-        }
-        self.run_statement(sql, params, each)
+    fn run_blocking(&mut self, sql: &str, params: &[Value<'_>], rows: &mut dyn Receiver) -> Result<Outcome> {
+        block_on(self.run_any(sql, params, rows))
     }
 
-    fn script(&mut self, sql: &str) -> Result<Outcome> {
-        let answer = self.send(|conn| read(conn.query_iter(sql)?, Rows::Binary, &mut |_| Ok(ControlFlow::Break(()))));
-        answer.map_err(|error| self.failed(error))?
+    fn run<'a>(
+        &'a mut self,
+        sql: &'a str,
+        params: &'a [Value<'a>],
+        rows: &'a mut (dyn Receiver + Send),
+    ) -> Boxed<'a, Result<Outcome>> {
+        Box::pin(self.run_any(sql, params, rows))
+    }
+
+    fn script<'a>(&'a mut self, sql: &'a str) -> Boxed<'a, Result<Outcome>> {
+        Box::pin(self.run_script(sql))
     }
 
     // Each keeps to the database and the `sql_mode` that it was prepared under.
-    fn forget_statements(&mut self) {
-        if self.statements.close_all(&mut self.conn).is_err() {
-            self.health = Health::Broken;
-        }
+    fn forget_statements(&mut self) -> Boxed<'_, ()> {
+        Box::pin(async {
+            if self.statements.close_all(&mut self.client).await.is_err() {
+                self.health = Health::Broken;
+            }
+        })
     }
 
     fn health(&mut self) -> Health {
         self.health.take()
     }
 
-    fn in_transaction(&mut self) -> Result<bool> {
-        if self.syntax.dialect() == Dialect::MariaDb {
-            let answer =
-                self.conn.query_first_opt::<i64, _>(sql::IN_TRANSACTION).map_err(|error| self.failed(error))?;
-            return Ok(matches!(answer, Some(Ok(1))));
-        }
-        let result = self.conn.query_iter(sql::FAIL_IN_TRANSACTION);
-        match result.and_then(|result| read(result, Rows::Binary, &mut |_| Ok(ControlFlow::Break(())))) {
-            Ok(_) => Ok(false),
-            Err(error) if errors::code(&error) == Some(errors::NO_SUCH_SAVEPOINT) => Ok(false),
-            Err(error) if errors::code(&error) == Some(errors::IN_TRANSACTION) => Ok(true),
-            Err(error) => Err(self.failed(error)),
-        }
+    fn in_transaction(&mut self) -> Boxed<'_, Result<bool>> {
+        Box::pin(async {
+            match self.has_transaction().await {
+                Ok(has_one) => Ok(has_one),
+                Err(error) => Err(self.failed(error).await),
+            }
+        })
     }
 
     // A reset would cost three round trips, and every prepared statement.
-    fn is_untouched(&mut self) -> bool {
-        if self.touched {
-            false
-        } else if self.syntax.dialect() == Dialect::MariaDb {
-            matches!(self.conn.query_first_opt::<i64, _>(sql::FREE_LOCKS_AND_LOOK), Ok(Some(Ok(1))))
-        } else {
-            self.script(sql::FREE_LOCKS).is_ok() && !self.touched
-        }
+    fn is_untouched(&mut self) -> Boxed<'_, bool> {
+        Box::pin(async {
+            if self.touched {
+                false
+            } else if self.syntax.dialect() == Dialect::MariaDb {
+                self.client
+                    .first_row(sql::FREE_LOCKS_AND_LOOK)
+                    .await
+                    .is_ok_and(|row| matches!(row.get::<i64>(0), Ok(1)))
+            } else {
+                self.run_script(sql::FREE_LOCKS).await.is_ok() && !self.touched
+            }
+        })
     }
 
-    fn ping(&mut self) -> bool {
-        self.conn.ping().is_ok()
+    fn ping(&mut self) -> Boxed<'_, bool> {
+        Box::pin(async { self.client.ping().await.is_ok() })
     }
 
-    fn reset(&mut self) -> bool {
-        self.statements.forget();
-        self.touched = false;
-        // A database that was chosen cannot be unchosen, so a connection that began with none is not kept.
-        let Some(database) = &self.database else { return false };
-        self.conn.reset().is_ok()
-            && self.conn.select_db(database).is_ok()
-            && self.conn.query_drop(&self.session).is_ok()
-            && connect::identity(&mut self.conn) == self.identity
+    fn reset(&mut self) -> Boxed<'_, bool> {
+        Box::pin(async {
+            self.statements.forget();
+            self.touched = false;
+            let Some(restart) = &self.restart else { return false };
+            self.client.reset().await.is_ok()
+                && self.client.command(restart).await.is_ok()
+                && connect::identity(&mut self.client).await == self.identity
+        })
+    }
+
+    fn runtime(&self) -> Option<RuntimeId> {
+        self.runtime
+    }
+
+    fn canceller(&self) -> Option<Canceller> {
+        self.canceller.clone()
     }
 }

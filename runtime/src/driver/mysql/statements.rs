@@ -1,9 +1,8 @@
 //! The prepared statements of one connection.
 
 use hashlink::LinkedHashMap;
-use mysql::prelude::Queryable;
-use mysql::{Conn, Statement};
 
+use super::client::{Client, Statement};
 use super::{errors, values};
 use crate::value::Value;
 
@@ -22,32 +21,37 @@ impl Statements {
         Self { known: LinkedHashMap::new(), capacity }
     }
 
+    /// The statement, if it is prepared and suits these values.
     #[inline]
-    pub fn prepare(&mut self, conn: &mut Conn, sql: &str, params: &[Value<'_>]) -> mysql::Result<Statement> {
-        if let Some(statement) = self.known.to_back(sql) {
-            if params.iter().zip(statement.params()).all(|(value, of)| values::survives(value, of.column_type())) {
-                return Ok(statement.clone());
-            }
-            self.close(conn, sql)?;
-        }
-        let statement = match conn.prep(sql) {
+    pub fn known(&mut self, sql: &str, params: &[Value<'_>]) -> Option<Statement> {
+        let statement = self.known.to_back(sql)?;
+        let suits = params.iter().zip(statement.params()).all(|(value, of)| values::survives(value, of.column_type()));
+        suits.then(|| statement.clone())
+    }
+
+    pub async fn prepare(&mut self, client: &mut Client, sql: &str) -> mysql::Result<Statement> {
+        self.close(client, sql).await?;
+        let statement = match client.prepare(sql).await {
             Err(error) if errors::code(&error) == Some(errors::TOO_MANY_STATEMENTS) => {
-                self.close_all(conn)?;
-                conn.prep(sql)
+                self.close_all(client).await?;
+                client.prepare(sql).await
             }
             other => other,
         }?;
-        self.shrink(conn, self.capacity - 1, CACHED_PLACEHOLDERS - usize::from(statement.num_params()))?;
+        self.shrink(client, self.capacity - 1, CACHED_PLACEHOLDERS - statement.params().len()).await?;
         self.known.insert(sql.into(), statement.clone());
         Ok(statement)
     }
 
-    pub fn close(&mut self, conn: &mut Conn, sql: &str) -> mysql::Result<()> {
-        self.known.remove(sql).map_or(Ok(()), |statement| conn.close(statement))
+    pub async fn close(&mut self, client: &mut Client, sql: &str) -> mysql::Result<()> {
+        match self.known.remove(sql) {
+            Some(statement) => client.close(statement).await,
+            None => Ok(()),
+        }
     }
 
-    pub fn close_all(&mut self, conn: &mut Conn) -> mysql::Result<()> {
-        self.shrink(conn, 0, 0)
+    pub async fn close_all(&mut self, client: &mut Client) -> mysql::Result<()> {
+        self.shrink(client, 0, 0).await
     }
 
     /// For when the server has dropped them.
@@ -56,12 +60,12 @@ impl Statements {
     }
 
     /// Closes the oldest statements until `count` are left, with at most `placeholders` in all.
-    fn shrink(&mut self, conn: &mut Conn, count: usize, placeholders: usize) -> mysql::Result<()> {
-        let mut total: usize = self.known.values().map(|statement| usize::from(statement.num_params())).sum();
+    async fn shrink(&mut self, client: &mut Client, count: usize, placeholders: usize) -> mysql::Result<()> {
+        let mut total: usize = self.known.values().map(|statement| statement.params().len()).sum();
         while self.known.len() > count || total > placeholders {
             let Some((_, statement)) = self.known.pop_front() else { break };
-            total -= usize::from(statement.num_params());
-            conn.close(statement)?;
+            total -= statement.params().len();
+            client.close(statement).await?;
         }
         Ok(())
     }

@@ -1,26 +1,22 @@
 //! From an address to a session that is ready for use.
 
-use std::io::{self, Read, Write};
-use std::net::TcpStream;
+use std::sync::Arc;
 use std::time::Duration;
 
 use hashlink::LinkedHashMap;
 use tokio_postgres::{Client, Config, SimpleQueryMessage, config};
 
-use super::transport::{Socket, Transport};
+use super::socket::{Reached, reach};
+use super::transport::Transport;
 use super::wire::Renaming;
 use super::{Neighbour, Open, Tenure, errors};
 use crate::dialect::postgres::session::{self, Scope};
-use crate::driver::server::{Attempt, Host, NOT_RUNNING};
-use crate::driver::{ChannelBinding, Health, Pooler, Settings, TlsMode, tls};
+use crate::driver::server::{Attempt, Host};
+use crate::driver::{Canceller, ChannelBinding, Health, Pooler, TlsMode};
+use crate::wait::{Runtime, block_on};
 
-/// A socket on which nothing but the TLS has been agreed yet.
-struct Reached {
-    socket: Box<dyn Socket>,
-    is_encrypted: bool,
-    /// What a login is bound to.
-    end_point: Option<Vec<u8>>,
-}
+/// With a second more, how long a connection beside the main one waits for the server.
+const PATIENCE: Duration = Duration::from_secs(1);
 
 /// With `prefer`, a server whose TLS is of no use, or that refuses it to this account, is tried without.
 fn log_in(host: &Host<'_>, mode: TlsMode) -> Result<(Client, Transport), String> {
@@ -45,11 +41,13 @@ fn log_in(host: &Host<'_>, mode: TlsMode) -> Result<(Client, Transport), String>
         ChannelBinding::Require => config::ChannelBinding::Require,
     });
     let Reached { socket, is_encrypted, end_point } = reach(host, mode)?;
-    match Transport::open(config, socket, end_point) {
+    let (mut transport, pipe) = Transport::over(host, socket, end_point).map_err(|error| error.to_string())?;
+    match block_on(transport.log_in(config, pipe)) {
         Err(error) if mode == TlsMode::Prefer && is_encrypted && errors::code(&error) == "28000" => {
             log_in(host, TlsMode::Disable).map_err(|_| errors::while_connecting(&error))
         }
-        done => done.map_err(|error| errors::while_connecting(&error)),
+        Err(error) => Err(errors::while_connecting(&error)),
+        Ok(client) => Ok((client, transport)),
     }
 }
 
@@ -59,8 +57,11 @@ pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
     let set_up = |scope: Scope| {
         session::set_up(scope, settings.lock_timeout, settings.statement_timeout, &settings.postgres.parameters)
     };
+    let key = transport.wire().key;
     let mut open = Open {
-        client,
+        client: Arc::new(client),
+        runtime: host.runtime.as_ref().map(Runtime::id),
+        canceller: key.filter(|_| host.runtime.is_some()).map(|key| canceller(host, key)),
         transport,
         settings: set_up(Scope::Session),
         local_settings: set_up(Scope::Transaction),
@@ -77,7 +78,7 @@ pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
         health: Health::Sound,
     };
     let failed = |error: tokio_postgres::Error| errors::while_connecting(&error);
-    let about = open.transport.wait(open.client.simple_query(session::ABOUT_SERVER)).map_err(failed)?;
+    let about = block_on(open.transport.wait(open.client.simple_query(session::ABOUT_SERVER))).map_err(failed)?;
     let fact = |at: usize| {
         about.iter().find_map(|message| match message {
             SimpleQueryMessage::Row(row) => row.try_get(at).ok().flatten(),
@@ -85,7 +86,7 @@ pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
         })
     };
     host.check_role(fact(1) == Some("t"), fact(2) == Some("t"))?;
-    let is_direct = fact(0).and_then(|process| process.parse().ok()) == open.transport.wire().process;
+    let is_direct = fact(0).and_then(|process| process.parse().ok()) == open.transport.wire().process();
     open.pooler = settings.postgres.pooler.unwrap_or(if is_direct { Pooler::None } else { Pooler::Unknown });
     open.neighbour = (open.pooler == Pooler::Unknown).then(|| neighbour(host));
     if open.pooler.is_present() {
@@ -94,64 +95,29 @@ pub(in crate::driver) fn connect(host: &Host<'_>) -> Attempt {
     }
     // Behind a pooler this only finds the settings that the server refuses.
     let first = if open.pooler.is_present() { open.local_settings.clone() } else { open.settings.clone() };
-    open.command(&first).map_err(failed)?;
+    block_on(open.command(&first)).map_err(failed)?;
     Ok(Box::new(open))
 }
 
 fn neighbour(host: &Host<'_>) -> Box<Neighbour> {
-    let name = host.name.to_owned();
-    let database = host.database.map(str::to_owned);
-    let Host { port, role, timeout, .. } = *host;
-    // It gives up on a proxy that is silent for a second longer.
-    let settings = Settings { statement_timeout: Some(Duration::from_secs(1)), ..host.settings.clone() };
+    let way_back = host.way_back(PATIENCE);
     Box::new(move || {
-        let host = Host { name: &name, port, database: database.as_deref(), settings: &settings, role, timeout };
-        log_in(&host, settings.tls.mode()).ok()
+        let host = way_back.host();
+        log_in(&host, host.settings.tls.mode()).ok()
     })
 }
 
-fn reach(host: &Host<'_>, mode: TlsMode) -> Result<Reached, String> {
-    let unreachable = |error: io::Error| format!("{error}{NOT_RUNNING}");
-    let plain = |socket: Box<dyn Socket>| Reached { socket, is_encrypted: false, end_point: None };
-    if let Some(path) = host.socket() {
-        return local(path, host.port, host.settings.silence()).map(plain).map_err(unreachable);
-    }
-    let mut socket = host.open_tcp().map_err(unreachable)?;
-    match mode != TlsMode::Disable && offers_tls(&mut socket).map_err(unreachable)? {
-        #[cfg(feature = "tls")]
-        true => match tls::rustls::secure(&host.settings.tls, host.name, socket) {
-            Ok(stream) => {
-                let certificate = stream.conn.peer_certificates().and_then(<[_]>::first);
-                let is_bound = host.settings.tls.channel_binding != ChannelBinding::Disable;
-                let end_point = certificate.filter(|_| is_bound).and_then(tls::certificate::end_point);
-                Ok(Reached { socket: Box::new(stream), is_encrypted: true, end_point })
-            }
-            Err(_) if mode == TlsMode::Prefer => reach(host, TlsMode::Disable),
-            Err(reason) => Err(reason),
-        },
-        _ if mode > TlsMode::Prefer => Err(tls::NOT_OFFERED.to_owned()),
-        _ => Ok(plain(Box::new(socket))),
-    }
-}
-
-/// Exactly one byte is read, so that nothing which came in plain can pass for encrypted.
-fn offers_tls(socket: &mut TcpStream) -> io::Result<bool> {
-    const REQUEST: [u8; 8] = (8 << 32 | 80_877_103_u64).to_be_bytes();
-    let mut answer = [0];
-    socket.write_all(&REQUEST).and_then(|()| socket.read_exact(&mut answer)).map(|()| answer == *b"S")
-}
-
-/// `path` is the socket, or its folder.
-#[cfg(unix)]
-fn local(path: &str, port: u16, silence: Option<Duration>) -> io::Result<Box<dyn Socket>> {
-    let path = std::path::Path::new(path);
-    let path = if path.is_dir() { path.join(format!(".s.PGSQL.{port}")) } else { path.to_owned() };
-    let socket = std::os::unix::net::UnixStream::connect(path)?;
-    socket.set_read_timeout(silence).and(socket.set_write_timeout(silence))?;
-    Ok(Box::new(socket))
-}
-
-#[cfg(not(unix))]
-fn local(_path: &str, _port: u16, _silence: Option<Duration>) -> io::Result<Box<dyn Socket>> {
-    Err(io::Error::other("this system has no Unix sockets"))
+/// The request goes through a connection of its own, with the key that the server gave at the login.
+fn canceller(host: &Host<'_>, key: [u8; 8]) -> Canceller {
+    const REQUEST: [u8; 8] = (16 << 32 | 80_877_102_u64).to_be_bytes();
+    let way_back = host.way_back(PATIENCE);
+    Arc::new(move || {
+        let host = way_back.host();
+        let Ok(Reached { mut socket, .. }) = reach(&host, host.settings.tls.mode()) else { return };
+        // A pooler drops the request if its client leaves before the answer, which is to close the socket.
+        let _ = socket
+            .write_all(&[REQUEST, key].concat())
+            .and_then(|()| socket.flush())
+            .and_then(|()| socket.read(&mut [0]));
+    })
 }

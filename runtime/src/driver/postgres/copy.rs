@@ -9,7 +9,7 @@ use tokio_postgres::{Client, Statement};
 
 use super::Sent;
 use super::values::SECONDS_BEFORE_2000;
-use crate::driver::NextRow;
+use crate::driver::Feed;
 use crate::value::decimal_text::Digits;
 use crate::value::{Date, Time, Value};
 
@@ -17,12 +17,17 @@ use crate::value::{Date, Time, Value};
 const PIECE: usize = 16 * 1024;
 const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
 
-pub(super) async fn send(client: &Client, statement: &Statement, types: &[u32], next: &mut NextRow<'_>) -> Sent<u64> {
+pub(super) async fn send<F: Feed + ?Sized>(
+    client: &Client,
+    statement: &Statement,
+    types: &[u32],
+    feed: &mut F,
+) -> Sent<u64> {
     let types: Vec<Type> = types.iter().map(|oid| Type::from_oid(*oid).unwrap_or(Type::UNKNOWN)).collect();
     let mut sink = pin!(client.copy_in(statement).await?);
     let mut piece = HEADER.to_vec();
     let mut rows = 0;
-    while next(&mut |values| row(&mut piece, values, &types)) {
+    while feed.offer(&mut |values| row(&mut piece, values, &types)) {
         rows += 1;
         if piece.len() >= PIECE {
             sink.send(Cursor::new(std::mem::replace(&mut piece, Vec::with_capacity(2 * PIECE)))).await?;

@@ -3,6 +3,8 @@
 //! Each call is then a transaction: it makes its settings for that time only, and a session that it may have changed
 //! is reset in the message that commits, before any other client can get it. See `wire` for prepared statements.
 
+use std::pin::Pin;
+
 use tokio_postgres::{Client, SimpleQueryMessage};
 
 use super::transport::Transport;
@@ -12,6 +14,7 @@ use crate::dialect::postgres::session::{ABOUT_SERVER, BEFORE_RESET, FORGET_PREPA
 use crate::dialect::{Dialect, effect};
 use crate::driver::{Pooler, needs_session};
 use crate::error::Result;
+use crate::wait::{block_on, leave_runtime};
 
 /// How a connection's session is kept from one statement to the next.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -31,7 +34,7 @@ pub(super) type Neighbour = dyn Fn() -> Option<(Client, Transport)> + Send;
 
 /// The number of the server's process.
 fn session_of(client: &Client, transport: &mut Transport) -> Option<String> {
-    transport.wait(client.simple_query(ABOUT_SERVER)).ok()?.iter().find_map(|message| match message {
+    block_on(transport.wait(client.simple_query(ABOUT_SERVER))).ok()?.iter().find_map(|message| match message {
         SimpleQueryMessage::Row(row) => row.try_get(0).ok()?.map(str::to_owned),
         _ => None,
     })
@@ -39,8 +42,8 @@ fn session_of(client: &Client, transport: &mut Transport) -> Option<String> {
 
 impl Open {
     /// Whether the next statement would get a session that has none of Rowsmith's settings.
-    pub(super) fn is_between_sessions(&mut self) -> Sent<bool> {
-        Ok(self.tenure == Tenure::Shared && self.status()? == Status::Idle)
+    pub(super) async fn is_between_sessions(&mut self) -> Sent<bool> {
+        Ok(self.tenure == Tenure::Shared && Box::pin(self.status()).await? == Status::Idle)
     }
 
     /// Closing this connection would not take a user's prepared statements from the session.
@@ -53,26 +56,30 @@ impl Open {
     }
 
     /// The transaction begins where a statement is prepared, so that its tables stay as they are until it has run.
-    pub(super) fn send_pooled<T>(&mut self, cover: Cover, request: impl AsyncFnOnce(&Client) -> Sent<T>) -> Sent<T> {
+    pub(super) async fn send_pooled<T>(
+        &mut self,
+        cover: Cover,
+        request: Pin<&mut impl Future<Output = Sent<T>>>,
+    ) -> Sent<T> {
         let before =
             if self.tenure == Tenure::ForCall { String::new() } else { format!("{}; BEGIN", self.local_settings) };
         let after = if cover == Cover::Preparing { String::new() } else { self.ending("COMMIT") };
         self.tenure = if after.is_empty() { Tenure::ForCall } else { Tenure::Shared };
-        let (begun, done) = self.send_between(&before, request, &after)?;
+        let (begun, done) = self.send_between(&before, request, &after).await?;
         let done = begun.and(done);
         if done.is_err() {
-            self.end_call()?;
+            self.end_call().await?;
         }
         done
     }
 
     /// Ends the transaction of a statement that was prepared and did not run.
-    pub(super) fn end_call(&mut self) -> Sent<()> {
+    pub(super) async fn end_call(&mut self) -> Sent<()> {
         let tenure = self.tenure;
         if matches!(tenure, Tenure::ForCall | Tenure::Passing) {
             self.tenure = Tenure::Shared;
         }
-        if tenure == Tenure::ForCall { self.command("ROLLBACK") } else { Ok(()) }
+        if tenure == Tenure::ForCall { Box::pin(self.command("ROLLBACK")).await } else { Ok(()) }
     }
 
     /// One message is one transaction, unless it has its own.
@@ -82,8 +89,8 @@ impl Open {
         format!("{}; {sql}{reset}", self.local_settings)
     }
 
-    pub(super) fn pooled_control(&mut self, sql: &str) -> Sent<String> {
-        Ok(if self.is_between_sessions()? {
+    pub(super) async fn pooled_control(&mut self, sql: &str) -> Sent<String> {
+        Ok(if self.is_between_sessions().await? {
             format!("{}; {sql}", self.local_settings)
         } else if effect::ends_transaction(Dialect::Postgres, sql) {
             self.ending(sql)
@@ -94,10 +101,11 @@ impl Open {
 
     /// After an error that has undone the call: whether the cause was the transaction around it, so that it can be
     /// sent again without one.
-    #[cold]
-    pub(super) fn go_without_transaction(&mut self, error: &tokio_postgres::Error) -> Result<bool> {
+    pub(super) async fn go_without_transaction(&mut self, error: &tokio_postgres::Error) -> Result<bool> {
+        if !self.is_between_sessions().await.unwrap_or(false) {
+            return Ok(false);
+        }
         let what = match errors::code(error) {
-            _ if !self.is_between_sessions().unwrap_or(false) => return Ok(false),
             // Such as VACUUM.
             "25001" if !self.has_parameters => {
                 self.tenure = Tenure::Passing;
@@ -107,7 +115,7 @@ impl Open {
             "2D000" => "a procedure that commits",
             _ => return Ok(false),
         };
-        self.claim(what).map(|()| true)
+        self.claim(what).await.map(|()| true)
     }
 
     /// Whether two connections that take turns get the same session, or one of them gets two.
@@ -124,18 +132,19 @@ impl Open {
     }
 
     /// Keeps the present session until the call ends, unless the proxy is known or found to pool by transaction.
-    pub(super) fn claim(&mut self, what: &str) -> Result<()> {
-        if let Some(neighbour) = self.neighbour.take()
-            && self.shares_sessions_with(&neighbour) == Some(true)
-        {
-            self.pooler = Pooler::ByTransaction;
+    pub(super) async fn claim(&mut self, what: &str) -> Result<()> {
+        if let Some(neighbour) = self.neighbour.take() {
+            leave_runtime().await;
+            if self.shares_sessions_with(&neighbour) == Some(true) {
+                self.pooler = Pooler::ByTransaction;
+            }
         }
         if self.pooler == Pooler::ByTransaction {
             return Err(needs_session(what));
         }
         if self.tenure == Tenure::Shared {
             self.tenure = Tenure::Own;
-            self.command(&self.settings.clone()).map_err(|error| self.failed(&error))?;
+            self.command(&self.settings.clone()).await.map_err(|error| self.failed(&error))?;
         }
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! Preparing statements, and finding the types of their placeholders.
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use tokio_postgres::Statement;
@@ -49,24 +50,29 @@ fn nature_of(sql: &str) -> Nature {
 }
 
 impl Open {
-    fn parse(&mut self, sql: &str, types: &[Type]) -> Sent<Statement> {
-        self.send(Cover::Preparing, async |client| client.prepare_typed(sql, types).await)
+    async fn parse(&mut self, sql: &str, types: &[Type]) -> Sent<Statement> {
+        let client = Arc::clone(&self.client);
+        self.send(Cover::Preparing, pin!(client.prepare_typed(sql, types))).await
     }
 
     /// The server infers the types of placeholders, which suits any column. Where it cannot, or where a value
     /// would not survive that type, the value's own is stated.
-    fn prepare(&mut self, given: &str, params: &[Value<'_>]) -> Sent<(Statement, String)> {
+    async fn prepare(&mut self, given: &str, params: &[Value<'_>]) -> Sent<(Statement, String)> {
         let numbered = sql::numbered(given);
         // Without values, a `?` is an operator, unless the values were forgotten.
         let sql = if params.is_empty() { given } else { &numbered };
-        let statement = match self.parse(sql, &[]) {
+        let statement = match self.parse(sql, &[]).await {
             Err(error) if errors::is_about_types(&error) && !params.is_empty() => {
                 let types: Vec<Type> =
                     params.iter().map(|value| if value.is_null() { Type::UNKNOWN } else { natural(value) }).collect();
-                self.parse(sql, &types).or_else(|_| self.parse(sql, &params.iter().map(natural).collect::<Vec<_>>()))?
+                let all_stated: Vec<Type> = params.iter().map(natural).collect();
+                match self.parse(sql, &types).await {
+                    Ok(statement) => statement,
+                    Err(_) => self.parse(sql, &all_stated).await?,
+                }
             }
             Err(error) if errors::code(&error) == "42601" && sql != numbered => {
-                return Ok((self.parse(&numbered, &[])?, numbered));
+                return Ok((self.parse(&numbered, &[]).await?, numbered));
             }
             inferred => inferred?,
         };
@@ -82,27 +88,24 @@ impl Open {
         if text == sql && types == statement.params() {
             return Ok((statement, text));
         }
-        Ok((self.parse(&text, &types)?, text))
+        Ok((self.parse(&text, &types).await?, text))
     }
 
-    /// The statement for these values, and whether it was prepared earlier.
+    /// The statement for these values, if it was prepared earlier.
     #[inline]
-    pub(super) fn statement(&mut self, sql: &str, params: &[Value<'_>]) -> Result<(Arc<Prepared>, bool)> {
+    pub(super) fn known_statement(&mut self, sql: &str, params: &[Value<'_>]) -> Option<Arc<Prepared>> {
         let fits = |known: &&mut Arc<Prepared>| {
             known.statement.params().iter().zip(params).all(|(of, value)| suits(value, of))
         };
-        match self.statements.to_back(sql).filter(fits) {
-            Some(known) => Ok((Arc::clone(known), true)),
-            None => self.new_statement(sql, params).map(|prepared| (prepared, false)),
-        }
+        self.statements.to_back(sql).filter(fits).map(|known| Arc::clone(known))
     }
 
-    fn new_statement(&mut self, sql: &str, params: &[Value<'_>]) -> Result<Arc<Prepared>> {
+    pub(super) async fn new_statement(&mut self, sql: &str, params: &[Value<'_>]) -> Result<Arc<Prepared>> {
         if sql.contains('\0') {
             return Err(Error::new(ErrorKind::InvalidQuery, crate::driver::NUL_IN_SQL));
         }
         self.is_spoilt |= session::touches_prepared_statements(sql);
-        let (statement, text) = self.prepare(sql, params).map_err(|error| match self.failed(&error) {
+        let (statement, text) = self.prepare(sql, params).await.map_err(|error| match self.failed(&error) {
             error if self.health == Health::Broken => error.with_detail(Detail::NotSent),
             error => error,
         })?;

@@ -11,13 +11,12 @@
 
 use std::collections::HashSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::ops::ControlFlow;
+use std::pin::Pin;
 use std::sync::Arc;
-
-use tokio_postgres::Client;
 
 use super::prepare::{Nature, Prepared};
 use super::{Answer, Cover, Health, Open, Sent, execute};
+use crate::driver::Discard;
 use crate::error::{Error, ErrorKind};
 use crate::value::Value;
 
@@ -110,16 +109,20 @@ pub(super) fn diverged(cause: &Error) -> Error {
 }
 
 impl Open {
-    pub(super) fn send_shielded<T>(&mut self, cover: Cover, request: impl AsyncFnOnce(&Client) -> Sent<T>) -> Sent<T> {
+    pub(super) async fn send_shielded<T>(
+        &mut self,
+        cover: Cover,
+        request: Pin<&mut impl Future<Output = Sent<T>>>,
+    ) -> Sent<T> {
         let before = self.shield.get_or_insert_default().raise(cover);
         let has_own = matches!(cover, Cover::Own | Cover::Preparing);
         let after = if has_own { "RELEASE rowsmith_statement" } else { "" };
-        let (raised, done) = self.send_between(before, request, after)?;
+        let (raised, done) = self.send_between(before, request, after).await?;
         let is_sound = match (&raised, &done, cover) {
             (Ok(()), Ok(_), _) => true,
             (Err(_), ..) | (_, _, Cover::Bare) => false,
-            (_, _, Cover::Shared) => self.run_shared_again().unwrap_or(false),
-            _ => self.command("ROLLBACK TO rowsmith_statement; RELEASE rowsmith_statement").is_ok(),
+            (_, _, Cover::Shared) => Box::pin(self.run_shared_again()).await.unwrap_or(false),
+            _ => self.command("ROLLBACK TO rowsmith_statement; RELEASE rowsmith_statement").await.is_ok(),
         };
         if !is_sound {
             self.health = self.health.max(Health::RolledBack);
@@ -128,14 +131,14 @@ impl Open {
     }
 
     /// Whether all is again as it was before the statement that failed.
-    #[cold]
-    fn run_shared_again(&mut self) -> Sent<bool> {
-        self.command("ROLLBACK TO rowsmith_shared")?;
-        for earlier in self.shield.iter().flat_map(|shield| shield.shared.iter().flatten()) {
-            let mut ignore = |_: &mut dyn crate::row::RawRow| Ok(ControlFlow::Break(()));
-            let mut reading = super::Reading::new(&mut ignore, true);
+    async fn run_shared_again(&mut self) -> Sent<bool> {
+        self.command("ROLLBACK TO rowsmith_shared").await?;
+        let Some(Shield { shared: Some(shared), .. }) = &self.shield else { return Ok(true) };
+        let mut ignored = Discard;
+        for earlier in shared {
+            let mut reading = super::Reading::new(&mut ignored, &self.transport, true);
             let again = execute(&self.client, &earlier.prepared, &earlier.params, false, &mut reading);
-            if self.transport.wait(again)? != earlier.answer {
+            if self.transport.wait(again).await? != earlier.answer {
                 self.has_diverged = true;
                 return Ok(false);
             }

@@ -77,6 +77,23 @@ pub(super) fn survives(value: &Value<'_>, of: &Type) -> bool {
 }
 
 // What has no binary form here goes as text, which every type reads.
+/// An iterator with a name, since the compiler cannot prove that a future which holds a closure for this is `Send`.
+pub(super) struct Params<'a>(pub std::slice::Iter<'a, Value<'a>>);
+
+impl<'a> Iterator for Params<'a> {
+    type Item = Param<'a>;
+
+    fn next(&mut self) -> Option<Param<'a>> {
+        self.0.next().map(Param)
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.size_hint()
+    }
+}
+
+impl ExactSizeIterator for Params<'_> {}
+
 impl ToSql for Param<'_> {
     fn to_sql(&self, of: &Type, out: &mut BytesMut) -> Result<IsNull, Failure> {
         match (self.0, of) {

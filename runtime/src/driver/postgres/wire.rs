@@ -22,10 +22,10 @@ pub(super) enum Status {
 #[derive(Default)]
 pub(super) struct Wire {
     pub status: Status,
-    /// As it was told at the login. A proxy makes one up.
-    pub process: Option<i32>,
+    /// The number of the server's process and the secret for cancelling, as told at the login. A proxy makes them up.
+    pub key: Option<[u8; 8]>,
     /// The header of the message that is coming in, and the first bytes of its body.
-    start: [u8; HEADER + 4],
+    start: [u8; HEADER + 8],
     /// How many bytes of that message have come.
     received: usize,
     /// The kind of the last whole message.
@@ -57,6 +57,10 @@ fn split_name(bytes: &[u8]) -> (&[u8], &[u8]) {
 }
 
 impl Wire {
+    pub fn process(&self) -> Option<i32> {
+        Some(i32::from_be_bytes(*self.key?.first_chunk()?))
+    }
+
     /// Whether the last answer has come to its end, so that `status` is up to date.
     pub fn is_settled(&self) -> bool {
         self.received == 0 && self.last == b'Z'
@@ -99,7 +103,7 @@ impl Wire {
             [b'Z', _, _, _, _, b'I', ..] => self.status = Status::Idle,
             [b'Z', _, _, _, _, b'T', ..] => self.status = Status::InTransaction,
             [b'Z', ..] => self.status = Status::Failed,
-            [b'K', _, _, _, _, process @ ..] => self.process = Some(i32::from_be_bytes(process)),
+            [b'K', _, _, _, _, key @ ..] => self.key = Some(key),
             _ => {}
         }
         // A notice, a notification or a changed setting can come at any time.
@@ -177,7 +181,7 @@ mod tests {
                 wire.receive(piece, &mut changed);
             }
             assert_eq!(changed, [&key[..], &PARSE_COMPLETE, &parameters, &row, &ready].concat());
-            assert_eq!((wire.process, wire.status, wire.is_settled()), (Some(258), Status::InTransaction, true));
+            assert_eq!((wire.process(), wire.status, wire.is_settled()), (Some(258), Status::InTransaction, true));
         }
     }
 }

@@ -15,10 +15,12 @@ use std::time::{Duration, Instant};
 use rusqlite::config::DbConfig;
 use rusqlite::{ErrorCode, OpenFlags};
 
-use super::{Connection, Connector, EachRow, Health, Outcome, Place, Settings, url, wrong_parameter_count};
+use super::receiver::Delivery;
+use super::{Connection, Connector, Health, Outcome, Place, Receiver, Settings, url, wrong_parameter_count};
 use crate::dialect::{Syntax, sqlite as sql};
 use crate::error::{Error, ErrorKind, Result, suggest};
 use crate::value::Value;
+use crate::wait::{Boxed, Runtime, ready};
 use errors::translate;
 use frozen::Frozen;
 use timer::Timer;
@@ -84,6 +86,11 @@ impl Sqlite {
         }
     }
 
+    fn lock_timeout(&self) -> Duration {
+        let longest = self.settings.statement_timeout.unwrap_or(Duration::MAX);
+        self.settings.lock_timeout.min(longest).min(Duration::from_millis(i32::MAX as u64))
+    }
+
     fn open_as(&self, is_immutable: bool) -> rusqlite::Result<rusqlite::Connection> {
         let conn = match &self.path {
             Some(path) if is_immutable => {
@@ -94,9 +101,7 @@ impl Sqlite {
             Some(path) => rusqlite::Connection::open_with_flags(path, self.flags)?,
             None => rusqlite::Connection::open_in_memory_with_flags(self.flags)?,
         };
-        let longest =
-            self.settings.statement_timeout.unwrap_or(Duration::MAX).min(Duration::from_millis(i32::MAX as u64));
-        conn.busy_timeout(self.settings.lock_timeout.min(longest))?;
+        conn.busy_timeout(self.lock_timeout())?;
         conn.set_prepared_statement_cache_capacity(self.settings.statement_cache);
         // Otherwise a quoted name that matches no column would be read as text.
         conn.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, false)?;
@@ -126,7 +131,7 @@ impl Sqlite {
 }
 
 impl Connector for Sqlite {
-    fn connect(&self) -> Result<Box<dyn Connection>> {
+    fn connect(&self, _runtime: Option<Runtime>) -> Result<Box<dyn Connection>> {
         let (mut conn, frozen) = self.open().map_err(|error| {
             let reason = match &self.path {
                 Some(path) if path.is_dir() => "that is a folder".to_owned(),
@@ -140,12 +145,8 @@ impl Connector for Sqlite {
             };
             Error::new(ErrorKind::Connection, format!("cannot open {}: {reason}", self.describe()))
         })?;
-        let timer = self
-            .settings
-            .statement_timeout
-            .map(|timeout| Timer::install(&mut conn, timeout))
-            .transpose()
-            .map_err(translate)?;
+        let timer =
+            Timer::install(&mut conn, self.settings.statement_timeout, self.lock_timeout()).map_err(translate)?;
         Ok(Box::new(Open { conn, in_memory: self.path.is_none(), timer, frozen }))
     }
 
@@ -192,7 +193,7 @@ impl Connector for Sqlite {
 struct Open {
     conn: rusqlite::Connection,
     in_memory: bool,
-    timer: Option<Timer>,
+    timer: Timer,
     frozen: Option<Frozen>,
 }
 
@@ -203,10 +204,8 @@ impl Open {
     }
 
     #[inline]
-    fn run_statement(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
-        if let Some(timer) = &self.timer {
-            timer.start();
-        }
+    fn run_statement(&mut self, sql: &str, params: &[Value<'_>], receiver: &mut dyn Receiver) -> Result<Outcome> {
+        self.timer.start(&mut self.conn).map_err(translate)?;
         let mut statement = self.conn.prepare_cached(sql).map_err(translate)?;
         if statement.parameter_count() != params.len() {
             return Err(wrong_parameter_count(statement.parameter_count(), params.len()));
@@ -216,19 +215,32 @@ impl Open {
         }
         let total_before = (!statement.readonly()).then(|| self.conn.total_changes());
         let mut rows = statement.raw_query();
-        while let Some(row) = rows.next().map_err(translate)? {
-            if each(&mut Current(row))?.is_break() {
-                break;
+        let mut delivery = Delivery::to(receiver);
+        while delivery.wants_more()
+            && let Some(row) = rows.next().map_err(translate)?
+        {
+            delivery.give(&mut Current(row));
+            if delivery.is_full() {
+                delivery.block_until_room();
             }
         }
         drop(rows);
-        Ok(total_before.map_or_else(Outcome::default, |total| self.outcome(total)))
+        delivery.result()?;
+        let written = total_before.map_or_else(Outcome::default, |total| self.outcome(total));
+        Ok(Outcome { rows_read: delivery.rows, ..written })
+    }
+
+    fn run_script(&mut self, sql: &str) -> Result<Outcome> {
+        self.timer.start(&mut self.conn).map_err(translate)?;
+        let total_before = self.conn.total_changes();
+        self.conn.execute_batch(sql).map_err(translate)?;
+        Ok(self.outcome(total_before))
     }
 
     /// SQLite keeps the count of the last write through statements that write nothing.
     fn outcome(&self, total_before: u64) -> Outcome {
         let rows = if self.conn.total_changes() == total_before { 0 } else { self.conn.changes() };
-        Outcome { rows, insert_id: self.conn.last_insert_rowid().into() }
+        Outcome { rows, rows_read: 0, insert_id: self.conn.last_insert_rowid().into() }
     }
 }
 
@@ -241,22 +253,18 @@ impl Connection for Open {
         1_000_000_000
     }
 
-    fn run(&mut self, sql: &str, params: &[Value<'_>], each: &mut EachRow<'_>) -> Result<Outcome> {
+    fn run_blocking(&mut self, sql: &str, params: &[Value<'_>], receiver: &mut dyn Receiver) -> Result<Outcome> {
         self.check_frozen()?;
-        let done = self.run_statement(sql, params, each);
+        let done = self.run_statement(sql, params, receiver);
         self.check_frozen().and(done)
     }
 
-    fn script(&mut self, sql: &str) -> Result<Outcome> {
-        if let Some(timer) = &self.timer {
-            timer.start();
-        }
-        let total_before = self.conn.total_changes();
-        self.conn.execute_batch(sql).map_err(translate)?;
-        Ok(self.outcome(total_before))
+    fn script<'a>(&'a mut self, sql: &'a str) -> Boxed<'a, Result<Outcome>> {
+        ready(self.run_script(sql))
     }
 
     fn copy_whole(&mut self, direction: super::Direction, path: &std::path::Path) -> Result<()> {
+        self.timer.start(&mut self.conn).map_err(translate)?;
         let done = backup::copy(&mut self.conn, direction, path);
         self.check_frozen().and(done)
     }
@@ -268,20 +276,20 @@ impl Connection for Open {
         if self.conn.is_autocommit() { Health::RolledBack } else { Health::Sound }
     }
 
-    fn in_transaction(&mut self) -> Result<bool> {
-        Ok(!self.conn.is_autocommit())
+    fn in_transaction(&mut self) -> Boxed<'_, Result<bool>> {
+        ready(Ok(!self.conn.is_autocommit()))
     }
 
-    fn ping(&mut self) -> bool {
-        true
+    fn ping(&mut self) -> Boxed<'_, bool> {
+        ready(true)
     }
 
     // There is no command for this. A file is simply opened again.
-    fn reset(&mut self) -> bool {
+    fn reset(&mut self) -> Boxed<'_, bool> {
         if self.in_memory {
             let _ = self.conn.is_autocommit() || self.conn.execute_batch("ROLLBACK").is_ok();
             let _ = self.conn.execute_batch(sql::SESSION);
         }
-        self.in_memory
+        ready(self.in_memory)
     }
 }

@@ -253,7 +253,9 @@ impl Import {
         let refers_to_itself = actual.foreign_keys.iter().any(|key| key.database.is_none() && key.table == name.table);
         match attempt(conn, false) {
             // A row may refer to a later one. Within the caller's transaction, the checks would stay put off.
-            Err(error) if error.kind() == ErrorKind::ForeignKeyViolation && refers_to_itself && conn.depth() == 0 => {
+            Err(error)
+                if error.kind() == ErrorKind::ForeignKeyViolation && refers_to_itself && conn.link.depth() == 0 =>
+            {
                 attempt(conn, true)
             }
             done => done,

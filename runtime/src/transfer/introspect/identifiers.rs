@@ -9,7 +9,7 @@ const KEYWORDS: &str = "abstract as async await become box break const continue 
                         use virtual where while yield";
 /// What the generated code uses, or its reader will.
 const TYPES: &str = "Self String Vec Option Result Box Some None Ok Err Clone Copy Debug Default Eq PartialEq Column DateTime Db Decimal Dialect \
-                     ErrorKind Executor Filter Isolation NaiveDate NaiveDateTime NaiveTime Query Schema Source Tx Utc Uuid";
+                     AsyncDb AsyncExecutor AsyncTx ErrorKind Executor Filter Isolation NaiveDate NaiveDateTime NaiveTime Query Schema Source Tx Utc Uuid";
 
 /// The letters that every version of Rust takes in a name without a warning.
 fn plain(name: &str) -> String {

@@ -1,19 +1,23 @@
 //! A bounded pool of connections.
 
+mod checkout;
+mod waiters;
+
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak, mpsc};
+use std::sync::{Arc, Mutex, OnceLock, Weak, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use super::options::{Limits, Options};
-use super::waiters::Waiters;
-use super::{Conn, Lease, RowChannel, lock};
+use super::{Conn, Link, RowChannel, lock};
 use crate::dialect::Syntax;
-use crate::driver::{Connector, Place, within};
+use crate::driver::{Connector, Place};
 use crate::error::{Error, ErrorKind, Result};
-
-/// A connection that sat idle for longer is checked before use. A busy one costs no extra round trip.
-const TRUSTED_FOR: Duration = Duration::from_secs(1);
+use crate::wait::Runtime;
+pub(crate) use checkout::Turn;
+#[cfg(feature = "tokio")]
+pub(super) use checkout::exhausted;
+use waiters::Waiters;
 
 /// The state of a pool at one moment, from [`Db::stats`](crate::Db::stats).
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -72,8 +76,8 @@ struct State {
     generation: u64,
     waiting: Waiters,
     closed: bool,
-    /// The stream that holds the only connection, if one does.
-    stream: Weak<RowChannel>,
+    /// The streams that hold a connection, and some that did.
+    streams: Vec<Weak<RowChannel>>,
     /// The pools of other databases, by name. One in memory is kept, since its rows would go with it.
     siblings: HashMap<String, (Weak<Pool>, Option<Arc<Pool>>)>,
     counts: PoolStats,
@@ -103,7 +107,7 @@ impl Pool {
     }
 
     pub fn open(connector: Arc<dyn Connector>, options: &Options) -> Result<Self> {
-        let conn = Box::new(Conn::new(connector.connect()?));
+        let conn = connect(&*connector, options, None)?;
         let pool = Self::new(connector, conn.syntax, options);
         let counts = PoolStats { opened: 1, ..PoolStats::default() };
         *lock(&pool.state) = State {
@@ -139,7 +143,7 @@ impl Pool {
 
     fn is_old(&self, idle: &Idle, now: Instant) -> bool {
         idle.since.is_some_and(|since| now - since > self.limits.idle_timeout)
-            || now - idle.conn.opened > self.limits.lifetime
+            || now - idle.conn.link.opened > self.limits.lifetime
     }
 
     fn close_old(&self) {
@@ -164,7 +168,7 @@ impl Pool {
     }
 
     pub fn log_in_as(&self, user: &str, password: &str) -> Result<()> {
-        self.connector().with_login(user, password).map(|connector| connector.connect()).transpose()?;
+        self.connector().with_login(user, password).map(|connector| connector.connect(None)).transpose()?;
         for pool in [self].into_iter().chain(self.replicas.as_deref()) {
             if let Some(connector) = pool.connector().with_login(user, password) {
                 *lock(&pool.connector) = connector;
@@ -205,94 +209,27 @@ impl Pool {
 
     /// A connection beyond the limit, for a caller that may hold one already and could wait forever for a second.
     pub fn connect_aside(&self) -> Result<Box<Conn>> {
-        Ok(Box::new(Conn::new(self.connector().connect()?)))
+        connect(&*self.connector(), &self.options, None)
     }
 
-    pub fn lease(&self) -> Result<Lease<&Self>> {
-        let (idle, generation) = self.take_turn()?;
-        // From here the lease holds the place, and gives it back if connecting fails.
-        let mut lease = Lease { pool: Some(self), conn: None, generation };
-        lease.conn = idle.and_then(|idle| self.checked(idle));
-        if lease.conn.is_none() {
-            lease.conn = Some(self.connect_aside()?);
-            lock(&self.state).counts.opened += 1;
-        }
-        Ok(lease)
-    }
-
-    /// Waits for a place among the leased connections, and takes an idle one if there is any.
-    #[inline]
-    fn take_turn(&self) -> Result<(Option<Idle>, u64)> {
+    /// Says that a stream has taken a connection. If streams have all of them, a caller that waits makes one let go.
+    pub fn note_stream(&self, channel: &Arc<RowChannel>) {
         let mut state = lock(&self.state);
-        if state.leased == self.limits.connections || !state.waiting.can_be_overtaken() {
-            state = self.wait(state)?;
-        }
-        if state.closed {
-            return Err(Error::new(ErrorKind::Connection, "the database was closed; open it again"));
-        }
-        state.leased += 1;
-        // An embedded engine's state is still in the cache of the core that used it.
-        let own = state.idle.iter().rposition(|idle| self.place == Place::Server || idle.user == this_thread());
-        Ok((own.map(|at| state.idle.remove(at)).or_else(|| state.idle.pop()), state.generation))
-    }
-
-    #[cold]
-    fn wait<'s>(&'s self, mut state: MutexGuard<'s, State>) -> Result<MutexGuard<'s, State>> {
-        let me = thread::current().id();
-        let arrived = Instant::now();
-        let deadline = arrived + self.limits.checkout_timeout;
-        state.waiting.join(thread::current());
-        let served = loop {
-            let is_first = state.waiting.starts_with(me);
-            let now = Instant::now();
-            if state.closed || is_first && state.leased < self.limits.connections {
-                break true;
-            } else if now >= deadline {
-                break false;
-            }
-            let again = is_first.then(|| state.waiting.found_none(arrived, now)).flatten();
-            if let Some(stream) = state.stream.upgrade() {
-                stream.spill();
-            }
-            drop(state);
-            thread::park_timeout(again.unwrap_or(deadline).min(deadline) - now);
-            state = lock(&self.state);
-        };
-        state.waiting.leave(me);
-        if state.leased + usize::from(served) < self.limits.connections {
-            state.waiting.call();
-        }
-        state.counts.checkout_timeouts += u64::from(!served);
-        if served { Ok(state) } else { Err(exhausted(self.limits)) }
-    }
-
-    #[inline]
-    fn checked(&self, idle: Idle) -> Option<Box<Conn>> {
-        let Some((since, now)) = idle.since.zip(self.now()) else { return Some(idle.conn) };
-        if self.is_old(&idle, now) {
-            return None;
-        }
-        let mut conn = idle.conn;
-        if !idle.doubted && now - since < TRUSTED_FOR {
-            return Some(conn);
-        }
-        let alive = within(self.options.settings.connect_timeout, move || conn.ping().then_some(conn)).ok().flatten();
-        lock(&self.state).counts.lost += u64::from(alive.is_none());
-        alive
-    }
-
-    /// Says that a stream has taken a connection. If it is the only one, the next caller makes it let go.
-    pub fn streaming(&self, channel: &Arc<RowChannel>) {
-        if self.limits.connections == 1 {
-            let mut state = lock(&self.state);
-            state.stream = Arc::downgrade(channel);
+        state
+            .streams
+            .retain(|other| other.upgrade().is_some_and(|other| !Arc::ptr_eq(&other, channel) && !other.has_ended()));
+        state.streams.push(Arc::downgrade(channel));
+        if state.streams.len() >= self.limits.connections {
             state.waiting.wake_all();
         }
     }
 
     pub(super) fn give_back(&self, conn: Option<Box<Conn>>, generation: u64) {
-        let lost = conn.as_ref().is_some_and(|conn| conn.broken);
-        let conn = conn.and_then(|mut conn| conn.recycle().then_some(conn));
+        let lost = conn.as_ref().is_some_and(|conn| conn.link.broken);
+        let conn = conn.and_then(|mut conn| {
+            conn.fence = None;
+            conn.link.recycle().then_some(conn)
+        });
         let since = self.now();
         let mut state = lock(&self.state);
         if lost {
@@ -313,7 +250,8 @@ impl Pool {
             state.idle.clear();
         }
         state.leased -= 1;
-        state.waiting.call();
+        let free = self.limits.connections - state.leased;
+        state.waiting.call(free);
     }
 
     pub fn close(&self) -> Result<()> {
@@ -334,7 +272,7 @@ impl Pool {
             state.closed = true;
             state.idle.clear();
             state.waiting.wake_all();
-            if let Some(stream) = state.stream.upgrade() {
+            for stream in state.streams.iter().filter_map(Weak::upgrade).filter(|_| self.limits.connections == 1) {
                 stream.spill();
             }
             if state.leased == 0 {
@@ -355,11 +293,6 @@ fn this_thread() -> usize {
     MARK.with(|mark| std::ptr::from_ref(mark).addr())
 }
 
-#[cold]
-pub(super) fn exhausted(Limits { connections, checkout_timeout, .. }: Limits) -> Error {
-    let problem = format!("all {connections} connections stayed in use for {checkout_timeout:?}");
-    Error::new(
-        ErrorKind::Timeout,
-        problem + "; end transactions and streams sooner, or raise `max_connections` or `checkout_timeout`",
-    )
+fn connect(connector: &dyn Connector, options: &Options, runtime: Option<Runtime>) -> Result<Box<Conn>> {
+    Ok(Box::new(Conn::new(Link::new(connector.connect(runtime)?, options.settings.slow_statement))))
 }

@@ -4,7 +4,7 @@
 //! busy pool would cost two switches of threads, so a newcomer may overtake for a moment.
 
 use std::collections::VecDeque;
-use std::thread::{Thread, ThreadId};
+use std::task::Waker;
 use std::time::{Duration, Instant};
 
 /// How long the first in line can be overtaken.
@@ -14,7 +14,9 @@ const LONG_WAIT: Duration = Duration::from_millis(20);
 
 #[derive(Default)]
 pub(super) struct Waiters {
-    threads: VecDeque<Thread>,
+    /// By their tickets, which rise.
+    line: VecDeque<(u64, Waker)>,
+    tickets: u64,
     first: Mood,
 }
 
@@ -30,7 +32,7 @@ enum Mood {
 
 impl Waiters {
     pub fn len(&self) -> usize {
-        self.threads.len()
+        self.line.len()
     }
 
     #[inline]
@@ -38,33 +40,48 @@ impl Waiters {
         self.first != Mood::Insisting
     }
 
-    pub fn join(&mut self, thread: Thread) {
-        self.threads.push_back(thread);
+    /// Returns the newcomer's ticket.
+    pub fn join(&mut self, waker: Waker) -> u64 {
+        self.tickets += 1;
+        self.line.push_back((self.tickets, waker));
+        self.tickets
     }
 
-    pub fn starts_with(&self, id: ThreadId) -> bool {
-        self.threads.front().is_some_and(|first| first.id() == id)
+    fn place_of(&self, ticket: u64) -> usize {
+        self.line.partition_point(|(other, _)| *other < ticket)
     }
 
-    pub fn leave(&mut self, id: ThreadId) {
-        if self.starts_with(id) {
+    /// Says whom to wake from now on, and returns how many are before this ticket.
+    pub fn look(&mut self, ticket: u64, waker: Waker) -> usize {
+        let place = self.place_of(ticket);
+        self.line[place].1 = waker;
+        place
+    }
+
+    pub fn leave(&mut self, ticket: u64) {
+        let place = self.place_of(ticket);
+        if place == 0 {
             self.first = Mood::Asleep;
         }
-        self.threads.retain(|thread| thread.id() != id);
+        self.line.remove(place);
     }
 
-    /// Says that a connection is free.
+    /// Says that so many connections are free.
     #[inline]
-    pub fn call(&mut self) {
-        if let (Some(first), Mood::Asleep | Mood::Insisting) = (self.threads.front(), self.first) {
-            first.unpark();
+    pub fn call(&mut self, free: usize) {
+        if let (Some((_, first)), Mood::Asleep | Mood::Insisting) = (self.line.front(), self.first) {
+            first.wake_by_ref();
             self.first = if self.first == Mood::Asleep { Mood::Called } else { self.first };
+        }
+        // A future can be left unpolled, and then keeps only one connection from those behind it.
+        if let Some((_, last_served)) = self.line.get(free.wrapping_sub(1)).filter(|_| free > 1) {
+            last_served.wake_by_ref();
         }
     }
 
     pub fn wake_all(&self) {
-        for thread in &self.threads {
-            thread.unpark();
+        for (_, waker) in &self.line {
+            waker.wake_by_ref();
         }
     }
 

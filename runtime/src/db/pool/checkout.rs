@@ -1,0 +1,213 @@
+//! Taking a connection from the pool, for a caller that blocks and for one that is awaited alike.
+
+use std::sync::Weak;
+use std::time::{Duration, Instant};
+
+use super::{Idle, Pool, State, connect, this_thread};
+use crate::db::link::abandoned;
+use crate::db::options::Limits;
+use crate::db::{Conn, Lease, lock};
+use crate::driver::{Place, within};
+use crate::error::{Error, ErrorKind, Result};
+use crate::wait::{self, Runtime};
+
+/// A connection that sat idle for longer is checked before use. A busy one costs no extra round trip.
+const TRUSTED_FOR: Duration = Duration::from_secs(1);
+
+/// When streams hold all connections, their readers may be the ones who wait. After this, one is read into memory.
+const PATIENCE_WITH_STREAMS: Duration = Duration::from_millis(250);
+
+/// A place among the leased connections, which is given back when this is dropped.
+pub(crate) struct Turn<'p> {
+    pool: &'p Pool,
+    lease: Lease<&'p Pool>,
+    /// It may be of the other kind, and then makes room for a new one.
+    idle: Option<Idle>,
+    /// That of the caller, if it is awaited and the database is a server.
+    runtime: Option<Runtime>,
+}
+
+/// A caller in line, who leaves it when this is dropped.
+struct Waiting<'p> {
+    pool: &'p Pool,
+    /// `None` once the caller has left.
+    ticket: Option<u64>,
+    arrived: Instant,
+}
+
+impl Waiting<'_> {
+    fn leave(&mut self, state: &mut State) {
+        let Some(ticket) = self.ticket.take() else { return };
+        state.waiting.leave(ticket);
+        let free = self.pool.limits.connections - state.leased;
+        if free > 0 {
+            state.waiting.call(free);
+        }
+    }
+}
+
+impl Drop for Waiting<'_> {
+    fn drop(&mut self) {
+        if self.ticket.is_some() {
+            self.leave(&mut lock(&self.pool.state));
+        }
+    }
+}
+
+/// What a caller in line finds.
+enum Found<'p> {
+    Turn(Turn<'p>),
+    /// With the time to look again, unless it is called.
+    Nothing(Instant),
+}
+
+impl Pool {
+    /// A place, if there is one without waiting.
+    #[inline]
+    pub fn try_turn(&self) -> Result<Option<Turn<'_>>> {
+        let mut state = lock(&self.state);
+        let must_wait = state.leased == self.limits.connections || !state.waiting.can_be_overtaken();
+        if must_wait && !state.closed { Ok(None) } else { self.take_turn(&mut state).map(Some) }
+    }
+
+    #[inline]
+    pub async fn turn(&self) -> Result<Turn<'_>> {
+        match self.try_turn()? {
+            Some(turn) => Ok(turn),
+            None => Box::pin(self.wait_for_turn()).await,
+        }
+    }
+
+    #[inline]
+    fn take_turn(&self, state: &mut State) -> Result<Turn<'_>> {
+        if state.closed {
+            return Err(Error::new(ErrorKind::Connection, "the database was closed; open it again"));
+        }
+        state.leased += 1;
+        let runtime = if self.place == Place::Server { wait::runtime() } else { None };
+        let wanted = runtime.as_ref().map(Runtime::id);
+        let idle = match self.place {
+            Place::Server => state.idle.iter().rposition(|idle| idle.conn.link.runtime == wanted),
+            // An embedded engine's state is still in the cache of the core that used it.
+            _ => state.idle.iter().rposition(|idle| idle.user == this_thread()).or(state.idle.len().checked_sub(1)),
+        };
+        let is_full = state.leased + state.idle.len() > self.limits.connections;
+        let idle = idle.or(is_full.then_some(0)).map(|at| state.idle.remove(at));
+        Ok(Turn {
+            pool: self,
+            lease: Lease { pool: Some(self), conn: None, generation: state.generation },
+            idle,
+            runtime,
+        })
+    }
+
+    async fn wait_for_turn(&self) -> Result<Turn<'_>> {
+        let mut waiting = Waiting { pool: self, ticket: None, arrived: Instant::now() };
+        loop {
+            if wait::is_abandoned() {
+                return Err(abandoned());
+            }
+            let until = match self.look(&mut waiting, wait::waker().await)? {
+                Found::Turn(turn) => return Ok(turn),
+                Found::Nothing(until) => until,
+            };
+            wait::nap(until).await;
+        }
+    }
+
+    fn look(&self, waiting: &mut Waiting<'_>, waker: std::task::Waker) -> Result<Found<'_>> {
+        let mut state = lock(&self.state);
+        let place = match waiting.ticket {
+            Some(ticket) => state.waiting.look(ticket, waker),
+            None => {
+                waiting.ticket = Some(state.waiting.join(waker));
+                state.waiting.len() - 1
+            }
+        };
+        if state.closed || state.leased + place < self.limits.connections {
+            let turn = self.take_turn(&mut state);
+            waiting.leave(&mut state);
+            return turn.map(Found::Turn);
+        }
+        let now = Instant::now();
+        let mut until = waiting.arrived + self.limits.checkout_timeout;
+        if now >= until {
+            state.counts.checkout_timeouts += 1;
+            return Err(exhausted(self.limits));
+        }
+        if place == 0 {
+            until = until.min(state.waiting.found_none(waiting.arrived, now).unwrap_or(until));
+        }
+        if state.streams.len() >= self.limits.connections {
+            until = until.min(self.free_from_streams(&mut state, waiting.arrived, now).unwrap_or(until));
+        }
+        Ok(Found::Nothing(until))
+    }
+
+    /// If streams hold all connections, makes the oldest let go, or returns when that is due.
+    fn free_from_streams(&self, state: &mut State, arrived: Instant, now: Instant) -> Option<Instant> {
+        state.streams.retain(|stream| stream.upgrade().is_some_and(|stream| !stream.has_ended()));
+        if state.streams.len() < self.limits.connections {
+            return None;
+        }
+        let due = arrived + PATIENCE_WITH_STREAMS.min(self.limits.checkout_timeout / 2);
+        if self.limits.connections > 1 && now < due {
+            return Some(due);
+        }
+        state.streams.first().and_then(Weak::upgrade)?.spill();
+        None
+    }
+}
+
+impl<'p> Turn<'p> {
+    #[inline]
+    pub async fn connected(mut self) -> Result<Lease<&'p Pool>> {
+        let is_trusted = |idle: &mut Idle| match idle.since.zip(self.pool.now()) {
+            Some((since, now)) => {
+                let suits = idle.conn.link.runtime == self.runtime.as_ref().map(Runtime::id);
+                suits && !idle.doubted && now - since < TRUSTED_FOR && !self.pool.is_old(idle, now)
+            }
+            None => true,
+        };
+        let conn = match self.idle.take_if(is_trusted) {
+            Some(idle) => idle.conn,
+            None => Box::pin(self.checked_or_new()).await?,
+        };
+        self.lease.conn = Some(conn);
+        Ok(self.lease)
+    }
+
+    async fn checked_or_new(&mut self) -> Result<Box<Conn>> {
+        let pool = self.pool;
+        let wanted = self.runtime.as_ref().map(Runtime::id);
+        let idle =
+            self.idle.take().filter(|idle| idle.conn.link.runtime == wanted && !pool.is_old(idle, Instant::now()));
+        if let Some(idle) = idle {
+            match if_alive(idle.conn, pool.options.settings.connect_timeout).await {
+                Some(conn) => return Ok(conn),
+                None => lock(&pool.state).counts.lost += 1,
+            }
+        }
+        wait::leave_runtime().await;
+        let conn = connect(&*pool.connector(), &pool.options, self.runtime.clone())?;
+        lock(&pool.state).counts.opened += 1;
+        Ok(conn)
+    }
+}
+
+async fn if_alive(mut conn: Box<Conn>, timeout: Duration) -> Option<Box<Conn>> {
+    #[cfg(feature = "tokio")]
+    if conn.link.runtime.is_some() {
+        return wait::timeout(timeout, conn.link.ping()).await?.then_some(conn);
+    }
+    within(timeout, move || wait::block_on(conn.link.ping()).then_some(conn)).ok().flatten()
+}
+
+#[cold]
+pub(in crate::db) fn exhausted(Limits { connections, checkout_timeout, .. }: Limits) -> Error {
+    let problem = format!("all {connections} connections stayed in use for {checkout_timeout:?}");
+    Error::new(
+        ErrorKind::Timeout,
+        problem + "; end transactions and streams sooner, or raise `max_connections` or `checkout_timeout`",
+    )
+}

@@ -1,0 +1,143 @@
+//! Where the rows of an operation go.
+//!
+//! A blocking call decodes each row straight from the driver's. An awaited one keeps the values, and its caller decodes them
+//! at the end. So its task holds none of the user's types, and is `Send` and `'static` whatever those are.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use super::link::{Link, Statement};
+use super::{Names, Table};
+use crate::def::secret::Cipher;
+use crate::driver::{Flow, Outcome, Receiver};
+use crate::error::{Error, ErrorKind, Result};
+use crate::row::{Cell, OwnedRow, RawRow, Reader, Shape, find_column};
+use crate::value::Value;
+
+/// Makes rows into the user's types. Behind this, nothing is generic.
+pub(crate) trait Decode {
+    /// Forgets the rows of an attempt that failed.
+    fn restart(&mut self);
+
+    fn take(&mut self, row: &mut Reader<'_>) -> Result<ControlFlow<()>>;
+}
+
+/// For an operation without rows.
+impl Decode for () {
+    fn restart(&mut self) {}
+
+    fn take(&mut self, _row: &mut Reader<'_>) -> Result<ControlFlow<()>> {
+        Ok(ControlFlow::Continue(()))
+    }
+}
+
+/// Where the values of a row are.
+#[derive(Clone, Copy)]
+pub(crate) enum Layout<'l> {
+    Known(&'l [Cell]),
+    /// The first row tells, for a type of this shape.
+    Found(Shape, &'l Names),
+}
+
+impl Layout<'_> {
+    pub(super) fn cells(self, row: &dyn RawRow) -> Result<Vec<Cell>> {
+        match self {
+            Self::Known(cells) => Ok(cells.to_vec()),
+            Self::Found(Shape::Columns(wanted), _) if wanted != row.len() => {
+                let problem = format!("the result has {} columns, but it is read into {wanted}", row.len());
+                Err(Error::new(ErrorKind::Decode, problem))
+            }
+            Self::Found(Shape::Source(source), names) => by_name(row, names.table(source)?),
+            Self::Found(..) => Ok(Vec::new()),
+        }
+    }
+}
+
+fn by_name(row: &dyn RawRow, table: &Table) -> Result<Vec<Cell>> {
+    let names: Vec<String> = (0..row.len()).map(|index| row.name(index)).collect();
+    let cells = table.def.visible_fields().iter().map(|field| match find_column(&names, table.col(field.position)) {
+        Ok(index) => Ok(Cell { index, field: Some(field) }),
+        Err(error) => Err(error.about(field.source, &[field.name])),
+    });
+    cells.collect()
+}
+
+pub(crate) trait Sink {
+    /// Forgets the rows of an attempt that failed.
+    fn restart(&mut self);
+
+    /// Adds the rows of a statement.
+    async fn read(
+        &mut self,
+        link: &mut Link,
+        statement: Statement<'_>,
+        layout: Layout<'_>,
+        cipher: Option<Arc<dyn Cipher>>,
+    ) -> Result<Outcome>;
+
+    /// Takes the only row, which no statement gave.
+    fn put(&mut self, values: &mut [Value<'_>], layout: &[Cell]) -> Result<()>;
+}
+
+/// That of a blocking call.
+pub(crate) struct Direct<'d>(pub &'d mut dyn Decode);
+
+struct Decoding<'d> {
+    decoder: &'d mut dyn Decode,
+    layout: &'d [Cell],
+    cipher: Option<&'d dyn Cipher>,
+}
+
+impl Receiver for Decoding<'_> {
+    #[inline]
+    fn take(&mut self, row: &mut dyn RawRow) -> Result<Flow> {
+        self.decoder.take(&mut Reader::new(row, self.layout).decrypting(self.cipher)).map(Flow::from)
+    }
+}
+
+/// As `Decoding`, for a layout that is yet to be found.
+struct Finding<'d> {
+    decoder: &'d mut dyn Decode,
+    layout: Layout<'d>,
+    cells: Option<Vec<Cell>>,
+    cipher: Option<&'d dyn Cipher>,
+    column_names: Option<Arc<[String]>>,
+}
+
+impl Receiver for Finding<'_> {
+    fn take(&mut self, row: &mut dyn RawRow) -> Result<Flow> {
+        let cells = match &self.cells {
+            Some(cells) => cells,
+            None => self.cells.insert(self.layout.cells(row)?),
+        };
+        let mut reader = Reader::new(row, cells).decrypting(self.cipher).sharing_names(&mut self.column_names);
+        self.decoder.take(&mut reader).map(Flow::from)
+    }
+}
+
+impl Sink for Direct<'_> {
+    #[inline]
+    fn restart(&mut self) {
+        self.0.restart();
+    }
+
+    #[inline]
+    async fn read(
+        &mut self,
+        link: &mut Link,
+        statement: Statement<'_>,
+        layout: Layout<'_>,
+        cipher: Option<Arc<dyn Cipher>>,
+    ) -> Result<Outcome> {
+        let cipher = cipher.as_deref();
+        let receiver: &mut dyn Receiver = match layout {
+            Layout::Known(layout) => &mut Decoding { decoder: self.0, layout, cipher },
+            Layout::Found(..) => &mut Finding { decoder: self.0, layout, cells: None, cipher, column_names: None },
+        };
+        link.query(statement, receiver).await
+    }
+
+    fn put(&mut self, values: &mut [Value<'_>], layout: &[Cell]) -> Result<()> {
+        self.0.take(&mut Reader::new(&mut OwnedRow(values), layout)).map(drop)
+    }
+}

@@ -1,0 +1,106 @@
+//! Awaited reads by key that wait for a connection travel as one query.
+//!
+//! Each waits for the pool as any call does, and also puts its key on its table's list. The first that gets a connection
+//! reads all keys of the list, so that query starts after each of them was asked for. If it fails, each reads alone.
+
+use std::collections::HashMap;
+use std::future::poll_fn;
+use std::pin::{Pin, pin};
+use std::task::Poll;
+
+use tokio::sync::oneshot;
+
+use super::read::{ByKeys, Lookup};
+use crate::db::{Answer, Buffer, Call, Db, Handle, Turn, lock};
+use crate::def::SourceId;
+use crate::error::Result;
+use crate::value::Value;
+
+pub(super) async fn get(db: Db, source: &'static SourceId, key: i64, mut alone: Lookup<'static>) -> Result<Answer> {
+    let turn = match join(&db, source, key)? {
+        Start::Alone(turn) => turn,
+        Start::Listed(listed) => match Box::pin(wait_for_rows(&db, source, listed)).await? {
+            Some(rows) => return Ok(Answer { rows_written: 0, rows }),
+            None => db.pool().turn().await?,
+        },
+    };
+    let mut rows = Buffer::default();
+    Call::in_turn(&db, turn).perform(&mut alone, &mut rows).await?;
+    Ok(Answer { rows_written: 0, rows })
+}
+
+enum Start<'p> {
+    Alone(Turn<'p>),
+    Listed(Listed),
+}
+
+struct Listed {
+    /// Those whose table has the list.
+    names: std::sync::Arc<crate::db::Names>,
+    answer: oneshot::Receiver<Buffer>,
+}
+
+fn join<'p>(db: &'p Db, source: &'static SourceId, key: i64) -> Result<Start<'p>> {
+    let names = Handle::of_db(db).names();
+    let mut list = lock(&names.resolve(source).waiting_keys);
+    if list.is_empty()
+        && let Some(turn) = db.pool().try_turn().map_err(|error| error.about(source.def.source, &[]))?
+    {
+        return Ok(Start::Alone(turn));
+    }
+    // While no connection comes free, the keys of callers who have given up would pile up.
+    if list.len() == list.capacity() {
+        list.retain(|(_, caller)| !caller.is_closed());
+    }
+    let (sender, answer) = oneshot::channel();
+    list.push((key, sender));
+    drop(list);
+    Ok(Start::Listed(Listed { names, answer }))
+}
+
+/// `None` if the query that had the key has failed.
+async fn wait_for_rows(db: &Db, source: &'static SourceId, mut listed: Listed) -> Result<Option<Buffer>> {
+    enum First<'p> {
+        Rows(Option<Buffer>),
+        Turn(Result<Turn<'p>>),
+    }
+    let first = {
+        let mut turn = pin!(db.pool().turn());
+        poll_fn(|context| match Pin::new(&mut listed.answer).poll(context) {
+            Poll::Ready(rows) => Poll::Ready(First::Rows(rows.ok())),
+            Poll::Pending => turn.as_mut().poll(context).map(First::Turn),
+        })
+        .await
+    };
+    let turn = match first {
+        First::Rows(rows) => return Ok(rows),
+        First::Turn(turn) => turn.map_err(|error| error.about(source.def.source, &[]))?,
+    };
+    // Its own key is among these, unless another caller has taken it.
+    let list = std::mem::take(&mut *lock(&listed.names.resolve(source).waiting_keys));
+    read_all(Call::in_turn(db, turn), source, list).await;
+    Ok(listed.answer.await.ok())
+}
+
+async fn read_all(mut call: Call<'_>, source: &'static SourceId, mut list: Vec<(i64, oneshot::Sender<Buffer>)>) {
+    list.retain(|(_, caller)| !caller.is_closed());
+    let mut found: HashMap<i64, &[Value<'static>]> = list.iter().map(|(key, _)| (*key, &[][..])).collect();
+    let mut keys = ByKeys { source, values: found.keys().copied().map(Value::Int).collect() };
+    let mut rows = Buffer::default();
+    if call.perform(&mut keys, &mut rows).await.is_err() {
+        return;
+    }
+    drop(call);
+    for row in rows.rows() {
+        // A column of another type may match a key that it does not give back.
+        let Some(Value::Int(key)) = source.def.key.first().and_then(|&position| row.get(position)) else { return };
+        let Some(place) = found.get_mut(key) else { return };
+        if place.is_empty() {
+            *place = row;
+        }
+    }
+    for (key, caller) in list {
+        // One that has given up meanwhile needs no answer.
+        let _ = caller.send(rows.with_only(found.get(&key).copied().unwrap_or_default()));
+    }
+}
