@@ -48,13 +48,13 @@ pub(crate) use link::{Author, Link, Statement, outcome_unknown};
 pub use locks::Lock;
 pub(crate) use names::{Names, check_not_retired};
 pub use pool::PoolStats;
-#[cfg(feature = "tokio")]
-pub(crate) use pool::Turn;
 pub use retry::Retry;
 pub(crate) use row_channel::RowChannel;
 pub(crate) use sink::{Decode, Layout, Sink};
 pub(crate) use table::{Quick, Table};
 pub use tx::Tx;
+#[cfg(feature = "tokio")]
+pub(crate) use {pool::Turn, tx::check_can_wait};
 
 use crate::def::secret::Cipher;
 use crate::dialect::{Dialect, Syntax};

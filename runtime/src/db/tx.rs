@@ -14,16 +14,37 @@ use crate::wait::{self, block_on};
 thread_local! {
     /// The pools on which this thread has a blocking transaction open.
     static OPEN: RefCell<Vec<*const Pool>> = const { RefCell::new(Vec::new()) };
+    /// The pools whose awaited transactions have their closures polled by this thread at this moment.
+    static POLLED: RefCell<Vec<*const Pool>> = const { RefCell::new(Vec::new()) };
 }
 
-/// Refuses a blocking call that would wait for itself.
+/// Marks the calls that the closure of an awaited transaction makes, until this is dropped.
+#[cfg(feature = "tokio")]
+pub(super) struct WithinClosure(());
+
+#[cfg(feature = "tokio")]
+impl WithinClosure {
+    pub fn of(db: &Db) -> Self {
+        POLLED.with_borrow_mut(|polled| polled.push(Arc::as_ptr(&db.pool)));
+        Self(())
+    }
+}
+
+#[cfg(feature = "tokio")]
+impl Drop for WithinClosure {
+    fn drop(&mut self) {
+        POLLED.with_borrow_mut(Vec::pop);
+    }
+}
+
+/// Refuses a call that would wait for its own transaction.
 #[inline]
-pub(super) fn check_can_wait(pool: &Pool, access: Access) -> Result<()> {
+pub(crate) fn check_can_wait(pool: &Pool, access: Access) -> Result<()> {
     let is_exclusive = pool.limits.connections == 1 || access == Access::Write && pool.syntax.has_one_writer();
-    let is_open = || OPEN.try_with(|open| open.borrow().contains(&std::ptr::from_ref(pool))).unwrap_or(false);
-    if is_exclusive && is_open() && !wait::is_awaited() {
-        let problem =
-            "this call would wait for a transaction that its own thread has open; pass it the `Tx`, not the `Db`";
+    let is_among = |pools: &RefCell<Vec<*const Pool>>| pools.borrow().contains(&std::ptr::from_ref(pool));
+    let is_own = || POLLED.try_with(is_among) == Ok(true) || !wait::is_awaited() && OPEN.try_with(is_among) == Ok(true);
+    if is_exclusive && is_own() {
+        let problem = "this call would wait for a transaction that its own thread or task has open; pass it the `Tx`, not the `Db`";
         return Err(Error::new(ErrorKind::InvalidQuery, problem));
     }
     Ok(())

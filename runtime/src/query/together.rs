@@ -11,7 +11,7 @@ use std::task::Poll;
 use tokio::sync::oneshot;
 
 use super::read::{ByKeys, Lookup};
-use crate::db::{Answer, Buffer, Call, Db, Handle, Turn, lock};
+use crate::db::{Access, Answer, Buffer, Call, Db, Handle, Turn, check_can_wait, lock};
 use crate::def::SourceId;
 use crate::error::Result;
 use crate::value::Value;
@@ -41,6 +41,7 @@ struct Listed {
 }
 
 fn join<'p>(db: &'p Db, source: &'static SourceId, key: i64) -> Result<Start<'p>> {
+    check_can_wait(db.pool(), Access::Read).map_err(|error| error.about(source.def.source, &[]))?;
     let names = Handle::of_db(db).names();
     let mut list = lock(&names.resolve(source).waiting_keys);
     if list.is_empty()

@@ -145,7 +145,7 @@ impl AsyncDb {
         work: impl AsyncFnOnce(&AsyncTx) -> Result<T, E>,
     ) -> Result<T, Failure<E>> {
         let tx = AsyncTx::begin(&self.0, isolation).await?;
-        let done = match work(&tx).await {
+        let done = match tx.within(work).await {
             Ok(value) => Ok(value),
             Err(error) => Err(Failure(error, tx.may_succeed_again().await)),
         };

@@ -1,6 +1,8 @@
 //! Transactions that are awaited.
 
 use std::fmt;
+use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
@@ -9,7 +11,7 @@ use tokio::sync::{Mutex, MutexGuard};
 use super::{AsyncDb, Buffer};
 use crate::db::handle::Within;
 use crate::db::link::abandoned;
-use crate::db::tx::{Begin, Holder, check_same_pool};
+use crate::db::tx::{Begin, Holder, WithinClosure, check_same_pool};
 use crate::db::{Call, Db, Handle};
 use crate::dialect::Isolation;
 use crate::error::{Error, ErrorKind, Result};
@@ -158,8 +160,17 @@ impl AsyncTx {
 
     /// Runs `work`, and commits or rolls back as its result says.
     pub(crate) async fn run<T, E: From<Error>>(self, work: impl AsyncFnOnce(&Self) -> Result<T, E>) -> Result<T, E> {
-        let done = work(&self).await;
+        let done = self.within(work).await;
         self.end(done).await
+    }
+
+    pub(super) async fn within<T>(&self, work: impl AsyncFnOnce(&Self) -> T) -> T {
+        let mut work = pin!(work(self));
+        poll_fn(|context| {
+            let _within = WithinClosure::of(&self.db);
+            work.as_mut().poll(context)
+        })
+        .await
     }
 
     pub(super) async fn end<T, E: From<Error>>(self, done: Result<T, E>) -> Result<T, E> {

@@ -144,7 +144,7 @@ impl Pool {
         Ok(Found::Nothing(until))
     }
 
-    /// If streams hold all connections, makes the oldest let go, or returns when that is due.
+    /// If streams hold all connections, makes the oldest let go when that is due. Returns when to look again.
     fn free_from_streams(&self, state: &mut State, arrived: Instant, now: Instant) -> Option<Instant> {
         state.streams.retain(|stream| stream.upgrade().is_some_and(|stream| !stream.has_ended()));
         if state.streams.len() < self.limits.connections {
@@ -155,7 +155,8 @@ impl Pool {
             return Some(due);
         }
         state.streams.first().and_then(Weak::upgrade)?.spill();
-        None
+        // It may have given its connection to another stream already, and be about to end.
+        Some(now + Duration::from_millis(10))
     }
 }
 

@@ -81,6 +81,23 @@ fn open(host: &Host<'_>, way: Way<'_>) -> mysql::Result<Client> {
     open_blocking(host, way).map(Client::Blocking)
 }
 
+#[cfg(feature = "tls")]
+fn open_encrypted(host: &Host<'_>, way: Way<'_>) -> mysql::Result<Client> {
+    let opened = open(host, way);
+    // `mysql_async` reads no certificate of version 1, which many servers have. Rowsmith's own TLS does.
+    #[cfg(unix)]
+    if let Err(error) = &opened
+        && host.runtime.is_some()
+        && errors::may_be_about_tls(error)
+        && !matches!(error, mysql::Error::DriverError(DriverError::TlsNotSupported))
+        && let Ok(entrance) = super::tunnel::Entrance::open(host)
+    {
+        let tunnelled = open(host, Way::Socket(&entrance.path().to_string_lossy()));
+        return if entrance.failure().is_none() { tunnelled } else { opened };
+    }
+    opened
+}
+
 #[cfg(all(feature = "tls", unix))]
 fn reach_trusting_only_ca(host: &Host<'_>) -> Result<Client, String> {
     let entrance = super::tunnel::Entrance::open(host)?;
@@ -112,7 +129,7 @@ fn reach_directly(host: &Host<'_>) -> mysql::Result<Client> {
         let attempt = match host.settings.tls.mode() {
             TlsMode::Disable => open(host, plain),
             #[cfg(feature = "tls")]
-            mode => match open(host, Way::Encrypted(address, timeout)) {
+            mode => match open_encrypted(host, Way::Encrypted(address, timeout)) {
                 Err(error) if mode == TlsMode::Prefer && errors::may_be_about_tls(&error) => open(host, plain),
                 attempt => attempt,
             },
