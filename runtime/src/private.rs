@@ -12,6 +12,8 @@ pub use crate::query::marked as encrypted_field;
 pub use crate::query::{Abilities, column_field, find_by, get_by, get_only_by, marked};
 pub use crate::row::{Reader, Shape, Writer};
 pub use crate::value::ColumnType;
+#[cfg(feature = "tokio")]
+pub use crate::{db::Handle, query::Waited, query::Waiter};
 #[cfg(feature = "sql")]
 pub use {crate::checked::expansion as sql, rowsmith_macros::lower_sql};
 

@@ -1,5 +1,6 @@
 //! What the suite and its worker processes share.
 
+pub mod awaited;
 mod fixture;
 mod listen;
 pub mod models;
@@ -10,6 +11,6 @@ pub mod secrets;
 mod server;
 
 pub use fixture::{Fixture, refused};
-pub use listen::{listening, logged};
+pub use listen::{listening, logged, spans};
 pub use relay::{Cut, Relay};
 pub use server::{OwnServer, eventually, free_port};

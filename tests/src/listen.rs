@@ -6,7 +6,12 @@ use std::sync::{Arc, Mutex, Once};
 use tracing::span::{Attributes, Id, Record};
 use tracing::{Event, Metadata, Subscriber};
 
-struct Listener(Option<Box<dyn Fn(String) + Send + Sync>>);
+#[derive(Default)]
+struct Listener {
+    each: Option<Box<dyn Fn(String) + Send + Sync>>,
+    /// The fields of all spans, one after another.
+    spans: Arc<Mutex<String>>,
+}
 
 impl Subscriber for Listener {
     fn register_callsite(&self, _: &'static Metadata<'static>) -> tracing::subscriber::Interest {
@@ -14,7 +19,7 @@ impl Subscriber for Listener {
     }
 
     fn enabled(&self, metadata: &Metadata<'_>) -> bool {
-        self.0.is_some() && metadata.target() == "rowsmith::sql"
+        self.each.is_some() && metadata.target() == "rowsmith::sql"
     }
 
     fn event(&self, event: &Event<'_>) {
@@ -22,14 +27,19 @@ impl Subscriber for Listener {
         event.record(&mut |field: &tracing::field::Field, value: &dyn Debug| {
             write!(line, "{field}={value:?} ").unwrap()
         });
-        self.0.as_ref().unwrap()(line);
+        self.each.as_ref().unwrap()(line);
     }
 
-    fn new_span(&self, _: &Attributes<'_>) -> Id {
+    fn new_span(&self, span: &Attributes<'_>) -> Id {
+        self.record(&Id::from_u64(1), &Record::new(span.values()));
         Id::from_u64(1)
     }
 
-    fn record(&self, _: &Id, _: &Record<'_>) {}
+    fn record(&self, _: &Id, values: &Record<'_>) {
+        values.record(&mut |field: &tracing::field::Field, value: &dyn Debug| {
+            write!(self.spans.lock().unwrap(), "{field}={value:?} ").unwrap()
+        });
+    }
 
     fn record_follows_from(&self, _: &Id, _: &Id) {}
 
@@ -40,10 +50,21 @@ impl Subscriber for Listener {
 
 /// Calls `each` with a line after each statement that `work` sends.
 pub fn listening<T>(each: impl Fn(String) + Send + Sync + 'static, work: impl FnOnce() -> T) -> T {
+    with_listener(Listener { each: Some(Box::new(each)), ..Listener::default() }, work)
+}
+
+/// The fields of the spans of the statements that `work` sends.
+pub fn spans(work: impl FnOnce() -> rowsmith::Result<()>) -> rowsmith::Result<String> {
+    let spans = Arc::default();
+    with_listener(Listener { each: Some(Box::new(drop)), spans: Arc::clone(&spans) }, work)?;
+    Ok(spans.lock().unwrap().clone())
+}
+
+fn with_listener<T>(listener: Listener, work: impl FnOnce() -> T) -> T {
     // With no global subscriber, another test's thread could switch a call site off for all threads.
     static GLOBAL: Once = Once::new();
-    GLOBAL.call_once(|| tracing::subscriber::set_global_default(Listener(None)).unwrap());
-    tracing::subscriber::with_default(Listener(Some(Box::new(each))), work)
+    GLOBAL.call_once(|| tracing::subscriber::set_global_default(Listener::default()).unwrap());
+    tracing::subscriber::with_default(listener, work)
 }
 
 /// A line for each statement that `work` sends.

@@ -1,4 +1,4 @@
-//! Calls from async code. One thread runs all tasks, so a call that blocked it would stall its test.
+//! `db.run` and `stream_async`. One thread runs all tasks, so a call that blocked it would stall its test.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};

@@ -18,7 +18,7 @@ macro_rules! on {
             #[test]
             $($attribute)*
             fn $test() -> $crate::Outcome {
-                super::$test(&rowsmith_tests::Fixture::mysql())
+                super::$test(&super::Fixture::mysql())
             }
         }
     };
@@ -26,7 +26,7 @@ macro_rules! on {
         #[test]
         $($attribute)*
         fn $test() -> $crate::Outcome {
-            super::$test(&rowsmith_tests::Fixture::$backend())
+            super::$test(&super::Fixture::$backend())
         }
     };
 }

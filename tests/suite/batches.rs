@@ -2,8 +2,9 @@
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, refused};
+use rowsmith_tests::refused;
 
+use super::handles::Fixture;
 use crate::Outcome;
 
 fn batches_and_lists_pass_the_placeholder_limit(t: &Fixture) -> Outcome {

@@ -2,8 +2,9 @@
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, refused};
+use rowsmith_tests::refused;
 
+use super::handles::{Db, Fixture};
 use crate::Outcome;
 
 fn people(t: &Fixture) -> &Db {

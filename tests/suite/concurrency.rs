@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, refused};
+use rowsmith_tests::refused;
 
+use super::handles::{Db, Fixture, Tx};
 use crate::Outcome;
 
 #[derive(Source, Debug)]
@@ -57,6 +58,7 @@ fn a_full_pool_times_out_and_recovers(t: &Fixture) -> Outcome {
 
 fn a_waiting_caller_is_served_while_others_keep_the_pool_busy(t: &Fixture) -> Outcome {
     let (db, served) = (Db::builder(&t.url).max_connections(1).open()?, AtomicUsize::new(0));
+    let opened = db.stats().opened;
     thread::scope(|scope| {
         let hog = || {
             let hold = |_: &Tx| -> rowsmith::Result<()> {
@@ -69,7 +71,7 @@ fn a_waiting_caller_is_served_while_others_keep_the_pool_busy(t: &Fixture) -> Ou
         let pings = (0..20).map(|_| (db.ping(), served.fetch_add(1, Relaxed)).0).collect::<Vec<_>>();
         hogs.into_iter().map(|hog| hog.join().unwrap()).chain(pings).collect::<rowsmith::Result<()>>()
     })?;
-    assert_eq!((db.stats().checkout_timeouts, db.stats().waiting, db.stats().opened), (0, 0, 1));
+    assert_eq!((db.stats().checkout_timeouts, db.stats().waiting, db.stats().opened), (0, 0, opened));
     Ok(())
 }
 

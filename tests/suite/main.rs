@@ -5,8 +5,18 @@ type Outcome = Result<(), Box<dyn std::error::Error>>;
 #[macro_use]
 mod backends;
 
+/// The files that `awaited` includes again take these names from their parent.
+mod handles {
+    pub use rowsmith::{Db, Executor, Tx};
+    pub use rowsmith_tests::Fixture;
+
+    pub const ARE_AWAITED: bool = false;
+}
+
 mod asynchronous;
+mod awaited;
 mod batches;
+mod begin;
 mod builder;
 mod chinook;
 mod concurrency;

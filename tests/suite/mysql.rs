@@ -2,8 +2,9 @@
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, OwnServer, Relay, eventually, refused};
+use rowsmith_tests::{OwnServer, Relay, eventually, refused};
 
+use super::handles::{Db, Fixture};
 use crate::Outcome;
 use crate::property::Sample;
 
@@ -56,8 +57,8 @@ fn a_plain_raw_statement_keeps_the_prepared_ones(t: &Fixture) -> Outcome {
     let before = prepared()?;
     db.execute("INSERT INTO item VALUES (?, upper(?))", (1, "a"))?;
     db.transaction(|tx| tx.fetch::<i64>("SELECT count(*) FROM item", ()))?;
-    // A reset would have cleared the counter.
-    assert_eq!(prepared()?, before + 3);
+    // A reset clears the counter. `mysql_async` cannot have the server vouch for a session, so there one follows each.
+    assert_eq!(prepared()?, if super::handles::ARE_AWAITED { 1 } else { before + 3 });
     Ok(())
 }
 

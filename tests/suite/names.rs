@@ -4,8 +4,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, logged, refused};
+use rowsmith_tests::{logged, refused};
 
+use super::handles::{Db, Fixture, Tx};
 use crate::Outcome;
 
 const ODD: &str = "it's \"a\" `name`; -- ?\\ü";
@@ -83,7 +84,7 @@ fn scoped_handles_have_names_of_their_own_on_one_pool(t: &Fixture) -> Outcome {
     month.map_table::<User>("users")?;
     tenant.sync(&schema![User, Post])?;
     month.sync(&schema![Post])?;
-    assert_eq!([&tenant, &month, db].map(Db::table_name::<Post>), ["eu_a_post", "post_2030_01", "post"]);
+    assert_eq!([&tenant, &month, db].map(|db| db.table_name::<Post>()), ["eu_a_post", "post_2030_01", "post"]);
     let post = NewPost { user_id: 1, price: Decimal::ONE };
     let both = |tx: &Tx| {
         User::insert(tx, &user("ada", 1)).and(tx.with_names(&month, |tx| tx.transaction(|tx| Post::insert(tx, &post))))
@@ -95,7 +96,7 @@ fn scoped_handles_have_names_of_their_own_on_one_pool(t: &Fixture) -> Outcome {
         &[],
     );
     refused(
-        db.transaction(|tx| tx.with_names(&Fixture::memory().db, User::count)),
+        db.transaction(|tx| tx.with_names(&Fixture::memory().db, |tx| User::count(tx))),
         ErrorKind::InvalidQuery,
         &["other connections"],
     );
@@ -240,7 +241,7 @@ mod other_programs {
             |db| Ok(Item::update_where(Item::ID.eq(2)).set(Item::TEXT, "").run(db)? == 1),
             |db| db.transaction(|tx| Ok(Item::insert_many(tx, &items(3..5))? == 2)),
             |db| db.transaction(|tx| Ok(Item::query().stream(tx)?.count() == 4)),
-            Db::table_exists::<Item>,
+            |db| db.table_exists::<Item>(),
             |db| db.check(&schema![Item]).map(|()| true),
             |db| Ok(db.backup_table::<Item>("copy")? == 4),
         ];

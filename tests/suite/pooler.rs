@@ -3,10 +3,11 @@
 use rowsmith::prelude::*;
 use rowsmith::transfer::{Export, Session};
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, OwnServer, refused};
+use rowsmith_tests::{OwnServer, refused};
 
+use super::concurrency::in_threads;
+use super::handles::{Db, Fixture};
 use crate::Outcome;
-use crate::concurrency::in_threads;
 use crate::property::Sample;
 
 struct Pooled {

@@ -2,8 +2,9 @@
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, refused};
+use rowsmith_tests::refused;
 
+use super::handles::{Db, Fixture};
 use crate::Outcome;
 use crate::property::Sample;
 
@@ -65,12 +66,13 @@ fn a_counter_follows_explicit_keys_and_never_goes_back(t: &Fixture) -> Outcome {
 
 fn a_session_is_utc_and_becomes_so_again(t: &Fixture) -> Outcome {
     let db = Db::builder(&t.url).max_connections(1).open()?;
+    let opened = db.stats().opened;
     db.execute_script("SET TimeZone = 'Asia/Tokyo'; SET search_path = nowhere; CREATE TEMP TABLE left_behind (a INT)")?;
     let session = db.fetch::<(String, String, bool)>(
         "SELECT current_setting('TimeZone'), current_schema(), to_regclass('left_behind') IS NULL",
         (),
     )?;
-    assert_eq!((session, db.stats().opened), (vec![("UTC".into(), "public".into(), true)], 1));
+    assert_eq!((session, db.stats().opened), (vec![("UTC".into(), "public".into(), true)], opened));
     let error = refused(db.fetch::<i64>("SELECT ?::int", ("secret",)), ErrorKind::InvalidValue, &["integer"]);
     assert!(!error.to_string().contains("secret"));
     Ok(())

@@ -2,8 +2,9 @@
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, refused};
+use rowsmith_tests::refused;
 
+use super::handles::Fixture;
 use crate::Outcome;
 
 #[derive(Source, Debug, Clone, PartialEq)]

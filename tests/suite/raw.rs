@@ -3,8 +3,9 @@
 use rowsmith::prelude::*;
 use rowsmith::{Row, Value};
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, refused};
+use rowsmith_tests::refused;
 
+use super::handles::Fixture;
 use crate::Outcome;
 
 fn a_result_is_read_as_a_value_a_tuple_a_source_or_a_row(t: &Fixture) -> Outcome {

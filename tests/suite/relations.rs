@@ -1,8 +1,9 @@
 //! Loading along references.
 
 use rowsmith::prelude::*;
-use rowsmith_tests::{Fixture, logged, refused};
+use rowsmith_tests::{logged, refused};
 
+use super::handles::{Db, Fixture};
 use crate::Outcome;
 
 #[derive(Source, Debug, PartialEq)]

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, refused};
+use rowsmith_tests::refused;
 
+use super::handles::{Fixture, Tx};
 use crate::Outcome;
 
 fn a_cancel_undoes_no_statement_that_was_acknowledged(t: &Fixture) -> Outcome {

@@ -6,10 +6,11 @@ use std::time::{Duration, Instant};
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, OwnServer, refused};
+use rowsmith_tests::{OwnServer, refused};
 
+use super::concurrency::in_threads;
+use super::handles::{Db, Executor, Fixture, Tx};
 use crate::Outcome;
-use crate::concurrency::in_threads;
 
 fn single(t: &Fixture) -> rowsmith::Result<Db> {
     t.with(schema![Item]);
@@ -75,8 +76,8 @@ fn the_statement_cache_is_bounded_and_lists_do_not_flood_it(t: &Fixture) -> Outc
     let db = single(t)?;
     (0..50).try_for_each(|number| db.fetch::<i64>(&format!("SELECT {number}"), ()).map(drop))?;
     let before = counters(&db)?;
-    // The one more is the look for a log of renames, which failed and left nothing to close.
-    assert_eq!(before["Com_stmt_prepare"] - before["Com_stmt_close"], 8 + 1);
+    // The one more is the look for a log of renames, which blocks, failed and left nothing to close.
+    assert_eq!(before["Com_stmt_prepare"] - before["Com_stmt_close"], 8 + i64::from(!super::handles::ARE_AWAITED));
     (1..=64).try_for_each(|length| Item::query().filter(Item::ID.is_in(0..length)).all(&db).map(drop))?;
     assert_eq!(counters(&db)?["Com_stmt_prepare"] - before["Com_stmt_prepare"], 7);
     Ok(())
@@ -244,7 +245,7 @@ on_mysql_and_mariadb!(
 
 fn a_pool_on_a_socket_outlives_the_statement_cap_and_a_restart(engine: &'static str) -> Outcome {
     let mut server = OwnServer::started(engine, &["--max-prepared-stmt-count=5"]);
-    let url = Fixture::on_server(&server.url()).url;
+    let url = Fixture::on_server(&server.url()).url.clone();
     let db = Db::open(format!("{url}?socket={}", server.folder.path().join("socket").display()))?;
     db.create_table::<Item>()?;
     for number in 0..20 {

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, OwnServer, refused};
+use rowsmith_tests::{OwnServer, refused};
 
+use super::handles::{Db, Fixture, Tx};
 use crate::Outcome;
 
 fn single(t: &Fixture) -> rowsmith::Result<Db> {

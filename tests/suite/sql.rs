@@ -3,8 +3,9 @@
 use rowsmith::crypto::Keyring;
 use rowsmith::prelude::*;
 use rowsmith_tests::models::{self, Item, Post, User, decimal, items, user};
-use rowsmith_tests::{Fixture, logged, refused};
+use rowsmith_tests::{logged, refused};
 
+use super::handles::{Db, Fixture};
 use crate::Outcome;
 
 #[derive(Column, Debug, Clone, Copy, PartialEq)]

@@ -2,8 +2,9 @@
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, refused};
+use rowsmith_tests::refused;
 
+use super::handles::{Db, Executor, Fixture};
 use crate::Outcome;
 
 const ROWS: i64 = 10_000;

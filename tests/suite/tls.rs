@@ -8,8 +8,9 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, 
 use rowsmith::TlsMode;
 use rowsmith::prelude::*;
 use rowsmith_tests::models::Item;
-use rowsmith_tests::{Fixture, OwnServer, refused};
+use rowsmith_tests::{OwnServer, refused};
 
+use super::handles::{Db, Fixture};
 use crate::Outcome;
 
 /// Writes `<ca>.pem`, and for each name `<ca>-<name>.pem` with its `.key`.
@@ -115,7 +116,7 @@ fn the_server_is_checked_as_far_as_the_mode_asks(engine: &'static str) -> Outcom
         let db = Db::open(url("localhost", &options))?;
         Item::upsert(&db, &large)?;
         assert!(Item::get(&db, 1)?.as_ref() == Some(&large));
-        crate::server::kill(&t, crate::server::connection_id(&db)?)?;
+        super::server::kill(&t, super::server::connection_id(&db)?)?;
         assert_eq!(Item::count(&db)?, 1);
     }
     let wrong = Db::builder(url("localhost", &format!("ssl-ca={at}/ours.pem"))).password("wrong").open();

@@ -4,8 +4,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, refused};
+use rowsmith_tests::refused;
 
+use super::handles::{Db, Executor, Fixture, Tx};
 use crate::Outcome;
 
 #[derive(Debug, PartialEq)]

@@ -2,9 +2,10 @@
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, refused};
+use rowsmith_tests::refused;
 use serde_json::json;
 
+use super::handles::Fixture;
 use crate::Outcome;
 
 #[derive(Source, Debug, Clone, PartialEq, Default)]

@@ -48,7 +48,7 @@ pub(crate) use mode::Request;
 pub use mode::{Blocking, Mode, Out};
 pub(crate) use mode::{Dispatch, Outputs, perform, perform_write, request};
 #[cfg(feature = "tokio")]
-pub use pending::{Awaited, Pending};
+pub use pending::{Awaited, Pending, Waited, Waiter};
 #[cfg(feature = "csv")]
 pub(crate) use raw::each_raw_row;
 pub use read::{find_by, get_by, get_only_by};

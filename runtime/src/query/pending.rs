@@ -72,3 +72,35 @@ impl Dispatch for Awaited {
         AsyncStream::new(rows)
     }
 }
+
+/// A mode that awaits each query through `W` and gives its result, so that one text can test both kinds of handle.
+#[doc(hidden)]
+#[derive(Debug)]
+pub struct Waited<W>(std::marker::PhantomData<W>);
+
+#[doc(hidden)]
+pub trait Waiter {
+    fn wait<F: Future>(future: F) -> F::Output;
+}
+
+impl<W: Waiter> Mode for Waited<W> {}
+
+impl<W> Outputs for Waited<W> {
+    type Out<'d, T> = Result<T>;
+    type Stream<'d, R> = Stream<'d, R>;
+}
+
+impl<W: Waiter> Dispatch for Waited<W> {
+    fn perform<'d, K: Decode, T>(
+        handle: Handle<'_>,
+        request: Result<impl Request>,
+        decoder: impl FnOnce() -> K + Send + 'd,
+        finish: impl FnOnce(K, u64) -> Result<T> + Send + 'd,
+    ) -> Self::Out<'d, T> {
+        W::wait(Awaited::perform(handle, request, decoder, finish))
+    }
+
+    fn stream<R>(rows: Stream<'_, R>) -> Stream<'_, R> {
+        rows
+    }
+}

@@ -3,8 +3,9 @@
 use rowsmith::crypto::Keyring;
 use rowsmith::prelude::*;
 use rowsmith_tests::secrets::*;
-use rowsmith_tests::{Fixture, OwnServer, refused};
+use rowsmith_tests::{OwnServer, refused};
 
+use super::super::handles::{Db, Fixture};
 use super::keyed;
 use crate::Outcome;
 use crate::property::sample::{Colour, Random};

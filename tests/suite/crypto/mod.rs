@@ -4,7 +4,7 @@ mod columns;
 mod in_place;
 mod keyring;
 mod recorded;
-mod rotation;
+pub mod rotation;
 mod stores;
 
 use rowsmith::Db;
@@ -12,7 +12,7 @@ use rowsmith::crypto::Keyring;
 use rowsmith_tests::Fixture;
 
 /// The fixture's database, with a new keyring.
-fn keyed(t: &Fixture) -> rowsmith::Result<&Db> {
+pub fn keyed(t: &Fixture) -> rowsmith::Result<&Db> {
     t.db.set_keyring(Keyring::generate()?);
     Ok(&t.db)
 }

@@ -6,8 +6,9 @@ use std::time::{Duration, Instant};
 
 use rowsmith::Retry;
 use rowsmith::prelude::*;
-use rowsmith_tests::{Fixture, OwnServer, eventually};
+use rowsmith_tests::{OwnServer, eventually};
 
+use super::super::handles::{Db, Fixture};
 use crate::Outcome;
 
 const THREADS: i64 = 32;

@@ -6,11 +6,12 @@ use std::time::Duration;
 
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, OwnServer, eventually, free_port, refused, releases};
+use rowsmith_tests::{OwnServer, eventually, free_port, refused, releases};
 
+use super::super::concurrency::in_threads;
+use super::super::handles::{Db, Fixture};
 use super::bank;
 use crate::Outcome;
-use crate::concurrency::in_threads;
 
 fn without_fetched_programs() -> String {
     let path = std::env::var("PATH").unwrap();

@@ -2,8 +2,9 @@
 
 use rowsmith::Retry;
 use rowsmith::prelude::*;
-use rowsmith_tests::{Cut, Fixture, Relay};
+use rowsmith_tests::{Cut, Relay};
 
+use super::super::handles::{Db, Executor, Fixture};
 use crate::Outcome;
 
 /// It has a key of its own, so that an effect which happened twice would show.

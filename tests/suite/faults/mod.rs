@@ -13,26 +13,30 @@ use std::time::Duration;
 use rowsmith::Retry;
 use rowsmith::prelude::*;
 use rowsmith_tests::models::*;
-use rowsmith_tests::{Fixture, OwnServer, eventually, refused};
+use rowsmith_tests::{OwnServer, eventually, refused};
 
+use super::concurrency::in_threads;
+use super::handles::{Db, Fixture};
+use super::server::{connection_id, kill};
 use crate::Outcome;
-use crate::concurrency::in_threads;
-use crate::server::{connection_id, kill};
 
 fn a_statement_past_its_timeout_is_ended_and_changes_nothing(t: &Fixture) -> Outcome {
     let db = &Db::open(format!("{}?statement_timeout=2s&max_connections=1", t.url))?;
     db.create_table::<Item>()?;
     Item::insert_many(db, &items(1..=300))?;
+    let opened = db.stats().opened;
     let endless = sql!(
         "INSERT INTO Item (id, text) SELECT -count(*), 'x' FROM Item a, Item b, Item c, Item d, Item e WHERE a.id + b.id + c.id + d.id > e.id"
     );
     refused(endless.run(db), ErrorKind::Timeout, &["statement_timeout"]);
-    assert_eq!((Item::count(db)?, db.stats().opened), (300, 1));
+    assert_eq!((Item::count(db)?, db.stats().opened), (300, opened));
     Ok(())
 }
 
 fn the_pool_tells_what_it_is_doing(t: &Fixture) -> Outcome {
     let db = Db::builder(&t.url).max_connections(1).checkout_timeout(Duration::from_millis(50)).open()?;
+    // On a server, an `AsyncDb` opens with a connection that blocks, and then replaces it.
+    let opened = 1 + u64::from(super::handles::ARE_AWAITED && !t.is_sqlite());
     db.transaction(|_| {
         let other = db.clone();
         refused(std::thread::spawn(move || other.ping()).join().unwrap(), ErrorKind::Timeout, &["max_connections"]);
@@ -42,7 +46,7 @@ fn the_pool_tells_what_it_is_doing(t: &Fixture) -> Outcome {
     db.ping()?;
     let stats = db.stats();
     assert_eq!((stats.max_connections, stats.in_use, stats.idle, stats.waiting), (1, 0, 1, 0));
-    assert_eq!((stats.opened, stats.lost, stats.checkout_timeouts), (1, 0, 1));
+    assert_eq!((stats.opened, stats.lost, stats.checkout_timeouts), (opened, 0, 1));
     db.close()?;
     refused(db.ping(), ErrorKind::Connection, &["closed"]);
     Ok(())
@@ -63,7 +67,7 @@ fn a_reader_refuses_to_write_and_shares_the_names(t: &Fixture) -> Outcome {
     let (db, reader) = (t.with(schema![Item]), t.db.reader());
     Item::insert(db, &item(1))?;
     db.rename_col(Item::TEXT, "title")?;
-    assert_eq!(reader.transaction(Item::all)?, items([1]));
+    assert_eq!(reader.transaction(|tx| Item::all(tx))?, items([1]));
     for write in [
         Item::insert(&reader, &item(2)).map(drop),
         reader.transaction(|tx| Item::delete(tx, 1)).map(drop),
