@@ -44,19 +44,23 @@ impl IntoResponse for Failure {
     }
 }
 
-async fn create(State(db): State<Db>, Json(Draft { text }): Json<Draft>) -> Result<(StatusCode, Json<i64>), Failure> {
-    Ok((StatusCode::CREATED, Json(db.run(move |db| Note::insert(db, &NewNote { text })).await?)))
+async fn create(
+    State(db): State<AsyncDb>,
+    Json(Draft { text }): Json<Draft>,
+) -> Result<(StatusCode, Json<i64>), Failure> {
+    Ok((StatusCode::CREATED, Json(Note::insert(&db, &NewNote { text }).await?)))
 }
 
-async fn read(State(db): State<Db>, Path(id): Path<i64>) -> Result<Json<Note>, Failure> {
-    Ok(Json(db.run(move |db| Note::query().filter(Note::ID.eq(id)).one(db)).await?))
+async fn read(State(db): State<AsyncDb>, Path(id): Path<i64>) -> Result<Json<Note>, Failure> {
+    Ok(Json(Note::query().filter(Note::ID.eq(id)).one(&db).await?))
 }
 
-async fn health(State(db): State<Db>) -> Result<Json<rowsmith::PoolStats>, Failure> {
-    Ok(Json(db.run(Db::ping).await.map(|()| db.stats())?))
+async fn health(State(db): State<AsyncDb>) -> Result<Json<rowsmith::PoolStats>, Failure> {
+    db.ping().await?;
+    Ok(Json(db.stats()))
 }
 
-fn app(db: Db) -> Router {
+fn app(db: AsyncDb) -> Router {
     Router::new()
         .route("/notes", post(create))
         .route("/notes/{id}", get(read))
@@ -66,8 +70,8 @@ fn app(db: Db) -> Router {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let db = Db::open(std::env::var("DATABASE_URL").unwrap_or_else(|_| "sqlite::memory:".to_owned()))?;
-    db.sync(&schema![Note])?;
+    let db = AsyncDb::open(std::env::var("DATABASE_URL").unwrap_or_else(|_| "sqlite::memory:".to_owned())).await?;
+    db.run(|db| db.sync(&schema![Note])).await?;
     Ok(axum::serve(tokio::net::TcpListener::bind("127.0.0.1:3000").await?, app(db)).await?)
 }
 
@@ -78,7 +82,7 @@ async fn notes_are_stored_and_read_over_http() -> Result<(), Box<dyn std::error:
     let db = rowsmith::TestDb::new(&schema![Note])?;
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
     let address = listener.local_addr()?;
-    tokio::spawn(axum::serve(listener, app(db.clone())).into_future());
+    tokio::spawn(axum::serve(listener, app(db.asynchronous())).into_future());
     for (request, body, status, answer) in [
         ("POST /notes", r#"{"text": "hello"}"#, "201", "1"),
         ("POST /notes", r#"{"text": "hello"}"#, "409", "must be unique"),
