@@ -23,7 +23,7 @@ struct Figures {
 }
 
 fn race(db: &Db, all: &mut [Box<dyn Contender>], work: &Work<'_>, rounds: usize) -> Outcome<Vec<Figures>> {
-    // The bare driver has no async calls, so threads stand in for its tasks.
+    // SQLite's driver has no async calls, so threads stand in for its tasks.
     let takes_part =
         |at: usize, one: &dyn Contender| at == 0 || one.serves_tasks() || !matches!(work.callers, Callers::Tasks(_));
     let mut field: Vec<_> =

@@ -45,7 +45,9 @@ pub fn all(url: &str, db: &Db) -> Outcome<Vec<Box<dyn Contender>>> {
         ($engine:ident, $diesel_url:expr) => {
             vec![
                 entered("driver", async || bare::$engine::open(url))?,
-                entered("Rowsmith", async || Ok(db.clone()))?,
+                entered("Rowsmith", async || {
+                    Ok(rowsmith::Pools { blocking: db.clone(), awaited: Db::open(url)?.asynchronous() })
+                })?,
                 entered("Diesel", async || diesel::$engine::open($diesel_url, true))?,
                 entered("Diesel held", async || diesel::$engine::open($diesel_url, false))?,
                 entered("SQLx", async || sqlx::$engine::open(url, true).await)?,

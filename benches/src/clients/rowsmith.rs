@@ -6,9 +6,16 @@ use super::{Client, Pending};
 use crate::Outcome;
 use crate::data::{Answer, Author, Call, Comment, Entry, Post};
 
-impl Client for Db {
+/// Each has a pool of its own, so that neither makes room for the other.
+#[derive(Clone)]
+pub struct Pools {
+    pub blocking: Db,
+    pub awaited: AsyncDb,
+}
+
+impl Client for Pools {
     async fn call(&mut self, call: Call<'_>) -> Outcome<Answer> {
-        let db = &*self;
+        let db = &self.blocking;
         let up_to = |last: i64| Author::query().filter(Author::ID.le(last)).order_by(Author::ID.asc()).all(db);
         Ok(match call {
             Call::Get(id) => Answer::Author(Author::get(db, id)?),
@@ -41,7 +48,7 @@ impl Client for Db {
     }
 
     fn get_in_task(&self, id: i64) -> Option<Pending> {
-        let db = self.clone();
-        Some(Box::pin(async move { Ok(Answer::Author(db.run(move |db| Author::get(db, id)).await?)) }))
+        let db = self.awaited.clone();
+        Some(Box::pin(async move { Ok(Answer::Author(Author::get(&db, id).await?)) }))
     }
 }

@@ -1,27 +1,35 @@
 //! The `mysql` crate.
 
+use std::sync::Arc;
+
 use mysql::prelude::Queryable;
 use mysql::{Conn, Opts, OptsBuilder, Params, Row, Value};
 
+use super::tasks::MySql;
 use crate::Outcome;
 use crate::clients::sql::{Statement, grouped, texts, tree};
-use crate::clients::{CHUNK, Client};
+use crate::clients::{CHUNK, Client, Pending};
 use crate::data::{Answer, Author, Call, Comment, Post};
 
 pub struct Held {
     url: String,
+    tasks: Arc<MySql>,
     conn: Conn,
     statements: Vec<mysql::Statement>,
 }
 
 pub fn open(url: &str) -> Outcome<Held> {
+    beside(url, MySql::open(url)?)
+}
+
+fn beside(url: &str, tasks: Arc<MySql>) -> Outcome<Held> {
     let mut conn = Conn::new(OptsBuilder::from_opts(Opts::from_url(url)?).prefer_socket(false))?;
     let statements = texts(rowsmith::Dialect::MariaDb).iter().map(|sql| conn.prep(sql)).collect::<Result<_, _>>()?;
-    Ok(Held { url: url.to_owned(), conn, statements })
+    Ok(Held { url: url.to_owned(), tasks, conn, statements })
 }
 
 // Moving each value out by its index is the crate's cheapest read.
-fn author(row: &mut Row) -> Option<Author> {
+pub fn author(row: &mut Row) -> Option<Author> {
     let id = row.take(0)?;
     let name = row.take(1)?;
     let email = row.take(2)?;
@@ -88,6 +96,10 @@ impl Client for Held {
     }
 
     async fn fork(&self) -> Outcome<Self> {
-        open(&self.url)
+        beside(&self.url, Arc::clone(&self.tasks))
+    }
+
+    fn get_in_task(&self, id: i64) -> Option<Pending> {
+        Some(Arc::clone(&self.tasks).get(id))
     }
 }

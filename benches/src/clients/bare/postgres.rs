@@ -1,29 +1,37 @@
 //! The `postgres` crate.
 
+use std::sync::Arc;
+
 use postgres::types::ToSql;
 use postgres::{NoTls, Row};
 
+use super::tasks::Postgres;
 use crate::Outcome;
 use crate::clients::sql::{Statement, grouped, texts, tree};
-use crate::clients::{CHUNK, Client};
+use crate::clients::{CHUNK, Client, Pending};
 use crate::data::{Answer, Author, Call, Comment, Post};
 
 type Param<'a> = &'a (dyn ToSql + Sync);
 
 pub struct Held {
     url: String,
+    tasks: Arc<Postgres>,
     conn: postgres::Client,
     statements: Vec<postgres::Statement>,
 }
 
 pub fn open(url: &str) -> Outcome<Held> {
+    beside(url, Postgres::open(url)?)
+}
+
+fn beside(url: &str, tasks: Arc<Postgres>) -> Outcome<Held> {
     let mut conn = postgres::Client::connect(url, NoTls)?;
     let statements =
         texts(rowsmith::Dialect::Postgres).iter().map(|sql| conn.prepare(sql)).collect::<Result<_, _>>()?;
-    Ok(Held { url: url.to_owned(), conn, statements })
+    Ok(Held { url: url.to_owned(), tasks, conn, statements })
 }
 
-fn author(row: Row) -> Author {
+pub fn author(row: Row) -> Author {
     let id = row.get(0);
     let name = row.get(1);
     let email = row.get(2);
@@ -79,6 +87,10 @@ impl Client for Held {
     }
 
     async fn fork(&self) -> Outcome<Self> {
-        open(&self.url)
+        beside(&self.url, Arc::clone(&self.tasks))
+    }
+
+    fn get_in_task(&self, id: i64) -> Option<Pending> {
+        Some(Arc::clone(&self.tasks).get(id))
     }
 }
