@@ -1,7 +1,7 @@
 //! The one way by which an operation gets its connection and its names, and is tried again.
 
 use super::link::outcome_unknown;
-use super::pool::{Pool, Turn};
+use super::pool::Pool;
 use super::tx::{self, Holder};
 use super::{Conn, Db, Lease, Names, Sink};
 use crate::def::SourceId;
@@ -55,8 +55,6 @@ pub(crate) struct Call<'c> {
     pub db: &'c Db,
     pub(super) tx: Option<&'c mut Holder>,
     pub(super) lease: Option<Lease<&'c Pool>>,
-    /// A place in the pool that the caller has waited for already.
-    turn: Option<Turn<'c>>,
     /// The call is in a transaction of its own, in which the server refuses any write.
     pub(super) is_guarded: bool,
     is_repeat: bool,
@@ -64,13 +62,13 @@ pub(crate) struct Call<'c> {
 
 impl<'c> Call<'c> {
     #[inline]
-    pub(super) fn new(db: &'c Db, tx: Option<&'c mut Holder>) -> Self {
-        Self { db, tx, lease: None, turn: None, is_guarded: false, is_repeat: false }
+    pub fn new(db: &'c Db, tx: Option<&'c mut Holder>) -> Self {
+        Self { db, tx, lease: None, is_guarded: false, is_repeat: false }
     }
 
     #[cfg(feature = "tokio")]
-    pub fn in_turn(db: &'c Db, turn: Turn<'c>) -> Self {
-        Self { turn: Some(turn), ..Self::new(db, None) }
+    pub fn on(db: &'c Db, lease: Lease<&'c Pool>) -> Self {
+        Self { lease: Some(lease), ..Self::new(db, None) }
     }
 
     pub fn is_transaction(&self) -> bool {
@@ -107,12 +105,17 @@ impl<'c> Call<'c> {
             if let Err(error) = allowed {
                 break error;
             }
-            if let Err(error) = self.connect(access).await {
+            if !self.has_connection(access)
+                && let Err(error) = Box::pin(self.connect(access)).await
+            {
                 break error;
             }
             let names = self.db.registry.names.load();
             sink.restart();
-            let mut done = self.prepare(access, scope, &names).await.map(|()| 0);
+            let mut done = Ok(0);
+            if !self.is_prepared(access, scope, &names) {
+                done = Box::pin(self.prepare(access, scope, &names)).await.map(|()| 0);
+            }
             if done.is_ok() {
                 done = operation.attempt(self, &names, sink).await;
             }
@@ -121,7 +124,10 @@ impl<'c> Call<'c> {
             }
             match done {
                 Ok(rows) => {
-                    self.release().await;
+                    if self.lease.as_ref().is_some_and(|lease| lease.link.needs_tidying()) {
+                        Box::pin(self.release()).await;
+                    }
+                    self.lease = None;
                     return Ok(rows);
                 }
                 Err(error) => allowed = Box::pin(self.recover(access, scope, &names, error)).await,
@@ -130,28 +136,42 @@ impl<'c> Call<'c> {
         Err(if let Scope::Table(source) = scope { error.about(source.def.source, &[]) } else { error })
     }
 
+    /// Whether `connect` can be spared. Most calls never wait, and this keeps them out of async code.
     #[inline]
+    fn has_connection(&mut self, access: Access) -> bool {
+        if let Some(holder) = &self.tx {
+            return holder.stream.is_none();
+        }
+        if self.lease.is_none() && !tx::would_wait_for_itself(&self.db.pool, access) {
+            self.lease = self.db.pool.try_lease();
+        }
+        self.lease.is_some()
+    }
+
     async fn connect(&mut self, access: Access) -> Result<()> {
-        if let Some(holder) = &mut self.tx {
-            holder.reclaim().await;
-        } else if self.lease.is_none() {
-            let pool = &*self.db.pool;
-            let turn = match self.turn.take() {
-                Some(turn) => turn,
-                None => {
-                    tx::check_can_wait(pool, access)?;
-                    pool.turn().await?
-                }
-            };
-            self.lease = Some(turn.connected().await?);
+        match &mut self.tx {
+            Some(holder) => holder.reclaim().await,
+            None => {
+                tx::check_can_wait(&self.db.pool, access)?;
+                self.lease = Some(self.db.pool.turn().await?.connected().await?);
+            }
         }
         Ok(())
     }
 
+    /// Whether `prepare` can be spared.
     #[inline]
+    fn is_prepared(&self, access: Access, scope: Scope, names: &Names) -> bool {
+        let is_table_ready = match scope {
+            Scope::Table(source) => names.resolve(source).is_ready_for(access),
+            _ => true,
+        };
+        is_table_ready && !(access == Access::Unproven && self.db.reads_only)
+    }
+
     async fn prepare(&mut self, access: Access, scope: Scope, names: &Names) -> Result<()> {
         if access == Access::Unproven && self.db.reads_only && !self.is_guarded {
-            self.is_guarded = Box::pin(self.conn()?.link.begin_read_only()).await?;
+            self.is_guarded = self.conn()?.link.begin_read_only().await?;
         }
         let Scope::Table(source) = scope else { return Ok(()) };
         let table = names.table(source)?;
@@ -168,10 +188,9 @@ impl<'c> Call<'c> {
         }
     }
 
-    #[inline]
     async fn release(&mut self) {
-        if let Some(lease) = self.lease.as_mut().filter(|lease| lease.link.needs_tidying()) {
-            Box::pin(lease.link.tidy()).await;
+        if let Some(lease) = &mut self.lease {
+            lease.link.tidy().await;
         }
         self.lease = None;
     }

@@ -26,12 +26,25 @@ pub(super) struct Checks {
     ignores_an_index: AtomicBool,
 }
 
+impl Checks {
+    fn passed(&self, access: Access) -> &AtomicU64 {
+        if access == Access::Write { &self.writing } else { &self.reading }
+    }
+}
+
 impl Table {
+    /// Whether its names can be used, and `check_encryption` and `learn_forms` have nothing to do.
+    #[inline]
+    pub(super) fn is_ready_for(&self, access: Access) -> bool {
+        let is_checked = self.cipher().is_none_or(|cipher| self.checks.passed(access).load(Relaxed) == cipher.stamp());
+        is_checked && self.problem.is_none() && self.converting.get().is_some()
+    }
+
     #[inline]
     pub(crate) async fn check_encryption(&self, conn: &mut Conn, access: Access) -> Result<()> {
         let Some(cipher) = self.cipher() else { return Ok(()) };
         let writes = access == Access::Write;
-        let passed = if writes { &self.checks.writing } else { &self.checks.reading };
+        let passed = self.checks.passed(access);
         if passed.load(Relaxed) != cipher.stamp() {
             crate::wait::leave_runtime().await;
             self.check_columns(conn, &*cipher, writes)?;

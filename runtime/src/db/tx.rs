@@ -37,13 +37,16 @@ impl Drop for WithinClosure {
     }
 }
 
-/// Refuses a call that would wait for its own transaction.
 #[inline]
-pub(crate) fn check_can_wait(pool: &Pool, access: Access) -> Result<()> {
+pub(crate) fn would_wait_for_itself(pool: &Pool, access: Access) -> bool {
     let is_exclusive = pool.limits.connections == 1 || access == Access::Write && pool.syntax.has_one_writer();
     let is_among = |pools: &RefCell<Vec<*const Pool>>| pools.borrow().contains(&std::ptr::from_ref(pool));
-    let is_own = || POLLED.try_with(is_among) == Ok(true) || !wait::is_awaited() && OPEN.try_with(is_among) == Ok(true);
-    if is_exclusive && is_own() {
+    is_exclusive
+        && (POLLED.try_with(is_among) == Ok(true) || !wait::is_awaited() && OPEN.try_with(is_among) == Ok(true))
+}
+
+pub(crate) fn check_can_wait(pool: &Pool, access: Access) -> Result<()> {
+    if would_wait_for_itself(pool, access) {
         let problem = "this call would wait for a transaction that its own thread or task has open; pass it the `Tx`, not the `Db`";
         return Err(Error::new(ErrorKind::InvalidQuery, problem));
     }

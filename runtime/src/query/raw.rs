@@ -145,6 +145,7 @@ pub(super) fn execute<'d, D: AnyExecutor + ?Sized>(db: &'d D, sql: &str, params:
     perform_write(db, RawStatement::new(db.__handle(), sql, params, None), std::convert::identity)
 }
 
+#[expect(clippy::redundant_closure, reason = "`Ok` itself would need `T` to outlive the call")]
 pub(super) fn fetch<'d, D: AnyExecutor + ?Sized, T: FromRow>(
     db: &'d D,
     sql: &str,
@@ -153,6 +154,7 @@ pub(super) fn fetch<'d, D: AnyExecutor + ?Sized, T: FromRow>(
     perform(db, RawStatement::new(db.__handle(), sql, params, Some(T::__shape())), || Vec::new(), |rows| Ok(rows))
 }
 
+#[expect(clippy::redundant_closure, reason = "as in `fetch`")]
 pub(super) fn call<'d, D: AnyExecutor + ?Sized, T: FromRow>(
     db: &'d D,
     name: &str,

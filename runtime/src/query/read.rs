@@ -134,9 +134,8 @@ impl Request for Lookup<'_> {
     #[cfg(feature = "tokio")]
     fn start(self, handle: Handle<'_>) -> Result<crate::wait::Task<crate::db::Answer>> {
         use crate::wait::Task;
-        let can_share = !handle.is_transaction() && !handle.db.syntax().has_one_writer();
         Ok(match (self.which, &self.params) {
-            (Quick::Get, &Params::One(Value::Int(key))) if can_share => {
+            (Quick::Get, &Params::One(Value::Int(key))) if !handle.is_transaction() => {
                 Task::new(super::together::get(handle.db.clone(), self.source, key, self.into_owned()))
             }
             _ => Task::new(handle.owned().perform(self.into_owned())),

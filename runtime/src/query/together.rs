@@ -13,24 +13,26 @@ use tokio::sync::oneshot;
 use super::read::{ByKeys, Lookup};
 use crate::db::{Access, Answer, Buffer, Call, Db, Handle, Turn, check_can_wait, lock};
 use crate::def::SourceId;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::value::Value;
 
 pub(super) async fn get(db: Db, source: &'static SourceId, key: i64, mut alone: Lookup<'static>) -> Result<Answer> {
-    let turn = match join(&db, source, key)? {
-        Start::Alone(turn) => turn,
-        Start::Listed(listed) => match Box::pin(wait_for_rows(&db, source, listed)).await? {
+    let about = |error: Error| error.about(source.def.source, &[]);
+    check_can_wait(db.pool(), Access::Read).map_err(about)?;
+    let mut call = match join(&db, source, key) {
+        Start::Alone(call) => call,
+        Start::Listed(listed) => match Box::pin(wait_for_rows(&db, source, listed)).await.map_err(about)? {
             Some(rows) => return Ok(Answer { rows_written: 0, rows }),
-            None => db.pool().turn().await?,
+            None => Call::new(&db, None),
         },
     };
     let mut rows = Buffer::default();
-    Call::in_turn(&db, turn).perform(&mut alone, &mut rows).await?;
+    call.perform(&mut alone, &mut rows).await?;
     Ok(Answer { rows_written: 0, rows })
 }
 
-enum Start<'p> {
-    Alone(Turn<'p>),
+enum Start<'c> {
+    Alone(Call<'c>),
     Listed(Listed),
 }
 
@@ -40,14 +42,13 @@ struct Listed {
     answer: oneshot::Receiver<Buffer>,
 }
 
-fn join<'p>(db: &'p Db, source: &'static SourceId, key: i64) -> Result<Start<'p>> {
-    check_can_wait(db.pool(), Access::Read).map_err(|error| error.about(source.def.source, &[]))?;
+fn join<'c>(db: &'c Db, source: &'static SourceId, key: i64) -> Start<'c> {
     let names = Handle::of_db(db).names();
     let mut list = lock(&names.resolve(source).waiting_keys);
     if list.is_empty()
-        && let Some(turn) = db.pool().try_turn().map_err(|error| error.about(source.def.source, &[]))?
+        && let Some(lease) = db.pool().try_lease()
     {
-        return Ok(Start::Alone(turn));
+        return Start::Alone(Call::on(db, lease));
     }
     // While no connection comes free, the keys of callers who have given up would pile up.
     if list.len() == list.capacity() {
@@ -56,7 +57,7 @@ fn join<'p>(db: &'p Db, source: &'static SourceId, key: i64) -> Result<Start<'p>
     let (sender, answer) = oneshot::channel();
     list.push((key, sender));
     drop(list);
-    Ok(Start::Listed(Listed { names, answer }))
+    Start::Listed(Listed { names, answer })
 }
 
 /// `None` if the query that had the key has failed.
@@ -75,11 +76,17 @@ async fn wait_for_rows(db: &Db, source: &'static SourceId, mut listed: Listed) -
     };
     let turn = match first {
         First::Rows(rows) => return Ok(rows),
-        First::Turn(turn) => turn.map_err(|error| error.about(source.def.source, &[]))?,
+        First::Turn(turn) => turn?,
     };
-    // Its own key is among these, unless another caller has taken it.
-    let list = std::mem::take(&mut *lock(&listed.names.resolve(source).waiting_keys));
-    read_all(Call::in_turn(db, turn), source, list).await;
+    let waiting_keys = &listed.names.resolve(source).waiting_keys;
+    if lock(waiting_keys).is_empty() {
+        drop(turn);
+    } else {
+        let call = Call::on(db, turn.connected().await?);
+        // Its own key is among these, unless another caller has taken it.
+        let list = std::mem::take(&mut *lock(waiting_keys));
+        read_all(call, source, list).await;
+    }
     Ok(listed.answer.await.ok())
 }
 

@@ -43,6 +43,11 @@ pub(crate) fn is_awaited() -> bool {
 }
 
 #[inline]
+pub(crate) fn runtime_id() -> Option<RuntimeId> {
+    runtime().as_ref().map(Runtime::id)
+}
+
+#[inline]
 pub(crate) fn may_block() -> bool {
     !cfg!(feature = "tokio") || !matches!(POLLER.get(), Poller::Runtime { .. })
 }

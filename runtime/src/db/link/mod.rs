@@ -63,10 +63,17 @@ impl<'s> Statement<'s> {
 
 /// A receiver of rows, in one of two types. A blocking call's need not be `Send`, and only a blocking driver can take it.
 pub(crate) trait Destination {
+    fn receiver(&mut self) -> &mut dyn Receiver;
+
     async fn run_on(&mut self, link: &mut Link, sql: &str, params: &[Value<'_>]) -> Result<Outcome>;
 }
 
 impl Destination for dyn Receiver + '_ {
+    #[inline]
+    fn receiver(&mut self) -> &mut dyn Receiver {
+        self
+    }
+
     #[inline]
     async fn run_on(&mut self, link: &mut Link, sql: &str, params: &[Value<'_>]) -> Result<Outcome> {
         link.driver.run_blocking(sql, params, self)
@@ -74,6 +81,11 @@ impl Destination for dyn Receiver + '_ {
 }
 
 impl Destination for dyn Receiver + Send + '_ {
+    #[inline]
+    fn receiver(&mut self) -> &mut dyn Receiver {
+        self
+    }
+
     #[inline]
     async fn run_on(&mut self, link: &mut Link, sql: &str, params: &[Value<'_>]) -> Result<Outcome> {
         match link.runtime {
@@ -129,13 +141,17 @@ impl Link {
     pub async fn query<D: Destination + ?Sized>(&mut self, statement: Statement<'_>, rows: &mut D) -> Result<Outcome> {
         let Statement { sql, params, author } = statement;
         match (author, &self.settings) {
+            (Author::Rowsmith(Residue::None), SessionSettings::Ours) if self.is_unwatched() => {
+                self.check_limits(sql, params)?;
+                let done = self.driver.run_blocking(sql, params, rows.receiver());
+                done.map_err(|error| self.failed(without_values(error, params)))
+            }
             (Author::Rowsmith(Residue::None), SessionSettings::Ours) => self.run(sql, params, rows).await,
             (Author::Rowsmith(residue), _) => Box::pin(self.run_under_our_settings(sql, params, residue, rows)).await,
             (Author::User(effect), _) => Box::pin(self.run_unchecked(sql, params, effect, rows)).await,
         }
     }
 
-    #[inline]
     async fn run<D: Destination + ?Sized>(&mut self, sql: &str, params: &[Value<'_>], rows: &mut D) -> Result<Outcome> {
         self.check_limits(sql, params)?;
         let mut sending = self.begin_sending(sql, params.len(), Purpose::Work).await?;

@@ -38,6 +38,12 @@ pub(in crate::db) fn abandoned() -> Error {
 }
 
 impl Link {
+    /// Whether `begin_sending` would have nothing to do, as for most blocking calls.
+    #[inline]
+    pub(super) fn is_unwatched(&self) -> bool {
+        self.doomed.is_none() && self.slow_statement.is_none() && !wait::is_awaited() && !is_traced()
+    }
+
     #[inline]
     pub(super) async fn begin_sending<'s>(
         &mut self,
@@ -52,7 +58,7 @@ impl Link {
         if purpose == Purpose::Work && wait::is_abandoned() {
             return Err(abandoned());
         }
-        let is_traced = tracing::enabled!(target: "rowsmith::sql", Level::DEBUG);
+        let is_traced = is_traced();
         // Until `end_sending`, in case the future is dropped with its runtime.
         self.is_spoilt |= self.runtime.is_some();
         Ok(Sending {
@@ -86,14 +92,20 @@ impl Link {
         if sending.was_cancelled {
             // The cancel may yet hit a later statement, so there is none. Closing the connection rolls back.
             self.doomed = Some(abandoned());
-        } else if let Err(error) = &done {
-            let health = self.driver.health();
-            self.broken |= health == Health::Broken;
-            if health != Health::Sound && self.depth > 0 {
-                self.doomed = Some(Error::new(error.kind(), error.message()));
-            }
+            return done;
         }
-        done
+        done.map_err(|error| self.failed(error))
+    }
+
+    /// Notes what the connection is still good for.
+    #[cold]
+    pub(super) fn failed(&mut self, error: Error) -> Error {
+        let health = self.driver.health();
+        self.broken |= health == Health::Broken;
+        if health != Health::Sound && self.depth > 0 {
+            self.doomed = Some(Error::new(error.kind(), error.message()));
+        }
+        error
     }
 
     #[cold]
@@ -119,6 +131,11 @@ impl Link {
             tracing::warn!(target: "rowsmith::sql", sql = sql().as_str(), rows, elapsed_ms, "slow statement");
         }
     }
+}
+
+#[inline]
+fn is_traced() -> bool {
+    tracing::enabled!(target: "rowsmith::sql", Level::DEBUG)
 }
 
 #[cold]

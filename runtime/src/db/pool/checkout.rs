@@ -9,7 +9,7 @@ use crate::db::options::Limits;
 use crate::db::{Conn, Lease, lock};
 use crate::driver::{Place, within};
 use crate::error::{Error, ErrorKind, Result};
-use crate::wait::{self, Runtime};
+use crate::wait::{self, Runtime, RuntimeId};
 
 /// A connection that sat idle for longer is checked before use. A busy one costs no extra round trip.
 const TRUSTED_FOR: Duration = Duration::from_secs(1);
@@ -62,37 +62,61 @@ enum Found<'p> {
 }
 
 impl Pool {
-    /// A place, if there is one without waiting.
+    /// The usual case: a connection that needs no wait and no check.
     #[inline]
-    pub fn try_turn(&self) -> Result<Option<Turn<'_>>> {
+    pub fn try_lease(&self) -> Option<Lease<&Self>> {
+        let wanted = if self.place == Place::Server { wait::runtime_id() } else { None };
         let mut state = lock(&self.state);
-        let must_wait = state.leased == self.limits.connections || !state.waiting.can_be_overtaken();
-        if must_wait && !state.closed { Ok(None) } else { self.take_turn(&mut state).map(Some) }
+        if !self.has_room(&state) {
+            return None;
+        }
+        let at = self.best_idle(&state, wanted).filter(|&at| self.trusts(&state.idle[at]))?;
+        state.leased += 1;
+        let idle = if at + 1 == state.idle.len() { state.idle.pop()? } else { state.idle.remove(at) };
+        Some(Lease { pool: Some(self), conn: Some(idle.conn), generation: state.generation })
     }
 
     #[inline]
-    pub async fn turn(&self) -> Result<Turn<'_>> {
-        match self.try_turn()? {
-            Some(turn) => Ok(turn),
-            None => Box::pin(self.wait_for_turn()).await,
+    fn has_room(&self, state: &State) -> bool {
+        state.leased < self.limits.connections && state.waiting.can_be_overtaken()
+    }
+
+    /// The idle connection that suits a caller on this runtime best.
+    #[inline]
+    fn best_idle(&self, state: &State, runtime: Option<RuntimeId>) -> Option<usize> {
+        match self.place {
+            Place::Server => state.idle.iter().rposition(|idle| idle.conn.link.runtime == runtime),
+            // An embedded engine's state is still in the cache of the core that used it.
+            _ => state.idle.iter().rposition(|idle| idle.user == this_thread()).or(state.idle.len().checked_sub(1)),
         }
     }
 
     #[inline]
+    fn trusts(&self, idle: &Idle) -> bool {
+        let Some(since) = idle.since else { return true };
+        let now = Instant::now();
+        !idle.doubted && now - since < TRUSTED_FOR && !self.is_old(idle, now)
+    }
+
+    pub async fn turn(&self) -> Result<Turn<'_>> {
+        {
+            let mut state = lock(&self.state);
+            if self.has_room(&state) || state.closed {
+                return self.take_turn(&mut state);
+            }
+        }
+        self.wait_for_turn().await
+    }
+
     fn take_turn(&self, state: &mut State) -> Result<Turn<'_>> {
         if state.closed {
             return Err(Error::new(ErrorKind::Connection, "the database was closed; open it again"));
         }
         state.leased += 1;
         let runtime = if self.place == Place::Server { wait::runtime() } else { None };
-        let wanted = runtime.as_ref().map(Runtime::id);
-        let idle = match self.place {
-            Place::Server => state.idle.iter().rposition(|idle| idle.conn.link.runtime == wanted),
-            // An embedded engine's state is still in the cache of the core that used it.
-            _ => state.idle.iter().rposition(|idle| idle.user == this_thread()).or(state.idle.len().checked_sub(1)),
-        };
         let is_full = state.leased + state.idle.len() > self.limits.connections;
-        let idle = idle.or(is_full.then_some(0)).map(|at| state.idle.remove(at));
+        let idle = self.best_idle(state, runtime.as_ref().map(Runtime::id)).or(is_full.then_some(0));
+        let idle = idle.map(|at| state.idle.remove(at));
         Ok(Turn {
             pool: self,
             lease: Lease { pool: Some(self), conn: None, generation: state.generation },
@@ -160,22 +184,26 @@ impl Pool {
     }
 }
 
+// A caller may find that it needs no connection after all.
+impl Drop for Turn<'_> {
+    fn drop(&mut self) {
+        let Some(idle) = self.idle.take() else { return };
+        let mut state = lock(&self.pool.state);
+        if state.generation == self.lease.generation && !state.closed {
+            state.idle.push(idle);
+        }
+    }
+}
+
 impl<'p> Turn<'p> {
-    #[inline]
     pub async fn connected(mut self) -> Result<Lease<&'p Pool>> {
-        let is_trusted = |idle: &mut Idle| match idle.since.zip(self.pool.now()) {
-            Some((since, now)) => {
-                let suits = idle.conn.link.runtime == self.runtime.as_ref().map(Runtime::id);
-                suits && !idle.doubted && now - since < TRUSTED_FOR && !self.pool.is_old(idle, now)
-            }
-            None => true,
-        };
-        let conn = match self.idle.take_if(is_trusted) {
+        let pool = self.pool;
+        let wanted = self.runtime.as_ref().map(Runtime::id);
+        let conn = match self.idle.take_if(|idle| idle.conn.link.runtime == wanted && pool.trusts(idle)) {
             Some(idle) => idle.conn,
             None => Box::pin(self.checked_or_new()).await?,
         };
-        self.lease.conn = Some(conn);
-        Ok(self.lease)
+        Ok(Lease { pool: self.lease.pool.take(), conn: Some(conn), generation: self.lease.generation })
     }
 
     async fn checked_or_new(&mut self) -> Result<Box<Conn>> {
