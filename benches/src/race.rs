@@ -107,7 +107,7 @@ pub fn run(url: &str, db: &Db, choice: &Choice) -> Outcome {
     for work in &works {
         eprintln!("{} ...", work.name);
         let mut run = || race(db, &mut all, work, choice.rounds);
-        let is_short = work.callers == Callers::One && work.calls.len() > 1;
+        let is_short = matches!(work.callers, Callers::One | Callers::Tasks(1)) && work.calls.len() > 1;
         let figures = if is_short { cores::on_one(run) } else { run() }?;
         let calls = work.calls.len() as f64;
         let time = |one: &Figures, part: fn(&(f64, f64)) -> f64| match one.name {
