@@ -23,8 +23,22 @@
 //! # Ok::<(), rowsmith::Error>(())
 //! ```
 //!
-//! Start at [`Db`] to connect, at [the derive](derive@Source) for the attributes, at [the trait](trait@Source)
-//! for the quick functions, and at [`Query`] and [`Field`] for the builder.
+//! # A tour
+//!
+//! | to | see |
+//! |---|---|
+//! | describe a table | [the derive](derive@Source) for its attributes, and [`Column`](trait@Column) for its fields' types |
+//! | connect | [`Db`], and [`DbBuilder`] for other settings |
+//! | read and write by key | [the trait `Source`](trait@Source) |
+//! | filter, order, page and sum | [`Query`], [`Field`] and [`Update`] |
+//! | load related rows | [`Field::children_of`] |
+//! | write SQL | `sql!`, which is checked at compile time, and [`Db::fetch`], which is not |
+//! | change several rows as one | [`Db::transaction`] and [`Db::begin`] |
+//! | await any of these | `AsyncDb`, with the feature `tokio` |
+//! | keep the tables in step with the structs | [`Db::sync`] and [`Plan`] |
+//! | encrypt fields | the module `crypto` |
+//! | test | [`TestDb`] |
+//! | handle a failure | [`ErrorKind`] |
 
 #![warn(missing_docs)]
 // Without one of these, some of what serves it is unused.
@@ -43,24 +57,30 @@
     allow(dead_code, unused_imports)
 )]
 
-#[cfg(feature = "sql")]
-mod checked;
-#[cfg(feature = "crypto")]
-pub mod crypto;
-mod db;
+// From the lowest layers up, which is also the order of `Db`'s methods in the documentation.
 #[doc(hidden)]
 mod def;
-mod dialect;
-mod driver;
 mod error;
-mod query;
 mod row;
-mod sync;
-mod tables;
-mod testing;
-pub mod transfer;
 mod value;
 mod wait;
+
+mod dialect;
+mod driver;
+
+mod db;
+mod query;
+
+#[cfg(feature = "sql")]
+mod checked;
+mod tables;
+
+mod sync;
+
+#[cfg(feature = "crypto")]
+pub mod crypto;
+mod testing;
+pub mod transfer;
 
 #[doc(hidden)]
 #[path = "private.rs"]
