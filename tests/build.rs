@@ -29,5 +29,5 @@ fn test_of(page: &Path) -> Option<String> {
         }
     }
     let name = page.file_stem()?.to_str()?.to_lowercase().replace('-', "_");
-    (!body.is_empty()).then(|| format!("#[test]\nfn {name}() -> crate::Outcome {{\n{body}\nOk(())\n}}\n"))
+    (!body.is_empty()).then(|| format!("#[test]\nfn r#{name}() -> crate::Outcome {{\n{body}\nOk(())\n}}\n"))
 }

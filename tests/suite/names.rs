@@ -78,6 +78,7 @@ fn statements_on_other_threads_always_see_whole_names(t: &Fixture) -> Outcome {
     })
 }
 
+#[allow(clippy::redundant_closure, reason = "the awaited `Tx` of the tests has a lifetime")]
 fn scoped_handles_have_names_of_their_own_on_one_pool(t: &Fixture) -> Outcome {
     let db = t.with(schema![User]);
     let (tenant, month) = (db.with_prefix("a_")?.with_prefix("eu_")?, db.with_suffix("_2030_01")?);

@@ -63,6 +63,7 @@ fn a_retry_is_not_for_errors_that_would_come_again(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+#[allow(clippy::redundant_closure, reason = "the awaited `Tx` of the tests has a lifetime")]
 fn a_reader_refuses_to_write_and_shares_the_names(t: &Fixture) -> Outcome {
     let (db, reader) = (t.with(schema![Item]), t.db.reader());
     Item::insert(db, &item(1))?;
