@@ -109,7 +109,7 @@ impl Db {
     }
 
     #[cfg(feature = "tokio")]
-    pub(crate) fn pool(&self) -> &Pool {
+    pub(crate) fn pool(&self) -> &Arc<Pool> {
         &self.pool
     }
 

@@ -17,13 +17,13 @@ pub(crate) struct Lease<P: Deref<Target = Pool> = Arc<Pool>> {
 
 impl Lease<&Pool> {
     /// One that can outlive the call. A single statement spares itself the shared counter.
-    pub(super) fn keeping(mut self, pool: &Arc<Pool>) -> Lease {
+    pub fn keeping(mut self, pool: &Arc<Pool>) -> Lease {
         Lease { pool: self.pool.take().map(|_| Arc::clone(pool)), conn: self.conn.take(), generation: self.generation }
     }
 }
 
 impl Lease {
-    pub(super) fn borrowing(mut self, pool: &Pool) -> Lease<&Pool> {
+    pub fn borrowing(mut self, pool: &Pool) -> Lease<&Pool> {
         Lease { pool: self.pool.take().map(|_| pool), conn: self.conn.take(), generation: self.generation }
     }
 }

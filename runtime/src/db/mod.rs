@@ -55,7 +55,7 @@ pub(crate) use sink::{Decode, Layout, Sink};
 pub(crate) use table::{Quick, Table};
 pub use tx::Tx;
 #[cfg(feature = "tokio")]
-pub(crate) use {pool::Turn, tx::check_can_wait};
+pub(crate) use {link::abandoned, pool::Turn, tx::check_can_wait};
 
 use crate::error::{Error, ErrorKind, Result};
 

@@ -93,7 +93,14 @@ impl Holder {
     pub(super) async fn commit(&mut self, depth: usize) -> Result<()> {
         // A panic that was caught inside may have left a savepoint behind.
         self.roll_back(depth + 1).await;
-        let done = self.conn()?.link.commit().await;
+        let link = &mut self.conn()?.link;
+        if link.depth() != depth {
+            return Err(Error::new(
+                ErrorKind::InvalidQuery,
+                "the savepoint was rolled back, since another was dropped beside it",
+            ));
+        }
+        let done = link.commit().await;
         self.roll_back(depth).await;
         done
     }

@@ -3,18 +3,22 @@
 //! Each waits for the pool as any call does, and also puts its key on its table's list. The first that gets a connection
 //! reads all keys of the list, so that query starts after each of them was asked for. If it fails, each reads alone.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
-use std::task::Poll;
+use std::task::{Poll, ready};
 
 use tokio::sync::oneshot;
 
 use super::read::{ByKeys, Lookup};
-use crate::db::{Access, Answer, Buffer, Call, Db, Handle, Turn, check_can_wait, lock};
+use crate::db::{Access, Answer, Buffer, Call, Db, Handle, Lease, Turn, abandoned, check_can_wait, lock};
 use crate::def::SourceId;
 use crate::error::{Error, Result};
 use crate::value::Value;
+use crate::wait::{self, Task};
+
+/// Keys, each with the way to its caller.
+type List = Vec<(i64, oneshot::Sender<Buffer>)>;
 
 pub(super) async fn get(db: Db, source: &'static SourceId, key: i64, mut alone: Lookup<'static>) -> Result<Answer> {
     let about = |error: Error| error.about(source.def.source, &[]);
@@ -82,23 +86,48 @@ async fn wait_for_rows(db: &Db, source: &'static SourceId, mut listed: Listed) -
     if lock(waiting_keys).is_empty() {
         drop(turn);
     } else {
-        let call = Call::on(db, turn.connected().await?);
+        let lease = turn.connected().await?.keeping(db.pool());
         // Its own key is among these, unless another caller has taken it.
         let list = std::mem::take(&mut *lock(waiting_keys));
-        read_all(call, source, list).await;
+        // In a task of its own, since this caller's future may be left unpolled while the others wait.
+        wait::detach(serve(db.clone(), lease, source, list));
     }
-    Ok(listed.answer.await.ok())
+    poll_fn(|context| {
+        if wait::is_abandoned() {
+            return Poll::Ready(Err(abandoned()));
+        }
+        Pin::new(&mut listed.answer).poll(context).map(|rows| Ok(rows.ok()))
+    })
+    .await
 }
 
-async fn read_all(mut call: Call<'_>, source: &'static SourceId, mut list: Vec<(i64, oneshot::Sender<Buffer>)>) {
-    list.retain(|(_, caller)| !caller.is_closed());
-    let mut found: HashMap<i64, &[Value<'static>]> = list.iter().map(|(key, _)| (*key, &[][..])).collect();
-    let mut keys = ByKeys { source, values: found.keys().copied().map(Value::Int).collect() };
-    let mut rows = Buffer::default();
-    if call.perform(&mut keys, &mut rows).await.is_err() {
-        return;
+async fn serve(db: Db, lease: Lease, source: &'static SourceId, mut list: List) {
+    let keys: HashSet<i64> = list.iter().filter(|(_, caller)| !caller.is_closed()).map(|(key, _)| *key).collect();
+    let mut keys = ByKeys { source, values: keys.into_iter().map(Value::Int).collect() };
+    let mut query = Task::new(async move {
+        let mut rows = Buffer::default();
+        Call::on(&db, lease.borrowing(db.pool())).perform(&mut keys, &mut rows).await.map(|_| rows)
+    });
+    // When the last caller has given up, the query is dropped, and so cancelled.
+    let mut given_up = 0;
+    let rows = poll_fn(|context| {
+        if let Poll::Ready(rows) = Pin::new(&mut query).poll(context) {
+            return Poll::Ready(rows.ok());
+        }
+        while let Some((_, caller)) = list.get_mut(given_up) {
+            ready!(caller.poll_closed(context));
+            given_up += 1;
+        }
+        Poll::Ready(None)
+    });
+    if let Some(rows) = rows.await {
+        hand_out(source, &rows, list);
     }
-    drop(call);
+}
+
+/// A caller that gets nothing reads alone.
+fn hand_out(source: &SourceId, rows: &Buffer, list: List) {
+    let mut found: HashMap<i64, &[Value<'static>]> = list.iter().map(|(key, _)| (*key, &[][..])).collect();
     for row in rows.rows() {
         // A column of another type may match a key that it does not give back.
         let Some(Value::Int(key)) = source.def.key.first().and_then(|&position| row.get(position)) else { return };

@@ -195,3 +195,24 @@ mod behind_a_lock {
 
     on_shared_backends!(an_abandoned_write_gives_up_its_connection);
 }
+
+mod together {
+    use super::*;
+
+    fn reads_that_travel_together_are_cancelled_with_their_last_caller(t: &Fixture) -> Outcome {
+        let sleep = t.pick("", "SLEEP(600) = 0", "pg_sleep(600) IS NOT NULL");
+        t.db.execute_script(&format!(
+            "CREATE TABLE slow (id BIGINT PRIMARY KEY, text TEXT); INSERT INTO slow VALUES (1, 'a'), (2, 'b');
+             CREATE VIEW item AS SELECT * FROM slow WHERE {sleep}"
+        ))?;
+        in_runtime(async {
+            let db = Db::builder(&t.url).max_connections(1).open_async().await?;
+            let holder = db.begin().await?;
+            let both = async { tokio::join!(Item::get(&db, 1), Item::get(&db, 2), holder.commit()) };
+            assert!(timeout(Duration::from_millis(500), both).await.is_err());
+            Ok(db.ping().await?)
+        })
+    }
+
+    on_servers!(reads_that_travel_together_are_cancelled_with_their_last_caller);
+}

@@ -28,7 +28,7 @@ fn every_kind_of_call_can_be_spawned(t: &Fixture) -> Outcome {
         let found = User::query().filter(User::AGE.ge(18)).select(User::ID).one(&db);
         let by_email = User::get_by_email(&db, String::from("ada@example.com"));
         assert_eq!((found.await?, by_email.await?.map(|ada| ada.id)), (id, Some(id)));
-        assert_eq!(User::query().sum(&db, User::AGE).await?, 36);
+        assert_eq!(User::query().sum::<Option<u8>, _>(&db, User::AGE).await?, 36);
         add_one(&db, 1).await?;
         db.transaction(async |tx| add_one(tx, 2).await).await?;
         let third = item(3);
@@ -213,7 +213,47 @@ mod on_servers {
         })
     }
 
+    fn a_read_that_took_others_along_need_not_be_polled_for_them(t: &Fixture) -> Outcome {
+        Item::insert_many(t.with(schema![Item]), &items(1..=2))?;
+        in_runtime(async {
+            let db = Db::builder(&t.url).max_connections(1).open_async().await?;
+            let holder = db.begin().await?;
+            let mut first = std::pin::pin!(Item::get(&db, 1));
+            let mut poll_first = || first.as_mut().poll(&mut Context::from_waker(Waker::noop()));
+            assert!(poll_first().is_pending());
+            let other = db.clone();
+            let second = tokio::spawn(async move { Item::get(&other, 2).await });
+            until(|| db.stats().waiting == 2).await;
+            holder.commit().await?;
+            assert!(poll_first().is_pending());
+            assert_eq!(tokio::time::timeout(Duration::from_secs(10), second).await???, Some(item(2)));
+            assert_eq!(first.await?, Some(item(1)));
+            Ok(())
+        })
+    }
+
+    fn many_tasks_get_their_own_rows_and_keep_the_connections(t: &Fixture) -> Outcome {
+        Item::insert_many(t.with(schema![Item]), &items(0..100))?;
+        in_runtime(async {
+            let db = Db::builder(&t.url).max_connections(3).open_async().await?;
+            let mut tasks = JoinSet::new();
+            for first in 0..200 {
+                let db = db.clone();
+                tasks.spawn(async move {
+                    for id in first..first + 10 {
+                        assert_eq!(Item::get(&db, id).await.unwrap(), (id < 100).then(|| item(id)));
+                    }
+                });
+            }
+            tasks.join_all().await;
+            assert!(db.stats().opened <= 4, "{:?}", db.stats());
+            Ok(())
+        })
+    }
+
     on_servers!(
+        a_read_that_took_others_along_need_not_be_polled_for_them,
+        many_tasks_get_their_own_rows_and_keep_the_connections,
         a_statement_takes_no_thread,
         reads_by_key_that_wait_travel_together_and_fail_alone,
         a_future_that_is_left_unpolled_holds_up_no_other,

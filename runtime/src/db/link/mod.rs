@@ -13,7 +13,7 @@ use crate::error::{Detail, Error, ErrorKind, Result};
 use crate::value::Value;
 use crate::wait::{self, RuntimeId};
 use sending::Purpose;
-pub(super) use sending::abandoned;
+pub(crate) use sending::abandoned;
 use unchecked::SessionSettings;
 
 pub(crate) struct Link {

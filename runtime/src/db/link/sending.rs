@@ -33,7 +33,7 @@ pub(super) struct Sending<'s> {
 }
 
 #[cold]
-pub(in crate::db) fn abandoned() -> Error {
+pub(crate) fn abandoned() -> Error {
     Error::new(ErrorKind::Timeout, "a call was dropped before its end")
 }
 
