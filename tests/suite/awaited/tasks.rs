@@ -199,14 +199,14 @@ mod on_servers {
         t.with(schema![Item]);
         in_runtime(async {
             let db =
-                Db::builder(&t.url).max_connections(2).checkout_timeout(Duration::from_secs(20)).open_async().await?;
-            let holders = [db.begin().await?, db.begin().await?];
+                Db::builder(&t.url).max_connections(1).checkout_timeout(Duration::from_secs(20)).open_async().await?;
+            let holder = db.begin().await?;
             let mut first = std::pin::pin!(Item::count(&db));
             assert!(tokio::time::timeout(Duration::from_millis(10), first.as_mut()).await.is_err());
             let other = db.clone();
             let second = tokio::spawn(async move { Item::count(&other).await });
             until(|| db.stats().waiting == 2).await;
-            drop(holders);
+            drop(holder);
             assert_eq!(tokio::time::timeout(Duration::from_secs(10), second).await???, 0);
             assert_eq!(first.await?, 0);
             Ok(())

@@ -17,6 +17,9 @@ const TRUSTED_FOR: Duration = Duration::from_secs(1);
 /// When streams hold all connections, their readers may be the ones who wait. After this, one is read into memory.
 const PATIENCE_WITH_STREAMS: Duration = Duration::from_millis(250);
 
+/// A free connection that those in front do not take within this goes to whoever looks next.
+const UNCLAIMED_FOR: Duration = Duration::from_millis(20);
+
 /// A place among the leased connections, which is given back when this is dropped.
 pub(crate) struct Turn<'p> {
     pool: &'p Pool,
@@ -33,9 +36,27 @@ struct Waiting<'p> {
     /// `None` once the caller has left.
     ticket: Option<u64>,
     arrived: Instant,
+    /// Since when this caller has seen a free connection that the first in line, with this ticket, has not taken.
+    unclaimed: Option<(Instant, Option<u64>)>,
 }
 
 impl Waiting<'_> {
+    /// Whether those before it have left a connection lying for too long. A future can be left unpolled while it is in line.
+    fn may_pass(&mut self, state: &State, now: Instant) -> bool {
+        let first = state.waiting.first_ticket();
+        let seen = self.unclaimed.filter(|(_, ticket)| *ticket == first).unwrap_or((now, first));
+        self.unclaimed = (state.leased < self.pool.limits.connections).then_some(seen);
+        self.unclaimed.is_some_and(|(since, _)| now - since >= UNCLAIMED_FOR)
+    }
+
+    /// Nobody calls it about such a connection. The longer it has waited, the less often it looks.
+    fn next_look(&self, now: Instant) -> Instant {
+        match self.unclaimed {
+            Some((since, _)) => since + UNCLAIMED_FOR,
+            None => now + ((now - self.arrived) / 2).clamp(5 * UNCLAIMED_FOR, Duration::from_secs(1)),
+        }
+    }
+
     fn leave(&mut self, state: &mut State) {
         let Some(ticket) = self.ticket.take() else { return };
         state.waiting.leave(ticket);
@@ -126,7 +147,7 @@ impl Pool {
     }
 
     async fn wait_for_turn(&self) -> Result<Turn<'_>> {
-        let mut waiting = Waiting { pool: self, ticket: None, arrived: Instant::now() };
+        let mut waiting = Waiting { pool: self, ticket: None, arrived: Instant::now(), unclaimed: None };
         loop {
             if wait::is_abandoned() {
                 return Err(abandoned());
@@ -148,20 +169,20 @@ impl Pool {
                 state.waiting.len() - 1
             }
         };
-        if state.closed || state.leased + place < self.limits.connections {
+        let now = Instant::now();
+        if state.closed || state.leased + place < self.limits.connections || waiting.may_pass(&state, now) {
             let turn = self.take_turn(&mut state);
             waiting.leave(&mut state);
             return turn.map(Found::Turn);
         }
-        let now = Instant::now();
         let mut until = waiting.arrived + self.limits.checkout_timeout;
         if now >= until {
             state.counts.checkout_timeouts += 1;
             return Err(exhausted(self.limits));
         }
-        if place == 0 {
-            until = until.min(state.waiting.found_none(waiting.arrived, now).unwrap_or(until));
-        }
+        let again =
+            if place == 0 { state.waiting.found_none(waiting.arrived, now) } else { Some(waiting.next_look(now)) };
+        until = until.min(again.unwrap_or(until));
         if state.streams.len() >= self.limits.connections {
             until = until.min(self.free_from_streams(&mut state, waiting.arrived, now).unwrap_or(until));
         }

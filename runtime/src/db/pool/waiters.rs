@@ -47,6 +47,10 @@ impl Waiters {
         self.tickets
     }
 
+    pub fn first_ticket(&self) -> Option<u64> {
+        self.line.front().map(|(ticket, _)| *ticket)
+    }
+
     fn place_of(&self, ticket: u64) -> usize {
         self.line.partition_point(|(other, _)| *other < ticket)
     }
