@@ -5,6 +5,7 @@ use std::fmt;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::link::{abandoned, after_doom};
 use super::pool::Pool;
 use super::{Access, Call, Conn, Db, Handle, Lease, Names, Operation, RowChannel, Scope, Sink};
 use crate::dialect::Isolation;
@@ -67,6 +68,8 @@ pub(crate) struct Holder {
     pub(super) lease: Option<Lease>,
     /// It has the connection until the next statement needs that.
     pub(super) stream: Option<Arc<RowChannel>>,
+    /// Its connection was closed, after a statement had to be cancelled.
+    was_cancelled: bool,
 }
 
 impl Holder {
@@ -80,7 +83,15 @@ impl Holder {
 
     #[inline]
     pub(super) fn conn(&mut self) -> Result<&mut Conn> {
-        self.lease.as_deref_mut().ok_or_else(unavailable)
+        self.lease
+            .as_deref_mut()
+            .ok_or_else(|| if self.was_cancelled { after_doom(&abandoned()) } else { unavailable() })
+    }
+
+    /// After a call. Such a transaction is lost, and closing its connection frees its locks.
+    #[cfg(feature = "tokio")]
+    pub(super) fn end_if_cancelled(&mut self) {
+        self.was_cancelled |= self.lease.take_if(|lease| lease.link.is_spoilt).is_some();
     }
 
     /// Returns its depth.

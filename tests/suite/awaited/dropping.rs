@@ -156,13 +156,11 @@ fn a_transaction_does_not_commit_what_it_lost_track_of(t: &Fixture) -> Outcome {
         assert!(timeout(Duration::from_secs(1), savepoint).await.is_err());
         assert_eq!(Item::all(&tx).await?, items([1]));
 
-        // The write waits for the read, so it cannot be done at its first poll.
-        let mut read = Box::pin(Item::count(&tx));
-        while dropped_at(1, read.as_mut()).await.is_some() {
-            read = Box::pin(Item::count(&tx));
+        // One that ends within its first poll has not been dropped half-way.
+        let mut id = 4;
+        while dropped_at(1, Item::insert(&tx, &item(id))).await.is_some() {
+            id += 1;
         }
-        assert!(dropped_at(1, Item::insert(&tx, &item(4))).await.is_none());
-        read.await?;
         refused(tx.commit().await, ErrorKind::Timeout, &["rolled back", "dropped"]);
         assert_eq!(Item::count(&db).await?, 0);
         Ok(())
@@ -196,7 +194,7 @@ mod behind_a_lock {
     on_shared_backends!(an_abandoned_write_gives_up_its_connection);
 }
 
-mod together {
+mod on_servers {
     use super::*;
 
     fn reads_that_travel_together_are_cancelled_with_their_last_caller(t: &Fixture) -> Outcome {
@@ -214,5 +212,43 @@ mod together {
         })
     }
 
-    on_servers!(reads_that_travel_together_are_cancelled_with_their_last_caller);
+    fn a_cancelled_statement_frees_the_locks_of_its_transaction(t: &Fixture) -> Outcome {
+        Item::insert_many(t.with(schema![Item]), &items(0..300))?;
+        let db = t.db.asynchronous();
+        in_runtime(async {
+            let tx = db.begin().await?;
+            Item::delete(&tx, 1).await?;
+            assert!(timeout(Duration::from_millis(300), tx.fetch::<i64>(ENDLESS, ())).await.is_err());
+            assert!(Item::delete(&db, 1).await?);
+            refused(Item::count(&tx).await, ErrorKind::Timeout, &["rolled back", "dropped"]);
+            refused(tx.commit().await, ErrorKind::Timeout, &["rolled back", "dropped"]);
+            Ok(())
+        })
+    }
+
+    fn a_statement_ends_with_its_runtime(t: &Fixture) -> Outcome {
+        Item::insert_many(t.with(schema![Item]), &items(0..300))?;
+        let db = t.db.asynchronous();
+        in_runtime(async {
+            let other = db.clone();
+            tokio::spawn(async move { other.fetch::<i64>(ENDLESS, ()).await });
+            while endless_ones(t).await? == [0] {}
+            // PostgreSQL ignores a cancel that comes before it has planned the statement.
+            tokio::time::sleep(Duration::from_secs(1)).await;
+            Ok(())
+        })?;
+        in_runtime(async {
+            let gone = async {
+                while endless_ones(t).await? != [0] {}
+                Ok(())
+            };
+            timeout(Duration::from_secs(20), gone).await?
+        })
+    }
+
+    on_servers!(
+        reads_that_travel_together_are_cancelled_with_their_last_caller,
+        a_cancelled_statement_frees_the_locks_of_its_transaction,
+        a_statement_ends_with_its_runtime,
+    );
 }

@@ -70,7 +70,10 @@ impl OwnedHandle {
             None => None,
         };
         let mut rows = Buffer::default();
-        let rows_written = Call::new(&self.db, holder.as_deref_mut()).perform(&mut operation, &mut rows).await?;
-        Ok(Answer { rows_written, rows })
+        let done = Call::new(&self.db, holder.as_deref_mut()).perform(&mut operation, &mut rows).await;
+        if let Some(holder) = &mut holder {
+            holder.end_if_cancelled();
+        }
+        Ok(Answer { rows_written: done?, rows })
     }
 }

@@ -14,6 +14,7 @@ use crate::value::Value;
 use crate::wait::{self, RuntimeId};
 use sending::Purpose;
 pub(crate) use sending::abandoned;
+pub(super) use sending::after_doom;
 use unchecked::SessionSettings;
 
 pub(crate) struct Link {
@@ -29,7 +30,7 @@ pub(crate) struct Link {
     doomed: Option<Error>,
     pub(super) broken: bool,
     /// It is not used again: an answer may be half-read, a cancel may be on its way, or a reset has failed.
-    is_spoilt: bool,
+    pub(super) is_spoilt: bool,
     /// What may be left in the session since the driver set it up.
     residue: Residue,
     settings: SessionSettings,
@@ -156,7 +157,7 @@ impl Link {
         self.check_limits(sql, params)?;
         let mut sending = self.begin_sending(sql, params.len(), Purpose::Work).await?;
         let done = sending.watch(std::pin::pin!(rows.run_on(self, sql, params))).await;
-        self.end_sending(&sending, done.map_err(|error| without_values(error, params)))
+        self.end_sending(&mut sending, done.map_err(|error| without_values(error, params)))
     }
 
     #[inline]
@@ -197,7 +198,7 @@ impl Link {
         self.check_limits(sql, &[])?;
         let mut sending = self.begin_sending(sql, 0, purpose).await?;
         let done = sending.watch(self.driver.script(sql).as_mut()).await;
-        let outcome = self.end_sending(&sending, done)?;
+        let outcome = self.end_sending(&mut sending, done)?;
         self.took_effect |= self.depth == 0;
         Ok(outcome.rows)
     }
@@ -208,7 +209,7 @@ impl Link {
         let done = match self.begin_sending(&load.sql, 0, Purpose::Work).await {
             Ok(mut sending) => {
                 let done = sending.watch(std::pin::pin!(rows.load_on(self, load))).await;
-                self.end_sending(&sending, done)
+                self.end_sending(&mut sending, done)
             }
             Err(error) => Err(error),
         };

@@ -27,9 +27,18 @@ pub(super) struct Sending<'s> {
     /// Set if anyone wants to know how long it took.
     started: Option<Instant>,
     span: Span,
-    /// Set if it can be cancelled.
+    /// Set for as long as it can be cancelled.
     canceller: Option<Canceller>,
     was_cancelled: bool,
+}
+
+// A statement's future is dropped only with its runtime. No task is left then, and a server would run the statement on.
+impl Drop for Sending<'_> {
+    fn drop(&mut self) {
+        if let Some(cancel) = &self.canceller {
+            cancel();
+        }
+    }
 }
 
 #[cold]
@@ -84,7 +93,8 @@ impl Link {
     }
 
     #[inline]
-    pub(super) fn end_sending(&mut self, sending: &Sending<'_>, done: Result<Outcome>) -> Result<Outcome> {
+    pub(super) fn end_sending(&mut self, sending: &mut Sending<'_>, done: Result<Outcome>) -> Result<Outcome> {
+        sending.canceller = None;
         self.is_spoilt = sending.was_cancelled;
         if let Some(started) = sending.started {
             self.report(sending, started, &done);
@@ -139,7 +149,7 @@ fn is_traced() -> bool {
 }
 
 #[cold]
-fn after_doom(cause: &Error) -> Error {
+pub(in crate::db) fn after_doom(cause: &Error) -> Error {
     let how = if cause.kind() == ErrorKind::OutcomeUnknown { "ended" } else { "rolled back" };
     cause.clone().reworded(format!("the transaction was {how} by an earlier error: {}", cause.message()))
 }

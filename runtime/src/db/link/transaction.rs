@@ -9,7 +9,7 @@ impl Link {
     pub(super) async fn control(&mut self, sql: &str, in_transaction: bool) -> Result<()> {
         let mut sending = self.begin_sending(sql, 0, Purpose::Order).await?;
         let done = sending.watch(self.driver.control(sql, in_transaction).as_mut()).await;
-        self.end_sending(&sending, done).map(drop)
+        self.end_sending(&mut sending, done).map(drop)
     }
 
     /// Whether the transaction was rolled back for a reason that running it again may not meet.
