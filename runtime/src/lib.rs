@@ -118,7 +118,7 @@ pub mod bounds {
     pub use crate::query::Awaited;
     pub use crate::query::{
         AnyExecutor, Assign, BlindIndexed, Blocking, CanDelete, CanInsert, CanUpdate, CanUpsert, Comparable, Encrypted,
-        Insertable, Json, Keyed, Mode, Operand, Ordered, Out, Plain, Reference, Selection,
+        Insertable, Json, Keyed, ListedFor, Mode, Operand, Ordered, Out, Plain, Reference, Selection,
     };
     pub use crate::value::{Arg, KeyArg, Number, Textual};
 }

@@ -52,7 +52,8 @@ impl Db {
     pub fn reencrypt<S: Source>(&self) -> Result<u64> {
         let mut reseal = Reseal::rotation(S::__id());
         while !reseal.is_done() {
-            Handle::of_db(self).on_table(S::__id(), Access::Write, &mut |conn, table| reseal.batch(conn, table))?;
+            let handle = Handle::of_db(self);
+            handle.on_table(S::__id(), Access::Write, &mut |conn, table| reseal.batch(conn, &handle.names(), table))?;
             // SQLite's lock is not fair, and other writers need a moment to find it free.
             if self.syntax().has_one_writer() {
                 std::thread::sleep(std::time::Duration::from_millis(2));

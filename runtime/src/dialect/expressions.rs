@@ -37,7 +37,7 @@ impl<'v> Sql<'v> {
         let template = syntax.template(if field.nocase { Op::LikeIgnoringCase } else { Op::Like }, Kind::Text);
         self.fill(template, &mut |sql, number| {
             match number {
-                0 => sql.name(field.col),
+                0 => sql.column(field.col),
                 1 => sql.bind(pattern.completed().into_value()),
                 _ => sql.bind(pattern.widened().into_value()),
             };

@@ -2,14 +2,19 @@
 
 use super::{Dialect, Syntax};
 use crate::def::{FieldDef, TableName};
+use crate::error::Result;
 use crate::value::Value;
 
 pub(crate) struct Sql<'v> {
     pub syntax: &'static dyn Syntax,
     pub text: String,
     pub params: Vec<Value<'v>>,
+    /// It has too many values for a placeholder each, so a list travels as one.
+    pub packs_lists: bool,
     placeholders: usize,
     dialect: Dialect,
+    /// The number of subqueries around what is written now.
+    level: usize,
 }
 
 impl<'v> Sql<'v> {
@@ -18,7 +23,9 @@ impl<'v> Sql<'v> {
             syntax,
             text: String::with_capacity(256),
             params: Vec::with_capacity(8),
+            packs_lists: false,
             placeholders: 0,
+            level: 0,
             dialect: syntax.dialect(),
         }
     }
@@ -53,6 +60,44 @@ impl<'v> Sql<'v> {
         self.name(name.table)
     }
 
+    /// Writes a column of the table that is read here. In a subquery it is qualified, since a name that its table lacks
+    /// would be taken for a column of the query around it.
+    #[inline]
+    pub fn column(&mut self, col: &str) -> &mut Self {
+        if self.level > 0 {
+            self.alias().push(".");
+        }
+        self.name(col)
+    }
+
+    fn alias(&mut self) -> &mut Self {
+        self.push(&format!("rowsmith_{}", self.level))
+    }
+
+    /// Names the table that is read here.
+    pub fn from(&mut self, table: TableName<'_>) -> &mut Self {
+        self.push(" FROM ").table(table);
+        if self.level > 0 { self.push(" AS ").alias() } else { self }
+    }
+
+    /// Writes a subquery, in parentheses.
+    pub fn subquery(&mut self, write: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.push("(").level += 1;
+        write(self)?;
+        self.push(")").level -= 1;
+        Ok(())
+    }
+
+    /// What `compared` writes, for use in a subquery. `table` is the one that is read here.
+    pub fn seen_from_within(&self, table: TableName<'_>, field: &FieldDef<'_>) -> String {
+        let mut column = Self { level: self.level, ..Self::new(self.syntax) };
+        if self.level == 0 {
+            column.table(table).push(".");
+        }
+        let column = column.column(field.col).finish();
+        if field.converts { self.syntax.in_own_form(field, &column) } else { column }
+    }
+
     /// Writes a placeholder whose value comes later.
     pub fn placeholder(&mut self) -> &mut Self {
         self.placeholders += 1;
@@ -83,10 +128,10 @@ impl<'v> Sql<'v> {
     #[inline]
     pub fn compared(&mut self, field: &FieldDef<'_>) -> &mut Self {
         if !field.converts {
-            return self.name(field.col);
+            return self.column(field.col);
         }
-        let converted = self.syntax.in_own_form(field, &Sql::new(self.syntax).name(field.col).finish());
-        self.push(&converted)
+        let column = Self { level: self.level, ..Self::new(self.syntax) }.column(field.col).finish();
+        self.push(&self.syntax.in_own_form(field, &column))
     }
 
     /// Writes a column where its order matters.

@@ -81,8 +81,22 @@ pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
         false
     }
 
-    fn for_update(&self) -> &'static str {
-        " FOR UPDATE"
+    /// Whether the subquery after `IN` can have a limit.
+    fn limits_lists(&self) -> bool {
+        true
+    }
+
+    /// What follows a subquery that gives one value of a field, so that it sorts as the field does.
+    fn collation_of_subquery(&self, _field: &FieldDef<'_>) -> &'static str {
+        ""
+    }
+
+    fn for_update(&self, locking: Locking) -> &'static str {
+        match locking {
+            Locking::Wait => " FOR UPDATE",
+            Locking::Skip => " FOR UPDATE SKIP LOCKED",
+            Locking::Fail => " FOR UPDATE NOWAIT",
+        }
     }
 
     /// What follows `INSERT INTO table` when there are no columns.
@@ -193,6 +207,14 @@ pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
     /// Ends an `INSERT` of one row so that it updates the row with the same key, and no other. Where the
     /// versions differ, it fails with a conflict.
     fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>);
+}
+
+/// What a query that locks its rows does about one that another transaction has locked.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Locking {
+    Wait,
+    Skip,
+    Fail,
 }
 
 /// A statement that takes a stream of rows, and the engine's numbers for the types of its columns.

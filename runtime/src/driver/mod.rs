@@ -252,7 +252,8 @@ pub(crate) fn needs_session(what: &str) -> Error {
     Error::new(ErrorKind::Config, problem + " (`pgbouncer=true`); use a direct connection to the server for it")
 }
 
-const LOCK_TIMED_OUT: &str = "another transaction held a lock for too long; try again, or raise `lock_timeout`";
+const LOCK_TIMED_OUT: &str =
+    "another transaction held a lock for too long; try again, raise `lock_timeout`, or drop a `no_wait`";
 const STATEMENT_TIMED_OUT: &str = "the statement ran past its `statement_timeout`, or was cancelled";
 const CLASHED: &str =
     "the transaction clashed with another and was rolled back; run it again, as `transaction_retrying` does";

@@ -7,13 +7,15 @@ use std::sync::Arc;
 
 use super::condition::Condition;
 use super::decoders::{Collect, First};
-use super::select::{Output, Select, SelectRows, SortKey};
+use super::order::Place;
+use super::select::{Output, Select, SelectRows};
 use super::stream::StreamRows;
 use super::{
     AnyExecutor, Field, Filter, Keyed, Mode, Order, Ordered, Out, Outputs, Selection, Source, open_stream, perform,
 };
 use crate::db::RowChannel;
 use crate::def::FieldDef;
+use crate::dialect::Locking;
 use crate::error::{ErrorKind, Result};
 use crate::row::{ReadRow, Writer};
 use crate::value::{Column, Number, Value, ValueError};
@@ -47,9 +49,12 @@ impl<S: Source> Query<S> {
     pub(crate) fn render(
         &self,
         handle: crate::db::Handle<'_>,
-        table: &crate::db::Table,
+        conn: &mut crate::db::Conn,
     ) -> Result<crate::dialect::Sql<'static>> {
-        self.select.check_lock(handle).and_then(|()| self.select.render(handle.db.syntax(), table, Output::Rows(None)))
+        self.select.check_lock(handle)?;
+        let names = handle.names();
+        crate::wait::block_on(self.select.prepare(conn, &names))?;
+        self.select.render(conn.syntax, &names, Output::Rows(None))
     }
 
     pub(super) fn new() -> Self {
@@ -71,7 +76,7 @@ impl<S: Source, R> Query<S, R> {
 
     /// Orders by a field. Later calls order the rows that are equal in the earlier ones.
     pub fn order_by(mut self, order: Order<S>) -> Self {
-        self.select.order.push(SortKey { position: order.field.position(), descending: order.descending });
+        self.select.order.push(order.key);
         self
     }
 
@@ -98,7 +103,7 @@ impl<S: Source, R> Query<S, R> {
             self.select.condition =
                 Condition::Invalid(S::__id().def.fields[position].error(ErrorKind::InvalidValue, reason));
         }
-        self.select.after = Some(values.into_iter().map(Value::into_owned).collect());
+        self.select.after = Some(Place::Row(values.into_iter().map(Value::into_owned).collect()));
         self
     }
 
@@ -110,7 +115,21 @@ impl<S: Source, R> Query<S, R> {
 
     /// Locks the rows against other writers until the transaction ends. It must be run in one.
     pub fn for_update(mut self) -> Self {
-        self.select.for_update = true;
+        self.select.lock.get_or_insert(Locking::Wait);
+        self
+    }
+
+    /// As [`for_update`](Self::for_update), and leaves out the rows that another transaction has locked. So several workers
+    /// can each take another row of a queue. On SQLite, transactions take turns, and no row is ever left out.
+    pub fn skip_locked(mut self) -> Self {
+        self.select.lock = Some(Locking::Skip);
+        self
+    }
+
+    /// As [`for_update`](Self::for_update), but does not wait for a row that another transaction has locked. That is an
+    /// [`ErrorKind::Timeout`] at once, which ends the transaction.
+    pub fn no_wait(mut self) -> Self {
+        self.select.lock = Some(Locking::Fail);
         self
     }
 
@@ -249,7 +268,7 @@ impl<S: Source, R> Query<S, R> {
     /// The SQL that [`all`](Self::all) would send to this database, with placeholders for the values.
     pub fn to_sql(&self, db: &impl AnyExecutor) -> Result<String> {
         let handle = db.__handle();
-        Ok(self.select.render(handle.db.syntax(), handle.names().table(self.select.source)?, Output::Rows(None))?.text)
+        Ok(self.select.render(handle.db.syntax(), &handle.names(), Output::Rows(None))?.text)
     }
 }
 

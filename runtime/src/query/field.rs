@@ -4,6 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::Source;
+use super::order::{Order, SortKey};
 use crate::def::{FieldDef, FieldSpec};
 use crate::error::Result;
 use crate::row::Reader;
@@ -195,12 +196,12 @@ impl<S> AnyField<S> {
 
     /// Smallest first, and NULL before that.
     pub fn asc(self) -> Order<S> {
-        Order { field: self, descending: false }
+        Order::new(SortKey::new(self.position, false))
     }
 
     /// Largest first, and NULL last.
     pub fn desc(self) -> Order<S> {
-        Order { field: self, descending: true }
+        Order::new(SortKey::new(self.position, true))
     }
 }
 
@@ -222,13 +223,6 @@ impl<S, T, C> From<Field<S, T, C>> for AnyField<S> {
     fn from(field: Field<S, T, C>) -> Self {
         Self::at(field.position())
     }
-}
-
-/// A field and a direction, for [`Query::order_by`](crate::Query::order_by).
-#[must_use = "pass it to `order_by`"]
-pub struct Order<S> {
-    pub(super) field: AnyField<S>,
-    pub(super) descending: bool,
 }
 
 /// The derives would ask the same of `S` and `T`.
@@ -255,11 +249,6 @@ macro_rules! copy_and_debug {
 }
 copy_and_debug!(Field<S, T, C>, |this| this.name());
 copy_and_debug!(AnyField<S>, |this| this.name());
-copy_and_debug!(Order<S>, |this| format_args!(
-    "{} {}",
-    this.field.name(),
-    if this.descending { "desc" } else { "asc" }
-));
 
 /// What a field of `S` that holds a `T` is compared with: an [`Arg`], or another such field.
 #[diagnostic::on_unimplemented(

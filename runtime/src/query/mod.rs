@@ -7,6 +7,7 @@ mod async_executor;
 mod async_stream;
 mod builder;
 mod bulk;
+mod clause;
 mod condition;
 mod decoders;
 mod encoder;
@@ -15,6 +16,7 @@ mod field;
 mod filter;
 mod groups;
 mod mode;
+mod order;
 #[cfg(feature = "tokio")]
 mod pending;
 mod raw;
@@ -24,6 +26,7 @@ mod select;
 mod source;
 mod statements;
 mod stream;
+mod subquery;
 #[cfg(feature = "tokio")]
 mod together;
 mod update;
@@ -40,13 +43,14 @@ pub use executor::{AnyExecutor, Executor};
 #[cfg(feature = "json")]
 pub use field::json_field;
 pub use field::{
-    AnyField, Assign, BlindIndexed, Comparable, Encrypted, Field, Json, Operand, Order, Ordered, Plain, Reference,
-    Same, Selection, column_field, marked,
+    AnyField, Assign, BlindIndexed, Comparable, Encrypted, Field, Json, Operand, Ordered, Plain, Reference, Same,
+    Selection, column_field, marked,
 };
 pub use filter::Filter;
 pub(crate) use mode::Request;
 pub use mode::{Blocking, Mode, Out};
 pub(crate) use mode::{Dispatch, Outputs, perform, perform_write, request};
+pub use order::Order;
 #[cfg(feature = "tokio")]
 pub use pending::{Awaited, Pending, Waited, Waiter};
 #[cfg(feature = "csv")]
@@ -56,6 +60,7 @@ pub(crate) use select::page_of_raw_rows;
 pub use source::{Insertable, Source};
 pub use stream::Stream;
 pub(crate) use stream::open_stream;
+pub use subquery::ListedFor;
 pub use update::Update;
 pub(crate) use {
     builder::only,

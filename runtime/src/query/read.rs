@@ -4,7 +4,8 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use super::condition::{Comparison, Condition};
-use super::select::{Output, Select, SelectRows, SortKey};
+use super::order::SortKey;
+use super::select::{Output, Select, SelectRows};
 use super::{AnyExecutor, Out, Request, Source, perform, request, statements};
 use crate::db::{Access, Call, Decode, Handle, Layout, Names, Operation, Quick, Scope, Sink, Statement};
 use crate::def::{SourceId, TableDef};
@@ -290,7 +291,7 @@ impl Operation for ByKeys<'_> {
         let has_begun = self.values.len() > size && link.begin_snapshot().await?;
         let read = async {
             for keys in self.values.chunks(size) {
-                let sql = self.select(keys).render(link.syntax, table, Output::Rows(None))?;
+                let sql = self.select(keys).render(link.syntax, names, Output::Rows(None))?;
                 let statement = Statement::own(&sql.text, &sql.params);
                 sink.read(link, statement, Layout::Known(&table.layout), table.cipher()).await?;
             }

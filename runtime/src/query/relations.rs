@@ -1,8 +1,9 @@
 //! Loading the rows at the other end of a reference, for many rows in one query.
 
-use super::condition::Condition;
+use super::condition::{Condition, prepare_tables};
 use super::groups::{Groups, Keys};
-use super::select::{Output, Select, SortKey};
+use super::order::SortKey;
+use super::select::{Output, Select};
 use super::{AnyExecutor, Field, Mode, Out, Query, Reference, Source, perform, request};
 use crate::db::{Access, Call, Handle, Layout, Names, Operation, Scope, Sink, Statement};
 use crate::def::{FieldDef, SourceId};
@@ -82,7 +83,7 @@ impl<S: Source, R> Query<S, R> {
 }
 
 /// A source that is referred to has a key of one field.
-fn key_of<P: Source>() -> usize {
+pub(super) fn key_of<P: Source>() -> usize {
     P::__id().def.key.first().copied().unwrap_or(0)
 }
 
@@ -129,7 +130,7 @@ struct Related {
 
 impl Related {
     fn by_field(handle: Handle<'_>, mut select: Select, position: usize, given: &[Value<'_>]) -> Result<(Self, Keys)> {
-        if select.limit.is_some() || select.offset > 0 {
+        if select.is_cut() {
             let problem = "a limit would count the children of all parents together; use a window function in `sql!`";
             return Err(select.source.def.error(ErrorKind::InvalidQuery, problem));
         }
@@ -172,7 +173,7 @@ impl Related {
 
     fn render(&self, syntax: &'static dyn Syntax, names: &Names) -> Result<Sql<'static>> {
         let table = names.table(self.select.source)?;
-        let mut sql = self.select.render(syntax, table, Output::Rows(None))?;
+        let mut sql = self.select.render(syntax, names, Output::Rows(None))?;
         let Some(far) = &self.far else { return Ok(sql) };
         let target = names.table(far.source)?;
         let key = target.field(target.def.key.first().copied().unwrap_or(0));
@@ -203,7 +204,9 @@ impl Operation for Related {
 
     async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, sink: &mut impl Sink) -> Result<u64> {
         let cipher = call.db.cipher();
-        let link = &mut call.conn()?.link;
+        let conn = call.conn()?;
+        prepare_tables(conn, names, names.table(self.select.source)?, self.select.other_sources(), false).await?;
+        let link = &mut conn.link;
         let sql = self.render(link.syntax, names)?;
         sink.read(link, Statement::own(&sql.text, &sql.params), Layout::Known(&self.layout), cipher).await.map(|_| 0)
     }

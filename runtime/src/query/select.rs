@@ -2,12 +2,13 @@
 
 use std::borrow::Cow;
 
-use super::condition::{Comparison, Condition};
+use super::condition::{Condition, prepare_tables};
+use super::order::{Place, SortKey};
 use super::{request, statements};
 use crate::db::{Access, Call, Conn, Handle, Layout, Names, Operation, Quick, Scope, Sink, Statement, Table};
 use crate::def::SourceId;
 use crate::dialect::op::Op;
-use crate::dialect::{Sql, Syntax};
+use crate::dialect::{Locking, Sql, Syntax};
 use crate::error::{ErrorKind, Result};
 use crate::row::Cell;
 use crate::value::{Kind, Value};
@@ -19,25 +20,11 @@ pub(super) struct Select {
     pub order: Vec<SortKey>,
     /// `None` is every field.
     pub selected: Option<Vec<usize>>,
-    /// The values of the row before the first.
-    pub after: Option<Vec<Value<'static>>>,
+    pub after: Option<Place>,
     pub limit: Option<u64>,
     pub offset: u64,
     pub distinct: bool,
-    pub for_update: bool,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct SortKey {
-    pub position: usize,
-    pub descending: bool,
-}
-
-impl SortKey {
-    /// The order of a source's key.
-    pub fn of_key(source: &SourceId) -> Vec<Self> {
-        source.def.key.iter().map(|&position| Self { position, descending: false }).collect()
-    }
+    pub lock: Option<Locking>,
 }
 
 /// What a `Select` is asked for.
@@ -45,6 +32,10 @@ impl SortKey {
 pub(super) enum Output {
     /// The rows, and at most so many.
     Rows(Option<u64>),
+    /// The rows, each followed by the number of all that there are without the limit and the offset.
+    RowsAndTotal,
+    /// The rows, each followed by its values in the full order.
+    RowsAndPlace,
     Exists,
     Count,
     /// The sum of a field, and the number of its values.
@@ -82,21 +73,14 @@ impl Operation for SelectRows<'_> {
     }
 
     async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, sink: &mut impl Sink) -> Result<u64> {
-        let select = &*self.select;
-        let table = names.resolve(select.source);
-        let conn = call.conn()?;
-        select.prepare(conn, table).await?;
-        let sql = select.render(conn.syntax, table, self.output)?;
-        let is_whole = select.selected.is_none() && matches!(self.output, Output::Rows(_));
-        let layout = if is_whole { Cow::Borrowed(&table.layout[..]) } else { select.layout(self.output).into() };
-        let statement = Statement::own(&sql.text, &sql.params);
-        sink.read(&mut conn.link, statement, Layout::Known(&layout), table.cipher()).await.map(|_| 0)
+        self.select.read(call.conn()?, names, self.output, sink).await.map(|_| 0)
     }
 }
 
 /// The statement for some columns of the rows that follow a key, in the order of keys.
 pub(crate) fn page_of_raw_rows(
     syntax: &'static dyn Syntax,
+    names: &Names,
     table: &Table,
     selected: Vec<usize>,
     after: Option<&[Value<'static>]>,
@@ -110,11 +94,11 @@ pub(crate) fn page_of_raw_rows(
         }
         row
     });
-    Select { selected: Some(selected), after, limit, for_update, ..Select::new(table.source) }.render(
-        syntax,
-        table,
-        Output::Rows(None),
-    )
+    let after = after.map(Place::Row);
+    let lock = for_update.then_some(Locking::Wait);
+    let select = Select { selected: Some(selected), after, limit, lock, ..Select::new(table.source) };
+    let mut sql = Sql::new(syntax);
+    select.write(&mut sql, names, table, Output::Rows(None)).map(|()| sql)
 }
 
 impl Select {
@@ -128,7 +112,7 @@ impl Select {
             limit: None,
             offset: 0,
             distinct: false,
-            for_update: false,
+            lock: None,
         }
     }
 
@@ -136,20 +120,56 @@ impl Select {
         self.condition = std::mem::replace(&mut self.condition, Condition::ALL).and(condition);
     }
 
-    /// Whether its SQL depends on the collation or the members of a column.
-    pub fn needs_facts(&self, syntax: &dyn Syntax) -> bool {
-        let is_text = |key: &SortKey| self.source.def.fields[key.position].kind == Kind::Text;
-        let pages_by_text = || self.full_order().is_ok_and(|order| order.iter().any(is_text));
-        syntax.has_text_facts() && (self.condition.may_be_packed(syntax) || self.after.is_some() && pages_by_text())
+    pub fn is_cut(&self) -> bool {
+        self.limit.is_some() || self.offset > 0
     }
 
-    /// Looks up what `render` needs to know of the table.
-    pub async fn prepare(&self, conn: &mut Conn, table: &Table) -> Result<()> {
-        if self.needs_facts(conn.syntax) { table.learn_about_text(conn).await } else { Ok(()) }
+    /// The same without its limit and its offset.
+    pub fn uncut(&self) -> Self {
+        Self { limit: None, offset: 0, ..self.clone() }
+    }
+
+    /// The placeholders that it takes as a subquery, if no list is packed.
+    pub fn placeholders(&self) -> usize {
+        let keys = self.order.len() + self.source.def.key.len();
+        self.condition.placeholders() + 2 + self.after.as_ref().map_or(0, |_| 3 * keys * keys)
+    }
+
+    /// The sources that it reads in subqueries.
+    pub fn other_sources(&self) -> Vec<&'static SourceId> {
+        let mut sources = self.condition.other_sources();
+        sources.extend(self.order.iter().flat_map(|key| key.parents(self.source)));
+        sources
+    }
+
+    /// Whether its SQL, or that of a subquery, depends on the members of a column.
+    pub fn pages_by_text(&self) -> bool {
+        let is_text = |key: &SortKey| key.field(self.source).kind == Kind::Text;
+        self.after.is_some() && self.full_order().is_ok_and(|order| order.iter().any(is_text))
+            || self.condition.pages_by_text()
+    }
+
+    /// Looks up what `render` needs to know of the tables.
+    pub async fn prepare(&self, conn: &mut Conn, names: &Names) -> Result<()> {
+        let syntax = conn.syntax;
+        let needs_facts = syntax.has_text_facts() && (self.condition.may_be_packed(syntax) || self.pages_by_text());
+        prepare_tables(conn, names, names.resolve(self.source), self.other_sources(), needs_facts).await
+    }
+
+    /// Runs it, and returns the number of rows in its result.
+    #[inline]
+    pub async fn read(&self, conn: &mut Conn, names: &Names, output: Output, sink: &mut impl Sink) -> Result<u64> {
+        let table = names.resolve(self.source);
+        self.prepare(conn, names).await?;
+        let sql = self.render(conn.syntax, names, output)?;
+        let is_whole = self.selected.is_none() && matches!(output, Output::Rows(_));
+        let layout = if is_whole { Cow::Borrowed(&table.layout[..]) } else { self.layout(output).into() };
+        let statement = Statement::own(&sql.text, &sql.params);
+        Ok(sink.read(&mut conn.link, statement, Layout::Known(&layout), table.cipher()).await?.rows_read)
     }
 
     pub fn check_lock(&self, handle: Handle<'_>) -> Result<()> {
-        if self.for_update && !handle.is_transaction() {
+        if self.lock.is_some() && !handle.is_transaction() {
             let problem = "`for_update` locks rows until the transaction ends, but this is not in one; pass a `Tx`";
             return Err(self.source.def.error(ErrorKind::InvalidQuery, problem));
         }
@@ -158,53 +178,76 @@ impl Select {
 
     pub fn layout(&self, output: Output) -> Vec<Cell> {
         let positions = match output {
-            Output::Rows(_) => self.columns(),
+            Output::Rows(_) | Output::RowsAndTotal | Output::RowsAndPlace => self.columns(),
             Output::Exists | Output::Count => Vec::new(),
             Output::Sum(position) | Output::Min(position) | Output::Max(position) => vec![position],
         };
         Cell::of(positions.into_iter().map(|position| &self.source.def.fields[position]))
     }
 
-    fn columns(&self) -> Vec<usize> {
+    pub fn columns(&self) -> Vec<usize> {
         self.selected.clone().unwrap_or_else(|| (0..self.source.def.visible).collect())
     }
 
-    pub fn render(&self, syntax: &'static dyn Syntax, table: &Table, output: Output) -> Result<Sql<'static>> {
+    pub fn render(&self, syntax: &'static dyn Syntax, names: &Names, output: Output) -> Result<Sql<'static>> {
         let mut sql = Sql::new(syntax);
-        let measured = match output {
+        self.write(&mut sql, names, names.table(self.source)?, output).map(|()| sql)
+    }
+
+    fn write(&self, sql: &mut Sql<'_>, names: &Names, table: &Table, output: Output) -> Result<()> {
+        let mut limit = self.limit;
+        match output {
             Output::Rows(most) => {
-                let limit = self.limit.into_iter().chain(most).min();
-                return self.write_select(&mut sql, table, self.selected.as_deref(), limit, true).map(|()| sql);
+                limit = limit.into_iter().chain(most).min();
+                if self.selected.is_none() && !self.distinct {
+                    sql.push(statements::quick(sql.syntax, table, Quick::Select));
+                    return self.write_clauses(sql, names, table, limit, true);
+                }
+                self.write_columns(sql, table, self.selected.as_deref())?;
+            }
+            Output::RowsAndTotal => {
+                // The condition is written twice.
+                sql.packs_lists = self.condition.may_be_packed(sql.syntax);
+                self.write_columns(sql, table, self.selected.as_deref())?;
+                self.uncut().write(sql.push(", ("), names, table, Output::Count)?;
+                sql.push(") AS rowsmith_total");
+            }
+            Output::RowsAndPlace => {
+                self.write_columns(sql, table, self.selected.as_deref())?;
+                for (at, key) in self.full_order()?.iter().enumerate() {
+                    key.write_value(sql.push(", "), names, table)?;
+                    sql.push(&format!(" AS rowsmith_place_{at}"));
+                }
             }
             Output::Exists => {
-                let limit = self.limit.unwrap_or(1).min(1);
-                return self.write_select(&mut sql, table, Some(&self.needed(None)?), Some(limit), false).map(|()| sql);
+                limit = Some(limit.unwrap_or(1).min(1));
+                self.write_columns(sql, table, Some(&self.needed(None)?))?;
             }
-            Output::Count => None,
-            Output::Sum(position) | Output::Min(position) | Output::Max(position) => Some(table.field(position)),
-        };
-        sql.push("SELECT ");
-        match (output, &measured) {
-            (Output::Sum(_), Some(field)) => {
-                sql.sum(field).push(", COUNT(").name(field.col).push(")");
+            Output::Count => return self.write_measure(sql.push("SELECT COUNT(*)"), names, table, None),
+            Output::Sum(position) => {
+                let field = table.field(position);
+                sql.push("SELECT ").sum(&field).push(", COUNT(").name(field.col).push(")");
+                return self.write_measure(sql, names, table, Some(position));
             }
-            (_, Some(field)) => {
+            Output::Min(position) | Output::Max(position) => {
+                let field = table.field(position);
                 field.check_comparable()?;
-                sql.extreme(field, if matches!(output, Output::Max(_)) { Op::Max } else { Op::Min });
-            }
-            (_, None) => {
-                sql.push("COUNT(*)");
+                sql.push("SELECT ").extreme(&field, if matches!(output, Output::Max(_)) { Op::Max } else { Op::Min });
+                return self.write_measure(sql, names, table, Some(position));
             }
         }
-        if self.distinct || self.for_update || self.limit.is_some() || self.offset > 0 {
-            let columns = self.needed(measured.map(|field| field.position))?;
-            let ordered = measured.is_some() && (self.limit.is_some() || self.offset > 0);
-            self.write_select(sql.push(" FROM ("), table, Some(&columns), self.limit, ordered)?;
-            sql.push(") AS chosen");
-        } else {
-            self.write_where(sql.push(" FROM ").table(table.name()), table)?;
+        self.write_clauses(sql.from(table.name()), names, table, limit, output != Output::Exists)
+    }
+
+    /// Writes what follows an aggregate of the rows, or of a field of theirs.
+    fn write_measure(&self, sql: &mut Sql<'_>, names: &Names, table: &Table, measured: Option<usize>) -> Result<()> {
+        if !(self.distinct || self.lock.is_some() || self.is_cut()) {
+            return self.write_where(sql.from(table.name()), names, table);
         }
-        Ok(sql)
+        self.write_columns(sql.push(" FROM ("), table, Some(&self.needed(measured)?))?;
+        self.write_clauses(sql.from(table.name()), names, table, self.limit, measured.is_some() && self.is_cut())?;
+        sql.push(") AS chosen");
+        Ok(())
     }
 
     /// The columns that a query about the rows, not for them, must select.
@@ -218,7 +261,7 @@ impl Select {
         measured.map_or(Ok(()), |position| self.check_selected(position)).map(|()| columns)
     }
 
-    fn check_selected(&self, position: usize) -> Result<()> {
+    pub fn check_selected(&self, position: usize) -> Result<()> {
         if self.selected.as_ref().is_some_and(|selected| !selected.contains(&position)) {
             let problem = "with `distinct`, only a selected field can be ordered by or measured; add it to `select`";
             return Err(self.source.def.fields[position].error(ErrorKind::InvalidQuery, problem));
@@ -226,50 +269,42 @@ impl Select {
         Ok(())
     }
 
-    /// Without `columns`, it selects every field.
-    fn write_select(
+    /// Writes `SELECT` and the columns. Without `columns`, those are all fields.
+    fn write_columns(&self, sql: &mut Sql<'_>, table: &Table, columns: Option<&[usize]>) -> Result<()> {
+        if self.distinct {
+            if self.lock.is_some() {
+                let problem = "`distinct` rows cannot be locked; remove it or `for_update`";
+                return Err(table.def.error(ErrorKind::InvalidQuery, problem));
+            }
+            self.columns().iter().try_for_each(|&position| table.def.fields[position].check_comparable())?;
+        }
+        let columns = columns.map_or_else(|| self.columns(), <[usize]>::to_vec);
+        sql.push(if self.distinct { "SELECT DISTINCT " } else { "SELECT " });
+        sql.push(if columns.is_empty() { "1" } else { "" });
+        sql.list(columns, ", ", |sql, position| {
+            let field = table.field(position);
+            if self.distinct && field.converts {
+                sql.compared(&field).push(" AS ");
+            }
+            sql.name(field.col)
+        });
+        Ok(())
+    }
+
+    /// Writes what follows the table's name.
+    pub fn write_clauses(
         &self,
         sql: &mut Sql<'_>,
+        names: &Names,
         table: &Table,
-        columns: Option<&[usize]>,
         limit: Option<u64>,
         ordered: bool,
     ) -> Result<()> {
         let syntax = sql.syntax;
-        if self.distinct {
-            if self.for_update {
-                return Err(table
-                    .def
-                    .error(ErrorKind::InvalidQuery, "`distinct` rows cannot be locked; remove it or `for_update`"));
-            }
-            self.columns().iter().try_for_each(|&position| table.def.fields[position].check_comparable())?;
-        }
-        match columns {
-            None if !self.distinct => sql.push(statements::quick(syntax, table, Quick::Select)),
-            Some([]) => sql.push("SELECT 1 FROM ").table(table.name()),
-            _ => {
-                let columns = columns.map_or_else(|| self.columns(), <[usize]>::to_vec);
-                sql.push(if self.distinct { "SELECT DISTINCT " } else { "SELECT " });
-                for (at, position) in columns.into_iter().enumerate() {
-                    let field = table.field(position);
-                    sql.push(if at == 0 { "" } else { ", " });
-                    if self.distinct && field.converts {
-                        sql.compared(&field).push(" AS ");
-                    }
-                    sql.name(field.col);
-                }
-                sql.push(" FROM ").table(table.name())
-            }
-        };
-        self.write_where(sql, table)?;
+        self.write_where(sql, names, table)?;
         let cut = limit.is_some() || self.offset > 0;
         if ordered && (cut || !self.order.is_empty() || self.after.is_some()) {
-            for (at, &SortKey { position, descending }) in self.full_order()?.iter().enumerate() {
-                let field = table.field(position);
-                sql.push(if at == 0 { " ORDER BY " } else { ", " })
-                    .ordered(&field)
-                    .push(syntax.direction(descending, field.nullable));
-            }
+            self.write_order(sql, names, table)?;
         }
         let count = |rows: u64| Value::Int(i64::try_from(rows).unwrap_or(i64::MAX));
         match limit {
@@ -285,72 +320,14 @@ impl Select {
         if self.offset > 0 {
             sql.push(" OFFSET ").bind(count(self.offset));
         }
-        sql.push(if self.for_update { syntax.for_update() } else { "" });
+        sql.push(self.lock.map_or("", |locking| syntax.for_update(locking)));
         Ok(())
     }
 
-    fn write_where(&self, sql: &mut Sql<'_>, table: &Table) -> Result<()> {
+    fn write_where(&self, sql: &mut Sql<'_>, names: &Names, table: &Table) -> Result<()> {
         match &self.after {
-            Some(row) => self.condition.clone().and(self.beyond(row, table)?).write_where(sql, table),
-            None => self.condition.write_where(sql, table),
+            Some(place) => self.condition.clone().and(self.beyond(place, table)?).write_where(sql, names, table),
+            None => self.condition.write_where(sql, names, table),
         }
-    }
-
-    /// The order that was asked for, and then what settles ties, so that pages neither overlap nor skip.
-    fn full_order(&self) -> Result<Cow<'_, [SortKey]>> {
-        if !self.distinct
-            && matches!((&self.order[..], self.source.def.key), ([first], [key]) if first.position == *key)
-        {
-            return Ok(Cow::Borrowed(&self.order));
-        }
-        let columns = self.distinct.then(|| self.columns());
-        let settling = columns.as_deref().unwrap_or(self.source.def.key);
-        // In the last direction, an index can still serve the whole order.
-        let descending = self.order.last().is_some_and(|key| key.descending);
-        let mut order: Vec<SortKey> = Vec::new();
-        for key @ SortKey { position, .. } in
-            self.order.iter().copied().chain(settling.iter().map(|&position| SortKey { position, descending }))
-        {
-            self.source.def.fields[position].check_comparable()?;
-            if self.distinct {
-                self.check_selected(position)?;
-            }
-            if order.iter().all(|earlier| earlier.position != position) {
-                order.push(key);
-            }
-        }
-        Ok(order.into())
-    }
-
-    /// The rows that come after `row` in the full order.
-    fn beyond(&self, row: &[Value<'static>], table: &Table) -> Result<Condition> {
-        let mut any = Condition::NONE;
-        let mut tied = Condition::ALL;
-        let mut range = None;
-        for &SortKey { position, descending } in self.full_order()?.iter() {
-            let field = &self.source.def.fields[position];
-            let mut value = field.operand(Ok(row[position].borrowed()))?;
-            // MySQL's ENUM is sorted by the places of its members, and only a number is compared with those.
-            if let (Value::Text(name), Some(facts)) = (&value, table.known_facts())
-                && let Some(place) = facts.of(position).members.iter().position(|member| member == name)
-            {
-                value = Value::UInt(place as u64 + 1);
-            }
-            let compare = |comparison: Comparison| Condition::compare(position, comparison, value.borrowed());
-            let (later, not_earlier) = match (descending, value.is_null()) {
-                (false, true) => (Condition::IsNull(position).not(), Condition::ALL),
-                (false, false) => (compare(Comparison::Gt), compare(Comparison::Ge)),
-                (true, false) if field.nullable => {
-                    (compare(Comparison::Lt).or(Condition::IsNull(position)), Condition::ALL)
-                }
-                (true, false) => (compare(Comparison::Lt), compare(Comparison::Le)),
-                (true, true) => (Condition::NONE, Condition::ALL),
-            };
-            // This says nothing new, but lets an index start at the right place.
-            range.get_or_insert(not_earlier);
-            any = any.or(tied.clone().and(later));
-            tied = tied.and(compare(Comparison::Eq));
-        }
-        Ok(range.unwrap_or(Condition::ALL).and(any))
     }
 }

@@ -71,10 +71,9 @@ impl Operation for StreamRows {
     }
 
     async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, _sink: &mut impl Sink) -> Result<u64> {
-        let table = names.resolve(self.select.source);
         let conn = call.conn()?;
-        self.select.prepare(conn, table).await?;
-        let sql = self.select.render(conn.syntax, table, Output::Rows(None))?;
+        self.select.prepare(conn, names).await?;
+        let sql = self.select.render(conn.syntax, names, Output::Rows(None))?;
         self.channel.layout.get_or_init(|| self.select.layout(Output::Rows(None)));
         call.stream(&self.channel, sql.text, sql.params, Residue::None).await.map(|()| 0)
     }

@@ -96,7 +96,7 @@ impl<S: Source> Update<S> {
     /// The SQL that [`run`](Self::run) would send to this database, with placeholders for the values.
     pub fn to_sql(&self, db: &impl AnyExecutor) -> Result<String> {
         let handle = db.__handle();
-        Ok(self.changes.render(handle.db.syntax(), handle.names().table(S::__id())?, None)?.text)
+        Ok(self.changes.render(handle.db.syntax(), &handle.names(), None)?.text)
     }
 }
 
@@ -126,8 +126,8 @@ impl Operation for UpdateWhere<'_> {
         let table = names.resolve(changes.source);
         let conn = call.conn()?;
         table.check_replacing(changes.fields())?;
-        changes.condition.prepare(conn, table).await?;
-        let sql = changes.render(conn.syntax, table, table.facts(conn).await?.as_deref())?;
+        changes.condition.prepare(conn, names, table).await?;
+        let sql = changes.render(conn.syntax, names, table.facts(conn).await?.as_deref())?;
         let done = conn.link.execute(&sql.text, &sql.params).await;
         Ok(done.map_err(|error| among(error, changes.fields()))?.rows)
     }
@@ -138,7 +138,15 @@ impl Changes {
         self.list.iter().map(|(position, ..)| &self.source.def.fields[*position])
     }
 
-    fn render(&self, syntax: &'static dyn Syntax, table: &Table, facts: Option<&Facts>) -> Result<Sql<'_>> {
+    fn render(&self, syntax: &'static dyn Syntax, names: &Names, facts: Option<&Facts>) -> Result<Sql<'_>> {
+        let table = names.table(self.source)?;
+        let mut sql = Sql::new(syntax);
+        self.condition.write_change(&mut sql, names, table, |sql| self.write_assignments(sql, table, facts))?;
+        Ok(sql)
+    }
+
+    fn write_assignments<'c>(&'c self, sql: &mut Sql<'c>, table: &Table, facts: Option<&Facts>) -> Result<()> {
+        let syntax = sql.syntax;
         if self.list.is_empty() {
             return Err(table
                 .def
@@ -150,7 +158,6 @@ impl Changes {
             }
             value
         };
-        let mut sql = Sql::new(syntax);
         sql.push("UPDATE ").table(table.name()).push(" SET ");
         for (at, (position, action, value)) in self.list.iter().enumerate() {
             let field = table.field(*position);
@@ -183,7 +190,7 @@ impl Changes {
                 Some(Stamp::FirstVersion) | None => {}
             }
         }
-        self.condition.write_where(&mut sql, table).map(|()| sql)
+        Ok(())
     }
 }
 
@@ -226,9 +233,12 @@ impl Operation for DeleteWhere {
     async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, _sink: &mut impl Sink) -> Result<u64> {
         let table = names.resolve(self.source);
         let conn = call.conn()?;
-        self.condition.prepare(conn, table).await?;
+        self.condition.prepare(conn, names, table).await?;
         let mut sql = Sql::new(conn.syntax);
-        self.condition.write_where(sql.push("DELETE FROM ").table(table.name()), table)?;
+        self.condition.write_change(&mut sql, names, table, |sql| {
+            sql.push("DELETE FROM ").table(table.name());
+            Ok(())
+        })?;
         Ok(conn.link.execute(&sql.text, &sql.params).await?.rows)
     }
 }

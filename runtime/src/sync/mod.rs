@@ -86,7 +86,7 @@ impl Db {
             (plan, reseals) = planner::plan(conn, names, schema, consent, Purpose::Sync)?;
             let refused = plan.steps.iter().filter_map(|step| Some((step, step.refusal.as_deref()?)));
             complain("nothing was changed, since not every step is safe", refused)?;
-            apply(conn, names.rules.database.as_deref(), &plan, &reseals)
+            apply(conn, names, &plan, &reseals)
         })?;
         Ok(plan)
     }
@@ -120,7 +120,8 @@ fn run_step(conn: &mut Conn, database: Option<&str>, step: &Step) -> Result<()> 
     }
 }
 
-fn apply(conn: &mut Conn, database: Option<&str>, plan: &Plan, reseals: &[planner::Resealing]) -> Result<()> {
+fn apply(conn: &mut Conn, names: &crate::db::Names, plan: &Plan, reseals: &[planner::Resealing]) -> Result<()> {
+    let database = names.rules.database.as_deref();
     let syntax = conn.syntax;
     let (changes, renames) = plan.changes_and_renames();
     let encrypts = reseals.iter().flat_map(|(_, fields)| fields).any(|field| field.contents == Contents::Plaintext);
@@ -159,7 +160,7 @@ fn apply(conn: &mut Conn, database: Option<&str>, plan: &Plan, reseals: &[planne
     for (table, fields) in reseals {
         let mut reseal = reseal::Reseal::new(fields.clone());
         while !reseal.is_done() {
-            reseal.batch(conn, table).map_err(|error| table.in_context(Some(conn), error))?;
+            reseal.batch(conn, names, table).map_err(|error| table.in_context(Some(conn), error))?;
         }
     }
     write_log(conn, &plan.closing_records)?;

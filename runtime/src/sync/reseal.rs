@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use crate::db::{Conn, Table};
+use crate::db::{Conn, Names, Table};
 use crate::def::FieldDef;
 use crate::def::secret::{Cipher, as_ciphertext};
 use crate::dialect::Sql;
@@ -66,7 +66,7 @@ impl Reseal {
     }
 
     /// Does one batch, as one transaction. Without a key there are no pages, and the one batch is the whole table.
-    pub fn batch(&mut self, conn: &mut Conn, table: &Table) -> Result<()> {
+    pub fn batch(&mut self, conn: &mut Conn, names: &Names, table: &Table) -> Result<()> {
         if self.after.is_none() {
             conn.syntax.check_all_rows_are_seen(conn, table.name())?;
         }
@@ -79,6 +79,7 @@ impl Reseal {
         let locked = self.fields.iter().any(|field| field.contents != Contents::Ciphertexts);
         let sql = page_of_raw_rows(
             conn.syntax,
+            names,
             table,
             selected,
             self.after.as_deref(),

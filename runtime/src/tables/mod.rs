@@ -114,7 +114,13 @@ fn truncate(conn: &mut Conn, table: &Table) -> Result<()> {
             syntax.check_all_rows_are_seen(conn, referrer.name(table.name()))?;
             let mut sql = Sql::new(syntax);
             sql.push("SELECT 1 FROM ").table(referrer.name(table.name())).push(" WHERE ").name(&referrer.col);
-            if !conn.rows(&sql.push(" IS NOT NULL LIMIT 1").push(syntax.for_update()).finish(), &[])?.is_empty() {
+            if !conn
+                .rows(
+                    &sql.push(" IS NOT NULL LIMIT 1").push(syntax.for_update(crate::dialect::Locking::Wait)).finish(),
+                    &[],
+                )?
+                .is_empty()
+            {
                 let problem = format!("rows of `{}` refer to its rows; delete those first", referrer.table);
                 return Err(table.def.error(ErrorKind::ForeignKeyViolation, problem));
             }

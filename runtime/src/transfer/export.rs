@@ -76,7 +76,8 @@ impl Export {
             let fields: Vec<_> = table.fields().take(table.def.visible).collect();
             let cipher = table.cipher();
             sink.names = fields.iter().map(|field| field.name.to_owned()).collect();
-            sink.select(conn, &query.render(handle, table)?, &fields, &|field, value| {
+            let sql = query.render(handle, conn)?;
+            sink.select(conn, &sql, &fields, &|field, value| {
                 if field.secret.is_some() { field.open(cipher.as_deref(), &value) } else { Ok(value) }
             })
         })?;

@@ -63,7 +63,13 @@ impl Renderer<'_> {
         if let Some(offset) = query.offset {
             whole = whole.then(" OFFSET ", self.row_count(offset)?);
         }
-        Ok((whole.then(if query.for_update { self.syntax.for_update() } else { "" }, Part::text("")), types))
+        Ok((
+            whole.then(
+                if query.for_update { self.syntax.for_update(crate::dialect::Locking::Wait) } else { "" },
+                Part::text(""),
+            ),
+            types,
+        ))
     }
 
     fn row_count(&mut self, count: &Expr) -> Result<Part> {

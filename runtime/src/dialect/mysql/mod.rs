@@ -222,6 +222,10 @@ impl Syntax for MySql {
         self.0 == Dialect::MySql
     }
 
+    fn limits_lists(&self) -> bool {
+        false
+    }
+
     fn template(&self, op: Op, kind: Kind) -> &'static str {
         op::template(self.0, op, kind)
     }

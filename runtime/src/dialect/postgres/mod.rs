@@ -69,7 +69,6 @@ fn widest(kind: Kind) -> &'static str {
     }
 }
 
-/// Writes what `expression` writes, so that it fails where the field cannot hold it.
 impl Syntax for Postgres {
     fn dialect(&self) -> Dialect {
         Dialect::Postgres
@@ -155,7 +154,7 @@ impl Syntax for Postgres {
             let Value::Int(number) = value else { return false };
             let _ = write!(array, "{}{number}", if array.is_empty() { '{' } else { ',' });
         }
-        sql.name(field.col).push(" = ANY (CAST(").bind(Value::Text((array + "}").into())).push(" AS BIGINT[]))");
+        sql.column(field.col).push(" = ANY (CAST(").bind(Value::Text((array + "}").into())).push(" AS BIGINT[]))");
         true
     }
 

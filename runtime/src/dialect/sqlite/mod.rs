@@ -11,7 +11,7 @@ mod tables;
 
 use super::op::Op;
 use super::syntax::json_array;
-use super::{Dialect, Isolation, Pattern, Sql, Syntax, Upsert};
+use super::{Dialect, Isolation, Locking, Pattern, Sql, Syntax, Upsert};
 use crate::def::FieldDef;
 use crate::value::{Kind, Value};
 
@@ -80,8 +80,12 @@ impl Syntax for Sqlite {
     }
 
     // A transaction holds the write lock of the whole database from its start.
-    fn for_update(&self) -> &'static str {
+    fn for_update(&self, _locking: Locking) -> &'static str {
         ""
+    }
+
+    fn collation_of_subquery(&self, field: &FieldDef<'_>) -> &'static str {
+        if field.nocase { " COLLATE NOCASE" } else { self.order_collation(field.kind) }
     }
 
     // A deferred transaction that turns to writing can fail at once, whatever the busy timeout.
@@ -101,8 +105,8 @@ impl Syntax for Sqlite {
     fn range_of_matches(&self, sql: &mut Sql<'_>, field: &FieldDef<'_>, pattern: &Pattern) {
         let prefix = pattern.prefix();
         if let Some(end) = after_prefix(&prefix).filter(|_| !field.nocase && prefix.is_ascii()) {
-            sql.name(field.col).push(" COLLATE BINARY >= ").bind(Value::Text(prefix.into())).push(" AND ");
-            sql.name(field.col).push(" COLLATE BINARY < ").bind(Value::Text(end.into())).push(" AND ");
+            sql.column(field.col).push(" COLLATE BINARY >= ").bind(Value::Text(prefix.into())).push(" AND ");
+            sql.column(field.col).push(" COLLATE BINARY < ").bind(Value::Text(end.into())).push(" AND ");
         }
     }
 

@@ -93,7 +93,7 @@ pub(super) fn translate(error: mysql::Error) -> (Error, Health) {
         }
         mysql::Error::MySqlError(server) => {
             // A lock timeout ends the transaction only under a server option; one rule serves both cases.
-            let rolled_back = matches!(server.code, 1020 | 1205 | 1206 | 1213 | 1614 | 3100 | 3101);
+            let rolled_back = matches!(server.code, 1020 | 1205 | 1206 | 1213 | 1614 | 3100 | 3101 | 3572);
             (from_server(server.code, &server.message), if rolled_back { Health::RolledBack } else { Health::Sound })
         }
         mysql::Error::DriverError(DriverError::MixedParams | DriverError::Params(_)) => {
@@ -212,7 +212,7 @@ fn from_server(code: u16, message: &str) -> Error {
         }
         // Group Replication gives 3101 to the transaction that another member was ahead of.
         1020 | 1213 | 3101 => error(Kind::Conflict, CLASHED),
-        1205 => error(Kind::Timeout, LOCK_TIMED_OUT),
+        1205 | 3572 => error(Kind::Timeout, LOCK_TIMED_OUT),
         1317 | 1969 | 3024 => error(Kind::Timeout, STATEMENT_TIMED_OUT),
         1290 | 1792 | 1836 => error(Kind::PermissionDenied, message).with_detail(Detail::ReadOnly),
         1044 | 1142 | 1143 | 1227 | 1370 | 1419 => error(Kind::PermissionDenied, message),
