@@ -94,7 +94,7 @@ pub use db::{Db, DbBuilder, Lock, PoolStats, Retry, Tx};
 pub use dialect::{Ddl, Dialect, Isolation};
 pub use driver::TlsMode;
 pub use error::{Error, ErrorKind, Result, ok};
-pub use query::{AnyField, Executor, Field, Filter, Order, Query, Source, Stream, Update};
+pub use query::{AnyField, CursorPage, Executor, Field, Filter, Order, Page, Query, Source, Stream, Update};
 pub use row::{FromRow, Params, Row};
 pub use rowsmith_macros::{Column, Source};
 pub use sync::{Consent, Plan, RetiredName, Risk, Step};

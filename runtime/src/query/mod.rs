@@ -9,6 +9,7 @@ mod builder;
 mod bulk;
 mod clause;
 mod condition;
+mod cursor;
 mod decoders;
 mod encoder;
 mod executor;
@@ -17,6 +18,7 @@ mod filter;
 mod groups;
 mod mode;
 mod order;
+mod page;
 #[cfg(feature = "tokio")]
 mod pending;
 mod raw;
@@ -51,6 +53,7 @@ pub(crate) use mode::Request;
 pub use mode::{Blocking, Mode, Out};
 pub(crate) use mode::{Dispatch, Outputs, perform, perform_write, request};
 pub use order::Order;
+pub use page::{CursorPage, Page};
 #[cfg(feature = "tokio")]
 pub use pending::{Awaited, Pending, Waited, Waiter};
 #[cfg(feature = "csv")]
