@@ -34,7 +34,7 @@ use syn::{DeriveInput, parse_macro_input};
 /// | `#[source(..)]` | meaning |
 /// |---|---|
 /// | `key` | the primary key; several make a composite key |
-/// | `auto` | the database numbers this integer key |
+/// | `auto` | the database numbers this integer key, or Rowsmith makes this `Uuid` key, as version 7 |
 /// | `col = "name"` | the column's name |
 /// | `size = 120` | the most characters or bytes; unlimited by default, and 255 in a key or an index |
 /// | `precision = 10`, `scale = 2` | the digits of a decimal in all, and after the point |

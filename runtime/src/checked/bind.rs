@@ -149,6 +149,8 @@ impl Bound {
                 }
                 Origin::Constant(value) => value.borrowed(),
                 Origin::Tick(position) => Value::Int(written.map_or(1, |facts| facts.tick(*position)).into()),
+                Origin::NewUuid(_) => crate::def::stamp::new_uuid()
+                    .map_err(|reason| Error::new(ErrorKind::InvalidValue, reason.to_string()))?,
                 Origin::Now => now
                     .get_or_insert_with(Value::now)
                     .clone()
@@ -177,6 +179,8 @@ pub(super) enum Origin {
     Packed(usize),
     Constant(Value<'static>),
     Now,
+    /// For the row with this number.
+    NewUuid(usize),
     /// The step, in microseconds, of the written column at this position.
     Tick(usize),
 }

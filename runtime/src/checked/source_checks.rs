@@ -60,7 +60,8 @@ pub const fn hides_no_field<S: Source>(alias: &str, any_field: bool, problem: &s
     None
 }
 
-pub const fn has_required<S: Source>(listed: &[&str]) -> Mistake {
+/// One statement cannot be given a new UUID for each row of a query.
+pub const fn has_required<S: Source>(listed: &[&str], is_from_query: bool) -> Mistake {
     let mut fields = S::__DEF.fields.split_at(S::__DEF.visible).0;
     let mut known = 0;
     let mut missing = None;
@@ -69,6 +70,8 @@ pub const fn has_required<S: Source>(listed: &[&str]) -> Mistake {
             known += 1;
         } else if !field.nullable && field.default.is_none() && matches!(field.role, Role::Plain) {
             missing = Some(field);
+        } else if is_from_query && matches!(field.role, Role::AutoUuid) {
+            return mistake!("an INSERT with a SELECT cannot make the UUIDs for `" [field.name] "`; select one for it, or use `insert_many`");
         }
         fields = rest;
     }

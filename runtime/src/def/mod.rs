@@ -92,7 +92,10 @@ pub struct FieldDef<'a> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
     Plain,
+    /// By the database, which counts.
     Auto,
+    /// An `auto` key that is a UUID, which Rowsmith makes.
+    AutoUuid,
     CreatedAt,
     UpdatedAt,
     Version,

@@ -47,7 +47,8 @@ pub const fn key(field: &FieldDef<'_>) -> Mistake {
 }
 
 pub const fn auto(field: &FieldDef<'_>) -> Mistake {
-    needs(field, field.kind.range().is_some(), "auto", "an integer", "make it an `i64`, or remove `auto`")
+    let fits = field.kind.range().is_some() || matches!(field.kind, Kind::Uuid);
+    needs(field, fits, "auto", "an integer or a UUID", "make it an `i64` or a `Uuid`, or remove `auto`")
 }
 
 pub const fn version(field: &FieldDef<'_>) -> Mistake {

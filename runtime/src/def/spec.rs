@@ -82,7 +82,10 @@ impl FieldSpec {
                 (None, Some(scale)) => Some((WHOLE_DIGITS + scale, scale)),
                 (None, None) => None,
             },
-            role: self.role,
+            role: match (self.role, column.kind) {
+                (Role::Auto, Kind::Uuid) => Role::AutoUuid,
+                (role, _) => role,
+            },
             indexed: self.indexed,
             converts: false,
             nocase: self.nocase,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::db::Handle;
 use crate::def::secret::Cipher;
-use crate::def::stamp::{FIRST_VERSION, Stamp, Write};
+use crate::def::stamp::{FIRST_VERSION, Stamp, Write, new_uuid};
 use crate::def::{FieldDef, Role, SourceId, TableDef};
 use crate::dialect::Syntax;
 use crate::error::{Detail, Error, ErrorKind, Result};
@@ -53,6 +53,10 @@ impl Encoder {
             match self.write.and_then(|write| field.stamp(write)) {
                 Some(Stamp::Now) => values[at] = self.now.clone(),
                 Some(Stamp::FirstVersion) => values[at] = Value::Int(FIRST_VERSION),
+                Some(Stamp::NewUuid) => {
+                    values[at] = field.operand(new_uuid())?;
+                    self.syntax.dialect().adapt(field, &mut values[at]);
+                }
                 // The struct's version is the one that is expected, and the statement raises it.
                 _ if !field.is_sent(self.write == Some(Write::Insert)) => {}
                 _ if field.takes_as_it_is(&values[at]) => {}

@@ -187,7 +187,7 @@ impl Changes {
                 Some(Stamp::NextVersion) => {
                     sql.push(", ").name(field.col).push(" = ").next_version(&field);
                 }
-                Some(Stamp::FirstVersion) | None => {}
+                Some(Stamp::FirstVersion | Stamp::NewUuid) | None => {}
             }
         }
         Ok(())

@@ -73,7 +73,8 @@ impl Lower<'_> {
         check_distinct(fields.iter())?;
         let names = fields.iter().map(|field| &field.text).collect::<Vec<_>>();
         let source = source_alias(TARGET);
-        self.rule(quote!(has_required::<#source>(&[#(#names),*])));
+        let is_from_query = matches!(rows, Rows::Query(_));
+        self.rule(quote!(has_required::<#source>(&[#(#names),*], #is_from_query)));
         let uneven = |at: usize, given: usize| {
             mistake(at, format!("{} fields are listed, and {given} values are given", fields.len()))
         };

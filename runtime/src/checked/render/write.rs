@@ -26,7 +26,7 @@ impl Renderer<'_> {
         match statement {
             Statement::Delete(filter) => self.filtered(Part::text(format!("DELETE FROM {name}")), filter),
             Statement::Update(fields, values, filter) => {
-                let all = self.assignments(fields, values, Write::Update)?;
+                let all = self.assignments(fields, values, Write::Update, 0)?;
                 let all = all
                     .into_iter()
                     .map(|(position, value)| Part::text(self.name(table.col(position))).then(" = ", value));
@@ -35,8 +35,11 @@ impl Renderer<'_> {
             }
             Statement::Insert(fields, rows) => {
                 self.written = Some((table.name(), Reading::BeforeInsert));
-                let rows =
-                    rows.iter().map(|row| self.assignments(fields, row, Write::Insert)).collect::<Result<Vec<_>>>()?;
+                let rows = rows
+                    .iter()
+                    .enumerate()
+                    .map(|(at, row)| self.assignments(fields, row, Write::Insert, at))
+                    .collect::<Result<Vec<_>>>()?;
                 let lists = rows.iter().map(|row| Part::filled("({0})", &[values(row)], &[]));
                 Ok(self.insert(&rows[0], Part::text("VALUES ").then("", Part::joined(lists, ", "))))
             }
@@ -48,7 +51,7 @@ impl Renderer<'_> {
                 }
                 let outputs: Vec<Expr> = (0..types.len()).map(Expr::Output).collect();
                 self.outputs = types;
-                let row = self.assignments(fields, &outputs, Write::Insert)?;
+                let row = self.assignments(fields, &outputs, Write::Insert, 0)?;
                 Ok(self.insert(&row, Part::filled("SELECT {0} FROM ({1}) AS given", &[values(&row), inner], &[])))
             }
             Statement::Query(_) => Err(unresolved()),
@@ -90,7 +93,7 @@ impl Renderer<'_> {
     }
 
     /// What is written, with the blind indexes and with the stamps of the fields that are not listed.
-    fn assignments(&mut self, fields: &[&str], values: &[Expr], write: Write) -> Result<Vec<Assignment>> {
+    fn assignments(&mut self, fields: &[&str], values: &[Expr], write: Write, row: usize) -> Result<Vec<Assignment>> {
         let table = self.tables[0];
         let mut all = Vec::new();
         for (name, value) in fields.iter().zip(values) {
@@ -115,6 +118,7 @@ impl Renderer<'_> {
                 _ if all.iter().any(|(position, _)| *position == field.position) => continue,
                 None => continue,
                 Some(Stamp::Now) => self.bound(Origin::Now, Encoding::StoredIn(field), field.kind),
+                Some(Stamp::NewUuid) => self.bound(Origin::NewUuid(row), Encoding::StoredIn(field), field.kind),
                 Some(Stamp::FirstVersion) => {
                     self.bound(Origin::Constant(Value::Int(FIRST_VERSION)), Encoding::Plain, field.kind)
                 }

@@ -6,7 +6,7 @@ use super::file::{File, Row};
 use super::records::on_line;
 use crate::db::{Conn, Table};
 use crate::def::secret::Cipher;
-use crate::def::stamp::{FIRST_VERSION, Stamp, Write};
+use crate::def::stamp::{FIRST_VERSION, Stamp, Write, new_uuid};
 use crate::def::{FieldDef, TableName};
 use crate::dialect::Runner;
 use crate::dialect::catalog::{CatalogTable, same_col};
@@ -74,6 +74,7 @@ impl<'l> Loader<'l> {
             _ if target.is_generated => Ok(None),
             (Value::Null, _) if target.field.nullable && given.is_some() => Ok(Some(Value::Null)),
             (Value::Null, Some(Stamp::Now)) => Value::now().map(Some).map_err(|reason| reason.to_string()),
+            (Value::Null, Some(Stamp::NewUuid)) => new_uuid().map(Some).map_err(|reason| reason.to_string()),
             (Value::Null, Some(Stamp::FirstVersion)) => Ok(Some(Value::Int(FIRST_VERSION))),
             (Value::Null, _) if target.has_default || target.field.nullable => Ok(None),
             (Value::Null, _) if given.is_none() => Err("the file has no such column, and it has no default".to_owned()),
