@@ -47,8 +47,9 @@ pub struct Select {
 }
 
 pub enum Item {
-    /// `*`, or `alias.*`.
-    All(usize, Option<Name>),
+    /// `*`, or `alias.*`, with the name after its `AS`.
+    All(usize, Option<Name>, Option<Name>),
+    /// The name has a point where it is that of a field within a field.
     Expr(Expr, Option<Name>),
 }
 

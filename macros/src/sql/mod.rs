@@ -31,8 +31,31 @@ fn mistake<T>(at: usize, message: impl Into<String>) -> Checked<T> {
 
 /// What a row is read into.
 enum Row {
-    Struct(Path),
+    Struct(RowStruct),
     Tuple(syn::TypeTuple),
+}
+
+/// `Article`, or `Article { author: Profile }` where a field is a struct that columns fill too.
+struct RowStruct {
+    path: Path,
+    inner: Vec<(Ident, RowStruct)>,
+}
+
+impl Parse for RowStruct {
+    fn parse(input: ParseStream<'_>) -> syn::Result<Self> {
+        let path = input.parse()?;
+        if !input.peek(syn::token::Brace) {
+            return Ok(Self { path, inner: Vec::new() });
+        }
+        let fields;
+        syn::braced!(fields in input);
+        let field = |input: ParseStream<'_>| {
+            let name = input.parse()?;
+            input.parse::<Token![:]>()?;
+            Ok((name, input.parse()?))
+        };
+        Ok(Self { path, inner: fields.parse_terminated(field, Token![,])?.into_iter().collect() })
+    }
 }
 
 pub struct Input {

@@ -22,8 +22,34 @@ pub mod expansion {
     pub use super::source_checks::*;
     pub use super::tree::*;
     pub use super::types::functions::*;
+    pub use crate::__serializable as serializable;
     pub use crate::dialect::op::Op;
     pub use crate::value::Kind;
+    #[cfg(feature = "serde")]
+    pub use serde::ser::{Serialize, SerializeStruct, Serializer};
+}
+
+/// Makes an anonymous row `Serialize` where its fields are. It is here because only this crate knows its features.
+#[cfg(feature = "serde")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __serializable {
+    ($row:ident $($field:ident $name:literal $type:ident)*) => {
+        impl<$($type: $crate::__private::sql::Serialize),*> $crate::__private::sql::Serialize for $row<$($type),*> {
+            fn serialize<S: $crate::__private::sql::Serializer>(&self, __to: S) -> ::core::result::Result<S::Ok, S::Error> {
+                let mut __fields = __to.serialize_struct("Row", [$($name),*].len())?;
+                $($crate::__private::sql::SerializeStruct::serialize_field(&mut __fields, $name, &self.$field)?;)*
+                $crate::__private::sql::SerializeStruct::end(__fields)
+            }
+        }
+    };
+}
+
+#[cfg(not(feature = "serde"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __serializable {
+    ($($row:tt)*) => {};
 }
 
 /// SQL that is checked at compile time, with no database. Tables are the sources in scope, and columns their fields.
@@ -51,7 +77,8 @@ pub mod expansion {
 /// ```
 ///
 /// A parameter that is not given is taken from the variable of its name. A query gives a [`SqlQuery`], whose rows
-/// have a field for each column; `sql!(Totals, "..")` fills a struct of your own. A write gives a [`SqlWrite`].
+/// have a field for each column; `sql!(Totals, "..")` fills a struct of your own. `AS author.name` makes a
+/// field within a field, whose struct is named as in `sql!(Article { author: Profile }, "..")`. A write gives a [`SqlWrite`].
 /// The manual lists all that is supported.
 #[macro_export]
 macro_rules! sql {

@@ -4,6 +4,7 @@ mod expr;
 mod group;
 mod query;
 mod recursion;
+mod row;
 mod write;
 
 use std::collections::HashMap;
@@ -15,9 +16,8 @@ use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 
 use super::ast::{Name, Statement};
-use super::{Checked, Input, Row, mistake};
+use super::{Checked, Input, mistake};
 use crate::mistakes::nearest;
-use query::Output;
 
 /// An expression.
 #[derive(Clone)]
@@ -269,53 +269,5 @@ impl Lower<'_> {
         })?;
         self.parameters.insert(key, bound.clone());
         Ok(bound)
-    }
-
-    /// The end of the expansion: the query, with the closure that reads a row.
-    fn row(&mut self, outputs: &[Output]) -> Checked<TokenStream> {
-        let values: Vec<Ident> = outputs.iter().map(|_| self.variable()).collect();
-        let readers: Vec<Ident> = outputs.iter().map(|output| self.check("reader", &[&output.ty])).collect();
-        let mut names = Vec::new();
-        for output in outputs.iter().filter(|output| !output.is_row && !matches!(self.input.row, Some(Row::Tuple(_)))) {
-            let Some(name) = &output.name else {
-                return mistake(output.at, "this needs a name; write `AS name` after it");
-            };
-            if names.contains(&self.ident(name)?) {
-                return mistake(
-                    output.at,
-                    format!("the result has `{}` twice; give one another name with AS", name.text),
-                );
-            }
-            names.push(self.ident(name)?);
-        }
-        let types: Vec<Ident> = (0..names.len()).map(|at| format_ident!("T{at}")).collect();
-        let (definition, row) = match &self.input.row {
-            Some(Row::Tuple(row)) => {
-                (quote!(), quote_spanned!(row.span()=> ::core::convert::identity::<#row>((#(#values,)*))))
-            }
-            Some(Row::Struct(row)) if names.is_empty() => {
-                (quote!(), quote_spanned!(row.span()=> ::core::convert::identity::<#row>(#(#values)*)))
-            }
-            None if names.is_empty() => (quote!(), quote!(#(#values)*)),
-            Some(Row::Struct(row)) => (quote!(), quote_spanned!(row.span()=> #row { #(#names: #values),* })),
-            None => {
-                let derives = quote!(::core::fmt::Debug, ::core::clone::Clone, ::core::cmp::PartialEq, ::core::cmp::Eq);
-                (
-                    quote!(#[derive(#derives)] #[allow(dead_code, non_snake_case)] struct Row<#(#types),*> { #(#names: #types),* }),
-                    quote!(Row { #(#names: #values),* }),
-                )
-            }
-        };
-        Ok(quote! {{
-            #definition
-            __q::query(__bound, move |__row| {
-                // With `?`, a type that waits for an integer's default would fall back to `!` first.
-                #(let #values; match #readers(__row) {
-                    ::core::result::Result::Ok(__value) => #values = __value,
-                    ::core::result::Result::Err(__error) => return ::core::result::Result::Err(__error),
-                })*
-                ::core::result::Result::Ok(#row)
-            })
-        }})
     }
 }

@@ -309,7 +309,7 @@ impl Lower<'_> {
             outputs.push(Output { at, name: name.clone(), ty: lowered.ty.clone(), is_row });
             items.push((name, lowered));
         };
-        let (at, alias) = match item {
+        let (at, alias, renamed) = match item {
             Item::Expr(expr, alias) => {
                 let name = alias.clone().or_else(|| match &expr.form {
                     Form::Column(_, name) => Some(name.clone()),
@@ -318,11 +318,11 @@ impl Lower<'_> {
                 });
                 return self.expr(expr).map(|lowered| add(expr.at, name, lowered, false));
             }
-            Item::All(at, _) if taker == Taker::Exists => {
+            Item::All(at, ..) if taker == Taker::Exists => {
                 add(*at, None, Lowered::of(self.check("count", &[]), quote!(Number("1")), []), false);
                 return Ok(());
             }
-            Item::All(at, alias) => (*at, alias),
+            Item::All(at, alias, renamed) => (*at, alias, renamed),
         };
         let relation = match (alias, self.scopes.last().map(|scope| scope.relations.as_slice())) {
             (Some(alias), _) => self.relation(alias)?,
@@ -336,7 +336,8 @@ impl Lower<'_> {
                 for (name, _) in columns {
                     let column =
                         self.expr(&Expr { at, form: Form::Column(Some(relation.alias.clone()), name.clone()) })?;
-                    add(at, Some(name.clone()), column, false);
+                    let outer = renamed.as_ref().map_or(String::new(), |outer| format!("{}.", outer.text));
+                    add(at, Some(Name { text: outer + &name.text, at: name.at }), column, false);
                 }
             }
             Shape::Source(_) if taker != Taker::Program => {
@@ -352,7 +353,7 @@ impl Lower<'_> {
                     loose: vec![(number, Name { text: "*".to_owned(), at })],
                     ..Lowered::of(ty, quote!(Whole(#number, #outer)), [])
                 };
-                add(at, Some(relation.alias.clone()), whole, alias.is_none());
+                add(at, Some(renamed.as_ref().unwrap_or(&relation.alias).clone()), whole, alias.is_none());
             }
         }
         Ok(())

@@ -239,15 +239,25 @@ impl Parser {
     fn item(&mut self) -> Checked<Item> {
         let at = self.at();
         if self.eat("*") {
-            return Ok(Item::All(at, None));
+            return Ok(Item::All(at, None, None));
         }
         if [self.peek(1), self.peek(2)].map(|token| (token.class, token.text.as_str()))
             == [(Class::Symbol, "."), (Class::Symbol, "*")]
         {
             let alias = self.name("a name")?;
-            return self.expect(". *").map(|()| Item::All(at, Some(alias)));
+            self.expect(". *")?;
+            let name = if self.sees("AS") { self.result_name()? } else { None };
+            return Ok(Item::All(at, Some(alias), name));
         }
-        Ok(Item::Expr(self.expr()?, self.alias()?))
+        Ok(Item::Expr(self.expr()?, self.result_name()?))
+    }
+
+    fn result_name(&mut self) -> Checked<Option<Name>> {
+        let Some(mut name) = self.alias()? else { return Ok(None) };
+        while self.eat(".") {
+            name.text = format!("{}.{}", name.text, self.name("a name")?.text);
+        }
+        Ok(Some(name))
     }
 
     fn table(&mut self) -> Checked<Table> {
