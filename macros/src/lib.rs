@@ -3,7 +3,9 @@
 mod attr;
 mod case;
 mod column;
+mod from_row;
 mod mistakes;
+mod patch;
 mod source;
 #[cfg(feature = "sql")]
 mod sql;
@@ -68,6 +70,38 @@ pub fn derive_source(input: TokenStream) -> TokenStream {
 #[proc_macro_derive(Column, attributes(column))]
 pub fn derive_column(input: TokenStream) -> TokenStream {
     column::derive(&parse_macro_input!(input as DeriveInput)).into()
+}
+
+/// Makes a struct a set of changes to a row, for `Source::patch`.
+///
+/// Each field has the name of one of the source's, and its type in an `Option`. `None` leaves that field alone. So for a
+/// field that can be NULL the type is `Option<Option<T>>`, and `Some(None)` sets NULL. The source's `version`, with or without
+/// an `Option`, is not written: it is the version that the row must have.
+///
+/// | `#[patch(..)]` | on | meaning |
+/// |---|---|---|
+/// | `of = User` | the struct | the source that it changes |
+/// | `crate = path` | the struct | where `rowsmith` is, if it was renamed or re-exported |
+/// | `skip` | a field | it is no field of the source |
+#[proc_macro_derive(Patch, attributes(patch))]
+pub fn derive_patch(input: TokenStream) -> TokenStream {
+    patch::derive(&parse_macro_input!(input as DeriveInput)).into()
+}
+
+/// Lets raw SQL read a row into a struct, by the names of its columns. Other columns are ignored.
+///
+/// | `#[row(..)]` | on | meaning |
+/// |---|---|---|
+/// | `of = User` | the struct | its fields are some of that source's, with their columns, types and encryption; `Query::select_as` then takes it too |
+/// | `rename_all = "camelCase"` | the struct | how fields become column names |
+/// | `crate = path` | the struct | where `rowsmith` is, if it was renamed or re-exported |
+/// | `col = "name"` | a field | the column's name |
+/// | `flatten` | a field | a source, or another such struct, whose columns are in the same row |
+/// | `json` | a field | read through serde |
+/// | `skip` | a field | no column; read as `Default::default()` |
+#[proc_macro_derive(FromRow, attributes(row))]
+pub fn derive_from_row(input: TokenStream) -> TokenStream {
+    from_row::derive(&parse_macro_input!(input as DeriveInput)).into()
 }
 
 #[cfg(feature = "sql")]

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use proc_macro2::{Span, TokenStream};
-use quote::ToTokens;
+use quote::{ToTokens, quote, quote_spanned};
 
 #[derive(Default)]
 pub struct Mistakes(Vec<syn::Error>);
@@ -23,6 +23,16 @@ impl Mistakes {
         self.0.into_iter().map(syn::Error::into_compile_error).chain(expansion).collect()
     }
 
+    /// The fields of a struct that names them and is not generic. `what` is what the derive makes of it.
+    pub fn named_fields<'i>(&mut self, input: &'i syn::DeriveInput, what: &str) -> Option<&'i syn::FieldsNamed> {
+        let name = &input.ident;
+        let syn::Data::Struct(syn::DataStruct { fields: syn::Fields::Named(fields), .. }) = &input.data else {
+            self.on(name, format!("`{name}` is not a struct with named fields, so it cannot be {what}"));
+            return None;
+        };
+        self.no_generics(input, "its fields are checked where it is declared").then_some(fields)
+    }
+
     /// Refuses generics, and says whether there were none.
     pub fn no_generics(&mut self, input: &syn::DeriveInput, what: &str) -> bool {
         let name = &input.ident;
@@ -38,6 +48,13 @@ impl Mistakes {
         }
         false
     }
+}
+
+/// A constant that fails at `span` with the mistake that a rule of the runtime finds.
+pub fn failing_constant(span: Span, rule: &TokenStream) -> TokenStream {
+    let mistake = quote!(__mistake);
+    let panic = quote_spanned!(span=> ::core::panic!("{}", #mistake.as_str()));
+    quote!(const _: () = if let ::core::option::Option::Some(#mistake) = #rule { #panic };)
 }
 
 /// The known word that `word` is most likely a slip for.

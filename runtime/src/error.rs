@@ -69,9 +69,11 @@ pub(crate) enum Detail {
     /// A unique index was hit: its name, or its columns as `table.a, table.b`.
     Index(String),
     PrimaryKey,
-    /// An upsert hit a unique index other than the key.
+    /// An insert that allows for a clash hit another unique index than it expected, or one that the engine does not name.
     OtherUnique,
     StaleVersion,
+    /// The engine has rolled the transaction back, because of another one.
+    Clash,
     /// The server takes no writes.
     ReadOnly,
     /// The connection broke before the statement could take effect.

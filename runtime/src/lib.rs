@@ -94,9 +94,11 @@ pub use db::{Db, DbBuilder, Lock, PoolStats, Retry, Tx};
 pub use dialect::{Ddl, Dialect, Isolation};
 pub use driver::TlsMode;
 pub use error::{Error, ErrorKind, Result, ok};
-pub use query::{AnyField, CursorPage, Executor, Field, Filter, Order, Page, Query, Source, Stream, Update};
+#[cfg(feature = "serde")]
+pub use query::present;
+pub use query::{AnyField, CursorPage, Executor, Field, Filter, Order, Page, Patch, Query, Source, Stream, Update};
 pub use row::{FromRow, Params, Row};
-pub use rowsmith_macros::{Column, Source};
+pub use rowsmith_macros::{Column, FromRow, Patch, Source};
 pub use sync::{Consent, Plan, RetiredName, Risk, Step};
 pub use tables::{Schema, TableLock};
 pub use testing::TestDb;
@@ -116,9 +118,10 @@ pub mod bounds {
     pub use crate::checked::EncryptedField;
     #[cfg(feature = "tokio")]
     pub use crate::query::Awaited;
+    pub use crate::query::projection::RowOf;
     pub use crate::query::{
         AnyExecutor, Assign, BlindIndexed, Blocking, CanDelete, CanInsert, CanUpdate, CanUpsert, Comparable, Encrypted,
-        Insertable, Json, Keyed, ListedFor, Mode, Operand, Ordered, Out, Plain, Reference, Selection,
+        Insertable, Json, Keyed, ListedFor, Mode, Operand, Ordered, Out, Plain, Reference, Selection, UniqueFields,
     };
     pub use crate::value::{Arg, KeyArg, Number, Textual};
 }

@@ -9,8 +9,11 @@ pub use crate::def::{FieldDef, FieldSpec, IndexDef, Literal, OnDelete, Role, Sou
 pub use crate::query::json_field;
 #[cfg(feature = "crypto")]
 pub use crate::query::marked as encrypted_field;
-pub use crate::query::{Abilities, column_field, find_by, get_by, get_only_by, marked};
-pub use crate::row::{Reader, Shape, Writer};
+#[cfg(feature = "json")]
+pub use crate::query::projection::from_json;
+pub use crate::query::projection::{from_column, from_field, from_struct, from_struct_of};
+pub use crate::query::{Abilities, Edits, HasUnique, column_field, find_by, get_by, get_only_by, marked, patched};
+pub use crate::row::{ByName, Part, Reader, Shape, Writer};
 pub use crate::value::ColumnType;
 #[cfg(feature = "tokio")]
 pub use crate::{db::Handle, query::Waited, query::Waiter};
@@ -73,11 +76,17 @@ impl<T> Probe<Option<T>> {
     pub const IS_OPTION: bool = true;
 }
 
-pub trait NotOption {
-    const IS_OPTION: bool = false;
+impl<T> Probe<(T, T)> {
+    pub const ARE_SAME: bool = true;
 }
 
-impl<T> NotOption for Probe<T> {}
+/// The answers where no inherent constant applies.
+pub trait Otherwise {
+    const IS_OPTION: bool = false;
+    const ARE_SAME: bool = false;
+}
+
+impl<T> Otherwise for Probe<T> {}
 
 pub const fn is_nullable<T: crate::value::Storable>() -> bool {
     T::TYPE.nullable

@@ -2,6 +2,7 @@
 
 use super::link::outcome_unknown;
 use super::pool::Pool;
+use super::retry::{Failure, Retry};
 use super::tx::{self, Holder};
 use super::{Conn, Db, Lease, Names, Sink};
 use crate::def::SourceId;
@@ -43,6 +44,11 @@ pub(crate) trait Operation: Sized {
 
     /// Whether there is nothing to ask the database.
     fn is_void(&self) -> bool {
+        false
+    }
+
+    /// Whether callers are expected to race for the same rows. Outside a transaction, a deadlock then starts it again.
+    fn expects_rivals(&self) -> bool {
         false
     }
 
@@ -101,6 +107,7 @@ impl<'c> Call<'c> {
         let access = operation.access();
         let scope = operation.scope();
         let mut allowed = self.db.allow(access);
+        let mut clashes = 0;
         let error = loop {
             if let Err(error) = allowed {
                 break error;
@@ -129,6 +136,10 @@ impl<'c> Call<'c> {
                     }
                     self.lease = None;
                     return Ok(rows);
+                }
+                Err(error) if *error.detail() == Detail::Clash && operation.expects_rivals() && self.tx.is_none() => {
+                    clashes += 1;
+                    allowed = Box::pin(self.give_way(clashes, error)).await;
                 }
                 Err(error) => allowed = Box::pin(self.recover(access, scope, &names, error)).await,
             }
@@ -193,6 +204,14 @@ impl<'c> Call<'c> {
             lease.link.tidy().await;
         }
         self.lease = None;
+    }
+
+    /// Pauses after a deadlock, unless there have been too many.
+    async fn give_way(&mut self, clashes: u32, error: Error) -> Result<()> {
+        self.release().await;
+        let pause = Retry::new().after(clashes, Failure(error, true))?;
+        wait::nap(std::time::Instant::now() + pause).await;
+        Ok(())
     }
 
     /// `Ok` means that another attempt is safe, and may do better.

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use super::{Conn, Table};
 use crate::def::FieldDef;
-use crate::dialect::ColumnFacts;
 use crate::dialect::catalog::same_col;
+use crate::dialect::{ColumnFacts, SideEffects};
 use crate::error::Result;
 use crate::value::{Kind, Time, Value};
 
@@ -73,6 +73,16 @@ impl Table {
         }
         crate::wait::leave_runtime().await;
         self.read_facts(conn)
+    }
+
+    pub(crate) async fn side_effects(&self, conn: &mut Conn) -> Result<SideEffects> {
+        if let Some(known) = self.side_effects.load_full().filter(|known| Instant::now() < known.1) {
+            return Ok(known.0);
+        }
+        crate::wait::leave_runtime().await;
+        let found = conn.syntax.side_effects(conn, self.name())?;
+        self.side_effects.store(Some(Arc::new((found, Instant::now() + USUAL_FOR))));
+        Ok(found)
     }
 
     /// As they were read last.

@@ -6,12 +6,13 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use super::Names;
 use super::link::{Link, Statement};
-use super::{Names, Table};
 use crate::def::secret::Cipher;
+use crate::def::{FieldDef, SourceId};
 use crate::driver::{Flow, Outcome, Receiver};
 use crate::error::{Error, ErrorKind, Result};
-use crate::row::{Cell, OwnedRow, RawRow, Reader, Shape, find_column};
+use crate::row::{Cell, OwnedRow, Part, RawRow, Reader, Shape, find_column};
 use crate::value::Value;
 
 /// Makes rows into the user's types. Behind this, nothing is generic.
@@ -47,19 +48,51 @@ impl Layout<'_> {
                 let problem = format!("the result has {} columns, but it is read into {wanted}", row.len());
                 Err(Error::new(ErrorKind::Decode, problem))
             }
-            Self::Found(Shape::Source(source), names) => by_name(row, names.table(source)?),
+            Self::Found(shape @ (Shape::Source(_) | Shape::Parts(_)), names) => {
+                let columns = (0..row.len()).map(|index| row.name(index)).collect();
+                let mut search = Search { columns, names, cells: Vec::new() };
+                search.add_all(shape).map(|()| search.cells)
+            }
             Self::Found(..) => Ok(Vec::new()),
         }
     }
 }
 
-fn by_name(row: &dyn RawRow, table: &Table) -> Result<Vec<Cell>> {
-    let names: Vec<String> = (0..row.len()).map(|index| row.name(index)).collect();
-    let cells = table.def.visible_fields().iter().map(|field| match find_column(&names, table.col(field.position)) {
-        Ok(index) => Ok(Cell { index, field: Some(field) }),
-        Err(error) => Err(error.about(field.source, &[field.name])),
-    });
-    cells.collect()
+/// Finds the columns of a struct by their names.
+struct Search<'s> {
+    columns: Vec<String>,
+    names: &'s Names,
+    cells: Vec<Cell>,
+}
+
+impl Search<'_> {
+    fn add_all(&mut self, shape: Shape) -> Result<()> {
+        match shape {
+            Shape::Source(source) => (0..source.def.visible).try_for_each(|position| self.add_field(source, position)),
+            Shape::Parts(parts) => parts.iter().try_for_each(|part| match *part {
+                Part::Column(name) => self.add(name, None),
+                Part::Field(source, position) => self.add_field(source(), position),
+                Part::Struct(shape) => self.add_all(shape()),
+            }),
+            Shape::Columns(_) | Shape::Any => Ok(()),
+        }
+    }
+
+    fn add_field(&mut self, source: &'static SourceId, position: usize) -> Result<()> {
+        let field = &source.def.fields[position];
+        let col = self.names.table(source)?.col(position);
+        self.add(col, Some(field)).map_err(|error| error.about(field.source, &[field.name]))
+    }
+
+    fn add(&mut self, name: &str, field: Option<&'static FieldDef<'static>>) -> Result<()> {
+        let index = find_column(&self.columns, name)?;
+        if self.cells.iter().any(|cell| cell.index == index) {
+            let problem = format!("two fields are read from the column `{name}`; give one a `col` of its own");
+            return Err(Error::new(ErrorKind::Decode, problem));
+        }
+        self.cells.push(Cell { index, field });
+        Ok(())
+    }
 }
 
 pub(crate) trait Sink {
@@ -139,5 +172,36 @@ impl Sink for Direct<'_> {
 
     fn put(&mut self, values: &mut [Value<'_>], layout: &[Cell]) -> Result<()> {
         self.0.take(&mut Reader::new(&mut OwnedRow(values), layout)).map(drop)
+    }
+}
+
+/// For rows that an operation reads for itself. It has the values of one after another.
+#[derive(Default)]
+pub(crate) struct Undecoded(pub Vec<Value<'static>>);
+
+impl Receiver for Undecoded {
+    fn take(&mut self, row: &mut dyn RawRow) -> Result<Flow> {
+        self.0.extend(row.take_all());
+        Ok(Flow::More)
+    }
+}
+
+impl Sink for Undecoded {
+    fn restart(&mut self) {
+        self.0.clear();
+    }
+
+    async fn read(
+        &mut self,
+        link: &mut Link,
+        statement: Statement<'_>,
+        _layout: Layout<'_>,
+        _cipher: Option<Arc<dyn Cipher>>,
+    ) -> Result<Outcome> {
+        link.query(statement, self as &mut (dyn Receiver + Send)).await
+    }
+
+    fn put(&mut self, values: &mut [Value<'_>], _layout: &[Cell]) -> Result<()> {
+        Receiver::take(self, &mut OwnedRow(values)).map(drop)
     }
 }

@@ -9,6 +9,7 @@ use super::facts::{self, Facts};
 use crate::def::secret::Cipher;
 
 use crate::def::{FieldDef, SourceId, TableDef, TableName};
+use crate::dialect::SideEffects;
 use crate::error::Error;
 use crate::row::Cell;
 
@@ -76,6 +77,8 @@ pub(crate) struct Table {
     pub(super) converting: OnceLock<Box<[bool]>>,
     pub(super) needs_facts: bool,
     pub(super) facts: ArcSwapOption<Facts>,
+    /// With the time until which they are trusted.
+    pub(super) side_effects: ArcSwapOption<(SideEffects, std::time::Instant)>,
     /// The awaited reads by key that wait for a connection, each with the way to its caller.
     #[cfg(feature = "tokio")]
     pub waiting_keys: std::sync::Mutex<Vec<(i64, tokio::sync::oneshot::Sender<super::Buffer>)>>,
@@ -109,6 +112,7 @@ impl Table {
             converting: OnceLock::new(),
             needs_facts: def.fields.iter().any(facts::are_needed_for),
             facts: ArcSwapOption::empty(),
+            side_effects: ArcSwapOption::empty(),
             #[cfg(feature = "tokio")]
             waiting_keys: std::sync::Mutex::default(),
         }

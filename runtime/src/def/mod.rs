@@ -178,6 +178,11 @@ impl<'a> TableDef<'a> {
         self.fields.iter().filter_map(|field| Some((field, (field.reference?.target)())))
     }
 
+    /// Whether deleting one of its rows may set NULL in another.
+    pub(crate) fn has_optional_reference(&self) -> bool {
+        self.fields.iter().any(|field| field.nullable && field.reference.is_some())
+    }
+
     pub(crate) fn field_with(&self, role: Role) -> Option<&'a FieldDef<'a>> {
         self.fields.iter().find(|field| field.role == role)
     }

@@ -1,10 +1,10 @@
 //! The derive's checks that depend on a field's type. Each runs in a constant of its own, placed at the
 //! attribute that it checks, so that the compiler reports all of a struct's mistakes at once.
 
-use super::FieldDef;
 use super::defaults::Unfit;
 use super::spec::INDEXED_SIZE;
 use super::text::{FixedText, Out};
+use super::{FieldDef, Role};
 use crate::value::Kind;
 
 /// The most bytes in a key or an index on MySQL.
@@ -116,6 +116,25 @@ pub const fn default(field: &FieldDef<'_>) -> Mistake {
         (Unfit::NoSuchVariant, _) => {
             mistake!("this default is no variant of the enum in `" [field.name] "`; write one, such as `default = \"" [field.variants[0].1] "\"`")
         }
+    }
+}
+
+/// Checks a field of a patch. `key` has the positions of the key's fields.
+pub const fn patched(field: &FieldDef<'_>, mut key: &[usize], is_optional: bool) -> Mistake {
+    while let [position, rest @ ..] = key {
+        if *position == field.position {
+            return mistake!("`" [field.name] "` is part of the key, which says what row is patched; remove it, or write `#[patch(skip)]` on it");
+        }
+        key = rest;
+    }
+    if field.role.is_generated() {
+        mistake!("`" [field.name] "` is `generated`, so only the database writes it; remove it")
+    } else if is_optional || matches!(field.role, Role::Version) {
+        None
+    } else if field.nullable {
+        mistake!("`" [field.name] "` can be NULL, so write `Option<Option<..>>`: `None` leaves it alone, and `Some(None)` sets NULL")
+    } else {
+        mistake!("a patch must be able to leave `" [field.name] "` alone; put its type in an `Option`")
     }
 }
 

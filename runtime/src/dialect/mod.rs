@@ -20,7 +20,9 @@ pub(crate) mod types;
 
 pub use ddl::Ddl;
 pub(crate) use sql::Sql;
-pub(crate) use syntax::{Catalog, ColumnFacts, Load, Locking, Pattern, Record, Referrer, Runner, Syntax, Upsert, Work};
+pub(crate) use syntax::{
+    Catalog, ColumnFacts, Load, Locking, Pattern, Record, Referrer, Runner, SideEffects, Syntax, Turn, Upsert, Work,
+};
 
 use crate::def::text::Out;
 use crate::def::{FieldDef, TableName};

@@ -5,6 +5,7 @@ use std::io::BufRead;
 use super::client::{Client, Dumping};
 use super::op::Op;
 use super::{Dialect, Isolation, Sql};
+use crate::def::stamp::Write;
 use crate::def::{FieldDef, TableName};
 use crate::error::Result;
 use crate::value::{Column, Kind, Value};
@@ -81,6 +82,11 @@ pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
         false
     }
 
+    /// What ends a `DELETE` so that it finds all its rows before the first one's references take effect. `{0}` is any column.
+    fn finding_rows_first(&self) -> &'static str {
+        ""
+    }
+
     /// Whether the subquery after `IN` can have a limit.
     fn limits_lists(&self) -> bool {
         true
@@ -92,11 +98,7 @@ pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
     }
 
     fn for_update(&self, locking: Locking) -> &'static str {
-        match locking {
-            Locking::Wait => " FOR UPDATE",
-            Locking::Skip => " FOR UPDATE SKIP LOCKED",
-            Locking::Fail => " FOR UPDATE NOWAIT",
-        }
+        locking.standard()
     }
 
     /// What follows `INSERT INTO table` when there are no columns.
@@ -164,6 +166,16 @@ pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
         false
     }
 
+    /// Whether such a statement can end with `RETURNING`.
+    fn has_returning(&self, _write: Write) -> bool {
+        true
+    }
+
+    /// The most rows of an `INSERT` that its `RETURNING` gives in their order.
+    fn rows_per_returning(&self) -> usize {
+        self.rows_per_insert()
+    }
+
     /// Ends an `INSERT` that generates `key`. The key is its first result if it has one, or else the insert id.
     fn returning(&self, _sql: &mut Sql<'_>, _key: &FieldDef<'_>) {}
 
@@ -172,15 +184,24 @@ pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
         self.returning(sql, key);
     }
 
-    /// Ends an `INSERT` that brings its own value for an `auto` key, so that later numbers are higher. Without
-    /// the number of that value's `placeholder`, the key is read from the row, which takes the right to read it.
+    /// For the `RETURNING` of an `INSERT` that brings its own value for an `auto` key: an expression after which later
+    /// numbers are higher. Without the number of that value's `placeholder`, the key is read from the row, which takes the
+    /// right to read it.
+    fn counter_ahead(&self, _table: TableName<'_>, _key: &FieldDef<'_>, _placeholder: Option<usize>) -> Option<String> {
+        None
+    }
+
+    /// Ends an `INSERT` with that.
     fn keep_counter_ahead(
         &self,
-        _sql: &mut Sql<'_>,
-        _table: TableName<'_>,
-        _key: &FieldDef<'_>,
-        _placeholder: Option<usize>,
+        sql: &mut Sql<'_>,
+        table: TableName<'_>,
+        key: &FieldDef<'_>,
+        placeholder: Option<usize>,
     ) {
+        if let Some(expression) = self.counter_ahead(table, key, placeholder) {
+            sql.push(" RETURNING ").push(&expression);
+        }
     }
 
     /// A faster way than `INSERT` for many rows, if its effect on this table is the same. It is asked in a transaction.
@@ -199,13 +220,27 @@ pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
         Ok(())
     }
 
+    /// Ends an `INSERT` so that it stores nothing where another row has its values in the `deciding` fields, or without
+    /// those, in any unique ones. In place of that, it may fail with `Detail::OtherUnique` at any clash within the table.
+    fn unless_taken(&self, sql: &mut Sql<'_>, _table: TableName<'_>, deciding: &[FieldDef<'_>], _any: &FieldDef<'_>) {
+        sql.push(" ON CONFLICT");
+        if !deciding.is_empty() {
+            sql.push(" (").list(deciding, ", ", |sql, field| sql.name(field.col)).push(")");
+        }
+        sql.push(" DO NOTHING");
+    }
+
+    /// A lock for the transactions that insert into a table what may be there already, if they would else be in a deadlock.
+    fn inserters_turn(&self, _table: TableName<'_>) -> Option<Turn> {
+        None
+    }
+
     /// What follows the table's name in an upsert. Where the incoming row is called `excluded`, so may a table be.
     fn upsert_alias(&self) -> &'static str {
         " AS stored"
     }
 
-    /// Ends an `INSERT` of one row so that it updates the row with the same key, and no other. Where the
-    /// versions differ, it fails with a conflict.
+    /// Ends an `INSERT` so that it updates the row with the same key, and no other.
     fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>);
 }
 
@@ -215,6 +250,27 @@ pub(crate) enum Locking {
     Wait,
     Skip,
     Fail,
+    /// It locks only where a write can meet rows that the transaction's snapshot lacks, in order to see those.
+    Latest,
+}
+
+impl Locking {
+    pub(super) fn standard(self) -> &'static str {
+        match self {
+            Self::Wait => " FOR UPDATE",
+            Self::Skip => " FOR UPDATE SKIP LOCKED",
+            Self::Fail => " FOR UPDATE NOWAIT",
+            Self::Latest => "",
+        }
+    }
+}
+
+/// The statements for a lock of the session that nothing depends on.
+pub(crate) struct Turn {
+    /// It gives up after a moment, with no error.
+    pub wait: String,
+    pub take_if_free: String,
+    pub end: String,
 }
 
 /// A statement that takes a stream of rows, and the engine's numbers for the types of its columns.
@@ -234,6 +290,15 @@ pub(crate) struct ColumnFacts {
     pub collation: Option<(String, String)>,
     /// Those of an enum that sorts by their places, and compares with text by their names.
     pub members: Vec<String>,
+}
+
+/// What a table does to a write that the write's own result does not show.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct SideEffects {
+    /// A row may be stored otherwise than `RETURNING` says.
+    pub alters_rows: bool,
+    /// An `INSERT` that is told to pass over a unique clash may pass over a row for other reasons too.
+    pub drops_rows: bool,
 }
 
 /// Work on whole tables.
@@ -311,6 +376,10 @@ pub(crate) trait Catalog {
     /// Whether a packed list of texts, and paging by text, need them.
     fn has_text_facts(&self) -> bool {
         false
+    }
+
+    fn side_effects(&self, _conn: &mut dyn Runner, _table: TableName<'_>) -> Result<SideEffects> {
+        Ok(SideEffects::default())
     }
 
     /// With each column's name.
@@ -462,14 +531,17 @@ impl Pattern {
 
 pub(crate) struct Upsert<'a> {
     pub table: TableName<'a>,
+    /// The fields of a unique index.
     pub key: Vec<FieldDef<'a>>,
     /// The fields that take the new row's value.
     pub replaced: Vec<FieldDef<'a>>,
     pub version: Option<FieldDef<'a>>,
+    /// The statement fails with a conflict unless the incoming version is the stored one.
+    pub checks_version: bool,
 }
 
 impl Upsert<'_> {
-    /// The standard's form. `raise` writes the next version, and fails if the two differ.
+    /// The standard's form. `raise` writes the next version, after the check.
     pub(super) fn on_conflict(&self, sql: &mut Sql<'_>, raise: impl FnOnce(&mut Sql<'_>, &FieldDef<'_>)) {
         sql.push(" ON CONFLICT (").list(&self.key, ", ", |sql, field| sql.name(field.col));
         if self.replaced.is_empty() && self.version.is_none() {

@@ -40,7 +40,7 @@ use crate::value::{Column, Number, Value, ValueError};
 pub struct Query<S, R = S> {
     pub(super) select: Select,
     pub(super) read: ReadRow<R>,
-    source: PhantomData<fn() -> S>,
+    pub(super) source: PhantomData<fn() -> S>,
 }
 
 impl<S: Source> Query<S> {

@@ -236,6 +236,6 @@ impl<R: Rows> Cursor<'_, R> {
 }
 
 #[cold]
-fn in_batch(error: &Error, at: usize) -> Error {
+pub(super) fn in_batch(error: &Error, at: usize) -> Error {
     error.clone().reworded(format!("{} (at index {at} of the rows)", error.message()))
 }

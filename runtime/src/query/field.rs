@@ -142,8 +142,14 @@ impl<S, T, C> Field<S, T, C> {
         self.spec.resolve(&self.column)
     }
 
-    pub(crate) fn position(self) -> usize {
+    pub(crate) const fn position(self) -> usize {
         self.spec.position
+    }
+
+    /// The same without its source and its way of storing.
+    pub(super) const fn untyped(self) -> Field<(), T> {
+        let Self { spec, column, __encode, __read, .. } = self;
+        Field { spec, column, __encode, __read, marker: PhantomData }
     }
 
     pub(super) fn def(self) -> &'static FieldDef<'static>

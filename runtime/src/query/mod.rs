@@ -9,6 +9,7 @@ mod builder;
 mod bulk;
 mod clause;
 mod condition;
+mod create;
 mod cursor;
 mod decoders;
 mod encoder;
@@ -16,22 +17,29 @@ mod executor;
 mod field;
 mod filter;
 mod groups;
+mod if_absent;
+mod incoming;
 mod mode;
 mod order;
 mod page;
+mod patch;
 #[cfg(feature = "tokio")]
 mod pending;
+pub(crate) mod projection;
 mod raw;
 mod read;
 mod relations;
 mod select;
 mod source;
 mod statements;
+mod stored;
 mod stream;
 mod subquery;
 #[cfg(feature = "tokio")]
 mod together;
+mod unique;
 mod update;
+mod upsert;
 mod write;
 
 pub use abilities::{Abilities, CanDelete, CanInsert, CanUpdate, CanUpsert, Keyed};
@@ -54,6 +62,9 @@ pub use mode::{Blocking, Mode, Out};
 pub(crate) use mode::{Dispatch, Outputs, perform, perform_write, request};
 pub use order::Order;
 pub use page::{CursorPage, Page};
+#[cfg(feature = "serde")]
+pub use patch::present;
+pub use patch::{Edits, Patch, patched};
 #[cfg(feature = "tokio")]
 pub use pending::{Awaited, Pending, Waited, Waiter};
 #[cfg(feature = "csv")]
@@ -64,6 +75,7 @@ pub use source::{Insertable, Source};
 pub use stream::Stream;
 pub(crate) use stream::open_stream;
 pub use subquery::ListedFor;
+pub use unique::{HasUnique, UniqueFields};
 pub use update::Update;
 pub(crate) use {
     builder::only,

@@ -6,11 +6,10 @@ use std::ops::ControlFlow;
 use super::order::Place;
 use super::select::{Output, Select, SelectRows};
 use super::{AnyExecutor, Dispatch, Keyed, Out, Query, Source, cursor, perform, request};
-use crate::db::{Access, Call, Conn, Decode, Names, Operation, Scope, Sink, Statement};
+use crate::db::{Access, Call, Conn, Decode, Names, Operation, Scope, Sink, Undecoded};
 use crate::dialect::Record;
-use crate::driver::Receiver;
 use crate::error::{ErrorKind, Result};
-use crate::row::{RawRow, ReadRow, Reader};
+use crate::row::{ReadRow, Reader};
 use crate::value::Value;
 
 /// One of the numbered pages of a query, from [`Query::page`].
@@ -186,14 +185,9 @@ impl NumberedPage {
     }
 
     async fn count(&self, conn: &mut Conn, names: &Names) -> Result<u64> {
-        let sql = self.0.uncut().render(conn.syntax, names, Output::Count)?;
-        let mut total = 0;
-        let mut keep = |row: &mut dyn RawRow| {
-            total = Record(row.take_all()).get(0)?;
-            Ok(ControlFlow::Continue(()))
-        };
-        conn.link.query(Statement::own(&sql.text, &sql.params), &mut keep as &mut (dyn Receiver + Send)).await?;
-        Ok(total)
+        let mut total = Undecoded::default();
+        self.0.uncut().read(conn, names, Output::Count, &mut total).await?;
+        Record(total.0).get(0)
     }
 }
 

@@ -89,7 +89,7 @@ impl<'a> RawStatement<'a> {
     }
 
     async fn send(&mut self, call: &mut Call<'_>, names: &Names, sink: &mut impl Sink) -> Result<u64> {
-        let cipher = matches!(self.shape, Some(Shape::Source(_))).then(|| call.db.cipher()).flatten();
+        let cipher = matches!(self.shape, Some(Shape::Source(_) | Shape::Parts(_))).then(|| call.db.cipher()).flatten();
         let link = &mut call.conn()?.link;
         let statement = Statement { sql: &self.sql, params: &self.params, author: Author::User(self.effect) };
         // A view can hide a function that writes, so the server must vouch for a repeat.

@@ -207,7 +207,7 @@ fn finder_values<'v>(
     Ok(values)
 }
 
-fn equal(positions: &[usize], values: &[Value<'_>]) -> Condition {
+pub(super) fn equal(positions: &[usize], values: &[Value<'_>]) -> Condition {
     let each = positions
         .iter()
         .zip(values)

@@ -4,16 +4,23 @@ use std::convert::identity;
 use std::marker::PhantomData;
 
 use super::bulk::{InsertMany, Structs};
+use super::create::Create;
 use super::decoders::First;
+use super::if_absent::{GetOrCreate, InsertOrIgnore};
+use super::incoming::Incoming;
+use super::patch::{ChangeRow, Edits, Patch};
 use super::read::{self, Lookup};
+use super::unique::{Identified, UniqueFields};
 use super::update::DeleteWhere;
-use super::write::{Delete, Insert, UpdateRow, Upsert};
+use super::upsert::{Upsert, UpsertBy};
+use super::write::{Delete, Insert, UpdateRow};
 use super::{
     AnyExecutor, AnyField, CanDelete, CanInsert, CanUpdate, CanUpsert, Filter, Keyed, Out, Query, Update, only,
     perform, perform_write,
 };
 use crate::__private::RenderDdl;
 use crate::db::Quick;
+use crate::def::stamp::Write;
 use crate::def::{FieldDef, SourceId, TableDef};
 use crate::dialect::Ddl;
 use crate::error::{ErrorKind, Result, suggest};
@@ -95,6 +102,62 @@ pub trait Source: FromRow + 'static {
         perform_write(db, InsertMany::new(db.__handle(), Self::__id(), new, rows.len(), &structs), identity)
     }
 
+    /// As [`insert`](Self::insert), and returns the row as it is stored, with what the database has generated.
+    fn create<'d, D: AnyExecutor>(db: &'d D, row: &impl Insertable<Self>) -> Out<'d, D, Self>
+    where
+        Self: CanInsert + Keyed,
+    {
+        let row = Incoming::one(db.__handle(), Self::__id(), row.__is_new(), None, &|out| row.__write_row(out));
+        perform(db, row.map(Create), Vec::new, only)
+    }
+
+    /// Stores any number of rows, all or none, and returns them as they are stored, in the order given.
+    fn create_many<'d, D: AnyExecutor>(db: &'d D, rows: &[impl Insertable<Self>]) -> Out<'d, D, Vec<Self>>
+    where
+        Self: CanInsert + Keyed,
+    {
+        let new = rows.first().is_some_and(Insertable::__is_new);
+        let structs = Slice(rows, PhantomData::<Self>);
+        let rows = Incoming::many(db.__handle(), Self::__id(), new, None, rows.len(), &structs);
+        perform(db, rows.map(Create), Vec::new, Ok)
+    }
+
+    /// As [`insert`](Self::insert), but gives `None` where another row has the same key or unique value. Any other failure is
+    /// an error.
+    fn insert_or_ignore<'d, D: AnyExecutor>(db: &'d D, row: &impl Insertable<Self>) -> Out<'d, D, Option<Self::Key>>
+    where
+        Self: CanInsert,
+    {
+        let row = Incoming::one(db.__handle(), Self::__id(), row.__is_new(), None, &|out| row.__write_row(out));
+        perform(db, row.map(InsertOrIgnore), || First { row: None, read: Self::__read_key }, |first| Ok(first.row))
+    }
+
+    /// The row that has the same values as `row` in some unique fields. If there is none, `row` is stored first. Callers that
+    /// race all get the same row. A clash in other unique fields is an [`ErrorKind::UniqueViolation`].
+    ///
+    /// ```
+    /// # use rowsmith::prelude::*;
+    /// # #[derive(Source)]
+    /// # struct Tag { #[source(key, auto)] id: i64, #[source(unique)] name: String }
+    /// # let db = Db::open("sqlite::memory:")?;
+    /// # db.create_table::<Tag>()?;
+    /// let new = NewTag { name: "rust".into() };
+    /// let tag = Tag::get_or_create(&db, Tag::NAME, &new)?;
+    /// assert_eq!(Tag::get_or_create(&db, Tag::NAME, &new)?.id, tag.id);
+    /// # Ok::<(), rowsmith::Error>(())
+    /// ```
+    fn get_or_create<'d, D: AnyExecutor, I: Insertable<Self>>(
+        db: &'d D,
+        by: impl UniqueFields<Self, I>,
+        row: &I,
+    ) -> Out<'d, D, Self>
+    where
+        Self: CanInsert + Keyed,
+    {
+        let row = Incoming::one(db.__handle(), Self::__id(), row.__is_new(), None, &|out| row.__write_row(out));
+        perform(db, Identified::new(row, &by.__positions()).map(GetOrCreate), Vec::new, only)
+    }
+
     /// The row with this key.
     fn get<'d, D: AnyExecutor>(db: &'d D, key: impl KeyArg<Self::Key>) -> Out<'d, D, Option<Self>>
     where
@@ -140,7 +203,7 @@ pub trait Source: FromRow + 'static {
     }
 
     /// Writes all fields to the row with the same key. `created_at` stays as it is stored, `updated_at` becomes
-    /// now, and `version` rises by one; read the row again to see them.
+    /// now, and `version` rises by one; [`update_and_get`](Self::update_and_get) also returns those.
     ///
     /// Fails with [`ErrorKind::NotFound`] if the row is gone, and with [`ErrorKind::Conflict`] if its `version`
     /// is no longer that of `row`.
@@ -151,13 +214,62 @@ pub trait Source: FromRow + 'static {
         perform_write(db, UpdateRow::new(db.__handle(), Self::__id(), &|out| row.__write(out)), drop)
     }
 
+    /// As [`update`](Self::update), and returns the row as it is stored, with its new `version` and `updated_at`.
+    fn update_and_get<'d, D: AnyExecutor>(db: &'d D, row: &Self) -> Out<'d, D, Self>
+    where
+        Self: CanUpdate + Keyed,
+    {
+        perform(db, ChangeRow::to_whole(db.__handle(), Self::__id(), &|out| row.__write(out)), Vec::new, only)
+    }
+
+    /// Changes the fields that a [`Patch`](derive@crate::Patch) has values for, and returns the row as it is stored. A patch
+    /// without any writes nothing.
+    ///
+    /// Fails with [`ErrorKind::NotFound`] if there is no such row, and with [`ErrorKind::Conflict`] if the patch has a
+    /// `version` that is not the row's.
+    fn patch<'d, D: AnyExecutor>(db: &'d D, key: impl KeyArg<Self::Key>, patch: &impl Patch<Self>) -> Out<'d, D, Self>
+    where
+        Self: CanUpdate + Keyed,
+    {
+        let mut edits = Edits::default();
+        patch.__write(&mut edits);
+        perform(db, ChangeRow::by_patch(db.__handle(), Self::__id(), &|each| key.__bind(each), edits), Vec::new, only)
+    }
+
     /// Atomically inserts the row, or does what [`update`](Self::update) does if its key exists. Only the key
     /// decides: a clash in another unique field is an [`ErrorKind::UniqueViolation`].
     fn upsert<'d, D: AnyExecutor>(db: &'d D, row: &Self) -> Out<'d, D, ()>
     where
         Self: CanUpsert + Keyed,
     {
-        perform_write(db, Upsert::new(db.__handle(), Self::__id(), &|out| row.__write(out)), drop)
+        let row = Incoming::one(db.__handle(), Self::__id(), false, Some(Write::Update), &|out| row.__write(out));
+        perform_write(db, row.map(Upsert), drop)
+    }
+
+    /// Does what [`upsert`](Self::upsert) would do with each of any number of rows, all or none, and returns how many.
+    fn upsert_many<'d, D: AnyExecutor>(db: &'d D, rows: &[Self]) -> Out<'d, D, u64>
+    where
+        Self: CanUpsert + Keyed,
+    {
+        let structs = Slice(rows, PhantomData::<Self>);
+        let rows = Incoming::many(db.__handle(), Self::__id(), false, Some(Write::Update), rows.len(), &structs);
+        perform_write(db, rows.map(Upsert), identity)
+    }
+
+    /// Atomically inserts the row, or updates the one that has the same values in some unique fields. Returns the row as it
+    /// is stored. An updated row keeps its key and its `created_at`. A whole struct's `version` must be the stored one; a
+    /// `NewX` has none, and so replaces any.
+    fn upsert_by<'d, D: AnyExecutor, I: Insertable<Self>>(
+        db: &'d D,
+        by: impl UniqueFields<Self, I>,
+        row: &I,
+    ) -> Out<'d, D, Self>
+    where
+        Self: CanUpsert + Keyed,
+    {
+        let write = Some(Write::Update);
+        let row = Incoming::one(db.__handle(), Self::__id(), row.__is_new(), write, &|out| row.__write_row(out));
+        perform(db, Identified::new(row, &by.__positions()).map(UpsertBy), Vec::new, only)
     }
 
     /// Deletes the row with this key, and says whether there was one.

@@ -4,6 +4,7 @@ use crate::db::{Quick, Table};
 use crate::def::stamp::{Stamp, Write};
 use crate::def::{FieldDef, Role};
 use crate::dialect::{Sql, Syntax, Upsert};
+use crate::value::Kind;
 
 #[inline]
 pub(super) fn quick<'t>(syntax: &'static dyn Syntax, table: &'t Table, which: Quick) -> &'t str {
@@ -33,34 +34,16 @@ fn write(syntax: &'static dyn Syntax, table: &Table, which: Quick) -> String {
         Quick::Count => sql.push("SELECT COUNT(*) FROM ").table(table.name()),
         Quick::Delete => matching(sql.push("DELETE FROM ").table(table.name()), table, key),
         Quick::Insert => keep_counter_ahead(insert_many(sql, table, false, 1), table),
-        Quick::InsertNew => {
-            values(sql.push("INSERT INTO ").table(table.name()), table, true, 1);
-            if let Some(key) = auto_key(table) {
-                syntax.returning(sql, &key);
-            }
-            sql
-        }
+        Quick::InsertNew => end_insert(insert(sql, table, true, 1), table, true),
         Quick::InsertMany(new) => insert_many(sql, table, new, rows_per_insert(syntax, table, new)),
         Quick::Select => select_all(sql, table),
         Quick::Update => update(sql, table),
-        Quick::Upsert => {
-            let upsert = Upsert {
-                table: table.name(),
-                key: key.iter().map(|&position| table.field(position)).collect(),
-                replaced: table.fields().filter(|field| is_replaced(table, field)).collect(),
-                version: table.fields().find(|field| field.role == Role::Version),
-            };
-            syntax.upsert(
-                values(sql.push("INSERT INTO ").table(table.name()).push(syntax.upsert_alias()), table, false, 1),
-                &upsert,
-            );
-            keep_counter_ahead(sql, table)
-        }
+        Quick::Upsert => keep_counter_ahead(upsert(sql, table, key, false, 1), table),
     }
     .finish()
 }
 
-fn select_all<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> {
+pub(super) fn select_all<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> {
     sql.push("SELECT ")
         .list(table.fields().take(table.def.visible), ", ", |sql, field| sql.name(field.col))
         .push(" FROM ")
@@ -78,13 +61,13 @@ fn in_key_order<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> 
         .list(key, ", ", |sql, &position| sql.ordered(&table.field(position)))
 }
 
-fn auto_key(table: &Table) -> Option<FieldDef<'_>> {
+pub(super) fn auto_key(table: &Table) -> Option<FieldDef<'_>> {
     table.fields().find(|field| field.role == Role::Auto)
 }
 
 /// With `new`, the database gives the `auto` field its value. Without, the caller sees to the counter.
 pub(super) fn insert_many<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, new: bool, rows: usize) -> &'s mut Sql<'v> {
-    values(sql.push("INSERT INTO ").table(table.name()), table, new, rows);
+    insert(sql, table, new, rows);
     if let Some(key) = auto_key(table).filter(|_| new) {
         sql.syntax.check_generated(sql, &key);
     }
@@ -92,10 +75,63 @@ pub(super) fn insert_many<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, new: bool
 }
 
 /// Ends an `INSERT` of one whole row.
-fn keep_counter_ahead<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> {
+pub(super) fn keep_counter_ahead<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table) -> &'s mut Sql<'v> {
     if let Some(key) = auto_key(table) {
         let before = table.def.fields[..key.position].iter().filter(|field| field.is_sent(false)).count();
         sql.syntax.keep_counter_ahead(sql, table.name(), &key, Some(before + 1));
+    }
+    sql
+}
+
+/// Writes an `INSERT` with no end.
+pub(super) fn insert<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, new: bool, rows: usize) -> &'s mut Sql<'v> {
+    values(sql.push("INSERT INTO ").table(table.name()), table, new, rows)
+}
+
+/// Writes an `INSERT` that updates the row which has the same values in the `deciding` fields.
+pub(super) fn upsert<'s, 'v>(
+    sql: &'s mut Sql<'v>,
+    table: &Table,
+    deciding: &[usize],
+    new: bool,
+    rows: usize,
+) -> &'s mut Sql<'v> {
+    let syntax = sql.syntax;
+    // Setting a unique column takes a stronger lock, and only one that ignores case could change.
+    let may_change = |field: &FieldDef<'_>| field.nocase || !deciding.contains(&field.position);
+    let upsert = Upsert {
+        table: table.name(),
+        key: deciding.iter().map(|&position| table.field(position)).collect(),
+        replaced: table.fields().filter(|field| is_replaced(table, field) && may_change(field)).collect(),
+        version: table.fields().find(|field| field.role == Role::Version),
+        checks_version: !new,
+    };
+    values(sql.push("INSERT INTO ").table(table.name()).push(syntax.upsert_alias()), table, new, rows);
+    syntax.upsert(sql, &upsert);
+    sql
+}
+
+/// Ends a write so that it gives its rows. With `brings_key`, they have their own values for an `auto` key.
+pub(super) fn returning<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, brings_key: bool) -> &'s mut Sql<'v> {
+    let syntax = sql.syntax;
+    sql.push(" RETURNING ").list(table.fields().take(table.def.visible), ", ", |sql, field| {
+        // The column may count further than the field.
+        if field.role == Role::Auto && !matches!(field.kind, Kind::Int { bits: 64, .. }) {
+            sql.around(&syntax.guard(&field), &mut |sql| sql.name(field.col))
+        } else {
+            sql.name(field.col)
+        }
+    });
+    let ahead = auto_key(table).filter(|_| brings_key).and_then(|key| syntax.counter_ahead(table.name(), &key, None));
+    sql.list(ahead, "", |sql, expression| sql.push(", ").push(&expression))
+}
+
+/// Ends an `INSERT` whose rows are not read.
+pub(super) fn end_insert<'s, 'v>(sql: &'s mut Sql<'v>, table: &Table, new: bool) -> &'s mut Sql<'v> {
+    match auto_key(table) {
+        Some(key) if new => sql.syntax.returning(sql, &key),
+        Some(key) => sql.syntax.keep_counter_ahead(sql, table.name(), &key, None),
+        None => {}
     }
     sql
 }

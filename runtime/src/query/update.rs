@@ -36,17 +36,17 @@ pub struct Update<S> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Action {
+pub(super) enum Action {
     Set,
     /// An addition or a subtraction.
     Calculate(Op),
 }
 
 #[derive(Clone)]
-struct Changes {
-    source: &'static SourceId,
-    condition: Condition,
-    list: Vec<(usize, Action, Result<Value<'static>, ValueError>)>,
+pub(super) struct Changes {
+    pub source: &'static SourceId,
+    pub condition: Condition,
+    pub list: Vec<(usize, Action, Result<Value<'static>, ValueError>)>,
 }
 
 impl<S: Source> Update<S> {
@@ -134,11 +134,11 @@ impl Operation for UpdateWhere<'_> {
 }
 
 impl Changes {
-    fn fields(&self) -> impl Iterator<Item = &'static FieldDef<'static>> + Clone {
+    pub fn fields(&self) -> impl Iterator<Item = &'static FieldDef<'static>> + Clone {
         self.list.iter().map(|(position, ..)| &self.source.def.fields[*position])
     }
 
-    fn render(&self, syntax: &'static dyn Syntax, names: &Names, facts: Option<&Facts>) -> Result<Sql<'_>> {
+    pub fn render(&self, syntax: &'static dyn Syntax, names: &Names, facts: Option<&Facts>) -> Result<Sql<'_>> {
         let table = names.table(self.source)?;
         let mut sql = Sql::new(syntax);
         self.condition.write_change(&mut sql, names, table, |sql| self.write_assignments(sql, table, facts))?;
@@ -239,6 +239,9 @@ impl Operation for DeleteWhere {
             sql.push("DELETE FROM ").table(table.name());
             Ok(())
         })?;
+        if table.def.has_optional_reference() || !self.condition.subqueries().is_empty() {
+            sql.around(conn.syntax.finding_rows_first(), &mut |sql| sql.name(table.col(0)));
+        }
         Ok(conn.link.execute(&sql.text, &sql.params).await?.rows)
     }
 }

@@ -9,9 +9,9 @@ use super::read::{Values, key_values};
 use super::{request, statements};
 use crate::db::{Access, Call, Handle, Names, Operation, Quick, Scope, Sink, Statement};
 use crate::def::stamp::Write;
-use crate::def::{FieldDef, Role, SourceId};
+use crate::def::{FieldDef, Role, SourceId, TableDef};
 use crate::driver::Receiver;
-use crate::error::{Detail, ErrorKind, Result};
+use crate::error::{ErrorKind, Result};
 use crate::row::{Cell, RawRow};
 use crate::value::Value;
 
@@ -42,11 +42,16 @@ impl<'v> Insert<'v> {
             let value = std::mem::replace(sent.map_or(&mut generated, |at| &mut self.values[at]), Value::Null);
             self.values.push(value);
         }
-        let cell = |(index, field): (usize, &'static FieldDef<'static>)| Cell { index, field: Some(field) };
-        let mut cells = def.key_fields().enumerate().map(cell);
-        let layout: [Cell; 16] = std::array::from_fn(|index| cells.next().unwrap_or(Cell { index, field: None }));
-        sink.put(&mut self.values[width..], &layout[..def.key.len().min(layout.len())])
+        give_key(def, &mut self.values[width..], sink)
     }
+}
+
+/// Gives the values of a key as the only row.
+pub(super) fn give_key(def: &'static TableDef<'static>, key: &mut [Value<'_>], sink: &mut impl Sink) -> Result<()> {
+    let cell = |(index, field): (usize, &'static FieldDef<'static>)| Cell { index, field: Some(field) };
+    let mut cells = def.key_fields().enumerate().map(cell);
+    let layout: [Cell; 16] = std::array::from_fn(|index| cells.next().unwrap_or(Cell { index, field: None }));
+    sink.put(key, &layout[..def.key.len().min(layout.len())])
 }
 
 request!(Insert<'_>);
@@ -144,58 +149,12 @@ impl Operation for UpdateRow<'_> {
                 return Err(table.stale_version());
             }
         }
-        Err(def.error(ErrorKind::NotFound, "there is no row with this key; use `insert` or `upsert` for a new one"))
+        Err(no_such_row(def))
     }
 }
 
-pub(super) struct Upsert<'v> {
-    source: &'static SourceId,
-    encoder: Encoder,
-    values: Vec<Value<'v>>,
-}
-
-impl<'v> Upsert<'v> {
-    pub fn new(handle: Handle<'_>, source: &'static SourceId, row: Fields<'_, 'v>) -> Result<Self> {
-        let encoder = Encoder::new(handle, source, Some(Write::Update))?;
-        Ok(Self { source, values: encoder.one(row)?, encoder })
-    }
-
-    #[cfg(feature = "tokio")]
-    fn into_owned(self) -> Result<Upsert<'static>> {
-        Ok(Upsert { source: self.source, encoder: self.encoder, values: owned(self.values) })
-    }
-}
-
-request!(Upsert<'_>);
-
-impl Operation for Upsert<'_> {
-    fn access(&self) -> Access {
-        Access::Write
-    }
-
-    fn scope(&self) -> Scope {
-        Scope::Table(self.source)
-    }
-
-    async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, _sink: &mut impl Sink) -> Result<u64> {
-        let table = names.resolve(self.source);
-        let conn = call.conn()?;
-        table.check_replacing(table.def.fields.iter())?;
-        if let Some(facts) = table.facts(conn).await? {
-            facts.cut_fractions(self.encoder.sent(), &mut self.values);
-        }
-        let link = &mut conn.link;
-        let upsert = statements::quick(link.syntax, table, Quick::Upsert);
-        let mut done = link.execute(upsert, &self.values).await;
-        // That error cannot name the index, and the error of a plain insert does.
-        if done.as_ref().is_err_and(|error| *error.detail() == Detail::OtherUnique) {
-            done = link.execute(statements::quick(link.syntax, table, Quick::Insert), &self.values).await;
-            if done.as_ref().is_err_and(|error| *error.detail() == Detail::PrimaryKey) {
-                done = link.execute(upsert, &self.values).await;
-            }
-        }
-        done.map(|outcome| outcome.rows).map_err(|error| among(error, self.encoder.sent()))
-    }
+pub(super) fn no_such_row(def: &TableDef<'_>) -> crate::Error {
+    def.error(ErrorKind::NotFound, "there is no row with this key; use `insert` or `upsert` for a new one")
 }
 
 pub(super) struct Delete<'v> {

@@ -5,6 +5,6 @@ mod read;
 mod write;
 
 pub(crate) use decoder::ReadRow;
+pub use read::{ByName, FromRow, Part, Reader, Row, Shape};
 pub(crate) use read::{Cell, OwnedRow, RawRow, find_column};
-pub use read::{FromRow, Reader, Row, Shape};
 pub use write::{Params, Writer};

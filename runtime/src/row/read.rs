@@ -173,13 +173,34 @@ fn column_error(name: &str, reason: &ValueError) -> Error {
 pub enum Shape {
     Columns(usize),
     Source(&'static SourceId),
+    /// Those of a struct that derives `FromRow`.
+    Parts(&'static [Part]),
     Any,
 }
 
-/// What `fetch` can return: a column type, a tuple of up to 16 of them, a source, or a [`Row`].
+/// What one field of a struct is read from.
+#[doc(hidden)]
+pub enum Part {
+    Column(&'static str),
+    /// The field at this position of a source.
+    Field(fn() -> &'static SourceId, usize),
+    /// Another struct, whose columns are in the same row.
+    Struct(fn() -> Shape),
+}
+
+/// A struct that is read by the names of its columns.
+#[doc(hidden)]
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be flattened",
+    label = "write `#[derive(rowsmith::FromRow)]` on this struct, or remove `flatten`"
+)]
+pub trait ByName: FromRow {}
+
+/// What `fetch` can return: a column type, a tuple of up to 16 of them, a source, a [`Row`], or a struct with
+/// [`#[derive(FromRow)]`](derive@crate::FromRow).
 #[diagnostic::on_unimplemented(
     message = "a row cannot be read as `{Self}`",
-    label = "expected a column type, a tuple of them, a `#[derive(Source)]` struct or `rowsmith::Row`"
+    label = "expected a column type, a tuple of them, `rowsmith::Row`, or a struct that derives `Source` or `rowsmith::FromRow`"
 )]
 pub trait FromRow: Sized {
     #[doc(hidden)]

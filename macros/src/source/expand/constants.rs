@@ -12,25 +12,32 @@ pub fn constant(source: &Source, position: usize) -> TokenStream {
     let visibility = &source.visibility;
     let doc = format!("The field `{name}`, for queries.");
     let spec = spec(source, field, position);
-    let (storage, function, more) = match field.settings.json {
-        Some(_) => {
-            (quote!(Json), quote_spanned!(ty.span()=> __p::json_field::<_, #ty>), quote!(__p::Probe::<#ty>::IS_OPTION))
-        }
-        None => (quote!(Plain), quote_spanned!(ty.span()=> __p::column_field::<_, #ty>), quote!()),
+    let (function, more) = match field.settings.json {
+        Some(_) => (quote_spanned!(ty.span()=> __p::json_field::<_, #ty>), quote!(__p::Probe::<#ty>::IS_OPTION)),
+        None => (quote_spanned!(ty.span()=> __p::column_field::<_, #ty>), quote!()),
     };
-    let storage = quote!(__rowsmith::bounds::#storage);
     let value = quote!(#function(&#spec, #more));
-    let (storage, value) = match (&field.settings.encrypted, field.settings.blind_index) {
-        (None, _) => match &field.settings.references {
-            Some((target, _)) => (quote!(__rowsmith::bounds::Reference<#target>), quote!(__p::marked(#value))),
-            None => (storage, value),
-        },
-        (Some(_), None) => (quote!(__rowsmith::bounds::Encrypted<#storage>), quote!(__p::encrypted_field(#value))),
-        (Some(_), Some(_)) => (quote!(__rowsmith::bounds::BlindIndexed), quote!(__p::encrypted_field(#value))),
+    let value = match (&field.settings.encrypted, &field.settings.references) {
+        (Some(_), _) => quote!(__p::encrypted_field(#value)),
+        (None, Some(_)) => quote!(__p::marked(#value)),
+        (None, None) => value,
     };
+    let storage = storage(field);
     quote! {
         #[doc = #doc]
         #visibility const #constant: __rowsmith::Field<Self, #ty, #storage> = #value;
+    }
+}
+
+/// The marker for the way in which a field is stored.
+pub fn storage(Field { settings, .. }: &Field) -> TokenStream {
+    let bounds = quote!(__rowsmith::bounds);
+    let form = if settings.json.is_some() { quote!(#bounds::Json) } else { quote!(#bounds::Plain) };
+    match (&settings.encrypted, settings.blind_index, &settings.references) {
+        (Some(_), Some(_), _) => quote!(#bounds::BlindIndexed),
+        (Some(_), None, _) => quote!(#bounds::Encrypted<#form>),
+        (None, _, Some((target, _))) => quote!(#bounds::Reference<#target>),
+        (None, _, None) => form,
     }
 }
 

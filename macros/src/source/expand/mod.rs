@@ -7,6 +7,7 @@ mod constants;
 mod finders;
 mod new;
 mod type_checks;
+mod unique;
 
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
@@ -19,6 +20,7 @@ pub fn expand(source: &Source) -> TokenStream {
     let constants = (0..source.fields.len()).map(|position| constants::constant(source, position));
     let finders = finders::finders(source);
     let rules = type_checks::rules(source);
+    let unique = unique::unique_fields(source);
     let implementation = implementation(source);
     let (new_struct, new_impls) = new::new(source).unzip();
     quote! {
@@ -28,7 +30,7 @@ pub fn expand(source: &Source) -> TokenStream {
         #[allow(clippy::all, clippy::pedantic, clippy::nursery)]
         const _: () = {
             use #krate as __rowsmith;
-            use __rowsmith::__private::{self as __p, NotOption as _};
+            use __rowsmith::__private::{self as __p, Otherwise as _};
 
             impl #ident {
                 #(#constants)*
@@ -37,6 +39,7 @@ pub fn expand(source: &Source) -> TokenStream {
 
             #implementation
             #rules
+            #unique
             #new_impls
         };
     }

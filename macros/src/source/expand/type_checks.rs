@@ -1,8 +1,9 @@
 //! The checks that depend on a field's type, each as a constant that fails at its attribute.
 
 use proc_macro2::{Span, TokenStream};
-use quote::{quote, quote_spanned};
+use quote::quote;
 
+use crate::mistakes::failing_constant;
 use crate::source::model::{Field, Role, Source};
 
 pub fn rules(source: &Source) -> TokenStream {
@@ -46,11 +47,5 @@ pub fn rules(source: &Source) -> TokenStream {
         });
         checks.push((span, quote!(index(&[#(#defs),*]))));
     }
-    checks.into_iter().map(|(span, rule)| check(span, &rule)).collect()
-}
-
-fn check(span: Span, rule: &TokenStream) -> TokenStream {
-    let mistake = quote!(__mistake);
-    let panic = quote_spanned!(span=> ::core::panic!("{}", #mistake.as_str()));
-    quote!(const _: () = if let ::core::option::Option::Some(#mistake) = __p::rules::#rule { #panic };)
+    checks.into_iter().map(|(span, rule)| failing_constant(span, &quote!(__p::rules::#rule))).collect()
 }

@@ -24,7 +24,14 @@ impl Renderer<'_> {
             self.written = self.syntax.reads_written_by_copy().then_some((table.name(), Reading::ByCopy));
         }
         match statement {
-            Statement::Delete(filter) => self.filtered(Part::text(format!("DELETE FROM {name}")), filter),
+            Statement::Delete(filter) => {
+                let delete = self.filtered(Part::text(format!("DELETE FROM {name}")), filter)?;
+                let mut end = Sql::new(self.syntax);
+                if table.def.has_optional_reference() || self.relations.len() > 1 {
+                    end.around(self.syntax.finding_rows_first(), &mut |sql| sql.name(table.col(0)));
+                }
+                Ok(delete.then(&end.text, Part::text("")))
+            }
             Statement::Update(fields, values, filter) => {
                 let all = self.assignments(fields, values, Write::Update, 0)?;
                 let all = all

@@ -39,6 +39,8 @@ pub(crate) struct Link {
     /// Something that was sent since the connection left its pool may be stored, so the work must not start again.
     pub(super) took_effect: bool,
     pub(super) opened: Instant,
+    /// The statements that end the turns which the transaction has taken.
+    turns: Vec<String>,
 }
 
 #[derive(Clone, Copy)]
@@ -130,6 +132,7 @@ impl Link {
             has_stale_statements: false,
             took_effect: false,
             opened: Instant::now(),
+            turns: Vec::new(),
         }
     }
 
@@ -252,6 +255,7 @@ impl Link {
         let residue = if self.depth > 0 { Residue::Any } else { self.residue };
         self.is_spoilt = true;
         self.depth = 0;
+        self.turns.clear();
         self.residue = Residue::None;
         self.settings = SessionSettings::Ours;
         if std::mem::take(&mut self.has_stale_statements) {

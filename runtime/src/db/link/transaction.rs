@@ -1,8 +1,8 @@
 //! Beginning and ending a connection's transactions and savepoints.
 
 use super::{Link, Purpose, outcome_unknown};
-use crate::dialect::Isolation;
 use crate::dialect::effect::Residue;
+use crate::dialect::{Isolation, Turn};
 use crate::error::{Detail, Error, ErrorKind, Result};
 
 impl Link {
@@ -68,6 +68,7 @@ impl Link {
         let Err(error) = done else {
             self.depth -= 1;
             self.took_effect |= self.depth == 0;
+            self.end_turns().await;
             return Ok(());
         };
         let in_doubt = sent && self.broken && self.depth == 1 && *error.detail() != Detail::NotSent;
@@ -84,7 +85,7 @@ impl Link {
             if has_failed && self.driver.in_transaction().await.unwrap_or(true) {
                 self.residue = Residue::Any;
             }
-            return;
+            return self.end_turns().await;
         }
         // That may take back a setting.
         self.settings.doubt_after_rollback();
@@ -96,6 +97,27 @@ impl Link {
             }
         }
         self.depth -= 1;
+    }
+
+    /// Asks for a turn that lasts until the transaction ends. With one already, waiting for another could be a deadlock.
+    pub async fn take_turn(&mut self, turn: Turn) -> Result<()> {
+        if self.depth == 0 || self.turns.contains(&turn.end) {
+            return Ok(());
+        }
+        let take = if self.turns.is_empty() { turn.wait } else { turn.take_if_free };
+        self.turns.push(turn.end);
+        self.command(&take).await.map(drop)
+    }
+
+    async fn end_turns(&mut self) {
+        while self.depth == 0
+            && let Some(end) = self.turns.pop()
+        {
+            // Closing the connection ends them too.
+            if !self.broken && !self.is_spoilt && self.control(&end, false).await.is_err() {
+                self.is_spoilt = true;
+            }
+        }
     }
 
     /// Commits what `begin` started if the work in it succeeded, and else rolls it back.

@@ -15,8 +15,9 @@ mod tables;
 use std::time::Duration;
 
 use super::op::Op;
-use super::{Dialect, Isolation, Sql, Syntax, Upsert, types};
-use crate::def::FieldDef;
+use super::{Dialect, Isolation, Locking, Sql, Syntax, Turn, Upsert, types};
+use crate::def::stamp::Write;
+use crate::def::{FieldDef, TableName};
 use crate::value::Kind;
 
 /// With whether it is a cluster in which every node takes writes.
@@ -222,6 +223,11 @@ impl Syntax for MySql {
         self.0 == Dialect::MySql
     }
 
+    // No index has this order, so the rows are sorted, and the condition is not asked again.
+    fn finding_rows_first(&self) -> &'static str {
+        " ORDER BY LENGTH({0}) < 0"
+    }
+
     fn limits_lists(&self) -> bool {
         false
     }
@@ -232,6 +238,34 @@ impl Syntax for MySql {
 
     fn guard(&self, field: &FieldDef<'_>) -> String {
         op::guard(field)
+    }
+
+    fn for_update(&self, locking: Locking) -> &'static str {
+        if locking == Locking::Latest { " LOCK IN SHARE MODE" } else { locking.standard() }
+    }
+
+    fn has_returning(&self, write: Write) -> bool {
+        self.0 == Dialect::MariaDb && write == Write::Insert
+    }
+
+    // `INSERT IGNORE` would pass over other errors too. This takes the write lock on the other row, where a plain insert
+    // takes a shared one, and two transactions that then both wrote the row would be a deadlock. It fails before any trigger.
+    fn unless_taken(&self, sql: &mut Sql<'_>, table: TableName<'_>, _deciding: &[FieldDef<'_>], any: &FieldDef<'_>) {
+        let stored = Sql::new(sql.syntax).table(table).push(".").name(any.col).finish();
+        sql.push(" ON DUPLICATE KEY UPDATE ").name(any.col);
+        sql.push(&format!(" = IF({OTHER_UNIQUE_MARK} + 2 * ({stored} <=> {stored}) > 0, {stored}, NULL)"));
+    }
+
+    // An insert that meets, or waits for, a row in a unique index locks the gap before that row too. Its rival's next insert
+    // may need that gap. Waiting for a named lock holds no gap.
+    fn inserters_turn(&self, table: TableName<'_>) -> Option<Turn> {
+        let key = super::lock_key(table.database.unwrap_or(""), table.table);
+        let name = format!("CONCAT('rowsmith:insert {key:016x} ', LEFT(COALESCE(DATABASE(), ''), 30))");
+        (!self.1).then(|| Turn {
+            wait: format!("DO GET_LOCK({name}, 1)"),
+            take_if_free: format!("DO GET_LOCK({name}, 0)"),
+            end: format!("DO RELEASE_LOCK({name})"),
+        })
     }
 
     fn upsert_alias(&self) -> &'static str {
@@ -250,12 +284,12 @@ impl Syntax for MySql {
         stored(sql.push(", "), first);
         sql.push(", NULL)");
         if let Some(version) = upsert.version {
-            self.agrees_or_fails(
-                sql.push(", ").name(version.col).push(" = IF("),
-                upsert,
-                STALE_VERSION_MARK,
-                &[version],
-            );
+            sql.push(", ").name(version.col).push(" = IF(");
+            if upsert.checks_version {
+                self.agrees_or_fails(sql, upsert, STALE_VERSION_MARK, &[version]);
+            } else {
+                sql.push("TRUE");
+            }
             stored(sql.push(", "), &version);
             sql.push(" + 1, NULL)");
         }

@@ -202,14 +202,8 @@ impl Syntax for Postgres {
         }
     }
 
-    fn keep_counter_ahead(
-        &self,
-        sql: &mut Sql<'_>,
-        table: TableName<'_>,
-        key: &FieldDef<'_>,
-        placeholder: Option<usize>,
-    ) {
-        sql.push(" RETURNING ").push(&load::counter_ahead(table, key, placeholder));
+    fn counter_ahead(&self, table: TableName<'_>, key: &FieldDef<'_>, placeholder: Option<usize>) -> Option<String> {
+        Some(load::counter_ahead(table, key, placeholder))
     }
 
     fn load(&self, conn: &mut dyn Runner, table: TableName<'_>, fields: &[FieldDef<'_>]) -> Result<Option<Load>> {
@@ -229,6 +223,9 @@ impl Syntax for Postgres {
     fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>) {
         upsert.on_conflict(sql, |sql, version| {
             sql.around(&op::guard(version), &mut |sql| {
+                if !upsert.checks_version {
+                    return sql.push("stored.").name(version.col).push("::numeric + 1");
+                }
                 sql.push("CASE WHEN stored.").name(version.col).push(" = excluded.").name(version.col);
                 sql.push(" THEN stored.").name(version.col).push("::numeric + 1 ELSE CAST('").push(STALE_VERSION_MARK);
                 sql.push("' || LEFT(stored.").name(version.col).push("::text, 0) AS NUMERIC) END")

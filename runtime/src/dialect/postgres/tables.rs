@@ -7,7 +7,7 @@ use crate::def::TableName;
 use crate::def::text::render;
 use crate::dialect::client::Client;
 use crate::dialect::syntax::{BACKUP_MARK, Record, Work, firsts};
-use crate::dialect::{Catalog, ColumnFacts, Dialect, Referrer, Runner, Sql};
+use crate::dialect::{Catalog, ColumnFacts, Dialect, Referrer, Runner, SideEffects, Sql};
 use crate::error::Result;
 use crate::value::Value;
 
@@ -89,6 +89,24 @@ impl Catalog for Postgres {
     }
 
     // A domain counts as the type beneath it.
+    // A table with heirs may have a trigger that puts the row into one of them.
+    fn side_effects(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<SideEffects> {
+        const IS_BEFORE: &str = "tgtype & 2 > 0";
+        let sql = format!(
+            "WITH parts AS (SELECT oid AS relid FROM pg_class WHERE oid = to_regclass($1) \
+             UNION SELECT relid FROM pg_partition_tree(to_regclass($1))), \
+             triggers AS (SELECT tgtype FROM pg_trigger JOIN parts ON tgrelid = relid WHERE NOT tgisinternal) \
+             SELECT relhasrules OR relkind = 'r' AND relhassubclass OR EXISTS (SELECT 1 FROM triggers WHERE NOT {IS_BEFORE}), \
+             relkind NOT IN ('r', 'p') OR EXISTS (SELECT 1 FROM triggers WHERE {IS_BEFORE}) \
+             OR EXISTS (SELECT 1 FROM pg_constraint JOIN parts ON conrelid = relid WHERE contype = 'x') \
+             FROM pg_class WHERE oid = to_regclass($1)"
+        );
+        match about(conn, &sql, table)?.first() {
+            Some(row) => Ok(SideEffects { alters_rows: row.get(0)?, drops_rows: row.get(1)? }),
+            None => Ok(SideEffects::default()),
+        }
+    }
+
     fn column_facts(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<(String, ColumnFacts)>> {
         let sql = "SELECT a.attname, \
                    CASE WHEN b.typname IN ('time', 'timetz', 'timestamp', 'timestamptz') THEN NULLIF(GREATEST(a.atttypmod, t.typtypmod), -1) END, \

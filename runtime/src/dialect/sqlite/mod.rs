@@ -48,6 +48,10 @@ impl Syntax for Sqlite {
         32
     }
 
+    fn rows_per_returning(&self) -> usize {
+        1
+    }
+
     fn has_one_writer(&self) -> bool {
         true
     }
@@ -149,6 +153,9 @@ impl Syntax for Sqlite {
     fn upsert(&self, sql: &mut Sql<'_>, upsert: &Upsert<'_>) {
         upsert.on_conflict(sql, |sql, version| {
             sql.around(&op::guard(version), &mut |sql| {
+                if !upsert.checks_version {
+                    return sql.name(version.col).push(" + 1");
+                }
                 sql.push("rowsmith_same_version(").name(version.col).push(", excluded.").name(version.col).push(") + 1")
             });
         });

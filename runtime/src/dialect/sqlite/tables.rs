@@ -3,7 +3,7 @@
 use super::Sqlite;
 use crate::def::TableName;
 use crate::dialect::syntax::{BACKUP_MARK, Record, Work, firsts};
-use crate::dialect::{Catalog, Referrer, Runner, Sql};
+use crate::dialect::{Catalog, Referrer, Runner, SideEffects, Sql};
 use crate::error::Result;
 use crate::value::Value;
 
@@ -43,6 +43,13 @@ impl Catalog for Sqlite {
 
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
         Ok(entry(conn, table)?.is_some())
+    }
+
+    // A virtual table takes no RETURNING in an UPDATE.
+    fn side_effects(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<SideEffects> {
+        let sql = "SELECT 1 FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE \
+                   AND (type = 'trigger' OR sql LIKE 'CREATE VIRTUAL%')";
+        Ok(SideEffects { alters_rows: !conn.rows(sql, &name_param(table))?.is_empty(), drops_rows: false })
     }
 
     fn tables(&self, conn: &mut dyn Runner, _database: Option<&str>) -> Result<Vec<String>> {

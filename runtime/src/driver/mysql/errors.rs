@@ -211,7 +211,7 @@ fn from_server(code: u16, message: &str) -> Error {
             error(Kind::Schema, message)
         }
         // Group Replication gives 3101 to the transaction that another member was ahead of.
-        1020 | 1213 | 3101 => error(Kind::Conflict, CLASHED),
+        1020 | 1213 | 3101 => error(Kind::Conflict, CLASHED).with_detail(Detail::Clash),
         1205 | 3572 => error(Kind::Timeout, LOCK_TIMED_OUT),
         1317 | 1969 | 3024 => error(Kind::Timeout, STATEMENT_TIMED_OUT),
         1290 | 1792 | 1836 => error(Kind::PermissionDenied, message).with_detail(Detail::ReadOnly),

@@ -116,7 +116,7 @@ fn from_server(server: &DbError) -> Error {
         "42501" => error(Kind::PermissionDenied),
         "25006" => error(Kind::PermissionDenied).with_detail(Detail::ReadOnly),
         "42P07" | "42701" | "42710" | "42P10" | "42830" | "42809" | "2BP01" | "3F000" | "54011" => error(Kind::Schema),
-        "40001" | "40P01" => Error::new(Kind::Conflict, CLASHED),
+        "40001" | "40P01" => Error::new(Kind::Conflict, CLASHED).with_detail(Detail::Clash),
         "55P03" => Error::new(Kind::Timeout, LOCK_TIMED_OUT),
         "57014" => Error::new(Kind::Timeout, STATEMENT_TIMED_OUT),
         _ if code.starts_with("22") => {

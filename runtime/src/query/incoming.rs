@@ -1,0 +1,123 @@
+//! Rows on their way into a table, for the writes that must look at their values more than once.
+
+use std::ops::Range;
+
+use super::bulk::{Structs, in_batch};
+use super::encoder::{Encoder, Fields};
+use super::statements;
+use crate::db::{Conn, Handle, Link, Statement, Table, Undecoded};
+use crate::def::stamp::Write;
+use crate::def::{Role, SourceId};
+use crate::driver::Receiver;
+use crate::error::{Error, ErrorKind, Result};
+use crate::value::{Value, integer_value};
+
+pub(super) struct Incoming<'v> {
+    pub source: &'static SourceId,
+    pub encoder: Encoder,
+    /// They are `NewX` structs.
+    pub new: bool,
+    pub count: usize,
+    /// Those of an `INSERT`, for one row after another.
+    values: Vec<Value<'v>>,
+}
+
+impl<'v> Incoming<'v> {
+    /// A `NewX` gets the stamps of an insert, and a whole struct those of `write`.
+    fn none(handle: Handle<'_>, source: &'static SourceId, new: bool, write: Option<Write>) -> Result<Self> {
+        let encoder = Encoder::new(handle, source, if new { Some(Write::Insert) } else { write })?;
+        Ok(Self { source, encoder, new, count: 0, values: Vec::new() })
+    }
+
+    pub fn one(
+        handle: Handle<'_>,
+        source: &'static SourceId,
+        new: bool,
+        write: Option<Write>,
+        row: Fields<'_, 'v>,
+    ) -> Result<Self> {
+        let none = Self::none(handle, source, new, write)?;
+        Ok(Self { count: 1, values: none.encoder.one(row)?, ..none })
+    }
+
+    pub fn many(
+        handle: Handle<'_>,
+        source: &'static SourceId,
+        new: bool,
+        write: Option<Write>,
+        count: usize,
+        rows: &'v dyn Structs,
+    ) -> Result<Self> {
+        let mut all = Self { count, ..Self::none(handle, source, new, write)? };
+        for at in 0..count {
+            all.encoder.append(&mut all.values, &|out| rows.write(at, out)).map_err(|error| in_batch(&error, at))?;
+        }
+        Ok(all)
+    }
+
+    #[cfg(feature = "tokio")]
+    pub fn into_owned(self) -> Incoming<'static> {
+        let Self { source, encoder, new, count, values } = self;
+        Incoming { source, encoder, new, count, values: super::read::owned(values) }
+    }
+
+    /// Gives the values the form that the table's columns will keep, so that they find their rows again.
+    pub async fn fit(&mut self, conn: &mut Conn, table: &Table) -> Result<()> {
+        if let Some(facts) = table.facts(conn).await? {
+            facts.cut_fractions(self.encoder.sent().cycle(), &mut self.values);
+        }
+        Ok(())
+    }
+
+    pub fn rows(&self, rows: Range<usize>) -> &[Value<'v>] {
+        let width = self.values.len() / self.count.max(1);
+        &self.values[rows.start * width..rows.end * width]
+    }
+
+    pub fn row(&self, at: usize) -> &[Value<'v>] {
+        self.rows(at..at + 1)
+    }
+
+    /// The place of a field among the values of a row, unless the database gives it its value.
+    pub fn place_of(&self, position: usize) -> Option<usize> {
+        self.encoder.sent().position(|field| field.position == position)
+    }
+
+    /// The values that a row has for some fields, leaving out those that the database gives.
+    pub fn values_at(&self, at: usize, positions: &[usize]) -> Vec<Value<'_>> {
+        positions.iter().filter_map(|&position| Some(self.row(at)[self.place_of(position)?].borrowed())).collect()
+    }
+
+    /// Whether the database numbers the rows.
+    pub fn awaits_key(&self) -> bool {
+        self.new && self.source.def.field_with(Role::Auto).is_some()
+    }
+
+    /// How many of the rows, given by their numbers, the next statement takes.
+    pub fn fitting(&self, link: &Link, table: &Table, most: usize, rows: impl Iterator<Item = usize>) -> usize {
+        let most = most.min(statements::rows_per_insert(link.syntax, table, self.new));
+        let mut bytes = 0;
+        let fits = |at: &usize| {
+            bytes += self.row(*at).iter().map(Value::wire_size).sum::<usize>();
+            bytes <= link.max_bytes()
+        };
+        rows.take(most).take_while(fits).count().max(1)
+    }
+
+    /// Runs an `INSERT` of one row that ends as `statements::end_insert` writes. Gives the row's key, unless the statement
+    /// stored nothing.
+    pub async fn insert(&self, link: &mut Link, sql: &str, at: usize) -> Result<Option<Vec<Value<'static>>>> {
+        let mut returned = Undecoded::default();
+        let done = link.query(Statement::own(sql, self.row(at)), &mut returned as &mut (dyn Receiver + Send)).await;
+        let outcome = done.map_err(|error| self.encoder.blame(error))?;
+        Ok((outcome.rows > 0).then(|| match self.awaits_key() {
+            true => vec![returned.0.pop().unwrap_or_else(|| integer_value(outcome.insert_id))],
+            false => self.values_at(at, self.source.def.key).into_iter().map(Value::into_owned).collect(),
+        }))
+    }
+}
+
+pub(super) fn dropped(table: &Table) -> Error {
+    let problem = "a rule or a trigger of the table dropped the row or changed its key, so it cannot be read back";
+    table.def.error(ErrorKind::Database, problem)
+}
