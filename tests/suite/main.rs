@@ -13,6 +13,7 @@ mod handles {
     pub const ARE_AWAITED: bool = false;
 }
 
+mod across;
 mod asynchronous;
 mod awaited;
 mod batches;
@@ -29,11 +30,13 @@ mod docs;
 mod elsewhere;
 mod faults;
 mod formats;
+mod from_row;
 mod hosted;
 mod logging;
 mod mysql;
 mod names;
 mod objects;
+mod paging;
 mod pooler;
 mod postgres;
 mod processes;
@@ -54,3 +57,4 @@ mod transactions;
 mod transfer;
 mod values;
 mod whole_tables;
+mod writes;

@@ -7,6 +7,8 @@ use rowsmith_tests::awaited as handles;
 mod dropping;
 mod tasks;
 
+#[path = "../across.rs"]
+mod across;
 #[path = "../batches.rs"]
 mod batches;
 #[path = "../builder.rs"]
@@ -15,12 +17,16 @@ mod builder;
 mod concurrency;
 #[path = "../faults/mod.rs"]
 mod faults;
+#[path = "../from_row.rs"]
+mod from_row;
 #[path = "../logging.rs"]
 mod logging;
 #[path = "../mysql.rs"]
 mod mysql;
 #[path = "../names.rs"]
 mod names;
+#[path = "../paging.rs"]
+mod paging;
 #[path = "../pooler.rs"]
 mod pooler;
 #[path = "../postgres.rs"]
@@ -47,6 +53,8 @@ mod tls;
 mod transactions;
 #[path = "../values.rs"]
 mod values;
+#[path = "../writes/mod.rs"]
+mod writes;
 
 #[path = "../crypto"]
 mod crypto {

@@ -38,12 +38,21 @@ fn values_of_every_type_round_trip_on_every_path(t: &Fixture) -> Outcome {
     let mut rows = samples(t, rng, 1000)?;
     for (at, row) in rows.iter_mut().enumerate().take(150) {
         *row = Sample::random(row.id, rng);
-        match at % 3 {
+        match at % 7 {
             0 => Sample::update(db, row)?,
             1 => Sample::upsert(db, row)?,
+            2 => assert_eq!(Sample::update_and_get(db, row)?, *row),
+            3 => assert_eq!(Sample::upsert_by(db, Sample::ID, row)?, *row),
+            4 => assert_eq!(Sample::delete(db, row.id).and(Sample::create(db, row))?, *row),
+            5 => assert_eq!(Sample::delete(db, row.id).and(Sample::get_or_create(db, Sample::ID, row))?, *row),
             _ => Sample::delete(db, row.id).and(Sample::insert(db, row)).map(drop)?,
         }
     }
+    rows[200..400].iter_mut().for_each(|row| *row = Sample::random(row.id, rng));
+    Sample::upsert_many(db, &rows[200..400])?;
+    let more: Vec<Sample> = (1000..1200).map(|id| Sample::random(id, rng)).collect();
+    rows.extend(Sample::create_many(db, &more)?);
+    assert_eq!(rows[1000..], more);
     let streamed: Vec<Sample> = Sample::query().order_by(Sample::ID.asc()).stream(db)?.collect::<Result<_, _>>()?;
     for read in [Sample::all(db)?, streamed, db.fetch("SELECT * FROM sample ORDER BY id", ())?] {
         assert_eq!(read.len(), rows.len());
@@ -96,7 +105,17 @@ fn orders_and_keyset_pages_agree_with_sorting(t: &Fixture) -> Outcome {
             let by_terms = terms.iter().map(|(_, descending, compare)| directed(compare(left, right), *descending));
             by_terms.fold(Ordering::Equal, Ordering::then).then(directed(left.id.cmp(&right.id), descending))
         });
-        let query = terms.iter().fold(Sample::query(), |query, (order, ..)| query.order_by(*order)).limit(13);
+        let query = terms.iter().fold(Sample::query(), |query, (order, ..)| query.order_by(*order));
+        let keys = query.clone().select(Sample::ID);
+        let mut page = keys.page_after(db, None, 13)?;
+        let mut by_cursor = page.rows.clone();
+        while let Some(cursor) = page.next {
+            page = keys.page_after(db, Some(&cursor), 13)?;
+            by_cursor.extend(&page.rows);
+            assert!(by_cursor.len() <= rows.len(), "{}", query.to_sql(db)?);
+        }
+        assert_eq!(by_cursor, ids(&rows), "{}", query.to_sql(db)?);
+        let query = query.limit(13);
         let mut paged = query.all(db)?;
         while let page @ [_, ..] = query.clone().after(&paged[paged.len() - 1]).all(db)?.as_slice() {
             paged.extend_from_slice(page);
