@@ -18,6 +18,7 @@ mod asynchronous;
 mod awaited;
 mod batches;
 mod begin;
+mod blog;
 mod builder;
 mod chinook;
 mod concurrency;
