@@ -23,11 +23,6 @@ pub fn rule(item: &Item, mistakes: &mut Mistakes) -> Option<Rule> {
     crate::attr::choose(&name.value(), name.span(), "rule for `rename_all`", &RULES, mistakes)
 }
 
-/// The constant of the field that `ident` names, with its span.
-pub fn constant_for(ident: &syn::Ident) -> syn::Ident {
-    syn::Ident::new(&constant(&syn::ext::IdentExt::unraw(ident).to_string()), ident.span())
-}
-
 /// The name of a field's constant.
 pub fn constant(field: &str) -> String {
     // heck drops leading and doubled underscores, which would make `_id` clash with `id`.

@@ -7,7 +7,8 @@ use syn::spanned::Spanned;
 use syn::{DeriveInput, Ident, LitStr, Path};
 
 use crate::attr::{Item, Place, crate_path};
-use crate::case::{self, Rule, constant_for};
+use crate::case::{self, Rule};
+use crate::counterpart::Counterparts;
 use crate::mistakes::Mistakes;
 
 const ON_STRUCT: Place = Place {
@@ -28,10 +29,10 @@ const ON_FIELD: Place = Place {
 };
 
 /// How the columns of a struct's fields are found.
-enum Naming {
+enum Naming<'s> {
     Own(Option<Rule>),
     /// Its fields are those of this source.
-    Of(Path),
+    Of(Counterparts<'s>),
 }
 
 pub fn derive(input: &DeriveInput) -> TokenStream {
@@ -45,13 +46,18 @@ fn expand(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<TokenStream> {
     let fields = mistakes.named_fields(input, "read by the names of columns")?;
     let items = ON_STRUCT.items(&input.attrs, mistakes);
     let krate = crate_path(&items, mistakes);
-    let naming = naming(&items, mistakes)?;
+    let item = |name: &str| items.iter().find(|item| item.name == name);
+    let source = match item("of") {
+        Some(of) => Some(of.path(mistakes, "User")?),
+        None => None,
+    };
+    let mut naming = naming(source.as_ref(), item("rename_all"), mistakes);
     let mut parts = Vec::new();
     let mut values = Vec::new();
     for field in &fields.named {
         let ident = field.ident.as_ref()?;
         // Both uses of a member get the same error, which rustc shows once.
-        values.push(match member(field, ident, &naming, mistakes) {
+        values.push(match member(field, ident, &mut naming, mistakes) {
             Some(member) => {
                 parts.push(quote!(#member.part));
                 quote!(#ident: #member.read(__row)?)
@@ -62,20 +68,24 @@ fn expand(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<TokenStream> {
     if parts.is_empty() {
         mistakes.on(name, format!("`{name}` reads no column; give it a field that is not skipped"));
     }
-    let selectable = match &naming {
-        Naming::Of(source) => quote!(impl __rowsmith::bounds::RowOf<#source> for #name {}),
+    let of = source.as_ref().map_or(quote!(()), |source| quote!(#source));
+    let counterparts = match naming {
+        Naming::Of(counterparts) => counterparts.finish(),
         Naming::Own(_) => quote!(),
     };
     Some(quote! {
-        #[allow(deprecated, unused_qualifications, clippy::all, clippy::pedantic, clippy::nursery)]
+        #[allow(dead_code, deprecated, unused_qualifications, clippy::all, clippy::pedantic, clippy::nursery)]
         const _: () = {
             use #krate as __rowsmith;
             use __rowsmith::__private as __p;
 
+            #counterparts
+            const __PARTS: &[__p::Part] = &[#(#parts),*];
+
             #[automatically_derived]
             impl __rowsmith::FromRow for #name {
                 fn __shape() -> __p::Shape {
-                    __p::Shape::Parts(const { &[#(#parts),*] })
+                    __p::Shape::Parts(__PARTS)
                 }
 
                 fn __read(__row: &mut __p::Reader<'_>) -> __rowsmith::Result<Self> {
@@ -83,25 +93,23 @@ fn expand(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<TokenStream> {
                 }
             }
 
-            impl __p::ByName for #name {}
-            #selectable
+            impl __p::ByName for #name {
+                type Of = #of;
+            }
         };
     })
 }
 
-fn naming(items: &[Item], mistakes: &mut Mistakes) -> Option<Naming> {
-    let item = |name: &str| items.iter().find(|item| item.name == name);
-    let Some(of) = item("of") else {
-        return Some(Naming::Own(item("rename_all").and_then(|item| case::rule(item, mistakes))));
-    };
-    if let Some(rule) = item("rename_all") {
+fn naming<'s>(source: Option<&'s Path>, rename_all: Option<&Item>, mistakes: &mut Mistakes) -> Naming<'s> {
+    let Some(source) = source else { return Naming::Own(rename_all.and_then(|item| case::rule(item, mistakes))) };
+    if let Some(rule) = rename_all {
         mistakes.at(rule.span, "with `of`, the source names the columns; remove `rename_all`");
     }
-    of.path(mistakes, "User").map(Naming::Of)
+    Naming::Of(Counterparts::of(source, "row"))
 }
 
 /// The runtime's `Member` for a field, unless it is skipped.
-fn member(field: &syn::Field, ident: &Ident, naming: &Naming, mistakes: &mut Mistakes) -> Option<TokenStream> {
+fn member(field: &syn::Field, ident: &Ident, naming: &mut Naming<'_>, mistakes: &mut Mistakes) -> Option<TokenStream> {
     let ty = &field.ty;
     let items = ON_FIELD.items(&field.attrs, mistakes);
     let item = |name: &str| items.iter().find(|item| item.name == name);
@@ -110,7 +118,7 @@ fn member(field: &syn::Field, ident: &Ident, naming: &Naming, mistakes: &mut Mis
     }
     let whole = item("skip").or(item("flatten"));
     for other in items.iter().filter(|other| whole.is_none_or(|whole| whole.name != other.name)) {
-        match (whole, naming) {
+        match (whole, &naming) {
             (Some(whole), _) => {
                 mistakes.at(other.span, format!("`{}` has no meaning beside `{}`; remove one", other.name, whole.name))
             }
@@ -122,10 +130,10 @@ fn member(field: &syn::Field, ident: &Ident, naming: &Naming, mistakes: &mut Mis
     Some(match (whole.map(|whole| whole.name.as_str()), naming) {
         (Some("skip"), _) => return None,
         (Some(_), Naming::Own(_)) => quote_spanned!(ty.span()=> __p::from_struct::<#ty>()),
-        (Some(_), Naming::Of(source)) => quote_spanned!(ty.span()=> __p::from_struct_of::<#ty, #source>()),
-        (None, Naming::Of(source)) => {
-            let constant = constant_for(ident);
-            quote_spanned!(ty.span()=> __p::from_field::<#ty, _, _, _>(#source::#constant))
+        (Some(_), Naming::Of(_)) => quote_spanned!(ty.span()=> __p::from_struct_of::<#ty, __Source>()),
+        (None, Naming::Of(counterparts)) => {
+            let constant = counterparts.constant(ident, ty);
+            quote_spanned!(ty.span()=> __p::from_field::<#ty, _, _, _>(#constant))
         }
         (None, Naming::Own(rule)) => {
             let given = item("col").and_then(|item| item.value::<LitStr>(mistakes, "\"full_name\""));

@@ -3,6 +3,7 @@
 mod attr;
 mod case;
 mod column;
+mod counterpart;
 mod from_row;
 mod mistakes;
 mod patch;

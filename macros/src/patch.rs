@@ -6,7 +6,7 @@ use syn::DeriveInput;
 use syn::spanned::Spanned;
 
 use crate::attr::{Place, crate_path};
-use crate::case::constant_for;
+use crate::counterpart::Counterparts;
 use crate::mistakes::{Mistakes, failing_constant};
 
 const ON_STRUCT: Place = Place {
@@ -39,6 +39,7 @@ fn expand(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<TokenStream> {
         return None;
     };
     let source = of.path(mistakes, "User")?;
+    let mut counterparts = Counterparts::of(&source, "patch");
     let mut checks = Vec::new();
     let mut writes = Vec::new();
     for field @ syn::Field { ty, .. } in &fields.named {
@@ -47,24 +48,28 @@ fn expand(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<TokenStream> {
             continue;
         }
         let ident = field.ident.as_ref()?;
-        let constant = constant_for(ident);
+        let constant = counterparts.constant(ident, ty);
         // Both uses get the same error, which rustc shows once.
-        let patched = quote_spanned!(ty.span()=> __p::patched::<#ty, _, _, _>(#source::#constant));
+        let patched = quote_spanned!(ty.span()=> __p::patched::<#ty, _, _, _>(#constant));
         checks.push(failing_constant(ident.span(), &quote!(#patched.mistake(__KEY))));
         writes.push(quote!(#patched.write(&self.#ident, __out);));
     }
+    let counterparts = counterparts.finish();
     Some(quote! {
         #[allow(dead_code, deprecated, unused_qualifications, clippy::all, clippy::pedantic, clippy::nursery)]
         const _: () = {
             use #krate as __rowsmith;
             use __rowsmith::__private as __p;
 
+            #counterparts
             const __KEY: &[::core::primitive::usize] = <#source as __rowsmith::Source>::__DEF.key;
             #(#checks)*
 
             #[automatically_derived]
-            impl __rowsmith::Patch<#source> for #name {
-                fn __write(&self, __out: &mut __p::Edits) {
+            impl __p::DerivedPatch for #name {
+                type Of = #source;
+
+                fn write(&self, __out: &mut __p::Edits) {
                     #(#writes)*
                 }
             }

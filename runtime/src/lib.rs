@@ -30,9 +30,10 @@
 //! | describe a table | [the derive](derive@Source) for its attributes, and [`Column`](trait@Column) for its fields' types |
 //! | connect | [`Db`], and [`DbBuilder`] for other settings |
 //! | read and write by key | [the trait `Source`](trait@Source) |
+//! | change some fields of a row | [`Patch`](derive@Patch) |
 //! | filter, order, page and sum | [`Query`], [`Field`] and [`Update`] |
-//! | load related rows | [`Field::children_of`] |
-//! | write SQL | `sql!`, which is checked at compile time, and [`Db::fetch`], which is not |
+//! | load related rows | [`Field::children_of`], and [`Field::parent_matches`] to filter by them |
+//! | write SQL | `sql!`, which is checked at compile time, and [`Db::fetch`] with [`FromRow`](derive@FromRow), which is not |
 //! | change several rows as one | [`Db::transaction`] and [`Db::begin`] |
 //! | await any of these | `AsyncDb`, with the feature `tokio` |
 //! | keep the tables in step with the structs | [`Db::sync`] and [`Plan`] |
@@ -121,7 +122,8 @@ pub mod bounds {
     pub use crate::query::projection::RowOf;
     pub use crate::query::{
         AnyExecutor, Assign, BlindIndexed, Blocking, CanDelete, CanInsert, CanUpdate, CanUpsert, Comparable, Encrypted,
-        Insertable, Json, Keyed, ListedFor, Mode, Operand, Ordered, Out, Plain, Reference, Selection, UniqueFields,
+        Insertable, Json, Keyed, ListedFor, Mode, Operand, Ordered, Out, Plain, Reference, RefersTo, Selection,
+        UniqueFields,
     };
     pub use crate::value::{Arg, KeyArg, Number, Textual};
 }

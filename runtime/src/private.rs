@@ -12,7 +12,9 @@ pub use crate::query::marked as encrypted_field;
 #[cfg(feature = "json")]
 pub use crate::query::projection::from_json;
 pub use crate::query::projection::{from_column, from_field, from_struct, from_struct_of};
-pub use crate::query::{Abilities, Edits, HasUnique, column_field, find_by, get_by, get_only_by, marked, patched};
+pub use crate::query::{
+    Abilities, DerivedPatch, Edits, HasUnique, column_field, find_by, get_by, get_only_by, marked, patched,
+};
 pub use crate::row::{ByName, Part, Reader, Shape, Writer};
 pub use crate::value::ColumnType;
 #[cfg(feature = "tokio")]

@@ -40,6 +40,42 @@ mod shadowed {
         #[source(json)]
         camelCase: u8,
     }
+
+    #[derive(::rowsmith::Patch)]
+    #[patch(of = Source)]
+    struct Patch {
+        camelCase: ::core::option::Option<u8>,
+    }
+
+    #[derive(::rowsmith::FromRow)]
+    #[row(of = Source)]
+    struct FromRow {
+        kind: Kind,
+        #[row(skip)]
+        other: u8,
+    }
+
+    type Alias = u16;
+
+    /// Its unique fields have one type under three names, one of which only `Self` can tell.
+    #[derive(::rowsmith::Source)]
+    #[source(unique(a, b))]
+    struct Aliased {
+        #[source(key)]
+        id: u16,
+        #[source(unique)]
+        a: Alias,
+        #[source(unique)]
+        b: <Self as Typed>::Type,
+    }
+
+    trait Typed {
+        type Type;
+    }
+
+    impl Typed for Aliased {
+        type Type = u16;
+    }
 }
 
 macro_rules! lookup_table {

@@ -73,6 +73,25 @@ macro_rules! newtypes {
 
 newtypes!(Id0 Id1 Id2 Id3 Id4 Id5 Id6 Id7 Id8 Id9);
 
+/// A patch, under this crate's lints.
+#[derive(rowsmith::Patch)]
+#[patch(of = User)]
+#[allow(clippy::option_option)]
+pub struct Edit {
+    age: Option<Option<u8>>,
+    tags: Option<Vec<String>>,
+}
+
+/// A row, under this crate's lints.
+#[derive(rowsmith::FromRow)]
+pub struct Totals {
+    /// Of posts.
+    pub count: i64,
+    /// Their author.
+    #[row(flatten)]
+    pub user: User,
+}
+
 /// Uses `sql!` under this crate's lints.
 ///
 /// # Errors

@@ -79,6 +79,16 @@ pub trait Comparable: sealed::Storage {}
 )]
 pub trait Ordered: Comparable {}
 
+/// The way of storing a field that `references` the source `P`.
+#[diagnostic::on_unimplemented(
+    message = "this field is no reference",
+    label = "it leads to no other row",
+    note = "call this on a field that has `#[source(references = ..)]`, such as `Post::USER_ID`"
+)]
+pub trait RefersTo<P>: sealed::Storage {}
+
+#[diagnostic::do_not_recommend]
+impl<P> RefersTo<P> for Reference<P> {}
 #[diagnostic::do_not_recommend]
 impl Comparable for Plain {}
 #[diagnostic::do_not_recommend]

@@ -53,8 +53,8 @@ pub use executor::{AnyExecutor, Executor};
 #[cfg(feature = "json")]
 pub use field::json_field;
 pub use field::{
-    AnyField, Assign, BlindIndexed, Comparable, Encrypted, Field, Json, Operand, Ordered, Plain, Reference, Same,
-    Selection, column_field, marked,
+    AnyField, Assign, BlindIndexed, Comparable, Encrypted, Field, Json, Operand, Ordered, Plain, Reference, RefersTo,
+    Same, Selection, column_field, marked,
 };
 pub use filter::Filter;
 pub(crate) use mode::Request;
@@ -64,7 +64,7 @@ pub use order::Order;
 pub use page::{CursorPage, Page};
 #[cfg(feature = "serde")]
 pub use patch::present;
-pub use patch::{Edits, Patch, patched};
+pub use patch::{DerivedPatch, Edits, Patch, patched};
 #[cfg(feature = "tokio")]
 pub use pending::{Awaited, Pending, Waited, Waiter};
 #[cfg(feature = "csv")]

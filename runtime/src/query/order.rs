@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 
 use super::condition::{Comparison, Condition};
 use super::select::Select;
-use super::{Field, Reference, Source};
+use super::{Field, RefersTo, Source};
 use crate::db::{Names, Table};
 use crate::def::{FieldDef, SourceId};
 use crate::dialect::Sql;
@@ -42,7 +42,7 @@ impl<S: Source> fmt::Debug for Order<S> {
     }
 }
 
-impl<S, T, P> Field<S, T, Reference<P>> {
+impl<S, T, C> Field<S, T, C> {
     /// Orders rows by the row that they refer to, through at most eight references. Without a parent, the value is NULL.
     ///
     /// ```
@@ -53,7 +53,10 @@ impl<S, T, P> Field<S, T, Reference<P>> {
     /// # struct Post { #[source(key)] id: i64, #[source(references = User)] user_id: i64 }
     /// let by_author = Post::query().order_by(Post::USER_ID.by_parent(User::NAME.asc()));
     /// ```
-    pub fn by_parent(self, order: Order<P>) -> Order<S> {
+    pub fn by_parent<P>(self, order: Order<P>) -> Order<S>
+    where
+        C: RefersTo<P>,
+    {
         let mut key = order.key;
         key.references.rotate_right(1);
         // No engine has that many columns.

@@ -6,7 +6,7 @@ use super::read::{Values, equal, key_values};
 use super::select::{Output, Select};
 use super::update::{Action, Changes};
 use super::write::no_such_row;
-use super::{Field, request, statements, stored};
+use super::{Field, Same, request, statements, stored};
 use crate::db::{Access, Call, Conn, Handle, Names, Operation, Scope, Sink, Table, Undecoded};
 use crate::def::rules::{self, Mistake};
 use crate::def::stamp::Write;
@@ -25,6 +25,21 @@ use crate::value::{Value, ValueError};
 pub trait Patch<S> {
     #[doc(hidden)]
     fn __write(&self, out: &mut Edits);
+}
+
+#[doc(hidden)]
+pub trait DerivedPatch {
+    type Of;
+
+    fn write(&self, out: &mut Edits);
+}
+
+// Through one blanket impl, an error does not go on to list the structs that are patches.
+#[diagnostic::do_not_recommend]
+impl<S, P: DerivedPatch<Of: Same<S>>> Patch<S> for P {
+    fn __write(&self, out: &mut Edits) {
+        self.write(out);
+    }
 }
 
 /// Reads a field that is present as `Some`, even where it is `null`. With `default`, one that is absent is `None`.

@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use super::{Field, Query, Source};
+use super::{Field, Query, Same, Source};
 use crate::error::Result;
 use crate::row::{ByName, FromRow, Part, ReadRow, Reader, Shape};
 use crate::value::Column;
@@ -15,11 +15,13 @@ use crate::value::Column;
 )]
 pub trait RowOf<S>: FromRow {}
 
+// Through one blanket impl, an error does not go on to list the structs that have the derive.
 #[diagnostic::do_not_recommend]
-impl<S: Source> RowOf<S> for S {}
+impl<S, T: ByName<Of: Same<S>>> RowOf<S> for T {}
 
-#[diagnostic::do_not_recommend]
-impl<S: Source> ByName for S {}
+impl<S: Source> ByName for S {
+    type Of = S;
+}
 
 impl<S: Source, R> Query<S, R> {
     /// Reads only the fields that the struct `T` has.
@@ -91,19 +93,29 @@ impl<T: Column> OneColumn for T {}
 
 #[doc(hidden)]
 #[diagnostic::on_unimplemented(
-    message = "the source's field holds `{T}`, but this one holds `{Self}`",
-    label = "write `{T}`"
+    message = "the source's field holds `{Self}`, but this one holds `{V}`",
+    label = "write `{Self}`"
 )]
-pub trait Holds<T> {
-    fn of(value: T) -> Self;
+pub trait HeldAs<V> {
+    fn held(self) -> V;
 }
 
 #[diagnostic::do_not_recommend]
-impl<T> Holds<T> for T {
-    fn of(value: T) -> Self {
-        value
+impl<T> HeldAs<T> for T {
+    fn held(self) -> T {
+        self
     }
 }
+
+#[doc(hidden)]
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be flattened",
+    label = "write `#[derive(rowsmith::FromRow)]` on this struct, or remove `flatten`"
+)]
+pub trait Flattened: FromRow {}
+
+#[diagnostic::do_not_recommend]
+impl<T: ByName> Flattened for T {}
 
 #[doc(hidden)]
 pub const fn from_column<V: OneColumn>(name: &'static str) -> Member<V> {
@@ -117,12 +129,12 @@ pub const fn from_json<V: crate::value::types::json::JsonForm>(name: &'static st
 }
 
 #[doc(hidden)]
-pub const fn from_field<V: Holds<T>, S: Source, T, C>(field: Field<S, T, C>) -> Member<V, T> {
-    Member { part: Part::Field(S::__id, field.position()), read: field.__read, convert: V::of }
+pub const fn from_field<V, S: Source, T: HeldAs<V>, C>(field: Field<S, T, C>) -> Member<V, T> {
+    Member { part: Part::Field(S::__id, field.position()), read: field.__read, convert: T::held }
 }
 
 #[doc(hidden)]
-pub const fn from_struct<V: ByName>() -> Member<V> {
+pub const fn from_struct<V: Flattened>() -> Member<V> {
     member(Part::Struct(V::__shape), V::__read)
 }
 

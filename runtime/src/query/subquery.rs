@@ -4,14 +4,14 @@ use super::clause::check_alike;
 use super::condition::Condition;
 use super::relations::key_of;
 use super::select::Select;
-use super::{Field, Filter, Ordered, Query, Reference, Same, Source};
+use super::{Field, Filter, Ordered, Query, RefersTo, Same, Source};
 use crate::db::{Names, Table};
 use crate::def::{FieldDef, SourceId};
 use crate::dialect::Sql;
 use crate::error::{ErrorKind, Result};
 use crate::value::Column;
 
-impl<S: Source, T, P: Source> Field<S, T, Reference<P>> {
+impl<S: Source, T, C> Field<S, T, C> {
     /// Matches the rows that refer to a row which `filter` matches. A row whose reference is NULL has no parent, so only the
     /// negation matches it.
     ///
@@ -25,12 +25,18 @@ impl<S: Source, T, P: Source> Field<S, T, Reference<P>> {
     /// let has_published: Filter<User> = Post::USER_ID.any_child(Post::DRAFT.eq(false));
     /// let has_no_post: Filter<User> = !Post::USER_ID.any_child(Filter::all());
     /// ```
-    pub fn parent_matches(self, filter: Filter<P>) -> Filter<S> {
+    pub fn parent_matches<P: Source>(self, filter: Filter<P>) -> Filter<S>
+    where
+        C: RefersTo<P>,
+    {
         Filter::new(across(self.position(), P::__id(), key_of::<P>(), filter.condition))
     }
 
     /// Matches the rows that are referred to, through this field, by at least one row which `filter` matches.
-    pub fn any_child(self, filter: Filter<S>) -> Filter<P> {
+    pub fn any_child<P: Source>(self, filter: Filter<S>) -> Filter<P>
+    where
+        C: RefersTo<P>,
+    {
         Filter::new(across(key_of::<P>(), S::__id(), self.position(), filter.condition))
     }
 }

@@ -13,7 +13,7 @@ use crate::value::for_each_tuple;
 /// Two fields that hold the same type have constants of the same type. So the compiler refuses a field only if no unique
 /// one is like it, and the call refuses the others, with an [`ErrorKind::InvalidQuery`].
 #[diagnostic::on_unimplemented(
-    message = "this is no unique field of `{S}` that a `{I}` has",
+    message = "this is no unique field of `{S}`, or the row has no value for it",
     label = "expected a unique field, or a tuple of the fields of one `unique(..)`",
     note = "write `#[source(unique)]` on the field, or `#[source(unique(a, b))]` on the struct"
 )]
@@ -28,7 +28,7 @@ pub trait UniqueFields<S, I> {
 pub trait HasUnique<F, I, const IS_ALONE: bool, const REPEAT: usize> {}
 
 #[diagnostic::do_not_recommend]
-impl<S: HasUnique<Self, I, true, 0>, T, C, I> UniqueFields<S, I> for Field<S, T, C> {
+impl<S: HasUnique<Self, I, true, 0>, O, T, C, I> UniqueFields<S, I> for Field<O, T, C> {
     fn __positions(self) -> Vec<usize> {
         vec![self.position()]
     }

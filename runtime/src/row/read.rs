@@ -190,11 +190,10 @@ pub enum Part {
 
 /// A struct that is read by the names of its columns.
 #[doc(hidden)]
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` cannot be flattened",
-    label = "write `#[derive(rowsmith::FromRow)]` on this struct, or remove `flatten`"
-)]
-pub trait ByName: FromRow {}
+pub trait ByName: FromRow {
+    /// The source whose fields it holds, or `()`.
+    type Of;
+}
 
 /// What `fetch` can return: a column type, a tuple of up to 16 of them, a source, a [`Row`], or a struct with
 /// [`#[derive(FromRow)]`](derive@crate::FromRow).

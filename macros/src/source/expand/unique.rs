@@ -38,7 +38,9 @@ fn impls(source: &Source, mut fields: Vec<&Field>, is_alone: bool) -> TokenStrea
         };
         impls.extend(match field.settings.role {
             None => quote!(impl<__I> __p::HasUnique<#constant, __I, #is_alone, #repeat> for #owner {}),
-            Some(_) => quote!(impl __p::HasUnique<#constant, #owner, #is_alone, #repeat> for #owner {}),
+            Some(_) => {
+                quote!(impl<__I: __rowsmith::Source> __p::HasUnique<#constant, __I, #is_alone, #repeat> for #owner {})
+            }
         });
         earlier.push(constant);
     }

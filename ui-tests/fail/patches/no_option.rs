@@ -1,0 +1,9 @@
+use rowsmith_ui_tests::sources::User;
+
+#[derive(rowsmith::Patch)]
+#[patch(of = User)]
+struct Edit {
+    email: String,
+}
+
+fn main() {}

@@ -1,0 +1,6 @@
+#[derive(rowsmith::Patch)]
+struct Edit {
+    email: Option<String>,
+}
+
+fn main() {}

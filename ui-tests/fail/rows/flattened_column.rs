@@ -1,0 +1,7 @@
+#[derive(rowsmith::FromRow)]
+struct Brief {
+    #[row(flatten)]
+    id: i64,
+}
+
+fn main() {}

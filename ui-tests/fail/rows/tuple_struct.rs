@@ -1,0 +1,4 @@
+#[derive(rowsmith::FromRow)]
+struct Brief(i64);
+
+fn main() {}
