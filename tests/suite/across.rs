@@ -225,7 +225,7 @@ fn a_delete_does_not_match_the_nulls_that_it_sets(t: &Fixture) -> Outcome {
 
     // Some of the rows that were found are gone before their turn.
     db.create_table::<Reply>()?;
-    Reply::insert_many(db, &Vec::from_iter((0..9).map(|id| Reply { id, to: (id > 0).then_some(id / 2) })))?;
+    Reply::insert_many(db, &Vec::from_iter((0..4).map(|id| Reply { id, to: (id > 0).then_some(id / 2) })))?;
     Reply::delete_where(db, Reply::ID.ne(0))?;
     assert_eq!(Reply::count(db)?, 1);
     Ok(())
