@@ -108,8 +108,8 @@ pub(crate) trait Sink {
         cipher: Option<Arc<dyn Cipher>>,
     ) -> Result<Outcome>;
 
-    /// Takes the only row, which no statement gave.
-    fn put(&mut self, values: &mut [Value<'_>], layout: &[Cell]) -> Result<()>;
+    /// Adds a row that the operation holds.
+    fn put(&mut self, values: &mut [Value<'_>], layout: &[Cell], cipher: Option<Arc<dyn Cipher>>) -> Result<()>;
 }
 
 /// That of a blocking call.
@@ -170,8 +170,8 @@ impl Sink for Direct<'_> {
         link.query(statement, receiver).await
     }
 
-    fn put(&mut self, values: &mut [Value<'_>], layout: &[Cell]) -> Result<()> {
-        self.0.take(&mut Reader::new(&mut OwnedRow(values), layout)).map(drop)
+    fn put(&mut self, values: &mut [Value<'_>], layout: &[Cell], cipher: Option<Arc<dyn Cipher>>) -> Result<()> {
+        self.0.take(&mut Reader::new(&mut OwnedRow(values), layout).decrypting(cipher.as_deref())).map(drop)
     }
 }
 
@@ -201,7 +201,7 @@ impl Sink for Undecoded {
         link.query(statement, self as &mut (dyn Receiver + Send)).await
     }
 
-    fn put(&mut self, values: &mut [Value<'_>], _layout: &[Cell]) -> Result<()> {
+    fn put(&mut self, values: &mut [Value<'_>], _layout: &[Cell], _cipher: Option<Arc<dyn Cipher>>) -> Result<()> {
         Receiver::take(self, &mut OwnedRow(values)).map(drop)
     }
 }

@@ -21,7 +21,8 @@ pub(crate) mod types;
 pub use ddl::Ddl;
 pub(crate) use sql::Sql;
 pub(crate) use syntax::{
-    Catalog, ColumnFacts, Load, Locking, Pattern, Record, Referrer, Runner, SideEffects, Syntax, Turn, Upsert, Work,
+    Catalog, ColumnFacts, Load, Locking, Pattern, Record, Referrer, Runner, SideEffects, SortLimit, Syntax, Turn,
+    Upsert, Work,
 };
 
 use crate::def::text::Out;

@@ -93,8 +93,13 @@ pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
     }
 
     /// What follows a subquery that gives one value of a field, so that it sorts as the field does.
-    fn collation_of_subquery(&self, _field: &FieldDef<'_>) -> &'static str {
+    fn after_subquery(&self, _field: &FieldDef<'_>) -> &'static str {
         ""
+    }
+
+    /// Where a sort looks only at the start of a long value: how to make it look further.
+    fn sort_limit(&self) -> Option<SortLimit> {
+        None
     }
 
     fn for_update(&self, locking: Locking) -> &'static str {
@@ -265,6 +270,14 @@ impl Locking {
     }
 }
 
+/// How many bytes of a value a sort surely looks at.
+pub(crate) struct SortLimit {
+    pub usual: usize,
+    pub highest: usize,
+    /// Gives the statement that sets it for the session, or without a number, sets it back.
+    pub set: fn(Option<usize>) -> String,
+}
+
 /// The statements for a lock of the session that nothing depends on.
 pub(crate) struct Turn {
     /// It gives up after a moment, with no error.
@@ -290,6 +303,24 @@ pub(crate) struct ColumnFacts {
     pub collation: Option<(String, String)>,
     /// Those of an enum that sorts by their places, and compares with text by their names.
     pub members: Vec<String>,
+    /// It holds any number of its members, and sorts by the number that has a bit for each.
+    pub is_set: bool,
+}
+
+impl ColumnFacts {
+    /// The number by which a text is sorted, if it is not sorted as text.
+    pub fn sort_number(&self, text: &str) -> Option<u64> {
+        let place = |name: &str| self.members.iter().position(|member| member == name);
+        if self.is_set {
+            let names = text.split(',').filter(|name| !name.is_empty());
+            return names.map(|name| 1_u64.checked_shl(place(name)? as u32)).sum();
+        }
+        match place(text) {
+            Some(place) => Some(place as u64 + 1),
+            // A lax session stores this in place of a value that is no member.
+            None => (text.is_empty() && !self.members.is_empty()).then_some(0),
+        }
+    }
 }
 
 /// What a table does to a write that the write's own result does not show.

@@ -27,7 +27,12 @@ pub(super) fn encode(source: &'static SourceId, order: &[SortKey], values: Vec<V
             bytes.extend(NULL.to_be_bytes());
             continue;
         }
-        let spelling = match key.field(source).interpret_plain(value)? {
+        let field = key.field(source);
+        if field.kind == Kind::F32 && matches!(value, Value::Float(number) if f64::from(number as f32) != number) {
+            let problem = "the column holds more digits than an `f32`, so a cursor would lose its place; use `f64`";
+            return Err(field.error(ErrorKind::Decode, problem));
+        }
+        let spelling = match field.interpret_plain(value)? {
             Value::Bytes(bytes) => bytes.into_owned(),
             Value::Uuid(bytes) => bytes.to_vec(),
             other => other.to_text().into_owned().into_bytes(),
@@ -66,7 +71,6 @@ fn values(source: &'static SourceId, order: &[SortKey], bytes: &[u8]) -> Option<
 fn value(field: &FieldDef<'_>, spelling: &[u8]) -> Option<Value<'static>> {
     let value = match (field.interpret_plain(Value::Bytes(spelling.into())).ok()?, field.kind) {
         (Value::Int(number @ (0 | 1)), Kind::Bool) => Value::Bool(number == 1),
-        (_, Kind::Bool) => return None,
         (Value::Bytes(bytes), Kind::Uuid) => Value::Uuid(bytes[..].try_into().ok()?),
         (value, _) => value,
     };

@@ -132,7 +132,11 @@ impl SortKey {
 
     /// Writes its value for a row of `table`.
     pub fn write_value(&self, sql: &mut Sql<'_>, names: &Names, table: &Table) -> Result<()> {
-        self.write_from(self.path(), sql, names, table)
+        self.write_from(self.path(), sql, names, table)?;
+        if self.steps > 0 {
+            sql.push(sql.syntax.after_subquery(self.field(table.source)));
+        }
+        Ok(())
     }
 
     fn write_from(&self, path: &[u16], sql: &mut Sql<'_>, names: &Names, table: &Table) -> Result<()> {
@@ -154,13 +158,9 @@ impl SortKey {
     /// Writes its value where the order matters.
     pub fn write_ordered(&self, sql: &mut Sql<'_>, names: &Names, table: &Table) -> Result<()> {
         self.write_value(sql, names, table)?;
-        let field = self.field(table.source);
-        let syntax = sql.syntax;
-        sql.push(if self.steps == 0 {
-            syntax.order_collation(field.kind)
-        } else {
-            syntax.collation_of_subquery(field)
-        });
+        if self.steps == 0 {
+            sql.push(sql.syntax.order_collation(self.field(table.source).kind));
+        }
         Ok(())
     }
 
@@ -237,11 +237,11 @@ impl Select {
                 }
             };
             let mut value = key.field(self.source).operand(Ok(value.borrowed()))?;
-            // MySQL's ENUM is sorted by the places of its members, and only a number is compared with those.
+            // MySQL's ENUM and SET are sorted by the places of their members, and only a number is compared with those.
             if let (Value::Text(name), Some(position), Some(facts)) = (&value, key.own(), table.known_facts())
-                && let Some(place) = facts.of(position).members.iter().position(|member| member == name)
+                && let Some(number) = facts.of(position).sort_number(name)
             {
-                value = Value::UInt(place as u64 + 1);
+                value = Value::UInt(number);
             }
             let compare = |comparison: Comparison| key.compare(comparison, &value);
             let is_null = || key.compare(Comparison::Eq, &Value::Null);

@@ -4,13 +4,13 @@ use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use super::order::Place;
-use super::select::{Output, Select, SelectRows};
+use super::select::{Output, Select};
 use super::{AnyExecutor, Dispatch, Keyed, Out, Query, Source, cursor, perform, request};
 use crate::db::{Access, Call, Conn, Decode, Names, Operation, Scope, Sink, Undecoded};
-use crate::dialect::Record;
+use crate::dialect::{Record, SortLimit};
 use crate::error::{ErrorKind, Result};
 use crate::row::{ReadRow, Reader};
-use crate::value::Value;
+use crate::value::{Kind, Value};
 
 /// One of the numbered pages of a query, from [`Query::page`].
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -133,13 +133,13 @@ impl Select {
     }
 
     /// It asks for one row more, which tells whether there is another page.
-    fn page_after(&self, cursor: Option<&str>, size: u64) -> Result<SelectRows<'static>> {
+    fn page_after(&self, cursor: Option<&str>, size: u64) -> Result<CursorRows> {
         self.check_page(size)?;
         let mut select = Self { limit: Some(size.saturating_add(1)), ..self.clone() };
         if let Some(cursor) = cursor {
             select.after = Some(Place::Keys(cursor::decode(self.source, &self.full_order()?, cursor)?));
         }
-        Ok(SelectRows::new(Cow::Owned(select), Output::RowsAndPlace))
+        Ok(CursorRows(select))
     }
 }
 
@@ -170,6 +170,77 @@ impl<R> Decode for Trailing<R> {
             self.values = (0..self.width).map(|_| row.read(|value| Ok(value.into_owned()))).collect::<Result<_>>()?;
         }
         Ok(ControlFlow::Continue(()))
+    }
+}
+
+/// Each of its rows ends with its values in the full order. Its limit is one more than the size of the page.
+struct CursorRows(Select);
+
+impl CursorRows {
+    #[cfg(feature = "tokio")]
+    fn into_owned(self) -> Result<Self> {
+        Ok(self)
+    }
+
+    /// The next page is chosen by the whole values of this one's last row. So the sort must have looked at all of those, or
+    /// rows that start alike could fall between the pages.
+    async fn read_sorted(&self, conn: &mut Conn, names: &Names, limit: SortLimit, width: usize) -> Result<Undecoded> {
+        let mut rows = Undecoded::default();
+        self.0.read(conn, names, Output::RowsAndPlace, &mut rows).await?;
+        let mut sorted = limit.usual;
+        while let Some(longest) = self.longest_in_place(&rows, width).filter(|longest| *longest >= sorted) {
+            if longest >= limit.highest {
+                let problem = format!("this engine cannot page by a value of {} bytes or more", limit.highest);
+                return Err(self.0.source.def.error(ErrorKind::InvalidQuery, problem));
+            }
+            sorted = limit.highest.min(2 * longest);
+            rows.restart();
+            conn.link.command(&(limit.set)(Some(sorted))).await?;
+            let done = self.0.read(conn, names, Output::RowsAndPlace, &mut rows).await;
+            let set_back = conn.link.command(&(limit.set)(None)).await;
+            done.and(set_back)?;
+        }
+        Ok(rows)
+    }
+
+    /// The length of the longest value that the next cursor has, if there is one.
+    fn longest_in_place(&self, rows: &Undecoded, width: usize) -> Option<usize> {
+        let is_full = Some((rows.0.len() / width) as u64) == self.0.limit;
+        let last = rows.0.rchunks(width).nth(1).filter(|_| is_full)?;
+        let length = |value: &Value<'_>| match value {
+            Value::Text(text) => text.len(),
+            Value::Bytes(bytes) => bytes.len(),
+            _ => 0,
+        };
+        last[self.0.columns().len()..].iter().map(length).max()
+    }
+}
+
+request!(CursorRows);
+
+impl Operation for CursorRows {
+    fn access(&self) -> Access {
+        Access::Read
+    }
+
+    fn scope(&self) -> Scope {
+        Scope::Table(self.0.source)
+    }
+
+    async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, sink: &mut impl Sink) -> Result<u64> {
+        let conn = call.conn()?;
+        let order = self.0.full_order()?;
+        let may_be_long = order.iter().any(|key| matches!(key.field(self.0.source).kind, Kind::Text | Kind::Bytes));
+        let Some(limit) = conn.syntax.sort_limit().filter(|_| may_be_long) else {
+            return self.0.read(conn, names, Output::RowsAndPlace, sink).await.map(|_| 0);
+        };
+        let layout = self.0.layout(Output::RowsAndPlace);
+        let width = layout.len() + order.len();
+        let mut rows = self.read_sorted(conn, names, limit, width).await?;
+        for row in rows.0.chunks_mut(width) {
+            sink.put(row, &layout, names.resolve(self.0.source).cipher())?;
+        }
+        Ok(0)
     }
 }
 

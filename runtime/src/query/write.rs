@@ -51,7 +51,7 @@ pub(super) fn give_key(def: &'static TableDef<'static>, key: &mut [Value<'_>], s
     let cell = |(index, field): (usize, &'static FieldDef<'static>)| Cell { index, field: Some(field) };
     let mut cells = def.key_fields().enumerate().map(cell);
     let layout: [Cell; 16] = std::array::from_fn(|index| cells.next().unwrap_or(Cell { index, field: None }));
-    sink.put(key, &layout[..def.key.len().min(layout.len())])
+    sink.put(key, &layout[..def.key.len().min(layout.len())], None)
 }
 
 request!(Insert<'_>);

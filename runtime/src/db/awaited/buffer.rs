@@ -81,7 +81,8 @@ impl Sink for Buffer {
         link.query(statement, &mut Filling { buffer: self, layout } as &mut (dyn Receiver + Send)).await
     }
 
-    fn put(&mut self, values: &mut [Value<'_>], layout: &[Cell]) -> Result<()> {
+    fn put(&mut self, values: &mut [Value<'_>], layout: &[Cell], cipher: Option<Arc<dyn Cipher>>) -> Result<()> {
+        self.cipher = cipher;
         Filling { buffer: self, layout: Layout::Known(layout) }.take(&mut OwnedRow(values)).map(drop)
     }
 }

@@ -104,10 +104,19 @@ impl CatalogColumn {
 
     /// The texts of an `ENUM`.
     pub fn members(&self, dialect: Dialect) -> Vec<String> {
+        if self.is_set(dialect) { Vec::new() } else { self.choices(dialect) }
+    }
+
+    pub fn is_set(&self, dialect: Dialect) -> bool {
+        matches!(SqlType::parse(dialect, &self.sql_type), SqlType::Choice(kind, _) if kind == "SET")
+    }
+
+    /// The texts of an `ENUM` or a `SET`.
+    pub fn choices(&self, dialect: Dialect) -> Vec<String> {
         let text =
             |member: &String| if let CatalogLiteral::Text(text) = literal(dialect, member) { Some(text) } else { None };
         match SqlType::parse(dialect, &self.sql_type) {
-            SqlType::Choice(kind, members) if kind == "ENUM" => members.iter().filter_map(text).collect(),
+            SqlType::Choice(_, members) => members.iter().filter_map(text).collect(),
             _ => Vec::new(),
         }
     }

@@ -244,6 +244,20 @@ impl Syntax for MySql {
         if locking == Locking::Latest { " LOCK IN SHARE MODE" } else { locking.standard() }
     }
 
+    // MariaDB gives the bits of a `BIT` column from a subquery as digits.
+    fn after_subquery(&self, field: &FieldDef<'_>) -> &'static str {
+        if matches!(field.kind, Kind::Bool | Kind::Int { .. }) { " + 0" } else { "" }
+    }
+
+    // A character counts as up to four bytes. A high limit makes every sort of long columns many times slower.
+    fn sort_limit(&self) -> Option<super::SortLimit> {
+        let set = |bytes: Option<usize>| match bytes {
+            Some(bytes) => format!("SET max_sort_length = {}", 4 * bytes),
+            None => "SET max_sort_length = DEFAULT".to_owned(),
+        };
+        Some(super::SortLimit { usual: 256, highest: 1 << 21, set })
+    }
+
     fn has_returning(&self, write: Write) -> bool {
         self.0 == Dialect::MariaDb && write == Write::Insert
     }

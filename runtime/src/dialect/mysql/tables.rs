@@ -119,9 +119,14 @@ impl Catalog for MySql {
         let sql = "SELECT COLUMN_NAME, COLUMN_TYPE, CHARACTER_SET_NAME, COLLATION_NAME FROM information_schema.COLUMNS";
         let mut all = Vec::new();
         for row in about(conn, sql, table, "")? {
-            let members = CatalogColumn { sql_type: row.get(1)?, ..CatalogColumn::default() }.members(self.0);
-            let collation = row.get::<Option<String>>(2)?.zip(row.get(3)?);
-            all.push((row.get(0)?, ColumnFacts { collation, members, ..ColumnFacts::default() }));
+            let column = CatalogColumn { sql_type: row.get(1)?, ..CatalogColumn::default() };
+            let facts = ColumnFacts {
+                collation: row.get::<Option<String>>(2)?.zip(row.get(3)?),
+                members: column.choices(self.0),
+                is_set: column.is_set(self.0),
+                ..ColumnFacts::default()
+            };
+            all.push((row.get(0)?, facts));
         }
         Ok(all)
     }

@@ -88,7 +88,7 @@ impl Syntax for Sqlite {
         ""
     }
 
-    fn collation_of_subquery(&self, field: &FieldDef<'_>) -> &'static str {
+    fn after_subquery(&self, field: &FieldDef<'_>) -> &'static str {
         if field.nocase { " COLLATE NOCASE" } else { self.order_collation(field.kind) }
     }
 
