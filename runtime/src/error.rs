@@ -71,6 +71,8 @@ pub(crate) enum Detail {
     PrimaryKey,
     /// An insert that allows for a clash hit another unique index than it expected, or one that the engine does not name.
     OtherUnique,
+    /// The table's constraints or rules do not allow this `ON CONFLICT`.
+    ConflictClause,
     StaleVersion,
     /// The engine has rolled the transaction back, because of another one.
     Clash,
@@ -97,6 +99,8 @@ struct Inner {
     source_name: Option<&'static str>,
     fields: Vec<&'static str>,
     detail: Detail,
+    /// The table whose constraint has failed, if the engine names it and a trigger may have written to it.
+    table: Option<String>,
 }
 
 impl Error {
@@ -109,6 +113,7 @@ impl Error {
             source_name: None,
             fields: Vec::new(),
             detail: Detail::None,
+            table: None,
         }))
     }
 
@@ -146,6 +151,16 @@ impl Error {
     pub(crate) fn with_detail(mut self, detail: Detail) -> Self {
         self.0.detail = detail;
         self
+    }
+
+    pub(crate) fn in_table(mut self, table: Option<&str>) -> Self {
+        self.0.table = table.map(str::to_owned);
+        self
+    }
+
+    /// Whether the engine blames another table than this one.
+    pub(crate) fn is_outside(&self, table: &str) -> bool {
+        self.0.table.as_ref().is_some_and(|blamed| !blamed.eq_ignore_ascii_case(table))
     }
 
     /// Says which source and fields the error concerns, unless that is said already.

@@ -2,7 +2,9 @@
 
 use super::{Conn, Table};
 use crate::dialect::ddl::{index_name, without_table};
+use crate::dialect::{Dialect, types};
 use crate::error::{Detail, Error, ErrorKind};
+use crate::value::Kind;
 
 impl Table {
     /// As `in_context`, within a call that may be awaited.
@@ -49,6 +51,10 @@ impl Table {
             }
             (_, Detail::StaleVersion) => return self.stale_version(),
             (ErrorKind::ForeignKeyViolation, detail) => self.broken_reference(detail),
+            (ErrorKind::InvalidValue, Detail::Column(col)) if self.is_uuid_as_bytes(col) => {
+                let cure = "if the column holds text, say so, as in `sql_type = \"CHAR(36)\"`";
+                (self.position_of(col).into_iter().collect(), Some(format!("{}; {cure}", error.message())))
+            }
             (_, Detail::Column(col)) => (self.position_of(col).into_iter().collect(), None),
             (_, Detail::Field(position)) => (vec![*position], None),
             _ => (Vec::new(), None),
@@ -72,6 +78,11 @@ impl Table {
 
     fn position_of(&self, col: &str) -> Option<usize> {
         self.fields().position(|field| field.col.eq_ignore_ascii_case(col))
+    }
+
+    fn is_uuid_as_bytes(&self, col: &str) -> bool {
+        let field = self.position_of(col).map(|position| &self.def.fields[position]);
+        field.is_some_and(|field| field.kind == Kind::Uuid && !types::holds_uuid_as_text(Dialect::MySql, field))
     }
 
     fn declared_index(&self, name: &str) -> Option<&crate::def::IndexDef> {

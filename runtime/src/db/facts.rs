@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Conn, Table};
-use crate::def::FieldDef;
+use crate::def::{FieldDef, Role};
 use crate::dialect::catalog::same_col;
 use crate::dialect::{ColumnFacts, SideEffects};
 use crate::error::Result;
@@ -59,6 +59,32 @@ impl Table {
         self.fresh_facts(conn).await
     }
 
+    /// The facts, if a column might keep a unique value otherwise than it was given.
+    pub(crate) async fn facts_for_unique(&self, conn: &mut Conn) -> Result<Option<Arc<Facts>>> {
+        let syntax = conn.syntax;
+        let may_change = |field: &FieldDef<'_>| match field.kind {
+            Kind::Text => syntax.has_text_facts(),
+            Kind::Decimal | Kind::Time | Kind::DateTime | Kind::Instant => !syntax.keeps_any_form(),
+            _ => false,
+        };
+        if !self.def.unique_sets().flatten().any(|&position| may_change(&self.def.fields[position])) {
+            return Ok(None);
+        }
+        self.fresh_facts(conn).await
+    }
+
+    /// Whether the id that the engine tells of an `INSERT` is known not to be the value of the `auto` field.
+    #[inline]
+    pub(crate) async fn lacks_counter(&self, conn: &mut Conn) -> Result<bool> {
+        if let Some(known) = self.lacks_counter.get() {
+            return Ok(*known);
+        }
+        let Some(auto) = self.def.field_with(Role::Auto) else { return Ok(*self.lacks_counter.get_or_init(|| false)) };
+        crate::wait::leave_runtime().await;
+        let found = conn.syntax.lacks_counter(conn, self.name(), self.col(auto.position))?;
+        Ok(found.is_some_and(|lacks| *self.lacks_counter.get_or_init(|| lacks)))
+    }
+
     /// Looks up what a statement needs that has a packed list of texts, or that pages by text.
     pub(crate) async fn learn_about_text(&self, conn: &mut Conn) -> Result<()> {
         if conn.syntax.has_text_facts() {
@@ -100,7 +126,12 @@ impl Table {
         let is_col = |name: &str, col: &str| name == col || !conn.syntax.minds_case_of_names() && same_col(name, col);
         let of = |col: &str| found.iter().find(|(name, _)| is_col(name, col)).map(|(_, facts)| facts.clone());
         let columns: Vec<ColumnFacts> = self.fields().map(|field| of(field.col).unwrap_or_default()).collect();
-        let is_usual = columns.iter().all(|column| column.fraction_digits.is_none_or(|digits| digits >= 6));
+        let is_cut = |position: usize| columns[position].fraction_digits.is_some_and(|digits| digits < 6);
+        let is_usual = if conn.syntax.has_column_facts() {
+            !(0..columns.len()).any(is_cut)
+        } else {
+            !self.def.unique_sets().flatten().copied().any(is_cut)
+        };
         let expires = Instant::now() + if is_usual { USUAL_FOR } else { UNUSUAL_FOR };
         let facts = Some(Arc::new(Facts { columns, expires }));
         self.facts.store(facts.clone());

@@ -51,7 +51,7 @@ pub(crate) use names::{Names, check_not_retired};
 pub use pool::PoolStats;
 pub use retry::Retry;
 pub(crate) use row_channel::RowChannel;
-pub(crate) use sink::{Decode, Layout, Sink, Undecoded};
+pub(crate) use sink::{Decode, Layout, Probe, Sink, Undecoded};
 pub(crate) use table::{Quick, Table};
 pub use tx::Tx;
 #[cfg(feature = "tokio")]

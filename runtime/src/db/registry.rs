@@ -131,10 +131,8 @@ impl Db {
 
     /// Drops what was learned of the tables, after a statement that may have changed them.
     pub(crate) fn forget_facts(&self) {
-        if self.syntax().has_column_facts() || self.syntax().keeps_any_form() {
-            let _changing = lock(&self.registry.changing);
-            self.registry.set_rules(&self.registry.names.load().rules);
-        }
+        let _changing = lock(&self.registry.changing);
+        self.registry.set_rules(&self.registry.names.load().rules);
     }
 
     /// Reads the log through a connection that is at hand.

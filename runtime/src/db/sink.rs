@@ -32,6 +32,9 @@ impl Decode for () {
     }
 }
 
+/// Decodes a row and drops it. Unlike a `Decode`, it can go into any task.
+pub(crate) type Probe = fn(&mut Reader<'_>) -> Result<()>;
+
 /// Where the values of a row are.
 #[derive(Clone, Copy)]
 pub(crate) enum Layout<'l> {
@@ -107,6 +110,11 @@ pub(crate) trait Sink {
         layout: Layout<'_>,
         cipher: Option<Arc<dyn Cipher>>,
     ) -> Result<Outcome>;
+
+    /// Fails now if its caller would fail to decode the rows so far.
+    fn probe(&self, _decode: Probe) -> Result<()> {
+        Ok(())
+    }
 
     /// Adds a row that the operation holds.
     fn put(&mut self, values: &mut [Value<'_>], layout: &[Cell], cipher: Option<Arc<dyn Cipher>>) -> Result<()>;

@@ -77,6 +77,8 @@ pub(crate) struct Table {
     pub(super) converting: OnceLock<Box<[bool]>>,
     pub(super) needs_facts: bool,
     pub(super) facts: ArcSwapOption<Facts>,
+    /// Whether the database gives the `auto` field no number, once that is known.
+    pub(super) lacks_counter: OnceLock<bool>,
     /// With the time until which they are trusted.
     pub(super) side_effects: ArcSwapOption<(SideEffects, std::time::Instant)>,
     /// The awaited reads by key that wait for a connection, each with the way to its caller.
@@ -112,6 +114,7 @@ impl Table {
             converting: OnceLock::new(),
             needs_facts: def.fields.iter().any(facts::are_needed_for),
             facts: ArcSwapOption::empty(),
+            lacks_counter: OnceLock::new(),
             side_effects: ArcSwapOption::empty(),
             #[cfg(feature = "tokio")]
             waiting_keys: std::sync::Mutex::default(),

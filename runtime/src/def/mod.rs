@@ -164,6 +164,12 @@ impl FieldDef<'_> {
 }
 
 impl<'a> TableDef<'a> {
+    /// The fields of each unique index, and then those of the key.
+    pub(crate) fn unique_sets(&self) -> impl Iterator<Item = &'a [usize]> + use<'a> {
+        let indexes = self.indexes.iter().filter(|index| index.unique);
+        indexes.map(|index| index.fields).chain([self.key]).filter(|fields| !fields.is_empty())
+    }
+
     pub(crate) fn key_fields(&self) -> impl Iterator<Item = &'a FieldDef<'a>> + Clone + use<'a> {
         let fields = self.fields;
         self.key.iter().map(move |&position| &fields[position])

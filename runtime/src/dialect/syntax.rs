@@ -176,6 +176,11 @@ pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
         true
     }
 
+    /// Whether an `INSERT` can give a key that a default or a trigger has made, in place of a counter.
+    fn tells_any_key(&self) -> bool {
+        false
+    }
+
     /// The most rows of an `INSERT` that its `RETURNING` gives in their order.
     fn rows_per_returning(&self) -> usize {
         self.rows_per_insert()
@@ -233,6 +238,11 @@ pub(crate) trait Syntax: Catalog + super::catalog::Alter + Sync {
             sql.push(" (").list(deciding, ", ", |sql, field| sql.name(field.col)).push(")");
         }
         sql.push(" DO NOTHING");
+    }
+
+    /// Whether a counter can fall behind its table's rows, and `unless_taken` would yield to those too.
+    fn counter_may_lag(&self) -> bool {
+        false
     }
 
     /// A lock for the transactions that insert into a table what may be there already, if they would else be in a deadlock.
@@ -295,8 +305,12 @@ pub(crate) struct Load {
 /// What the catalogue tells of a column, and statements must allow for.
 #[derive(Clone, Default)]
 pub(crate) struct ColumnFacts {
-    /// The digits of a second that it keeps, if the engine rounds to them.
+    /// The digits of a second that it keeps, if it is a time.
     pub fraction_digits: Option<u32>,
+    /// The digits after the point that it rounds a decimal to.
+    pub scale: Option<usize>,
+    /// It drops the spaces at the end of a text, which may then not equal what was written.
+    pub drops_spaces: bool,
     /// Its type, if it is that and not a collation which ignores case.
     pub caseless_type: Option<String>,
     /// Its character set and collation, if a packed list must have the same.
@@ -330,6 +344,8 @@ pub(crate) struct SideEffects {
     pub alters_rows: bool,
     /// An `INSERT` that is told to pass over a unique clash may pass over a row for other reasons too.
     pub drops_rows: bool,
+    /// It has a rule of its own for a clash, which may delete the other row. This start of an `INSERT` overrides that.
+    pub strict_insert: Option<&'static str>,
 }
 
 /// Work on whole tables.
@@ -411,6 +427,11 @@ pub(crate) trait Catalog {
 
     fn side_effects(&self, _conn: &mut dyn Runner, _table: TableName<'_>) -> Result<SideEffects> {
         Ok(SideEffects::default())
+    }
+
+    /// Whether a column is known not to get the number that the engine tells as an `INSERT`'s id. `None` if there is no table.
+    fn lacks_counter(&self, _conn: &mut dyn Runner, _table: TableName<'_>, _col: &str) -> Result<Option<bool>> {
+        Ok(Some(false))
     }
 
     /// With each column's name.

@@ -189,7 +189,7 @@ impl<R: Rows> Cursor<'_, R> {
         while sent < count {
             let end = count.min(sent + most);
             self.left = sent..end;
-            sent += R::load(&mut conn.link, &load, self).await.map_err(|error| self.all.encoder.blame(error))?;
+            sent += R::load(&mut conn.link, &load, self).await.map_err(|error| self.all.encoder.blame(table, error))?;
             if sent < end {
                 break;
             }
@@ -229,7 +229,7 @@ impl<R: Rows> Cursor<'_, R> {
             }
             _ => &statements::insert_many(&mut Sql::new(syntax), table, new, rows).finish(),
         };
-        link.execute(sql, &self.values[..length]).await.map_err(|error| self.all.encoder.blame(error))?;
+        link.execute(sql, &self.values[..length]).await.map_err(|error| self.all.encoder.blame(table, error))?;
         self.values.drain(..length);
         Ok(())
     }

@@ -35,47 +35,49 @@ impl Incoming<'_> {
         for batch in self.batches(link, table, link.syntax.rows_per_returning()) {
             let mut sql = Sql::new(link.syntax);
             statements::returning(statements::insert(&mut sql, table, self.new, batch.len()), table, !self.new);
-            let done = stored::whole_rows(link, table, &sql.text, self.rows(batch.clone()), sink).await;
-            if done.map_err(|error| self.encoder.blame(error))? != batch.len() as u64 {
+            let done = stored::whole_rows(link, table, &self.strict(&sql.text), self.rows(batch.clone()), sink).await;
+            if done.map_err(|error| self.encoder.blame(table, error))? != batch.len() as u64 {
                 return Err(dropped(table));
             }
         }
         Ok(())
     }
 
-    async fn create_and_read(&self, link: &mut Link, table: &Table, sink: &mut impl Sink) -> Result<()> {
+    async fn create_and_read(&self, conn: &mut Conn, table: &Table, sink: &mut impl Sink) -> Result<()> {
         let mut keys: Vec<Value<'_>> = Vec::new();
         if self.awaits_key() {
             // MySQL tells only a statement's first number, and does not promise that the others follow it.
-            let sql = statements::quick(link.syntax, table, Quick::InsertNew);
+            let sql = statements::quick(conn.syntax, table, Quick::InsertNew);
             for at in 0..self.count {
-                keys.extend(self.insert(link, sql, at).await?.ok_or_else(|| dropped(table))?);
+                keys.extend(self.insert(conn, table, sql, at).await?.ok_or_else(|| dropped(table))?);
             }
         } else {
+            let link = &mut conn.link;
             for batch in self.batches(link, table, usize::MAX) {
                 let mut sql = Sql::new(link.syntax);
                 statements::end_insert(statements::insert(&mut sql, table, self.new, batch.len()), table, self.new);
-                link.execute(&sql.text, self.rows(batch.clone())).await.map_err(|error| self.encoder.blame(error))?;
+                link.execute(&self.strict(&sql.text), self.rows(batch.clone()))
+                    .await
+                    .map_err(|error| self.encoder.blame(table, error))?;
                 keys.extend(batch.flat_map(|at| self.values_at(at, table.def.key)));
             }
         }
-        stored::inserted(link, table, &keys, sink).await
+        stored::inserted(&mut conn.link, table, &keys, sink).await
     }
 
     /// After `fit`.
     pub async fn create(&self, conn: &mut Conn, table: &Table, sink: &mut impl Sink) -> Result<()> {
         let is_returned = stored::is_returned(conn, table, Write::Insert).await?;
-        let link = &mut conn.link;
         let has_begun = !is_returned || self.count > 1;
         if has_begun {
-            link.begin(None).await?;
+            conn.link.begin(None).await?;
         }
         let done = if is_returned {
-            self.create_returning(link, table, sink).await
+            self.create_returning(&mut conn.link, table, sink).await
         } else {
-            self.create_and_read(link, table, sink).await
+            self.create_and_read(conn, table, sink).await
         };
-        link.end_if(has_begun, done).await
+        stored::end(&mut conn.link, has_begun, done, sink, self.probe).await
     }
 }
 

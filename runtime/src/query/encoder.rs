@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::db::Handle;
+use crate::db::{Handle, Table};
 use crate::def::secret::Cipher;
 use crate::def::stamp::{FIRST_VERSION, Stamp, Write, new_uuid};
 use crate::def::{FieldDef, Role, SourceId, TableDef};
@@ -85,7 +85,10 @@ impl Encoder {
 
     /// Relates the error of an `INSERT` to its fields.
     #[cold]
-    pub fn blame(&self, error: Error) -> Error {
+    pub fn blame(&self, table: &Table, error: Error) -> Error {
+        if error.kind() == ErrorKind::UniqueViolation && error.is_outside(table.name().table) {
+            return error.with_detail(Detail::None);
+        }
         match self.def.field_with(Role::Auto) {
             Some(key) if self.write == Some(Write::Insert) => among(about_generated_key(error, key), self.sent()),
             _ => among(error, self.sent()),
@@ -127,7 +130,7 @@ fn about_generated_key(error: Error, key: &FieldDef<'_>) -> Error {
         return error;
     }
     let problem = "the next number is out of range for the column, or the table's counter is behind its rows; \
-                   use a wider type, or move the counter on";
+                   use a wider type, or move the counter on, unless it is a trigger's row that has clashed";
     key.error(ErrorKind::InvalidValue, problem)
 }
 

@@ -41,26 +41,49 @@ impl InsertOrIgnore<'_> {
 
     async fn insert(&self, conn: &mut Conn, table: &Table) -> Result<Option<Vec<Value<'static>>>> {
         let row = &self.0;
-        let mut sql = unless_taken(conn.syntax, table, row.new, &[]);
+        let effects = table.side_effects(conn).await?;
+        if let Some(sql) = self.yielding(conn.syntax, table).filter(|_| !effects.drops_rows) {
+            match row.insert(conn, table, &sql.text, 0).await {
+                Err(error) if *error.detail() == Detail::OtherUnique => return Ok(None),
+                Err(error) if *error.detail() == Detail::ConflictClause || lacks_right(&error) => {}
+                Err(error) if conn.syntax.counter_may_lag() && is_own_clash(&error) => return Ok(None),
+                done => return done,
+            }
+        }
+        // A plain insert tells why a row is passed over. One that a trigger stores elsewhere is taken back.
+        let sql = statements::quick(conn.syntax, table, if row.new { Quick::InsertNew } else { Quick::Insert });
+        if effects.alters_rows {
+            conn.link.begin(None).await?;
+        }
+        let done = row.insert(conn, table, sql, 0).await.and_then(|key| key.ok_or_else(|| dropped(table)));
+        match conn.link.end_if(effects.alters_rows, done).await {
+            Err(error) if is_own_clash(&error) => Ok(None),
+            done => done.map(Some),
+        }
+    }
+
+    /// An insert that spares the usual clash its error, if there is one.
+    fn yielding(&self, syntax: &'static dyn Syntax, table: &Table) -> Option<Sql<'static>> {
+        let row = &self.0;
+        // A clash in a new number means that the counter is behind, and not that the row is there.
+        let deciding = if row.awaits_key() && syntax.counter_may_lag() {
+            table.def.unique_sets().find(|fields| *fields != table.def.key)?
+        } else {
+            &[]
+        };
+        let mut sql = unless_taken(syntax, table, row.new, deciding);
         if row.new {
             statements::end_insert(&mut sql, table, true);
         } else {
             statements::keep_counter_ahead(&mut sql, table);
         }
-        match row.insert(&mut conn.link, &sql.text, 0).await {
-            Ok(None) if table.side_effects(conn).await?.drops_rows => {}
-            Err(error) if *error.detail() == Detail::OtherUnique => return Ok(None),
-            Err(error) if lacks_right(&error) => {}
-            done => return done,
-        }
-        // A plain insert tells why the row was passed over.
-        let sql = statements::quick(conn.syntax, table, if row.new { Quick::InsertNew } else { Quick::Insert });
-        match row.insert(&mut conn.link, sql, 0).await {
-            Ok(None) => Err(dropped(table)),
-            Err(error) if error.kind() == ErrorKind::UniqueViolation => Ok(None),
-            done => done,
-        }
+        Some(sql)
     }
+}
+
+/// `Encoder::blame` leaves no detail on a clash in a table that a trigger wrote to.
+fn is_own_clash(error: &Error) -> bool {
+    error.kind() == ErrorKind::UniqueViolation && *error.detail() != Detail::None
 }
 
 request!(InsertOrIgnore<'_>);
@@ -81,7 +104,7 @@ impl Operation for InsertOrIgnore<'_> {
     async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, sink: &mut impl Sink) -> Result<u64> {
         let table = names.resolve(self.0.source);
         let conn = call.conn()?;
-        self.0.fit(conn, table).await?;
+        self.0.fit_for_rivals(conn, names, table).await?;
         match self.insert(conn, table).await? {
             Some(mut key) => give_key(table.def, &mut key, sink).map(|()| 1),
             None => Ok(0),
@@ -103,17 +126,38 @@ impl GetOrCreate<'_> {
         let mut sql = unless_taken(conn.syntax, table, row.new, self.0.deciding);
         if stored::is_returned(conn, table, Write::Insert).await? {
             statements::returning(&mut sql, table, !row.new);
-            let done = stored::whole_rows(&mut conn.link, table, &sql.text, row.row(0), sink).await;
-            return Ok(done.map_err(|error| row.encoder.blame(error))? > 0);
+            let done = stored::whole_rows(&mut conn.link, table, &row.strict(&sql.text), row.row(0), sink).await;
+            let done = done.map_err(|error| row.encoder.blame(table, error));
+            return Ok(stored::end(&mut conn.link, false, done, sink, row.probe).await? > 0);
         }
         statements::end_insert(&mut sql, table, row.new);
-        let link = &mut conn.link;
-        link.begin(None).await?;
-        let done = match row.insert(link, &sql.text, 0).await {
-            Ok(Some(key)) => stored::inserted(link, table, &key, sink).await.map(|()| true),
+        conn.link.begin(None).await?;
+        let done = match row.insert(conn, table, &sql.text, 0).await {
+            Ok(Some(key)) => stored::inserted(&mut conn.link, table, &key, sink).await.map(|()| true),
             other => other.map(|_| false),
         };
-        link.end(done).await
+        stored::end(&mut conn.link, true, done, sink, row.probe).await
+    }
+
+    /// After a clash with a row that is not found. It was in other fields, which the error of a plain insert names, or the
+    /// rival's row is gone again.
+    async fn create_or_find(&self, conn: &mut Conn, names: &Names, table: &Table, sink: &mut impl Sink) -> Result<u64> {
+        const ATTEMPTS: usize = 100;
+        let deciding: Vec<&str> = self.0.deciding.iter().map(|&position| table.def.fields[position].name).collect();
+        for _ in 0..ATTEMPTS {
+            let error = match self.0.row.create(conn, table, sink).await {
+                Err(error) if is_own_clash(&error) => table.explain(Some(conn), error).await,
+                done => return done.map(|()| 1),
+            };
+            if self.find_latest(conn, names, table, sink).await? {
+                return Ok(0);
+            }
+            if error.fields() != deciding {
+                return Err(error);
+            }
+        }
+        let problem = "another row has this value, but it is gone or hidden each time that it is looked for";
+        Err(Error::new(ErrorKind::UniqueViolation, problem).about(table.def.source, &deciding))
     }
 
     async fn find_latest(&self, conn: &mut Conn, names: &Names, table: &Table, sink: &mut impl Sink) -> Result<bool> {
@@ -139,7 +183,7 @@ impl Operation for GetOrCreate<'_> {
     async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, sink: &mut impl Sink) -> Result<u64> {
         let table = names.resolve(self.0.row.source);
         let conn = call.conn()?;
-        self.0.row.fit(conn, table).await?;
+        self.0.row.fit_for_rivals(conn, names, table).await?;
         // Most calls end here, with no lock and no number of an `auto` key used up.
         let select = Select { condition: self.0.condition(), ..Select::new(table.source) };
         if self.0.is_found(table, select.read(conn, names, Output::Rows(None), sink).await?)? {
@@ -160,12 +204,6 @@ impl Operation for GetOrCreate<'_> {
         if self.find_latest(conn, names, table, sink).await? {
             return Ok(0);
         }
-        // The clash was in other fields, which the error of a plain insert names, or the rival's row is gone again.
-        match self.0.row.create(conn, table, sink).await {
-            Err(error) if error.kind() == ErrorKind::UniqueViolation => {
-                if self.find_latest(conn, names, table, sink).await? { Ok(0) } else { Err(error) }
-            }
-            done => done.map(|()| 1),
-        }
+        self.create_or_find(conn, names, table, sink).await
     }
 }

@@ -4,29 +4,35 @@ use std::ops::Range;
 
 use super::bulk::{Structs, in_batch};
 use super::encoder::{Encoder, Fields};
-use super::statements;
-use crate::db::{Conn, Handle, Link, Statement, Table, Undecoded};
+use super::fitting::{Fitted, telling_key};
+use super::{statements, stored};
+use crate::db::{Conn, Handle, Link, Probe, Statement, Table, Undecoded};
 use crate::def::stamp::Write;
 use crate::def::{Role, SourceId};
 use crate::driver::Receiver;
 use crate::error::{Error, ErrorKind, Result};
+use crate::row::FromRow;
 use crate::value::{Value, integer_value};
 
 pub(super) struct Incoming<'v> {
     pub source: &'static SourceId,
     pub encoder: Encoder,
+    /// Decodes a stored row, for the writes that give theirs back.
+    pub probe: Probe,
     /// They are `NewX` structs.
     pub new: bool,
     pub count: usize,
     /// Those of an `INSERT`, for one row after another.
-    values: Vec<Value<'v>>,
+    pub(super) values: Vec<Value<'v>>,
+    /// What `fit_for_rivals` has found.
+    pub(super) fitted: Fitted,
 }
 
 impl<'v> Incoming<'v> {
     /// A `NewX` gets the stamps of an insert, and a whole struct those of `write`.
     fn none(handle: Handle<'_>, source: &'static SourceId, new: bool, write: Option<Write>) -> Result<Self> {
         let encoder = Encoder::new(handle, source, if new { Some(Write::Insert) } else { write })?;
-        Ok(Self { source, encoder, new, count: 0, values: Vec::new() })
+        Ok(Self { source, encoder, probe: |_| Ok(()), new, count: 0, values: Vec::new(), fitted: Fitted::default() })
     }
 
     pub fn one(
@@ -55,23 +61,23 @@ impl<'v> Incoming<'v> {
         Ok(all)
     }
 
-    #[cfg(feature = "tokio")]
-    pub fn into_owned(self) -> Incoming<'static> {
-        let Self { source, encoder, new, count, values } = self;
-        Incoming { source, encoder, new, count, values: super::read::owned(values) }
+    pub fn read_back_as<S: FromRow>(self) -> Self {
+        Self { probe: stored::probe::<S>, ..self }
     }
 
-    /// Gives the values the form that the table's columns will keep, so that they find their rows again.
-    pub async fn fit(&mut self, conn: &mut Conn, table: &Table) -> Result<()> {
-        if let Some(facts) = table.facts(conn).await? {
-            facts.cut_fractions(self.encoder.sent().cycle(), &mut self.values);
-        }
-        Ok(())
+    #[cfg(feature = "tokio")]
+    pub fn into_owned(self) -> Incoming<'static> {
+        let Self { source, encoder, probe, new, count, values, fitted } = self;
+        Incoming { source, encoder, probe, new, count, values: super::read::owned(values), fitted }
+    }
+
+    pub fn width(&self) -> usize {
+        self.values.len() / self.count.max(1)
     }
 
     pub fn rows(&self, rows: Range<usize>) -> &[Value<'v>] {
-        let width = self.values.len() / self.count.max(1);
-        &self.values[rows.start * width..rows.end * width]
+        let width = self.width();
+        &self.fitted.respelled.as_ref().unwrap_or(&self.values)[rows.start * width..rows.end * width]
     }
 
     pub fn row(&self, at: usize) -> &[Value<'v>] {
@@ -85,7 +91,8 @@ impl<'v> Incoming<'v> {
 
     /// The values that a row has for some fields, leaving out those that the database gives.
     pub fn values_at(&self, at: usize, positions: &[usize]) -> Vec<Value<'_>> {
-        positions.iter().filter_map(|&position| Some(self.row(at)[self.place_of(position)?].borrowed())).collect()
+        let row = &self.values[at * self.width()..];
+        positions.iter().filter_map(|&position| Some(row[self.place_of(position)?].borrowed())).collect()
     }
 
     /// Whether the database numbers the rows.
@@ -106,11 +113,24 @@ impl<'v> Incoming<'v> {
 
     /// Runs an `INSERT` of one row that ends as `statements::end_insert` writes. Gives the row's key, unless the statement
     /// stored nothing.
-    pub async fn insert(&self, link: &mut Link, sql: &str, at: usize) -> Result<Option<Vec<Value<'static>>>> {
+    pub async fn insert(
+        &self,
+        conn: &mut Conn,
+        table: &Table,
+        sql: &str,
+        at: usize,
+    ) -> Result<Option<Vec<Value<'static>>>> {
+        let mut sql = self.strict(sql);
+        if self.awaits_key() && table.lacks_counter(conn).await? {
+            sql = telling_key(conn.syntax, table, &sql)?.into();
+        }
         let mut returned = Undecoded::default();
-        let done = link.query(Statement::own(sql, self.row(at)), &mut returned as &mut (dyn Receiver + Send)).await;
-        let outcome = done.map_err(|error| self.encoder.blame(error))?;
-        Ok((outcome.rows > 0).then(|| match self.awaits_key() {
+        let done =
+            conn.link.query(Statement::own(&sql, self.row(at)), &mut returned as &mut (dyn Receiver + Send)).await;
+        let outcome = done.map_err(|error| self.encoder.blame(table, error))?;
+        // MariaDB counts no rows for a statement that returns some.
+        let is_stored = outcome.rows > 0 || !returned.0.is_empty();
+        Ok(is_stored.then(|| match self.awaits_key() {
             true => vec![returned.0.pop().unwrap_or_else(|| integer_value(outcome.insert_id))],
             false => self.values_at(at, self.source.def.key).into_iter().map(Value::into_owned).collect(),
         }))
@@ -118,6 +138,7 @@ impl<'v> Incoming<'v> {
 }
 
 pub(super) fn dropped(table: &Table) -> Error {
-    let problem = "a rule or a trigger of the table dropped the row or changed its key, so it cannot be read back";
+    let problem =
+        "a rule or a trigger dropped the row, stored it in another table or changed its key, so it cannot be read back";
     table.def.error(ErrorKind::Database, problem)
 }

@@ -16,6 +16,7 @@ mod encoder;
 mod executor;
 mod field;
 mod filter;
+mod fitting;
 mod groups;
 mod if_absent;
 mod incoming;

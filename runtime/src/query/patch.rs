@@ -7,7 +7,7 @@ use super::select::{Output, Select};
 use super::update::{Action, Changes};
 use super::write::no_such_row;
 use super::{Field, Same, request, statements, stored};
-use crate::db::{Access, Call, Conn, Handle, Names, Operation, Scope, Sink, Table, Undecoded};
+use crate::db::{Access, Call, Conn, Handle, Names, Operation, Probe, Scope, Sink, Table, Undecoded};
 use crate::def::rules::{self, Mistake};
 use crate::def::stamp::Write;
 use crate::def::{Role, SourceId};
@@ -125,14 +125,21 @@ pub(super) struct ChangeRow {
     changes: Changes,
     key: Condition,
     expects_version: bool,
+    probe: Probe,
 }
 
 impl ChangeRow {
-    pub fn by_patch(handle: Handle<'_>, source: &'static SourceId, key: Values<'_, '_>, edits: Edits) -> Result<Self> {
+    pub fn by_patch(
+        handle: Handle<'_>,
+        source: &'static SourceId,
+        key: Values<'_, '_>,
+        edits: Edits,
+        probe: Probe,
+    ) -> Result<Self> {
         let def = source.def;
         let key = equal(def.key, &key_values(handle.db.dialect(), source, key)?);
         let changes = Changes { source, condition: key.clone(), list: Vec::new() };
-        let mut change = Self { changes, key, expects_version: false };
+        let mut change = Self { changes, key, expects_version: false, probe };
         for (position, value) in edits.0 {
             let field = &def.fields[position];
             if field.role == Role::Version {
@@ -147,7 +154,7 @@ impl ChangeRow {
     }
 
     /// Does what `update` does with this struct.
-    pub fn to_whole(handle: Handle<'_>, source: &'static SourceId, row: Fields<'_, '_>) -> Result<Self> {
+    pub fn to_whole(handle: Handle<'_>, source: &'static SourceId, row: Fields<'_, '_>, probe: Probe) -> Result<Self> {
         let def = source.def;
         let mut values = Vec::new();
         Writer::collect(&mut values, row)
@@ -159,7 +166,7 @@ impl ChangeRow {
             _ => None,
         });
         let key: Values<'_, '_> = &|each| def.key.iter().for_each(|&position| each(Ok(values[position].borrowed())));
-        let mut change = Self::by_patch(handle, source, key, Edits(edits.collect()))?;
+        let mut change = Self::by_patch(handle, source, key, Edits(edits.collect()), probe)?;
         // It rises even where the struct has nothing else.
         let raised =
             def.field_with(Role::Version).map(|field| (field.position, Action::Calculate(Op::Add), Ok(Value::Int(1))));
@@ -183,14 +190,15 @@ impl ChangeRow {
         let mut sql = changes.render(conn.syntax, names, table.facts(conn).await?.as_deref())?;
         if stored::is_returned(conn, table, Write::Update).await? {
             statements::returning(&mut sql, table, false);
-            return Ok(stored::whole_rows(&mut conn.link, table, &sql.text, &sql.params, sink).await? > 0);
+            let done = stored::whole_rows(&mut conn.link, table, &sql.text, &sql.params, sink).await;
+            return Ok(stored::end(&mut conn.link, false, done, sink, self.probe).await? > 0);
         }
         conn.link.begin(None).await?;
         let done = match conn.link.execute(&sql.text, &sql.params).await {
             Ok(outcome) if outcome.rows > 0 => stored::latest(conn, names, table, self.key.clone(), sink).await,
             other => other.map(|_| 0),
         };
-        Ok(conn.link.end(done).await? > 0)
+        Ok(stored::end(&mut conn.link, true, done, sink, self.probe).await? > 0)
     }
 }
 

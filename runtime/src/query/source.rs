@@ -10,6 +10,7 @@ use super::if_absent::{GetOrCreate, InsertOrIgnore};
 use super::incoming::Incoming;
 use super::patch::{ChangeRow, Edits, Patch};
 use super::read::{self, Lookup};
+use super::stored;
 use super::unique::{Identified, UniqueFields};
 use super::update::DeleteWhere;
 use super::upsert::{Upsert, UpsertBy};
@@ -108,7 +109,7 @@ pub trait Source: FromRow + 'static {
         Self: CanInsert + Keyed,
     {
         let row = Incoming::one(db.__handle(), Self::__id(), row.__is_new(), None, &|out| row.__write_row(out));
-        perform(db, row.map(Create), Vec::new, only)
+        perform(db, row.map(Incoming::read_back_as::<Self>).map(Create), Vec::new, only)
     }
 
     /// Stores any number of rows, all or none, and returns them as they are stored, in the order given.
@@ -119,7 +120,7 @@ pub trait Source: FromRow + 'static {
         let new = rows.first().is_some_and(Insertable::__is_new);
         let structs = Slice(rows, PhantomData::<Self>);
         let rows = Incoming::many(db.__handle(), Self::__id(), new, None, rows.len(), &structs);
-        perform(db, rows.map(Create), Vec::new, Ok)
+        perform(db, rows.map(Incoming::read_back_as::<Self>).map(Create), Vec::new, Ok)
     }
 
     /// As [`insert`](Self::insert), but gives `None` where another row has the same key or unique value. Any other failure is
@@ -155,7 +156,12 @@ pub trait Source: FromRow + 'static {
         Self: CanInsert + Keyed,
     {
         let row = Incoming::one(db.__handle(), Self::__id(), row.__is_new(), None, &|out| row.__write_row(out));
-        perform(db, Identified::new(row, &by.__positions()).map(GetOrCreate), Vec::new, only)
+        perform(
+            db,
+            Identified::new(row.map(Incoming::read_back_as::<Self>), &by.__positions()).map(GetOrCreate),
+            Vec::new,
+            only,
+        )
     }
 
     /// The row with this key.
@@ -219,7 +225,12 @@ pub trait Source: FromRow + 'static {
     where
         Self: CanUpdate + Keyed,
     {
-        perform(db, ChangeRow::to_whole(db.__handle(), Self::__id(), &|out| row.__write(out)), Vec::new, only)
+        perform(
+            db,
+            ChangeRow::to_whole(db.__handle(), Self::__id(), &|out| row.__write(out), stored::probe::<Self>),
+            Vec::new,
+            only,
+        )
     }
 
     /// Changes the fields that a [`Patch`](derive@crate::Patch) has values for, and returns the row as it is stored. A patch
@@ -233,7 +244,8 @@ pub trait Source: FromRow + 'static {
     {
         let mut edits = Edits::default();
         patch.__write(&mut edits);
-        perform(db, ChangeRow::by_patch(db.__handle(), Self::__id(), &|each| key.__bind(each), edits), Vec::new, only)
+        let key: read::Values<'_, '_> = &|each| key.__bind(each);
+        perform(db, ChangeRow::by_patch(db.__handle(), Self::__id(), key, edits, stored::probe::<Self>), Vec::new, only)
     }
 
     /// Atomically inserts the row, or does what [`update`](Self::update) does if its key exists. Only the key
@@ -269,7 +281,12 @@ pub trait Source: FromRow + 'static {
     {
         let write = Some(Write::Update);
         let row = Incoming::one(db.__handle(), Self::__id(), row.__is_new(), write, &|out| row.__write_row(out));
-        perform(db, Identified::new(row, &by.__positions()).map(UpsertBy), Vec::new, only)
+        perform(
+            db,
+            Identified::new(row.map(Incoming::read_back_as::<Self>), &by.__positions()).map(UpsertBy),
+            Vec::new,
+            only,
+        )
     }
 
     /// Deletes the row with this key, and says whether there was one.

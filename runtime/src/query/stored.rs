@@ -4,15 +4,37 @@ use super::condition::Condition;
 use super::incoming::dropped;
 use super::select::{Output, Select};
 use super::statements;
-use crate::db::{Conn, Layout, Link, Names, Quick, Sink, Statement, Table};
+use crate::db::{Conn, Layout, Link, Names, Probe, Quick, Sink, Statement, Table};
 use crate::def::stamp::Write;
 use crate::dialect::{Locking, Sql};
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
+use crate::row::{FromRow, Reader};
 use crate::value::Value;
 
 /// Whether such a write can tell its rows itself. Otherwise they are read after it, in one transaction with it.
 pub(super) async fn is_returned(conn: &mut Conn, table: &Table, write: Write) -> Result<bool> {
     Ok(conn.syntax.has_returning(write) && !table.side_effects(conn).await?.alters_rows)
+}
+
+pub(super) fn probe<S: FromRow>(row: &mut Reader<'_>) -> Result<()> {
+    S::__read(row).map(drop)
+}
+
+/// Ends a write that has given its rows to `sink`. If it has begun a transaction, a row that cannot be decoded undoes it.
+pub(super) async fn end<T>(
+    link: &mut Link,
+    has_begun: bool,
+    done: Result<T>,
+    sink: &mut impl Sink,
+    probe: Probe,
+) -> Result<T> {
+    match done.and_then(|value| sink.probe(probe).map(|()| value)) {
+        Err(error) if !has_begun && error.kind() == ErrorKind::Decode => {
+            let problem = format!("{}; the write itself has happened", error.message());
+            Err(error.reworded(problem))
+        }
+        done => link.end_if(has_begun, done).await,
+    }
 }
 
 /// Runs a statement that gives whole rows, and returns how many it gave.

@@ -103,8 +103,8 @@ impl<'v> Identified<'v> {
 fn unique_index(def: &'static TableDef<'static>, named: &[usize]) -> Option<&'static [usize]> {
     let indexed = |position: usize| def.fields[position].secret.and_then(|secret| secret.index).unwrap_or(position);
     let named: Vec<usize> = named.iter().copied().map(indexed).collect();
-    let mut all = def.indexes.iter().filter(|index| index.unique).map(|index| index.fields).chain([def.key]);
-    all.find(|fields| fields.len() == named.len() && fields.iter().all(|position| named.contains(position)))
+    def.unique_sets()
+        .find(|fields| fields.len() == named.len() && fields.iter().all(|position| named.contains(position)))
 }
 
 fn about(def: &TableDef<'_>, positions: &[usize], kind: ErrorKind, problem: &str) -> Error {

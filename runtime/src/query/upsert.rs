@@ -21,9 +21,9 @@ fn is_unnamed_clash<T>(done: &Result<T>) -> bool {
 }
 
 impl Incoming<'_> {
-    async fn prepare_upsert(&mut self, conn: &mut Conn, table: &Table) -> Result<()> {
+    async fn prepare_upsert(&mut self, conn: &mut Conn, names: &Names, table: &Table) -> Result<()> {
         table.check_replacing(table.def.fields.iter())?;
-        self.fit(conn, table).await
+        self.fit_for_rivals(conn, names, table).await
     }
 
     /// Runs the upsert `sql` of one row. Where that gives the row, `sink` gets it, and the result is 1.
@@ -35,7 +35,7 @@ impl Incoming<'_> {
         values: &[Value<'_>],
         sink: &mut impl Sink,
     ) -> Result<u64> {
-        let mut done = stored::whole_rows(link, table, sql, values, sink).await;
+        let mut done = stored::whole_rows(link, table, &self.strict(sql), values, sink).await;
         if is_clash(&done) && !link.syntax.has_one_writer() {
             // That error cannot name the index, and the error of a plain insert does.
             if is_unnamed_clash(&done) {
@@ -49,7 +49,7 @@ impl Incoming<'_> {
                 done = if is_unnamed_clash(&again) { done } else { again };
             }
         }
-        done.map_err(|error| self.encoder.blame(error))
+        done.map_err(|error| self.encoder.blame(table, error))
     }
 
     async fn upsert_by_key(&self, link: &mut Link, table: &Table, at: usize) -> Result<()> {
@@ -68,13 +68,16 @@ impl Upsert<'_> {
     }
 
     /// The numbers of the rows in the order of their keys, each with whether its key may be that of the row before. Rows
-    /// whose keys a collation could take for equal stay in their order, so that the last wins.
+    /// whose keys the column could take for equal stay in their order, so that the last wins.
     fn by_key(&self) -> Vec<(usize, bool)> {
         let rows = &self.0;
         let rank = |value: &Value<'_>| match value {
             Value::Int(number) => Some((*number, String::new())),
             Value::Text(text) if !text.bytes().all(|byte| matches!(byte, b' '..=b'~')) => None,
-            other => Some((0, other.to_text().trim_end().to_ascii_lowercase())),
+            Value::Text(text) => Some((0, gist(text))),
+            // A column may keep fewer digits of it.
+            Value::Float(_) => None,
+            other => Some((0, other.to_text().into_owned())),
         };
         let ranks = |at: usize| rows.values_at(at, rows.source.def.key).iter().map(rank).collect::<Option<Vec<_>>>();
         let Some(mut ranked) = (0..rows.count).map(|at| Some((ranks(at)?, at))).collect::<Option<Vec<_>>>() else {
@@ -102,7 +105,7 @@ impl Upsert<'_> {
                 table,
                 false,
             );
-            link.execute(&sql.text, &values).await.map_err(|error| among(error, rows.encoder.sent()))?;
+            link.execute(&rows.strict(&sql.text), &values).await.map_err(|error| among(error, rows.encoder.sent()))?;
         }
         Ok(())
     }
@@ -113,6 +116,15 @@ impl Upsert<'_> {
         }
         Ok(())
     }
+}
+
+/// What is the same in all texts that a collation takes for equal, or that a column of numbers or times does.
+fn gist(text: &str) -> String {
+    if let Ok(number) = text.trim().parse::<f64>() {
+        return (number + 0.0).to_string();
+    }
+    let words = text.split(|character: char| !character.is_ascii_alphanumeric());
+    words.map(|word| word.trim_start_matches('0').to_ascii_lowercase()).collect()
 }
 
 /// Whether the rows might be stored in the order that they were given in: one may refer to an earlier one, take a unique
@@ -143,7 +155,7 @@ impl Operation for Upsert<'_> {
     async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, _sink: &mut impl Sink) -> Result<u64> {
         let table = names.resolve(self.0.source);
         let conn = call.conn()?;
-        self.0.prepare_upsert(conn, table).await?;
+        self.0.prepare_upsert(conn, names, table).await?;
         let link = &mut conn.link;
         if self.0.count == 1 {
             return self.0.upsert_by_key(link, table, 0).await.map(|()| 1);
@@ -226,17 +238,18 @@ impl Operation for UpsertBy<'_> {
     async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, sink: &mut impl Sink) -> Result<u64> {
         let table = names.resolve(self.0.row.source);
         let conn = call.conn()?;
-        self.0.row.prepare_upsert(conn, table).await?;
+        self.0.row.prepare_upsert(conn, names, table).await?;
         if !stored::is_returned(conn, table, Write::Update).await? {
             conn.link.begin(None).await?;
             let done = self.write_and_read(conn, names, table, sink).await;
-            return conn.link.end(done).await.map(|()| 1);
+            return stored::end(&mut conn.link, true, done, sink, self.0.row.probe).await.map(|()| 1);
         }
         let row = &self.0.row;
         let mut sql = Sql::new(conn.syntax);
         statements::returning(statements::upsert(&mut sql, table, self.0.deciding, row.new, 1), table, !row.new);
         // Where there is nothing to update, the statement gives no row.
-        if row.upsert(&mut conn.link, table, &sql.text, row.row(0), sink).await? == 0 {
+        let done = row.upsert(&mut conn.link, table, &sql.text, row.row(0), sink).await;
+        if stored::end(&mut conn.link, false, done, sink, row.probe).await? == 0 {
             self.read(conn, names, table, sink).await?;
         }
         Ok(1)

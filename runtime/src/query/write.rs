@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::encoder::{Encoder, Fields, among};
+use super::fitting::telling_key;
 #[cfg(feature = "tokio")]
 use super::read::owned;
 use super::read::{Values, key_values};
@@ -71,20 +72,27 @@ impl Operation for Insert<'_> {
         if let Some(facts) = table.facts(conn).await? {
             facts.cut_fractions(self.encoder.sent(), &mut self.values);
         }
-        let sql = statements::quick(conn.syntax, table, if self.new { Quick::InsertNew } else { Quick::Insert });
+        let mut sql = statements::quick(conn.syntax, table, if self.new { Quick::InsertNew } else { Quick::Insert });
+        let telling;
+        if self.new && table.lacks_counter(conn).await? {
+            telling = telling_key(conn.syntax, table, sql)?;
+            sql = &telling;
+        }
         let mut returned = None;
         let mut keep = |row: &mut dyn RawRow| {
             returned = Some(row.take(0).into_owned());
             Ok(ControlFlow::Continue(()))
         };
         let done = conn.link.query(Statement::own(sql, &self.values), &mut keep as &mut (dyn Receiver + Send)).await;
-        let outcome = done.map_err(|error| self.encoder.blame(error))?;
-        if outcome.rows == 0 && self.new && table.def.field_with(Role::Auto).is_some() {
+        let outcome = done.map_err(|error| self.encoder.blame(table, error))?;
+        // MariaDB counts no rows for a statement that returns some.
+        let rows = if returned.is_some() { 1 } else { outcome.rows };
+        if rows == 0 && self.new && table.def.field_with(Role::Auto).is_some() {
             let problem = "a rule or a trigger of the table dropped the row, so it has no key";
             return Err(table.def.error(ErrorKind::Database, problem));
         }
         self.give_key(returned.unwrap_or_else(|| crate::value::integer_value(outcome.insert_id)), sink)?;
-        Ok(outcome.rows)
+        Ok(rows)
     }
 }
 

@@ -1,6 +1,7 @@
 //! The writes that give back their rows, and those that allow for a row being there already.
 
 mod create;
+mod foreign;
 mod patch;
 mod racing;
 mod unique;

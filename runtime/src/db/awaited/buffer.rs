@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::db::{Decode, Layout, Link, Sink, Statement};
+use crate::db::{Decode, Layout, Link, Probe, Sink, Statement};
 use crate::def::secret::Cipher;
 use crate::driver::{Flow, Outcome, Receiver};
 use crate::error::Result;
@@ -79,6 +79,13 @@ impl Sink for Buffer {
     ) -> Result<Outcome> {
         self.cipher = cipher;
         link.query(statement, &mut Filling { buffer: self, layout } as &mut (dyn Receiver + Send)).await
+    }
+
+    fn probe(&self, decode: Probe) -> Result<()> {
+        self.rows().try_for_each(|row| {
+            let mut values: Vec<Value<'_>> = row.iter().map(Value::borrowed).collect();
+            decode(&mut Reader::new(&mut OwnedRow(&mut values), &self.layout).decrypting(self.cipher.as_deref()))
+        })
     }
 
     fn put(&mut self, values: &mut [Value<'_>], layout: &[Cell], cipher: Option<Arc<dyn Cipher>>) -> Result<()> {

@@ -258,6 +258,10 @@ impl Syntax for MySql {
         Some(super::SortLimit { usual: 256, highest: 1 << 21, set })
     }
 
+    fn tells_any_key(&self) -> bool {
+        self.has_returning(Write::Insert)
+    }
+
     fn has_returning(&self, write: Write) -> bool {
         self.0 == Dialect::MariaDb && write == Write::Insert
     }

@@ -5,7 +5,7 @@ use std::io::BufRead;
 use super::{MARIADB, MySql, backup};
 use crate::def::TableName;
 use crate::def::text::render;
-use crate::dialect::catalog::CatalogColumn;
+use crate::dialect::catalog::{CatalogColumn, same_col};
 use crate::dialect::client::{Client, Dumping};
 use crate::dialect::syntax::{BACKUP_MARK, Record, Work, firsts};
 use crate::dialect::{Catalog, ColumnFacts, Dialect, Referrer, Runner, Sql};
@@ -115,16 +115,30 @@ impl Catalog for MySql {
         true
     }
 
+    // A view tells nothing of its table's counter.
+    fn lacks_counter(&self, conn: &mut dyn Runner, table: TableName<'_>, col: &str) -> Result<Option<bool>> {
+        let Some(kind) = about(conn, "SELECT TABLE_TYPE FROM information_schema.TABLES", table, "")?.pop() else {
+            return Ok(None);
+        };
+        let sql = "SELECT COLUMN_NAME FROM information_schema.COLUMNS";
+        let uncounted: Vec<String> = firsts(&about(conn, sql, table, "AND EXTRA NOT LIKE '%auto_increment%'")?)?;
+        Ok(Some(kind.get::<String>(0)? != "VIEW" && uncounted.iter().any(|name| same_col(name, col))))
+    }
+
     fn column_facts(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<(String, ColumnFacts)>> {
         let sql = "SELECT COLUMN_NAME, COLUMN_TYPE, CHARACTER_SET_NAME, COLLATION_NAME FROM information_schema.COLUMNS";
         let mut all = Vec::new();
         for row in about(conn, sql, table, "")? {
             let column = CatalogColumn { sql_type: row.get(1)?, ..CatalogColumn::default() };
+            let is_time = column.sql_type.starts_with("time") || column.sql_type.starts_with("datetime");
             let facts = ColumnFacts {
                 collation: row.get::<Option<String>>(2)?.zip(row.get(3)?),
                 members: column.choices(self.0),
                 is_set: column.is_set(self.0),
-                ..ColumnFacts::default()
+                fraction_digits: is_time.then(|| column.second_digits(self.0)),
+                scale: column.kept_scale(self.0),
+                drops_spaces: column.sql_type.starts_with("char"),
+                caseless_type: None,
             };
             all.push((row.get(0)?, facts));
         }

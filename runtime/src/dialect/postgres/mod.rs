@@ -202,6 +202,10 @@ impl Syntax for Postgres {
         }
     }
 
+    fn counter_may_lag(&self) -> bool {
+        true
+    }
+
     fn counter_ahead(&self, table: TableName<'_>, key: &FieldDef<'_>, placeholder: Option<usize>) -> Option<String> {
         Some(load::counter_ahead(table, key, placeholder))
     }

@@ -102,7 +102,7 @@ impl Catalog for Postgres {
              FROM pg_class WHERE oid = to_regclass($1)"
         );
         match about(conn, &sql, table)?.first() {
-            Some(row) => Ok(SideEffects { alters_rows: row.get(0)?, drops_rows: row.get(1)? }),
+            Some(row) => Ok(SideEffects { alters_rows: row.get(0)?, drops_rows: row.get(1)?, strict_insert: None }),
             None => Ok(SideEffects::default()),
         }
     }
@@ -110,12 +110,17 @@ impl Catalog for Postgres {
     fn column_facts(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<(String, ColumnFacts)>> {
         let sql = "SELECT a.attname, \
                    CASE WHEN b.typname IN ('time', 'timetz', 'timestamp', 'timestamptz') THEN NULLIF(GREATEST(a.atttypmod, t.typtypmod), -1) END, \
-                   CASE WHEN b.typname = 'citext' THEN format_type(b.oid, NULL) END \
+                   CASE WHEN b.typname = 'citext' THEN format_type(b.oid, NULL) END, \
+                   CASE WHEN b.typname = 'numeric' THEN (NULLIF(GREATEST(a.atttypmod, t.typtypmod), -1) - 4) & 2047 END \
                    FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid JOIN pg_type b ON b.oid = COALESCE(NULLIF(t.typbasetype, 0), t.oid) \
                    WHERE a.attrelid = to_regclass($1) AND a.attnum > 0 AND NOT a.attisdropped";
         let facts = |row: &Record| {
-            let facts =
-                ColumnFacts { fraction_digits: row.get(1)?, caseless_type: row.get(2)?, ..ColumnFacts::default() };
+            let facts = ColumnFacts {
+                fraction_digits: row.get(1)?,
+                caseless_type: row.get(2)?,
+                scale: row.get::<Option<u16>>(3)?.map(usize::from),
+                ..ColumnFacts::default()
+            };
             Ok((row.get(0)?, facts))
         };
         about(conn, sql, table)?.iter().map(facts).collect()

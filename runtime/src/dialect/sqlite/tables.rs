@@ -2,8 +2,9 @@
 
 use super::Sqlite;
 use crate::def::TableName;
+use crate::dialect::catalog::definition::{entries, words};
 use crate::dialect::syntax::{BACKUP_MARK, Record, Work, firsts};
-use crate::dialect::{Catalog, Referrer, Runner, SideEffects, Sql};
+use crate::dialect::{Catalog, Dialect, Referrer, Runner, SideEffects, Sql};
 use crate::error::Result;
 use crate::value::Value;
 
@@ -49,7 +50,25 @@ impl Catalog for Sqlite {
     fn side_effects(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<SideEffects> {
         let sql = "SELECT 1 FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE \
                    AND (type = 'trigger' OR sql LIKE 'CREATE VIRTUAL%')";
-        Ok(SideEffects { alters_rows: !conn.rows(sql, &name_param(table))?.is_empty(), drops_rows: false })
+        let alters_rows = !conn.rows(sql, &name_param(table))?.is_empty();
+        let definition: String = entry(conn, table)?.map_or(Ok(String::new()), |entry| entry.get(0))?;
+        let (entries, _) = entries(Dialect::Sqlite, &definition).unwrap_or_default();
+        let words: Vec<String> = entries.iter().flat_map(|entry| words(Dialect::Sqlite, entry)).collect();
+        let has_rule = words
+            .windows(2)
+            .any(|pair| pair[0].trim().eq_ignore_ascii_case("ON") && pair[1].trim().eq_ignore_ascii_case("CONFLICT"));
+        // It overrides the rules of the statements in triggers too, so no other table gets it.
+        Ok(SideEffects { alters_rows, drops_rows: false, strict_insert: has_rule.then_some("INSERT OR ABORT") })
+    }
+
+    // Only an `INTEGER PRIMARY KEY` is the row's own number, and then no index serves the key. A trigger may copy that number.
+    fn lacks_counter(&self, conn: &mut dyn Runner, table: TableName<'_>, col: &str) -> Result<Option<bool>> {
+        let sql = "SELECT (pk = 0 OR EXISTS (SELECT 1 FROM pragma_index_list(?1) WHERE origin = 'pk')) \
+                   FROM pragma_table_info(?1) WHERE name = ?2 COLLATE NOCASE";
+        match conn.rows(sql, &[Value::Text(table.table.into()), Value::Text(col.into())])?.pop() {
+            Some(column) => Ok(Some(column.get(0)? && !self.side_effects(conn, table)?.alters_rows)),
+            None => Ok(self.exists(conn, table)?.then_some(false)),
+        }
     }
 
     fn tables(&self, conn: &mut dyn Runner, _database: Option<&str>) -> Result<Vec<String>> {

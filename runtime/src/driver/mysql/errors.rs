@@ -157,6 +157,7 @@ fn from_server(code: u16, message: &str) -> Error {
                 Detail::Index(key.to_owned())
             };
             error(Kind::UniqueViolation, &format!("another row has the same value in the unique index `{key}`"))
+                .in_table(key.strip_suffix(".PRIMARY"))
                 .with_detail(detail)
         }
         1452 => {

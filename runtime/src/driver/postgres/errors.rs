@@ -85,8 +85,14 @@ fn from_server(server: &DbError) -> Error {
         "23505" => {
             let index = server.constraint().unwrap_or("");
             let is_key = index.trim_end_matches(|end: char| end.is_ascii_digit()).ends_with("_pkey");
+            // Otherwise the table may be a partition of the one that was written to.
+            let is_from_trigger = server.where_().is_some_and(|context| context.starts_with("SQL "));
             Error::new(Kind::UniqueViolation, format!("another row has the same value in the unique index `{index}`"))
+                .in_table(server.table().filter(|_| is_from_trigger))
                 .with_detail(if is_key { Detail::PrimaryKey } else { Detail::Index(index.to_owned()) })
+        }
+        "42P10" | "55000" | "0A000" if message.contains("ON CONFLICT") => {
+            error(Kind::Schema).with_detail(Detail::ConflictClause)
         }
         "23503" | "23001" => {
             let missing = server.detail().filter(|detail| detail.contains(") is not present in table"));

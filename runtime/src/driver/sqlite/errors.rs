@@ -23,6 +23,7 @@ pub(super) fn translate(error: rusqlite::Error) -> Error {
 
 fn failure(error: ffi::Error, message: String) -> Error {
     let subject = message.split_once(": ").map_or("", |(_, subject)| subject).to_owned();
+    let table = subject.rsplit_once('.').filter(|_| !subject.contains(", ")).map(|(table, _)| table.to_owned());
     let (kind, detail) = match (error.code, error.extended_code.into()) {
         (_, ffi::SQLITE_CONSTRAINT_PRIMARYKEY | ffi::SQLITE_CONSTRAINT_ROWID) => {
             (ErrorKind::UniqueViolation, Detail::PrimaryKey)
@@ -53,7 +54,7 @@ fn failure(error: ffi::Error, message: String) -> Error {
         (ErrorCode::Unknown, _) => return by_message(message),
         _ => (ErrorKind::Database, Detail::None),
     };
-    Error::new(kind, message).with_detail(detail)
+    Error::new(kind, message).with_detail(detail).in_table(table.as_deref())
 }
 
 /// These share one code.
@@ -77,7 +78,9 @@ fn by_message(message: String) -> Error {
             .with_detail(Detail::UnknownColumn(name.to_owned()));
     } else if let Some(near) = message.strip_prefix("near ").and_then(|rest| rest.strip_suffix(": syntax error")) {
         return crate::driver::syntax_error(near);
-    } else if ["already exists", "duplicate column", "foreign key mismatch", "too many columns", "ON CONFLICT clause"]
+    } else if message.starts_with("ON CONFLICT clause") {
+        (ErrorKind::Schema, Detail::ConflictClause)
+    } else if ["already exists", "duplicate column", "foreign key mismatch", "too many columns"]
         .iter()
         .any(|words| message.contains(words))
     {
