@@ -51,6 +51,21 @@ fn single_calls_never_fail_or_double_a_row(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+fn a_row_that_rivals_delete_is_made_again(t: &Fixture) -> Outcome {
+    let db = t.with(schema![Tag]);
+    let errors = race(|_, _| {
+        for _ in 0..4 {
+            let hot = Tag::get_or_create(db, Tag::NAME, &tag("hot"))?;
+            // A plain `delete` is not repeated after a deadlock.
+            Tag::delete(db, hot.id)
+                .or_else(|error| if error.kind() == ErrorKind::Conflict { Ok(false) } else { Err(error) })?;
+        }
+        Ok(())
+    })?;
+    assert_eq!(errors, NO_ERRORS);
+    Ok(())
+}
+
 fn batches_in_any_order_do_not_lock_each_other_out(t: &Fixture) -> Outcome {
     let db = t.with(schema![Tag]);
     let errors = race(|thread, round| {
@@ -117,6 +132,7 @@ fn a_repeatable_read_gets_the_row_or_is_run_again(t: &Fixture) -> Outcome {
 
 on_shared_backends!(
     single_calls_never_fail_or_double_a_row,
+    a_row_that_rivals_delete_is_made_again,
     batches_in_any_order_do_not_lock_each_other_out,
     transactions_get_the_row_that_a_rival_has_just_created,
     a_repeatable_read_gets_the_row_or_is_run_again,
