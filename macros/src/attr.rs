@@ -152,6 +152,10 @@ impl Item {
         matches!(self.form, Form::Flag)
     }
 
+    pub fn has_value(&self) -> bool {
+        matches!(self.form, Form::Value(_))
+    }
+
     pub fn is_list(&self) -> bool {
         matches!(self.form, Form::List(_))
     }

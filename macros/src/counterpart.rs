@@ -9,7 +9,7 @@ use syn::{Ident, Path, Type};
 /// The fields of one struct that have been looked up in a source.
 pub struct Counterparts<'s> {
     source: &'s Path,
-    /// The derive's own, such as `patch`.
+    /// The derive's own, such as `patch`, if that can skip a field.
     attribute: &'static str,
     fallbacks: Vec<TokenStream>,
 }
@@ -25,8 +25,9 @@ impl<'s> Counterparts<'s> {
         let name = ident.unraw().to_string();
         let constant = Ident::new(&crate::case::constant(&name), ty.span());
         let owner = source.segments.last().map_or(String::new(), |last| last.ident.to_string());
-        let problem =
-            format!("`{owner}` has no field `{name}`; correct the name, or write `#[{attribute}(skip)]` on it");
+        let other =
+            if attribute.is_empty() { String::new() } else { format!(", or write `#[{attribute}(skip)]` on it") };
+        let problem = format!("`{owner}` has no field `{name}`; correct the name{other}");
         let panic = quote_spanned!(ident.span()=> ::core::panic!(#problem));
         self.fallbacks.push(quote!(const #constant: __rowsmith::Field<#source, #ty> = #panic;));
         quote_spanned!(ty.span()=> __Source::#constant)

@@ -69,6 +69,8 @@ pub(crate) enum Detail {
     /// A unique index was hit: its name, or its columns as `table.a, table.b`.
     Index(String),
     PrimaryKey,
+    /// A check has failed: its name, or on SQLite its text if it has none.
+    Check(String),
     /// An insert that allows for a clash hit another unique index than it expected, or one that the engine does not name.
     OtherUnique,
     /// The table's constraints or rules do not allow this `ON CONFLICT`.

@@ -4,7 +4,10 @@ use std::marker::PhantomData;
 pub use std::result::Result::{Err, Ok};
 
 pub use crate::def::rules;
-pub use crate::def::{FieldDef, FieldSpec, IndexDef, Literal, OnDelete, Role, SourceId, TableDef, TableName, Target};
+pub use crate::def::{
+    Action, Action as OnDelete, Actions, Constraint, FieldDef, FieldExtras, FieldSpec, ForeignKey, IndexDef, Indexed,
+    Literal, Outline as TableDef, Piece, Role, SourceId, SpecialIndex, TableExtras, TableName, Target, Term, Timing,
+};
 #[cfg(feature = "json")]
 pub use crate::query::json_field;
 #[cfg(feature = "crypto")]
@@ -37,10 +40,10 @@ struct Scripts<S, const N: usize>(PhantomData<S>);
 
 impl<S: Source, const N: usize> Scripts<S, N> {
     const ALL: &'static [FixedText<N>; 4] = &[
-        script(Dialect::MySql, S::__DEF),
-        script(Dialect::MariaDb, S::__DEF),
-        script(Dialect::Sqlite, S::__DEF),
-        script(Dialect::Postgres, S::__DEF),
+        script(Dialect::MySql, &S::__DEF.with(S::__EXTRAS)),
+        script(Dialect::MariaDb, &S::__DEF.with(S::__EXTRAS)),
+        script(Dialect::Sqlite, &S::__DEF.with(S::__EXTRAS)),
+        script(Dialect::Postgres, &S::__DEF.with(S::__EXTRAS)),
     ];
 }
 
@@ -54,7 +57,7 @@ impl<S: Source, const N: usize> RenderDdl<S> for Capacity<N> {
 #[diagnostic::on_unimplemented(
     message = "this field is `{Self}`, but the key that it refers to is `{K}`",
     label = "these must be the same",
-    note = "a reference has the type of its target's key, or an `Option` of it, and that key is one field"
+    note = "a reference has the type of its target's key, or an `Option` of it, and that key is one field; for any other, write `references(field, to = Target(field))` on the struct"
 )]
 pub trait SameKey<K> {}
 
@@ -69,6 +72,14 @@ pub const fn target<S: Source, T: SameKey<S::Key>>() -> Option<Target> {
         Some(key) => Some(Target { source: S::__id, table: S::TABLE, key }),
         None => None,
     }
+}
+
+pub const fn foreign_key<S: Source>(
+    positions: &[usize],
+    targets: &[FieldDef<'static>],
+    actions: Actions,
+) -> ForeignKey<'static> {
+    ForeignKey::new(positions, S::__id, TableName { database: None, table: S::TABLE }, targets, actions)
 }
 
 /// `Probe::<T>::IS_OPTION` sees through aliases: the inherent constant wins where it applies.

@@ -3,7 +3,7 @@
 
 use quote::format_ident;
 
-use super::model::{Field, Name, Role, Source};
+use super::model::{Actions, Field, Name, Role, Source};
 use crate::mistakes::Mistakes;
 
 /// MySQL's limits.
@@ -13,17 +13,29 @@ const MOST_FIELDS_IN_AN_INDEX: usize = 16;
 
 pub fn check(source: &mut Source, mistakes: &mut Mistakes) {
     check_name(&source.table, "table", mistakes);
-    let key_fields = source.key().len();
     for position in 0..source.fields.len() {
         let (earlier, rest) = source.fields.split_at_mut(position);
         let field = &mut rest[0];
         check_name(&field.col, "col", mistakes);
         check_against_earlier(field, earlier, mistakes);
-        check_role(field, key_fields, mistakes);
+        check_role(field, mistakes);
         check_settings(field, &source.ident, mistakes);
     }
     check_indexes(source, mistakes);
     check_former_names(source, mistakes);
+    check_comments(source, mistakes);
+}
+
+fn check_comments(source: &Source, mistakes: &mut Mistakes) {
+    if !source.has_comments || !source.is_for_mysql() {
+        return;
+    }
+    let of_fields = source.fields.iter().map(|field| (&field.ident, super::parse::comment(&field.docs), 1024));
+    for (ident, comment, longest) in of_fields.chain([(&source.ident, source.comment.clone(), 2048)]) {
+        if comment.chars().count() > longest {
+            mistakes.on(ident, format!("MySQL keeps a comment of at most {longest} characters; shorten this one's"));
+        }
+    }
 }
 
 fn check_former_names(source: &Source, mistakes: &mut Mistakes) {
@@ -79,24 +91,21 @@ fn check_against_earlier(field: &mut Field, earlier: &[Field], mistakes: &mut Mi
         let problem = format!("`{}` is stored in the column `{}` too{case}", other.name, other.col.text);
         mistakes.at(field.col.span, problem + "; give one of them another `col`");
     }
-    if let Some((Role::Version, span)) = field.settings.role
-        && let Some(other) = earlier.iter().find(|other| matches!(other.settings.role, Some((Role::Version, _))))
+    if let Some((role @ (Role::Version | Role::Auto), span)) = field.settings.role
+        && let Some(other) = earlier.iter().find(|other| other.settings.role.is_some_and(|(other, _)| other == role))
     {
-        mistakes.at(span, format!("`{}` is the `version` already; remove one", other.name));
+        mistakes.at(span, format!("`{}` is the `{}` already; remove one", other.name, role.attribute()));
         field.settings.role = None;
     }
 }
 
-fn check_role(field: &mut Field, key_fields: usize, mistakes: &mut Mistakes) {
+fn check_role(field: &mut Field, mistakes: &mut Mistakes) {
     let settings = &mut field.settings;
     let Some((role, span)) = settings.role else { return };
     let attribute = role.attribute();
     match (role, settings.key) {
         (Role::Auto, None) => {
             mistakes.at(span, "`auto` numbers the key; write `#[source(key, auto)]`, or remove `auto`")
-        }
-        (Role::Auto, _) if key_fields > 1 => {
-            mistakes.at(span, "`auto` cannot be part of a composite key; make this field the only `key`")
         }
         (Role::UpdatedAt | Role::Version | Role::Generated, Some(_)) => {
             mistakes.at(
@@ -106,13 +115,18 @@ fn check_role(field: &mut Field, key_fields: usize, mistakes: &mut Mistakes) {
         }
         _ => {}
     }
-    if let Some(default) = settings.default.take() {
+    // Other programs' inserts may get their value otherwise than Rowsmith's do.
+    let is_stamp = matches!(role, Role::CreatedAt | Role::UpdatedAt | Role::Auto);
+    if let Some(default) = settings.default.take_if(|default| !(is_stamp && default.is_computed)) {
         mistakes.at(default.span, format!("`{attribute}` gives `{}` its value; remove the `default`", field.name));
     }
 }
 
 fn check_settings(field: &mut Field, source: &syn::Ident, mistakes: &mut Mistakes) {
     let settings = &mut field.settings;
+    if let Some(span) = settings.stamps_updates.filter(|_| !matches!(settings.role, Some((Role::UpdatedAt, _)))) {
+        mistakes.at(span, "only MySQL stamps a column by itself, so Rowsmith must do it too; add `updated_at`");
+    }
     if let (Some((precision, _)), Some((scale, span))) = (settings.precision, settings.scale)
         && scale > precision
     {
@@ -131,7 +145,7 @@ fn check_settings(field: &mut Field, source: &syn::Ident, mistakes: &mut Mistake
         return;
     }
     settings.references = None;
-    settings.on_delete = None;
+    settings.actions = Actions::default();
 }
 
 fn check_indexes(source: &mut Source, mistakes: &mut Mistakes) {
@@ -139,16 +153,18 @@ fn check_indexes(source: &mut Source, mistakes: &mut Mistakes) {
     if let Some(span) = source.fields.iter().filter_map(|field| field.settings.key).nth(MOST_FIELDS_IN_AN_INDEX) {
         mistakes.at(span, too_wide("a key"));
     }
-    if let Some(index) = source.stored_indexes().get(MOST_INDEXES - usize::from(!source.key().is_empty())) {
+    let most = if source.is_for_mysql() { MOST_INDEXES } else { usize::MAX };
+    if let Some(index) = source.stored_indexes().get(most - usize::from(!source.key().is_empty())) {
         mistakes.at(
             index.span,
             format!("a table has at most {MOST_INDEXES} indexes on MySQL, with its key and references; remove some"),
         );
     }
     let mut names = Vec::new();
+    let most = if source.is_for_mysql() { MOST_FIELDS_IN_AN_INDEX } else { 2 * MOST_FIELDS_IN_AN_INDEX };
     for index in std::mem::take(&mut source.indexes) {
         let name = source.finder_name(&index);
-        if index.fields.len() > MOST_FIELDS_IN_AN_INDEX {
+        if index.fields.len() > most {
             mistakes.at(index.span, too_wide("an index"));
         } else if names.contains(&name) {
             mistakes.at(

@@ -1,7 +1,7 @@
 //! What an encrypted field cannot be.
 
 use super::check::LONGEST_NAME;
-use super::model::{Field, INDEX_SUFFIX, Source};
+use super::model::{Actions, Field, INDEX_SUFFIX, Source};
 use crate::mistakes::Mistakes;
 
 pub fn check(source: &mut Source, mistakes: &mut Mistakes) {
@@ -56,7 +56,7 @@ fn check_company(field: &mut Field, mistakes: &mut Mistakes) {
     if let Some((name, Some(span), why)) = others.into_iter().chain(role).find(|(_, span, _)| span.is_some()) {
         mistakes.at(span, format!("an encrypted field cannot have `{name}`, since {why}; remove one of them"));
     }
-    settings.on_delete = None;
+    settings.actions = Actions::default();
     if let Some(span) = settings.blind_index.take_if(|_| settings.json.is_some()) {
         mistakes.at(
             span,

@@ -3,8 +3,10 @@
 mod check;
 mod check_encryption;
 mod expand;
+mod expression;
 mod model;
 mod parse;
+mod parse_constraints;
 mod parse_field;
 
 use proc_macro2::TokenStream;

@@ -13,11 +13,89 @@ pub struct Source {
     /// The fields that are columns.
     pub fields: Vec<Field>,
     pub skipped: Vec<(Ident, Type)>,
-    /// As they were asked for. Each has a finder.
+    /// The order of the key, if the struct states it.
+    pub key_order: Vec<usize>,
+    /// The plain ones, as they were asked for. Each has a finder.
     pub indexes: Vec<Index>,
+    pub constraints: Vec<Constraint>,
+    /// Those that the struct declares, and no field.
+    pub foreign_keys: Vec<ForeignKey>,
+    /// Whether it is meant for each engine.
+    pub engines: [bool; 4],
+    pub collation: ByEngine<String>,
+    /// It is empty unless the struct asks for comments.
+    pub comment: String,
+    pub has_comments: bool,
     pub writes: Writes,
     /// The attributes for `NewX`.
     pub for_new: Vec<Meta>,
+}
+
+/// In the order of the runtime's `Dialect`.
+pub type ByEngine<T> = [Option<T>; 4];
+
+/// SQL in which fields stand for their columns.
+pub type Expression = ByEngine<Vec<Piece>>;
+
+#[derive(Clone)]
+pub enum Piece {
+    Text(String),
+    Field(usize),
+}
+
+pub enum Constraint {
+    Check(Expression),
+    Index(SpecialIndex),
+}
+
+/// An index that is more than a list of whole fields.
+#[derive(Default)]
+pub struct SpecialIndex {
+    pub unique: bool,
+    /// It is empty for the usual one.
+    pub method: &'static str,
+    pub terms: Vec<Term>,
+    pub filter: Option<Expression>,
+    pub included: Vec<usize>,
+    /// It stands in for the prefix of a key.
+    pub is_of_key: bool,
+}
+
+#[derive(Default, Clone)]
+pub struct Term {
+    /// Without one, it is the expression.
+    pub field: Option<usize>,
+    pub expression: Expression,
+    pub descending: bool,
+    pub prefix: u32,
+    /// What follows it on PostgreSQL.
+    pub postgres: String,
+}
+
+pub struct ForeignKey {
+    pub fields: Vec<usize>,
+    pub target: Path,
+    pub target_fields: Vec<Ident>,
+    pub actions: Actions,
+    pub span: Span,
+}
+
+/// Each is the name of a variant of the runtime's `Action` or `Timing`.
+#[derive(Default, Clone, Copy)]
+pub struct Actions {
+    pub on_delete: Option<(&'static str, Span)>,
+    pub on_update: Option<(&'static str, Span)>,
+    pub timing: Option<(&'static str, Span)>,
+}
+
+impl Actions {
+    pub fn sets_null(self) -> Option<Span> {
+        [self.on_delete, self.on_update]
+            .into_iter()
+            .flatten()
+            .find(|(action, _)| *action == "SetNull")
+            .map(|(_, span)| span)
+    }
 }
 
 /// A name in the database, and the token that it came from.
@@ -66,16 +144,20 @@ pub struct Settings {
     pub blind_index: Option<Span>,
     pub role: Option<(Role, Span)>,
     /// That of a `generated` field.
-    pub expression: Option<String>,
+    pub expression: Option<ByEngine<String>>,
     pub size: Option<(u32, Span)>,
     pub precision: Option<(u32, Span)>,
     pub scale: Option<(u32, Span)>,
     pub default: Option<Default>,
     pub references: Option<(Path, Span)>,
-    /// The name of a variant of the runtime's `OnDelete`.
-    pub on_delete: Option<(&'static str, Span)>,
-    /// In the order of the runtime's `Dialect`.
-    pub sql_type: [Option<String>; 4],
+    pub actions: Actions,
+    /// Its reference brings no index along.
+    pub unindexed: Option<Span>,
+    /// The engine stamps it too.
+    pub stamps_updates: Option<Span>,
+    /// The characters or bytes of it that the key holds, or 0 for all.
+    pub key_prefix: u32,
+    pub sql_type: ByEngine<String>,
     /// The attributes for this field in `NewX`.
     pub for_new: Vec<Meta>,
 }
@@ -85,6 +167,8 @@ pub struct Default {
     pub literal: TokenStream,
     /// The most bytes that it takes in DDL.
     pub room: usize,
+    /// It is `now`, or SQL.
+    pub is_computed: bool,
     pub span: Span,
 }
 
@@ -113,7 +197,27 @@ impl Role {
 
 impl Source {
     pub fn key(&self) -> Vec<usize> {
-        (0..self.fields.len()).filter(|&position| self.fields[position].settings.key.is_some()).collect()
+        let is_key = |position: &usize| self.fields[*position].settings.key.is_some();
+        let mut key: Vec<usize> = (0..self.fields.len()).filter(is_key).collect();
+        key.sort_by_key(|position| self.key_order.iter().position(|listed| listed == position));
+        key
+    }
+
+    pub fn is_for_mysql(&self) -> bool {
+        self.engines[0] || self.engines[1]
+    }
+
+    /// Whether some index or foreign key holds the whole of a field's values.
+    pub fn is_indexed(&self, position: usize) -> bool {
+        let settings = &self.fields[position].settings;
+        let holds = |constraint: &Constraint| match constraint {
+            Constraint::Index(index) => index.whole_fields().contains(&position),
+            Constraint::Check(_) => false,
+        };
+        settings.key.is_some() && settings.key_prefix == 0
+            || self.indexes.iter().any(|index| index.fields.contains(&position))
+            || self.constraints.iter().any(holds)
+            || self.foreign_keys.iter().any(|key| key.fields.contains(&position))
     }
 
     /// The indexes that the table needs: none that the key or another one makes needless.
@@ -124,7 +228,10 @@ impl Source {
         };
         let needless = |index: &Index| {
             let better = |other: &&Index| other.fields != index.fields || other.unique && !index.unique;
-            serves(&key, index) || self.indexes.iter().filter(better).any(|other| serves(&other.fields, index))
+            let is_unwanted = index.implied && self.fields[index.fields[0]].settings.unindexed.is_some();
+            is_unwanted
+                || serves(&key, index)
+                || self.indexes.iter().filter(better).any(|other| serves(&other.fields, index))
         };
         self.indexes.iter().filter(|index| !needless(index)).collect()
     }
@@ -143,6 +250,13 @@ impl Source {
     pub fn finder_name(&self, index: &Index) -> String {
         let names: Vec<&str> = index.fields.iter().map(|&position| self.fields[position].name.as_str()).collect();
         format!("{}_by_{}", if index.unique { "get" } else { "find" }, names.join("_and_"))
+    }
+}
+
+impl SpecialIndex {
+    pub fn whole_fields(&self) -> Vec<usize> {
+        let whole = self.terms.iter().filter(|term| self.method.is_empty() && term.prefix == 0);
+        whole.filter_map(|term| term.field).collect()
     }
 }
 

@@ -1,23 +1,38 @@
 //! From the struct and its own attributes to the model.
 
 use heck::ToSnakeCase;
-use proc_macro2::Span;
 use syn::ext::IdentExt;
 use syn::{Data, DeriveInput, Fields, LitStr};
 
-use super::model::{Index, Name, Source, Writes};
+use super::expression::{self, ENGINES};
+use super::model::{ByEngine, Name, Source, Writes};
 use super::parse_field::{self, ON_FIELD};
 use crate::attr::{Item, Place, choose, crate_path};
 use crate::case;
-use crate::mistakes::{Mistakes, suggest};
+use crate::mistakes::Mistakes;
 
-pub const STRUCT_ATTRIBUTES: &[&str] =
-    &["table", "rename_all", "index", "unique", "read_only", "ops", "renamed_from", "new", "crate"];
+pub const STRUCT_ATTRIBUTES: &[&str] = &[
+    "table",
+    "rename_all",
+    "index",
+    "unique",
+    "read_only",
+    "ops",
+    "renamed_from",
+    "new",
+    "crate",
+    "key",
+    "check",
+    "references",
+    "engines",
+    "collation",
+    "comments",
+];
 
 const ON_STRUCT: Place = Place {
     attribute: "source",
     known: STRUCT_ATTRIBUTES,
-    repeatable: &["index", "unique", "renamed_from"],
+    repeatable: &["index", "unique", "renamed_from", "check", "references"],
     hint: |name| match name {
         "table_name" | "name" | "rename" => Some("did you mean `table`?".to_owned()),
         "primary_key" => Some("write `#[source(key)]` on each field of the key".to_owned()),
@@ -52,7 +67,14 @@ pub fn source(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<Source> {
         renamed_from: former_names(&items, mistakes),
         fields: Vec::new(),
         skipped: Vec::new(),
+        key_order: Vec::new(),
         indexes: Vec::new(),
+        constraints: Vec::new(),
+        foreign_keys: Vec::new(),
+        engines: engines(item("engines"), mistakes),
+        collation: item("collation").map(|item| collation(item, mistakes)).unwrap_or_default(),
+        comment: item("comments").map_or(String::new(), |_| comment(&input.attrs)),
+        has_comments: item("comments").map(|item| item.flag(mistakes)).is_some(),
         writes: writes(item("read_only"), item("ops"), mistakes),
         for_new: item("new").map_or(Vec::new(), |item| item.attributes(mistakes, "derive(Default)")),
     };
@@ -64,7 +86,7 @@ pub fn source(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<Source> {
         mistakes.on(ident, format!("`{ident}` has no column; give it a field that is not skipped"));
         return None;
     }
-    add_indexes(&mut source, &items, mistakes);
+    super::parse_constraints::add(&mut source, &items, mistakes);
     if let Some(new) = item("new").filter(|_| source.fields.iter().all(|field| field.settings.role.is_none())) {
         mistakes.at(
             new.span,
@@ -102,63 +124,35 @@ fn writes(read_only: Option<&Item>, ops: Option<&Item>, mistakes: &mut Mistakes)
     Writes { insert, update, delete }
 }
 
-fn add_indexes(source: &mut Source, items: &[Item], mistakes: &mut Mistakes) {
-    let mut indexes = Vec::new();
-    let mut add = |fields: Vec<usize>, unique: bool, implied: bool, span: Span| {
-        if !indexes.iter().any(|other: &Index| other.fields == fields && other.unique == unique) {
-            indexes.push(Index { fields, unique, implied, span });
-        }
-    };
-    for (position, field) in source.fields.iter().enumerate() {
-        if let Some(span) = field.settings.unique {
-            add(vec![position], true, false, span);
-        }
-        if let Some(span) = field.settings.index {
-            add(vec![position], false, false, span);
+fn engines(item: Option<&Item>, mistakes: &mut Mistakes) -> [bool; 4] {
+    let mut engines = [false; 4];
+    for entry in item.map_or(Vec::new(), |item| item.list(mistakes, "postgres, sqlite")) {
+        if let Some(at) = choose(&entry.name, entry.flag(mistakes), "dialect", &ENGINES, mistakes) {
+            engines[at] = true;
         }
     }
-    for item in items.iter().filter(|item| matches!(item.name.as_str(), "index" | "unique")) {
-        if let Some(fields) = index_fields(source, item, mistakes) {
-            add(fields, item.name == "unique", false, item.span);
-        }
-    }
-    for (position, field) in source.fields.iter().enumerate() {
-        if let Some((_, span)) = field.settings.references.as_ref() {
-            add(vec![position], false, true, *span);
-        }
-        if let Some(span) = field.settings.blind_index {
-            add(vec![position], false, true, span);
-        }
-    }
-    source.indexes = indexes;
+    engines[1] |= engines[0];
+    if engines.contains(&true) { engines } else { [true; 4] }
 }
 
-fn index_fields(source: &Source, item: &Item, mistakes: &mut Mistakes) -> Option<Vec<usize>> {
-    let names: Vec<&str> = source.fields.iter().map(|field| field.name.as_str()).collect();
-    let listed = item.list(mistakes, &names[..names.len().min(2)].join(", "));
-    let mut positions = Vec::new();
-    for entry in &listed {
-        let what = &item.name;
-        let name = &entry.name;
-        let span = entry.flag(mistakes);
-        match names.iter().position(|known| known == name) {
-            Some(position) if positions.contains(&position) => {
-                mistakes.at(span, format!("`{what}` names `{name}` twice; remove one"))
-            }
-            Some(position) => positions.push(position),
-            None if source.skipped.iter().any(|(skipped, _)| skipped.unraw() == name) => {
-                mistakes.at(
-                    span,
-                    format!(
-                        "`{what}` names `{name}`, which is skipped and has no column; remove it here, or remove `skip`"
-                    ),
-                );
-            }
-            None => {
-                let cure = suggest(name, &names);
-                mistakes.at(span, format!("`{what}` names `{name}`, but `{}` has no such field; {cure}", source.name));
-            }
-        }
+fn collation(item: &Item, mistakes: &mut Mistakes) -> ByEngine<String> {
+    let names = expression::verbatim(item, "\"utf8mb4_0900_ai_ci\"", mistakes);
+    let is_word = |name: &String| name.chars().all(|character| character.is_ascii_alphanumeric() || character == '_');
+    if names[2].is_some() || !names[..2].iter().flatten().all(is_word) {
+        mistakes.at(item.span, "name a collation for each server, as in `collation(mysql = \"utf8mb4_0900_ai_ci\")`");
+        return ByEngine::default();
     }
-    (!listed.is_empty() && positions.len() == listed.len()).then_some(positions)
+    names
+}
+
+/// The text of doc comments.
+pub fn comment(attributes: &[syn::Attribute]) -> String {
+    let lines = attributes.iter().filter_map(|attribute| match &attribute.meta.require_name_value().ok()?.value {
+        syn::Expr::Lit(syn::ExprLit { lit: syn::Lit::Str(text), .. }) if attribute.path().is_ident("doc") => {
+            Some(text.value())
+        }
+        _ => None,
+    });
+    let lines: Vec<String> = lines.map(|line| line.strip_prefix(' ').unwrap_or(&line).replace('\0', "")).collect();
+    lines.join("\n").trim().to_owned()
 }

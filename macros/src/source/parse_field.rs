@@ -7,8 +7,10 @@ use syn::parse::{Parse, ParseStream};
 use syn::spanned::Spanned;
 use syn::{Ident, Lit, LitStr, Token};
 
-use super::model::{Default, Field, Name, Role, Settings, Source};
+use super::expression::{self, ENGINES};
+use super::model::{Actions, Default, Field, Name, Role, Settings, Source};
 use super::parse::{STRUCT_ATTRIBUTES, former_names, given_name};
+use super::parse_constraints::action;
 use crate::attr::{Item, Place, choose};
 use crate::case::{self, Rule};
 use crate::mistakes::Mistakes;
@@ -28,11 +30,15 @@ pub const ON_FIELD: Place = Place {
         "nocase",
         "references",
         "on_delete",
+        "on_update",
+        "deferrable",
+        "unindexed",
         "created_at",
         "updated_at",
         "version",
         "generated",
         "json",
+        "jsonb",
         "sql_type",
         "skip",
         "renamed_from",
@@ -89,9 +95,16 @@ pub fn add(source: &mut Source, field: &syn::Field, rule: Option<Rule>, mistakes
             _ => apply(&mut settings, item, &source.ident, mistakes),
         }
     }
-    if let (Some(on_delete), false) = (settings.on_delete, items.iter().any(|item| item.name == "references")) {
-        mistakes.at(on_delete.1, "`on_delete` belongs to a reference; add `references = Target`, or remove it");
-        settings.on_delete = None;
+    let item = |name: &str| items.iter().find(|item| item.name == name);
+    let of_reference = ["on_delete", "deferrable", "unindexed"].map(item).into_iter().flatten();
+    let mut of_reference = of_reference.chain(item("on_update").filter(|_| settings.stamps_updates.is_none()));
+    if let (Some(Item { name, span, .. }), None) = (of_reference.next(), item("references")) {
+        mistakes.at(*span, format!("`{name}` belongs to a reference; add `references = Target`, or remove it"));
+        settings.actions = Actions::default();
+    }
+    if let Some(jsonb) = item("jsonb") {
+        settings.json.get_or_insert(jsonb.span);
+        settings.sql_type[3].get_or_insert_with(|| "JSONB".to_owned());
     }
     // A name such as `_1aB` has no identifier in the usual form.
     let constant = syn::parse_str::<Ident>(&case::constant(&name))
@@ -111,7 +124,6 @@ pub fn add(source: &mut Source, field: &syn::Field, rule: Option<Rule>, mistakes
 }
 
 fn apply(settings: &mut Settings, item: &Item, source: &Ident, mistakes: &mut Mistakes) {
-    const ON_DELETE: [(&str, &str); 3] = [("cascade", "Cascade"), ("set_null", "SetNull"), ("restrict", "Restrict")];
     let here = |number: u32| (number, item.span);
     match item.name.as_str() {
         "key" => settings.key = Some(item.flag(mistakes)),
@@ -124,11 +136,17 @@ fn apply(settings: &mut Settings, item: &Item, source: &Ident, mistakes: &mut Mi
         "size" => settings.size = item.number(mistakes, 1..=u32::MAX, "120").map(here),
         "precision" => settings.precision = item.number(mistakes, 1..=65, "10").map(here),
         "scale" => settings.scale = item.number(mistakes, 0..=30, "2").map(here),
+        "default" if item.is_list() => settings.default = Some(computed_default(item, mistakes)),
         "default" => settings.default = item.value(mistakes, "0").and_then(|written| default(written, mistakes)),
         "references" => {
             settings.references = item.path(mistakes, "User").map(|path| (without_self(&path, source), item.span))
         }
-        "on_delete" => settings.on_delete = item.word(mistakes, &ON_DELETE).map(|action| (action, item.span)),
+        "on_update" if item.value::<Ident>(&mut Mistakes::default(), "").is_some_and(|word| word == "now") => {
+            settings.stamps_updates = Some(item.span);
+        }
+        "on_delete" | "on_update" | "deferrable" => drop(action(&mut settings.actions, item, mistakes)),
+        "unindexed" => settings.unindexed = Some(item.flag(mistakes)),
+        "jsonb" => drop(item.flag(mistakes)),
         "sql_type" => settings.sql_type = sql_type(item, mistakes),
         name => match (settings.role, Role::ALL.into_iter().find(|role| role.attribute() == name)) {
             (Some((earlier, _)), _) => {
@@ -138,9 +156,7 @@ fn apply(settings: &mut Settings, item: &Item, source: &Ident, mistakes: &mut Mi
                 );
             }
             (None, Some(Role::Generated)) => {
-                settings.expression = Some(
-                    item.value::<LitStr>(mistakes, "\"price * quantity\"").map(|text| text.value()).unwrap_or_default(),
-                );
+                settings.expression = Some(expression::verbatim(item, "\"price * quantity\"", mistakes));
                 settings.role = Some((Role::Generated, item.span));
             }
             (None, role) => settings.role = role.map(|role| (role, item.flag(mistakes))),
@@ -162,7 +178,7 @@ fn label(item: &Item, suggested: &str, mistakes: &mut Mistakes) -> String {
 }
 
 /// Names the struct in place of `Self`, which means something else in what is generated.
-fn without_self<T: Parse + ToTokens + Clone>(syntax: &T, source: &Ident) -> T {
+pub fn without_self<T: Parse + ToTokens + Clone>(syntax: &T, source: &Ident) -> T {
     fn replace(tokens: TokenStream, source: &Ident) -> TokenStream {
         let each = |token: TokenTree| match token {
             TokenTree::Ident(ident) if ident == "Self" => {
@@ -205,8 +221,7 @@ fn sql_type(item: &Item, mistakes: &mut Mistakes) -> [Option<String>; 4] {
     }
     let mut types = [const { None }; 4];
     for entry in item.list(mistakes, "mysql = \"YEAR\"") {
-        let dialects = [("mysql", 0), ("mariadb", 1), ("sqlite", 2), ("postgres", 3)];
-        if let Some(at) = choose(&entry.name, entry.span, "dialect", &dialects, mistakes) {
+        if let Some(at) = choose(&entry.name, entry.span, "dialect", &ENGINES, mistakes) {
             if types[at].is_some() {
                 mistakes.at(entry.span, format!("`{}` is given twice; remove one", entry.name));
             }
@@ -215,6 +230,13 @@ fn sql_type(item: &Item, mistakes: &mut Mistakes) -> [Option<String>; 4] {
     }
     types[1] = types[1].take().or_else(|| types[0].clone());
     types
+}
+
+fn computed_default(item: &Item, mistakes: &mut Mistakes) -> Default {
+    let texts = expression::texts(item, "\"gen_random_uuid()\"", mistakes);
+    let room = texts.iter().flatten().map(String::len).max().unwrap_or(0);
+    let texts = super::expand::by_engine(&texts, |text| quote!(#text));
+    Default { literal: quote!(Sql(&#texts)), room, span: item.span, is_computed: true }
 }
 
 /// A default as it is written.
@@ -271,5 +293,6 @@ fn default(written: Written, mistakes: &mut Mistakes) -> Option<Default> {
             return None;
         }
     };
-    Some(Default { literal, room, span })
+    let is_computed = literal.to_string() == "Now";
+    Some(Default { literal, room, span, is_computed })
 }

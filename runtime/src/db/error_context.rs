@@ -1,6 +1,9 @@
 //! Puts an engine's error in the user's words: the source, the field and the cure.
 
 use super::{Conn, Table};
+use crate::def::{Constraint, ForeignKey, SpecialIndex};
+use crate::dialect::catalog::mentions;
+use crate::dialect::ddl::constraints::has_name;
 use crate::dialect::ddl::{index_name, without_table};
 use crate::dialect::{Dialect, types};
 use crate::error::{Detail, Error, ErrorKind};
@@ -9,13 +12,18 @@ use crate::value::Kind;
 impl Table {
     /// As `in_context`, within a call that may be awaited.
     pub(crate) async fn explain(&self, conn: Option<&mut Conn>, error: Error) -> Error {
-        if matches!(error.detail(), Detail::Index(index) if self.declared_index(index).is_none()) {
+        let asks_catalogue = match error.detail() {
+            Detail::Index(name) => self.declared_index(name).is_none(),
+            Detail::Check(name) => self.declared_constraint(name).is_none(),
+            _ => false,
+        };
+        if asks_catalogue {
             crate::wait::leave_runtime().await;
         }
         self.in_context(conn, error)
     }
 
-    /// A connection lets it ask the catalogue about an index that the struct does not declare.
+    /// A connection lets it ask the catalogue about an index or a check that the struct does not declare.
     #[cold]
     pub(crate) fn in_context(&self, conn: Option<&mut Conn>, error: Error) -> Error {
         if error.source_name().is_some() {
@@ -49,6 +57,12 @@ impl Table {
                 let known = !positions.is_empty();
                 (positions, known.then(|| "another row has this value, which must be unique".to_owned()))
             }
+            (_, Detail::Check(name)) => match self.declared_constraint(name) {
+                Some((engine, check)) => {
+                    (check.fields(engine), Some(format!("the row fails {}", check.describe(def, engine))))
+                }
+                None => (conn.and_then(|conn| self.positions_of_check(conn, name)).unwrap_or_default(), None),
+            },
             (_, Detail::StaleVersion) => return self.stale_version(),
             (ErrorKind::ForeignKeyViolation, detail) => self.broken_reference(detail),
             (ErrorKind::InvalidValue, Detail::Column(col)) if self.is_uuid_as_bytes(col) => {
@@ -90,9 +104,39 @@ impl Table {
         self.def.indexes.iter().find(|index| index_name(self.def, index).as_str() == short)
     }
 
+    /// With the number of an engine that gives it this name.
+    fn declared_constraint(&self, name: &str) -> Option<(usize, &Constraint)> {
+        let dialects = [Dialect::MySql, Dialect::MariaDb, Dialect::Sqlite, Dialect::Postgres];
+        self.def.constraints.iter().find_map(|constraint| {
+            let dialect = dialects.into_iter().find(|dialect| has_name(*dialect, self.def, constraint, name))?;
+            Some((dialect as usize, constraint))
+        })
+    }
+
+    fn positions_of_check(&self, conn: &mut Conn, name: &str) -> Option<Vec<usize>> {
+        let dialect = conn.syntax.dialect();
+        let actual = conn.syntax.inspect(conn, self.name()).ok()??;
+        // MariaDB calls a column's own check by that column, and SQLite one without a name by its text.
+        let text = match actual.checks.iter().find(|check| check.name == name) {
+            Some(check) => check.expression.as_str(),
+            None if dialect == Dialect::MariaDb => {
+                return Some(vec![self.position_of(without_table(name, self.name().table))?]);
+            }
+            None => {
+                &actual.checks.iter().find(|check| check.name.is_empty() && check.expression.contains(name))?.expression
+            }
+        };
+        Some(self.fields().filter(|field| mentions(dialect, text, field.col)).map(|field| field.position).collect())
+    }
+
     fn positions_of_index(&self, conn: Option<&mut Conn>, name: &str) -> Vec<usize> {
         if let Some(index) = self.declared_index(name) {
             return index.fields.to_vec();
+        }
+        // SQLite names an index only if it has an expression.
+        let bare = name.strip_prefix("index '").and_then(|rest| rest.strip_suffix('\'')).unwrap_or(name);
+        if let Some((engine, Constraint::Index(index))) = self.declared_constraint(bare) {
+            return Constraint::Index(SpecialIndex { filter: None, ..*index }).fields(engine);
         }
         let cols = conn.and_then(|conn| conn.syntax.index_columns(conn, self.name(), name).ok()).unwrap_or_default();
         cols.iter().map(|col| self.position_of(col)).collect::<Option<_>>().unwrap_or_default()
@@ -100,7 +144,10 @@ impl Table {
 
     fn broken_reference(&self, detail: &Detail) -> (Vec<usize>, Option<String>) {
         let referring: Vec<usize> = match detail {
-            Detail::Column(col) => self.position_of(col).into_iter().collect(),
+            Detail::Column(col) => match self.position_of(col) {
+                Some(position) => vec![position],
+                None => col.split(", ").filter_map(|col| self.position_of(col.trim_matches(['`', '"']))).collect(),
+            },
             Detail::Referring(positions) => positions.clone(),
             _ => {
                 let problem =
@@ -108,15 +155,13 @@ impl Table {
                 return (Vec::new(), Some(problem.to_owned()));
             }
         };
-        let message = match referring.as_slice() {
-            [] => return (referring, None),
-            [only] => match self.def.fields[*only].reference {
-                Some(reference) => {
-                    format!("there is no `{}` with this key; insert it first", (reference.target)().def.source)
-                }
-                None => return (referring, None),
-            },
-            _ => "one of these refers to a row that does not exist; insert that row first".to_owned(),
+        let has_fields = |key: &ForeignKey<'_>| {
+            key.links().len() == referring.len() && key.links().iter().all(|link| referring.contains(&link.position))
+        };
+        let message = match self.def.all_foreign_keys().find(|(_, key)| has_fields(key)) {
+            Some((_, key)) => format!("there is no `{}` with this key; insert it first", (key.target)().def.source),
+            None if referring.len() < 2 => return (referring, None),
+            None => "one of these refers to a row that does not exist; insert that row first".to_owned(),
         };
         (referring, Some(message))
     }

@@ -47,7 +47,7 @@ pub use handle::Handle;
 pub(crate) use lease::Lease;
 pub(crate) use link::{Author, Link, Statement, outcome_unknown};
 pub use locks::Lock;
-pub(crate) use names::{Names, check_not_retired};
+pub(crate) use names::{Definition, Names, check_not_retired};
 pub use pool::PoolStats;
 pub use retry::Retry;
 pub(crate) use row_channel::RowChannel;

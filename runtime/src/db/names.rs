@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use super::rename_log::{LOG_TABLE, Log, Past};
 use super::table::SharedCipher;
 use super::{Table, lock};
-use crate::def::{FieldDef, Reference, SourceId, TableName};
+use crate::def::{FieldDef, ForeignKey, Reference, SourceId, TableDef, TableName};
 use crate::dialect::Dialect;
 use crate::dialect::catalog::same_col;
 use crate::error::{Detail, Error, ErrorKind, Result};
@@ -178,15 +178,39 @@ impl Names {
         }
     }
 
-    /// The fields of `table` under the current names, those of their references included.
-    pub fn fields<'n>(&'n self, table: &'n Table) -> Vec<FieldDef<'n>> {
-        let current = |reference: Reference<'_>| {
-            let target = (reference.target)();
-            let target = if target == table.source { table } else { self.resolve(target) };
+    /// `table` with all its names as they are now, those of what it refers to included.
+    pub fn definition<'n>(&'n self, table: &'n Table) -> Definition<'n> {
+        let resolve = |target: &'static SourceId| if target == table.source { table } else { self.resolve(target) };
+        let reference = |reference: Reference<'_>| {
+            let target = resolve((reference.target)());
             let col = target.def.key.first().map_or("", |&position| target.col(position));
-            Reference { table: target.name(), col, target: reference.target, on_delete: reference.on_delete }
+            Reference { table: target.name(), col, target: reference.target, actions: reference.actions }
         };
-        table.fields().map(|field| FieldDef { reference: field.reference.map(current), ..field }).collect()
+        let foreign_key = |key: &ForeignKey<'_>| {
+            let target = resolve((key.target)());
+            key.to(target.name(), |position| target.col(position))
+        };
+        Definition {
+            table,
+            fields: table
+                .fields()
+                .map(|field| FieldDef { reference: field.reference.map(reference), ..field })
+                .collect(),
+            foreign_keys: table.def.foreign_keys.iter().map(foreign_key).collect(),
+        }
+    }
+}
+
+/// What a `TableDef` with the current names borrows.
+pub(crate) struct Definition<'n> {
+    table: &'n Table,
+    pub fields: Vec<FieldDef<'n>>,
+    foreign_keys: Vec<ForeignKey<'n>>,
+}
+
+impl Definition<'_> {
+    pub fn def(&self) -> TableDef<'_> {
+        TableDef { name: self.table.name(), fields: &self.fields, foreign_keys: &self.foreign_keys, ..*self.table.def }
     }
 }
 

@@ -21,6 +21,8 @@ pub(crate) mod action {
     pub const LIFTED: &str = "lifted";
     /// The column's values have Rowsmith's form, and by its user's word will keep it.
     pub const REWRITE: &str = "rewrite";
+    /// A check or an index on the column has given way to another. The detail is the name that it had.
+    pub const REPLACE: &str = "replace";
     pub const RETYPE: &str = "retype";
     pub const ALLOW_NULL: &str = "allow_null";
 }

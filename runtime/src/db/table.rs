@@ -93,7 +93,7 @@ impl Table {
         cols: Vec<String>,
         cipher: &SharedCipher,
     ) -> Self {
-        let def = source.def;
+        let def = &source.def;
         let encrypts = def.fields.iter().any(FieldDef::is_encrypted);
         let statements = (0..Quick::Find(def.finders.len()).slot()).map(|_| OnceLock::new()).collect();
         let database = name.database.map(str::to_owned);
@@ -128,11 +128,6 @@ impl Table {
 
     pub fn name(&self) -> TableName<'_> {
         TableName { database: self.database.as_deref(), table: &self.name }
-    }
-
-    /// The definition under the current names, with the fields from `Names::fields`.
-    pub fn def_with<'a>(&'a self, fields: &'a [FieldDef<'a>]) -> TableDef<'a> {
-        TableDef { name: self.name(), fields, ..*self.def }
     }
 
     /// The keyring, if there is one and a field needs it.

@@ -16,6 +16,7 @@ pub enum Literal {
     /// The last segment of a path such as `Status::Active`.
     Variant(&'static str),
     Now,
+    Sql(&'static super::ByEngine<&'static str>),
 }
 
 /// A default that suits its field.
@@ -31,6 +32,7 @@ pub(crate) enum DefaultValue {
     /// The hyphenated text, and the bytes.
     Uuid(&'static str, [u8; 16]),
     Now,
+    Sql(&'static str),
 }
 
 /// Why a default does not suit its field.
@@ -44,9 +46,13 @@ pub(super) enum Unfit {
 }
 
 impl FieldDef<'_> {
-    /// The default, which the derive has checked.
-    pub(crate) const fn default_value(&self) -> Option<DefaultValue> {
+    /// The default on the engine with this number, which the derive has checked.
+    pub(crate) const fn default_value(&self, engine: usize) -> Option<DefaultValue> {
         match self.default {
+            Some(Literal::Sql(texts)) => match texts[engine] {
+                Some(sql) => Some(DefaultValue::Sql(sql)),
+                None => None,
+            },
             Some(literal) => match self.interpret(literal) {
                 Ok(value) => Some(value),
                 Err(_) => None,

@@ -1,6 +1,8 @@
 //! Table definitions: what the derive knows of a struct, as data.
 
+mod constraints;
 pub(crate) mod defaults;
+mod outline;
 pub mod rules;
 pub(crate) mod sealing;
 pub(crate) mod secret;
@@ -12,7 +14,12 @@ mod validate;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+pub use constraints::{
+    Action, Actions, ByEngine, Constraint, Expression, ForeignKey, Indexed, Piece, SpecialIndex, Term, Timing,
+};
 pub use defaults::Literal;
+pub use outline::{Outline, TableExtras};
+pub(crate) use spec::integer_type;
 pub use spec::{FieldSpec, Target};
 
 use crate::error::{Error, ErrorKind};
@@ -30,10 +37,28 @@ pub struct TableDef<'a> {
     /// Positions in `fields`, here and in the lists below.
     pub key: &'static [usize],
     pub indexes: &'static [IndexDef],
+    pub constraints: &'static [Constraint],
+    /// Those that the struct declares, and no field.
+    pub foreign_keys: &'a [ForeignKey<'a>],
+    pub extras: &'static TableExtras,
     pub finders: &'static [&'static [usize]],
     pub read_only: bool,
     pub inserts: bool,
     pub renamed_from: &'static [&'static str],
+}
+
+/// What few fields say, and only DDL needs.
+#[derive(Debug)]
+pub struct FieldExtras {
+    pub comment: &'static str,
+    /// MySQL gives it the time of each update.
+    pub stamps_updates: bool,
+    /// The characters or bytes of it that MySQL's key holds, or 0 for all.
+    pub key_prefix: u32,
+}
+
+impl FieldExtras {
+    pub const NONE: &'static Self = &Self { comment: "", stamps_updates: false, key_prefix: 0 };
 }
 
 /// The name of a table, with its database if that is not the connection's own.
@@ -82,9 +107,11 @@ pub struct FieldDef<'a> {
     /// In place of the usual one.
     pub(crate) collation: Option<&'a str>,
     pub(crate) default: Option<Literal>,
-    /// One entry for each dialect, in the order of `Dialect`.
-    pub(crate) sql_type: [Option<&'static str>; 4],
+    pub(crate) sql_type: ByEngine<&'static str>,
+    pub(crate) extras: &'static FieldExtras,
     pub(crate) reference: Option<Reference<'a>>,
+    /// It is in a reference: its own, or one of the struct's.
+    pub(crate) refers: bool,
     pub(crate) secret: Option<secret::Secret>,
 }
 
@@ -100,7 +127,7 @@ pub enum Role {
     UpdatedAt,
     Version,
     /// By the database, from this expression.
-    Generated(&'static str),
+    Generated(&'static ByEngine<&'static str>),
 }
 
 impl Role {
@@ -110,20 +137,13 @@ impl Role {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum OnDelete {
-    Restrict,
-    Cascade,
-    SetNull,
-}
-
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Reference<'a> {
     /// A function, since constants cannot refer to each other in a cycle and tables can.
     pub target: fn() -> &'static SourceId,
     pub table: TableName<'a>,
     pub col: &'a str,
-    pub on_delete: OnDelete,
+    pub actions: Actions,
 }
 
 impl FieldDef<'_> {
@@ -150,7 +170,7 @@ impl FieldDef<'_> {
             Kind::Date | Kind::DateTime | Kind::Instant => Value::Text("2000-01-01".into()),
             Kind::Time => Value::Time(crate::Time::MIDNIGHT),
             Kind::Uuid => Value::Uuid([0; 16]),
-            Kind::Text | Kind::Bytes | Kind::Json => match self.default_value() {
+            Kind::Text | Kind::Bytes | Kind::Json => match self.default_value(0) {
                 Some(defaults::DefaultValue::Text(text)) => Value::Text(text.into()),
                 _ => Value::Text("".into()),
             },
@@ -179,14 +199,9 @@ impl<'a> TableDef<'a> {
         &self.fields[..self.visible]
     }
 
-    /// The fields that are references, each with the source that it refers to.
-    pub(crate) fn targets(&self) -> impl Iterator<Item = (&'a FieldDef<'a>, &'static SourceId)> + use<'a> {
-        self.fields.iter().filter_map(|field| Some((field, (field.reference?.target)())))
-    }
-
     /// Whether deleting one of its rows may set NULL in another.
     pub(crate) fn has_optional_reference(&self) -> bool {
-        self.fields.iter().any(|field| field.nullable && field.reference.is_some())
+        self.fields.iter().any(|field| field.nullable && field.reference.is_some()) || !self.foreign_keys.is_empty()
     }
 
     pub(crate) fn field_with(&self, role: Role) -> Option<&'a FieldDef<'a>> {
@@ -202,7 +217,7 @@ impl<'a> TableDef<'a> {
 /// The identity of a source within this process: one static for each derive.
 #[derive(Debug)]
 pub struct SourceId {
-    pub(crate) def: &'static TableDef<'static>,
+    pub(crate) def: TableDef<'static>,
     slot: OnceLock<usize>,
 }
 
@@ -213,8 +228,12 @@ impl PartialEq for SourceId {
 }
 
 impl SourceId {
-    pub const fn new(def: &'static TableDef<'static>) -> Self {
-        Self { def, slot: OnceLock::new() }
+    pub const fn new(outline: &'static Outline<'static>) -> Self {
+        Self::with(outline, TableExtras::NONE)
+    }
+
+    pub const fn with(outline: &'static Outline<'static>, extras: &'static TableExtras) -> Self {
+        Self { def: outline.with(extras), slot: OnceLock::new() }
     }
 
     /// A small number of its own, so that caches can be arrays.

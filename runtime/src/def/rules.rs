@@ -3,8 +3,8 @@
 
 use super::defaults::Unfit;
 use super::spec::INDEXED_SIZE;
-use super::text::{FixedText, Out};
-use super::{FieldDef, Role};
+use super::text::{FixedText, Out, same};
+use super::{FieldDef, Outline, Role};
 use crate::value::Kind;
 
 /// The most bytes in a key or an index on MySQL.
@@ -47,6 +47,9 @@ pub const fn key(field: &FieldDef<'_>) -> Mistake {
 }
 
 pub const fn auto(field: &FieldDef<'_>) -> Mistake {
+    if field.default.is_some() && field.kind.range().is_some() {
+        return mistake!("`auto` gives `" [field.name] "` its value; remove the `default`");
+    }
     let fits = field.kind.range().is_some() || matches!(field.kind, Kind::Uuid);
     needs(field, fits, "auto", "an integer or a UUID", "make it an `i64` or a `Uuid`, or remove `auto`")
 }
@@ -95,6 +98,9 @@ pub const fn set_null(field: &FieldDef<'_>) -> Mistake {
 
 pub const fn default(field: &FieldDef<'_>) -> Mistake {
     let Some(literal) = field.default else { return None };
+    if let super::Literal::Sql(_) = literal {
+        return None;
+    }
     let Err(unfit) = field.interpret(literal) else { return None };
     match (unfit, field.kind.range()) {
         (Unfit::Write(example), _) => {
@@ -119,6 +125,40 @@ pub const fn default(field: &FieldDef<'_>) -> Mistake {
     }
 }
 
+/// Checks a reference that a struct declares, from some fields to some of `table`.
+pub const fn foreign_key(fields: &[FieldDef<'_>], targets: &[FieldDef<'_>], table: &Outline<'_>) -> Mistake {
+    let mut at = 0;
+    while at < fields.len() {
+        let (own, theirs) = (&fields[at], &targets[at]);
+        if !same(own.kind.describe(), theirs.kind.describe()) || theirs.secret.is_some() {
+            return mistake!("`" [own.name] "` is " [own.kind.describe()] ", but the `" [theirs.name] "` that it refers to is " [theirs.kind.describe()] "; give them one type");
+        }
+        if own.nocase != theirs.nocase {
+            return mistake!("only one of `" [own.name] "` and the `" [theirs.name] "` that it refers to is `nocase`; write that on both, or on neither");
+        }
+        at += 1;
+    }
+    let mut is_unique = are_all_of(targets, table.key);
+    let mut indexes = table.indexes;
+    while let [index, rest @ ..] = indexes {
+        is_unique |= index.unique && are_all_of(targets, index.fields);
+        indexes = rest;
+    }
+    if is_unique {
+        return None;
+    }
+    mistake!("these fields of `" [table.source] "` are not unique; name its key or the fields of a `unique`, in that order")
+}
+
+/// MySQL minds their order.
+const fn are_all_of(fields: &[FieldDef<'_>], positions: &[usize]) -> bool {
+    let mut at = 0;
+    while at < fields.len() && at < positions.len() && fields[at].position == positions[at] {
+        at += 1;
+    }
+    at == fields.len() && at == positions.len()
+}
+
 /// Checks a field of a patch. `key` has the positions of the key's fields.
 pub const fn patched(field: &FieldDef<'_>, mut key: &[usize], is_optional: bool) -> Mistake {
     while let [position, rest @ ..] = key {
@@ -139,7 +179,7 @@ pub const fn patched(field: &FieldDef<'_>, mut key: &[usize], is_optional: bool)
 }
 
 /// Checks a key or an index.
-pub const fn index(fields: &[FieldDef<'_>]) -> Mistake {
+pub const fn index(fields: &[FieldDef<'_>], is_for_mysql: bool) -> Mistake {
     let mut total = 0;
     let mut widest = 0;
     let mut at = 0;
@@ -153,12 +193,13 @@ pub const fn index(fields: &[FieldDef<'_>]) -> Mistake {
         }
         at += 1;
     }
-    if total <= INDEX_BYTES as u64 {
+    if total <= INDEX_BYTES as u64 || !is_for_mysql {
         return None;
     }
     mistake!(
         "this index takes " (total) " bytes, and MySQL allows " (INDEX_BYTES) "; give `" [fields[widest].name]
-        "` a smaller `size` (a character counts as 4 bytes, and indexed text without a `size` has " (INDEXED_SIZE) ")"
+        "` a smaller `size` (a character counts as 4 bytes, and indexed text without a `size` has " (INDEXED_SIZE)
+        "), or write `engines(postgres, sqlite)` on the struct"
     )
 }
 
@@ -167,6 +208,7 @@ const fn index_bytes(field: &FieldDef<'_>) -> u64 {
         (digits as u64 / 9) * 4 + (digits as u64 % 9).div_ceil(2)
     }
     let size = match field.size {
+        _ if field.extras.key_prefix > 0 && !field.indexed => field.extras.key_prefix as u64,
         Some(size) => size as u64,
         None => 0,
     };

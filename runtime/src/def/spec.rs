@@ -1,6 +1,6 @@
 //! A field's attributes as they were written, and how they combine with its type.
 
-use super::{FieldDef, Literal, OnDelete, Reference, Role, SourceId, TableName, text};
+use super::{Action, Actions, FieldDef, FieldExtras, Literal, Reference, Role, SourceId, TableName, Timing, text};
 use crate::value::{ColumnType, Kind};
 
 /// The size of text and bytes in a key or an index, which MySQL cannot leave unlimited.
@@ -23,11 +23,16 @@ pub struct FieldSpec {
     pub scale: Option<u8>,
     pub role: Role,
     pub indexed: bool,
+    /// Being indexed limits it to `INDEXED_SIZE`.
+    pub implies_size: bool,
     pub nocase: bool,
     pub default: Option<Literal>,
     pub sql_type: [Option<&'static str>; 4],
     pub references: Option<Target>,
-    pub on_delete: OnDelete,
+    pub on_delete: Action,
+    pub on_update: Action,
+    pub timing: Timing,
+    pub extras: &'static FieldExtras,
     /// The label, and the position of the blind index.
     pub encrypted: Option<(&'static str, Option<usize>)>,
 }
@@ -52,11 +57,15 @@ impl FieldSpec {
         scale: None,
         role: Role::Plain,
         indexed: false,
+        implies_size: true,
         nocase: false,
         default: None,
         sql_type: [None; 4],
         references: None,
-        on_delete: OnDelete::Restrict,
+        on_delete: Action::Restrict,
+        on_update: Action::Restrict,
+        timing: Timing::Immediate,
+        extras: FieldExtras::NONE,
         encrypted: None,
     };
 
@@ -97,17 +106,19 @@ impl FieldSpec {
                 (default, _) => default,
             },
             sql_type: self.sql_type,
+            extras: self.extras,
             reference: None,
+            refers: self.references.is_some(),
             secret: None,
         };
         if let Some(target) = self.references {
             def.take_after(target.key);
             let table = TableName { database: None, table: target.table };
-            def.reference =
-                Some(Reference { target: target.source, table, col: target.key.col, on_delete: self.on_delete });
+            let actions = Actions { on_delete: self.on_delete, on_update: self.on_update, timing: self.timing };
+            def.reference = Some(Reference { target: target.source, table, col: target.key.col, actions });
         }
         if def.size.is_none() && matches!(def.sql_type, [None, None, ..]) {
-            def.size = def.implied_size();
+            def.size = def.implied_size(self.implies_size);
         }
         match self.encrypted {
             Some((label, index)) => def.encrypted(label, index),
@@ -132,11 +143,24 @@ impl FieldDef<'static> {
         self.nocase |= key.nocase;
     }
 
-    const fn implied_size(&self) -> Option<u32> {
+    /// MySQL takes a foreign key only between integers of one type.
+    pub const fn referring_to(mut self, target: &Self) -> Self {
+        self.refers = true;
+        if let (Kind::Int { .. }, Kind::Int { bits, signed }, [None, None, ..]) =
+            (self.kind, target.kind, self.sql_type)
+        {
+            let usual = Some(integer_type(bits, signed));
+            self.sql_type[0] = if target.sql_type[0].is_some() { target.sql_type[0] } else { usual };
+            self.sql_type[1] = if target.sql_type[1].is_some() { target.sql_type[1] } else { usual };
+        }
+        self
+    }
+
+    const fn implied_size(&self, by_index: bool) -> Option<u32> {
         if !self.variants.is_empty() {
             let longest = self.longest_variant();
             Some(if longest > ENUM_SIZE { longest } else { ENUM_SIZE })
-        } else if self.indexed && matches!(self.kind, Kind::Text | Kind::Bytes) {
+        } else if by_index && self.indexed && matches!(self.kind, Kind::Text | Kind::Bytes) {
             Some(INDEXED_SIZE)
         } else {
             None
@@ -155,4 +179,15 @@ impl FieldDef<'static> {
         }
         longest as u32
     }
+}
+
+/// As MySQL and SQLite spell it.
+pub(crate) const fn integer_type(bits: u8, signed: bool) -> &'static str {
+    let names = match bits {
+        8 => ["TINYINT UNSIGNED", "TINYINT"],
+        16 => ["SMALLINT UNSIGNED", "SMALLINT"],
+        32 => ["INT UNSIGNED", "INT"],
+        _ => ["BIGINT UNSIGNED", "BIGINT"],
+    };
+    names[signed as usize]
 }

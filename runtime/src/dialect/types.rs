@@ -1,8 +1,8 @@
 //! The SQL type of a field in each dialect. This is a stored format: see "Stored forms" in the manual.
 
 use super::Dialect;
-use crate::def::FieldDef;
 use crate::def::text::Out;
+use crate::def::{FieldDef, TableDef, integer_type};
 use crate::value::Kind;
 
 /// Longer text and bytes are kept outside the row, since MySQL allows a row 65,535 bytes in all.
@@ -49,6 +49,20 @@ pub(crate) const fn collation(out: &mut Out<'_>, dialect: Dialect, field: &Field
     out.push(" COLLATE ").push(name);
 }
 
+/// As `collation`, in a table that may state one for its texts.
+pub(crate) const fn collation_within(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>, field: &FieldDef<'_>) {
+    let is_text = matches!(field.kind, Kind::Text) && field.collation.is_none();
+    let has_own = matches!(field.sql_type[dialect as usize], Some(name) if mentions(name, " COLLATE ") || mentions(name, "CITEXT"));
+    match (table.extras.collation[dialect as usize], dialect) {
+        _ if is_text && has_own => {}
+        (Some(name), Dialect::MySql | Dialect::MariaDb) if is_text && (!field.nocase || mentions(name, "_ci")) => {}
+        (Some(name), Dialect::Postgres) if is_text && !field.nocase && field.sql_type[dialect as usize].is_none() => {
+            dialect.name(out.push(" COLLATE "), name);
+        }
+        _ => collation(out, dialect, field),
+    }
+}
+
 pub(crate) const fn holds_uuid_as_text(dialect: Dialect, field: &FieldDef<'_>) -> bool {
     match field.sql_type[dialect as usize] {
         Some(name) => {
@@ -56,6 +70,10 @@ pub(crate) const fn holds_uuid_as_text(dialect: Dialect, field: &FieldDef<'_>) -
         }
         None => matches!(dialect, Dialect::Postgres),
     }
+}
+
+pub(super) const fn starts_with(text: &str, word: &str) -> bool {
+    matches!(text.as_bytes().split_at_checked(word.len()), Some((start, _)) if start.eq_ignore_ascii_case(word.as_bytes()))
 }
 
 const fn mentions(text: &str, word: &str) -> bool {
@@ -82,20 +100,10 @@ const fn exact(out: &mut Out<'_>, name: &str, field: &FieldDef<'_>) {
     out.push(name).byte(b'(').number(precision as i128).byte(b',').number(scale as i128).byte(b')');
 }
 
-const fn integer(out: &mut Out<'_>, bits: u8, signed: bool) {
-    out.push(match bits {
-        8 => "TINYINT",
-        16 => "SMALLINT",
-        32 => "INT",
-        _ => "BIGINT",
-    });
-    out.push(if signed { "" } else { " UNSIGNED" });
-}
-
 const fn mysql(out: &mut Out<'_>, field: &FieldDef<'_>) {
     match (field.kind, field.size) {
         (Kind::Bool, _) => word(out, "BOOLEAN"),
-        (Kind::Int { bits, signed }, _) => integer(out, bits, signed),
+        (Kind::Int { bits, signed }, _) => word(out, integer_type(bits, signed)),
         (Kind::F32, _) => word(out, "FLOAT"),
         (Kind::F64, _) => word(out, "DOUBLE"),
         (Kind::Decimal, _) => exact(out, "DECIMAL", field),
@@ -119,7 +127,7 @@ const fn mysql(out: &mut Out<'_>, field: &FieldDef<'_>) {
 const fn sqlite(out: &mut Out<'_>, field: &FieldDef<'_>) {
     match (field.kind, field.size) {
         (Kind::Bool, _) => word(out, "BOOLEAN"),
-        (Kind::Int { bits, signed }, _) => integer(out, bits, signed),
+        (Kind::Int { bits, signed }, _) => word(out, integer_type(bits, signed)),
         (Kind::F32, _) => word(out, "FLOAT"),
         (Kind::F64, _) => word(out, "DOUBLE"),
         (Kind::Decimal, _) => exact(out, "DECIMAL_TEXT", field),

@@ -25,15 +25,15 @@ pub(super) struct Encoder {
 }
 
 impl Encoder {
-    pub fn new(handle: Handle<'_>, source: &SourceId, write: Option<Write>) -> Result<Self> {
+    pub fn new(handle: Handle<'_>, source: &'static SourceId, write: Option<Write>) -> Result<Self> {
         let stamped =
             write.and_then(|write| source.def.fields.iter().find(|field| field.stamp(write) == Some(Stamp::Now)));
         let now = stamped.map_or(Ok(Value::Null), |field| field.operand(Value::now()))?;
         let cipher = source.def.fields.iter().any(FieldDef::is_encrypted).then(|| handle.db.cipher()).flatten();
-        Ok(Self { def: source.def, syntax: handle.db.syntax(), write, now, cipher })
+        Ok(Self { def: &source.def, syntax: handle.db.syntax(), write, now, cipher })
     }
 
-    pub fn inserting(handle: Handle<'_>, source: &SourceId, new: bool) -> Result<Self> {
+    pub fn inserting(handle: Handle<'_>, source: &'static SourceId, new: bool) -> Result<Self> {
         Self::new(handle, source, new.then_some(Write::Insert))
     }
 
@@ -145,7 +145,7 @@ pub(crate) fn among<'f>(error: Error, mut written: impl Iterator<Item = &'f Fiel
         // SQLite does not say which reference is broken.
         Detail::None if error.kind() == ErrorKind::ForeignKeyViolation => {
             let positions: Vec<usize> =
-                written.by_ref().filter(|field| field.reference.is_some()).map(|field| field.position).collect();
+                written.by_ref().filter(|field| field.refers).map(|field| field.position).collect();
             (!positions.is_empty()).then_some(Detail::Referring(positions))
         }
         _ => None,

@@ -130,10 +130,13 @@ impl<'v> Incoming<'v> {
         let outcome = done.map_err(|error| self.encoder.blame(table, error))?;
         // MariaDB counts no rows for a statement that returns some.
         let is_stored = outcome.rows > 0 || !returned.0.is_empty();
-        Ok(is_stored.then(|| match self.awaits_key() {
-            true => vec![returned.0.pop().unwrap_or_else(|| integer_value(outcome.insert_id))],
-            false => self.values_at(at, self.source.def.key).into_iter().map(Value::into_owned).collect(),
-        }))
+        Ok(is_stored.then(|| self.key_of(at, returned.0.pop().unwrap_or_else(|| integer_value(outcome.insert_id)))))
+    }
+
+    /// The key of a row, in which `number` is what the database has given it.
+    fn key_of(&self, at: usize, number: Value<'static>) -> Vec<Value<'static>> {
+        let given = |position: &usize| self.values_at(at, &[*position]).pop().map(Value::into_owned);
+        self.source.def.key.iter().map(|position| given(position).unwrap_or_else(|| number.clone())).collect()
     }
 }
 

@@ -39,7 +39,7 @@ pub(super) fn operands<'v>(
 }
 
 pub(super) fn key_values<'v>(dialect: Dialect, source: &SourceId, key: Values<'_, 'v>) -> Result<Vec<Value<'v>>> {
-    operands(dialect, source.def, source.def.key, key)
+    operands(dialect, &source.def, source.def.key, key)
 }
 
 #[cfg(feature = "tokio")]
@@ -195,7 +195,7 @@ fn finder_values<'v>(
 ) -> Result<Vec<Value<'v>>> {
     let given: Values<'_, 'v> = &|each| values.iter().for_each(|value| each(ToValue::to_value(*value)));
     let positions = source.def.finders[finder];
-    let mut values = operands(handle.db.dialect(), source.def, positions, given)?;
+    let mut values = operands(handle.db.dialect(), &source.def, positions, given)?;
     for (field, value) in positions
         .iter()
         .map(|&position| &source.def.fields[position])

@@ -22,7 +22,7 @@ use super::{
 use crate::__private::RenderDdl;
 use crate::db::Quick;
 use crate::def::stamp::Write;
-use crate::def::{FieldDef, SourceId, TableDef};
+use crate::def::{FieldDef, Outline, SourceId, TableExtras};
 use crate::dialect::Ddl;
 use crate::error::{ErrorKind, Result, suggest};
 use crate::row::{FromRow, Reader, Writer};
@@ -72,7 +72,9 @@ pub trait Source: FromRow + 'static {
     #[doc(hidden)]
     type __Ddl: RenderDdl<Self>;
     #[doc(hidden)]
-    const __DEF: &'static TableDef<'static>;
+    const __DEF: &'static Outline<'static>;
+    #[doc(hidden)]
+    const __EXTRAS: &'static TableExtras = TableExtras::NONE;
     // Apart from the definition, which a table that refers to itself could not ask for.
     #[doc(hidden)]
     const __SOLE_KEY: Option<&'static FieldDef<'static>> = None;

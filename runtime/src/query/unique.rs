@@ -60,7 +60,7 @@ pub(super) struct Identified<'v> {
 impl<'v> Identified<'v> {
     pub fn new(row: Result<Incoming<'v>>, named: &[usize]) -> Result<Self> {
         let row = row?;
-        let def = row.source.def;
+        let def = &row.source.def;
         let Some(deciding) = unique_index(def, named) else {
             let problem = "only unique fields can decide whether a row is there; name the key, a `unique` field, or all \
                            fields of one `unique(..)`";

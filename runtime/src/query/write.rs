@@ -36,7 +36,7 @@ impl<'v> Insert<'v> {
     }
 
     fn give_key(&mut self, mut generated: Value<'v>, sink: &mut impl Sink) -> Result<()> {
-        let def = self.source.def;
+        let def = &self.source.def;
         let width = self.values.len();
         for &position in def.key {
             let sent = self.encoder.sent().position(|field| field.position == position);
@@ -131,7 +131,7 @@ impl Operation for UpdateRow<'_> {
     }
 
     async fn attempt(&mut self, call: &mut Call<'_>, names: &Names, _sink: &mut impl Sink) -> Result<u64> {
-        let def = self.source.def;
+        let def = &self.source.def;
         let table = names.resolve(self.source);
         let conn = call.conn()?;
         table.check_replacing(def.fields.iter())?;

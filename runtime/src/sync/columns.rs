@@ -6,6 +6,7 @@ use super::rows::{Fault, having};
 use super::table_diff::{Entry, TableDiff};
 use crate::db::Conn;
 use crate::db::rename_log::action;
+use crate::def::defaults::DefaultValue;
 use crate::def::{FieldDef, Role};
 use crate::dialect::catalog::{Aspects, CatalogColumn, Change, Fit, SqlType, is_default, same_col};
 use crate::error::{ErrorKind, Result};
@@ -48,7 +49,15 @@ impl<'a> TableDiff<'a> {
                     );
                     self.steps.push((None, step.refused(reason)));
                 }
-                Some(column) if column.generated || field.role.is_generated() => {}
+                Some(column) if column.generated || field.role.is_generated() => {
+                    let mut found = Findings::default();
+                    self.compare_column_comment(conn, field, column, &mut found);
+                    if found.aspects.comment {
+                        let step =
+                            Step::new(Phase::Columns, format!("change {}: set the comment", self.label(field.col)));
+                        self.propose(Change::AlterColumn(field.position, found.aspects), step.optional());
+                    }
+                }
                 Some(column) if field.is_encrypted() && self.compare_encryption(conn, field, column)? => {}
                 Some(column) if field.secret.is_none() && self.is_encrypted(field, column) => {
                     if self.give_up_encryption(conn, field)? {
@@ -93,7 +102,8 @@ impl<'a> TableDiff<'a> {
         let mut step = Step::new(Phase::Columns, format!("add the column {}", self.label(field.col)));
         if field.role == Role::Auto {
             step = self.if_key_may_change(step);
-        } else if !field.nullable && field.default.is_none() && !field.role.is_generated() {
+        } else if !field.nullable && field.default_value(self.dialect as usize).is_none() && !field.role.is_generated()
+        {
             let cure = format!("they need a value, so give `{}` a `default` or make it an `Option`", field.name);
             step = step.depending_on(self.count_all(conn)?, &cure);
         }
@@ -109,15 +119,15 @@ impl<'a> TableDiff<'a> {
         let mut found = Findings::default();
         self.compare_type(conn, field, column, &mut found)?;
         self.compare_nullability(field, column, &mut found);
-        let same_default =
-            |wanted| column.default.as_ref().is_some_and(|sql| is_default(conn.syntax.dialect(), sql, field, wanted));
-        // On a table made elsewhere, only a default that is written down counts.
-        if (field.role == Role::Plain || self.actual.is_ours)
-            && field.default_value().is_some_and(|wanted| !same_default(wanted))
-        {
+        if self.lacks_default(conn, field, column) {
             found.aspects.default = true;
             found.words.push("set the default".to_owned());
         }
+        if field.extras.stamps_updates && self.dialect.is_mysql() && !column.stamps_updates(self.dialect) {
+            found.aspects.stamps_updates = true;
+            found.words.push("stamp each update".to_owned());
+        }
+        self.compare_column_comment(conn, field, column, &mut found);
         self.carry_default(conn, field, column, &mut found)?;
         let mut rows = None;
         if field.collation.map_or(field.nocase && !column.nocase, |name| name != column.collation) {
@@ -159,6 +169,33 @@ impl<'a> TableDiff<'a> {
         Ok(())
     }
 
+    fn lacks_default(&self, conn: &mut Conn, field: &FieldDef<'_>, column: &CatalogColumn) -> bool {
+        let dialect = self.dialect;
+        let Some(wanted) = field.default_value(dialect as usize) else { return false };
+        let is_sql = matches!(wanted, DefaultValue::Sql(_));
+        // On a table made elsewhere, only a default that is written down counts.
+        if field.role != Role::Plain && !self.actual.is_ours && !is_sql {
+            return false;
+        }
+        let Some(stored) = &column.default else { return true };
+        if is_default(dialect, stored, field, wanted) {
+            return false;
+        }
+        let change = Change::AlterColumn(field.position, Aspects { default: true, ..Aspects::default() });
+        let tried = is_sql.then(|| conn.syntax.tried(conn, self.def, self.actual, &change)).flatten();
+        tried.is_none_or(|tried| tried.column(field.col).is_none_or(|tried| tried.default.as_ref() != Some(stored)))
+    }
+
+    fn compare_column_comment(&self, conn: &Conn, field: &FieldDef<'_>, column: &CatalogColumn, found: &mut Findings) {
+        if conn.syntax.keeps_comments()
+            && column.frozen_by.is_none()
+            && !self.is_comment(&column.comment, field.extras.comment)
+        {
+            found.aspects.comment = true;
+            found.words.push("set the comment".to_owned());
+        }
+    }
+
     /// A default that the struct does not mention stays, if it is a value of the new type.
     fn carry_default(
         &self,
@@ -170,7 +207,7 @@ impl<'a> TableDiff<'a> {
         if found.faults.iter().all(|fault| matches!(fault, Fault::Null)) {
             return Ok(());
         }
-        if field.default_value().is_some() {
+        if field.default_value(self.dialect as usize).is_some() {
             found.aspects.default = true;
         } else if !column.auto && Self::has_faulty_default(conn, column, &found.faults)? {
             found.aspects.default = true;

@@ -27,6 +27,7 @@ pub struct Consent {
 pub(super) enum Leave {
     DropCol(String),
     DropIndex(String),
+    DropCheck(String),
     DropReference(usize),
     Narrow(usize),
     Encrypt(usize),
@@ -61,7 +62,13 @@ impl Consent {
         self.with::<S>(Leave::DropIndex(name.to_owned()))
     }
 
-    /// Drops the foreign keys on a field's column that the field does not declare.
+    /// Drops a check that `S` does not declare. A plan's notes give the names of those that Rowsmith made.
+    pub fn drop_check<S: Source>(self, name: &str) -> Self {
+        self.with::<S>(Leave::DropCheck(name.to_owned()))
+    }
+
+    /// Drops the foreign keys on a field's column that are not declared. One of several columns needs this for each of its
+    /// fields. On a table that Rowsmith made, it also ends an `on_update` or a `deferrable` that is not declared.
     pub fn drop_reference<S: Source>(self, field: impl Into<AnyField<S>>) -> Self {
         self.with::<S>(Leave::DropReference(field.into().position()))
     }

@@ -158,7 +158,7 @@ impl<'a> TableDiff<'a> {
         if let (None, Some(holder)) = (&step.refusal, conn.syntax.value_holder(conn, self.def.name, field.col)?) {
             step.refusal = Some(format!("{holder} uses them, and would get ciphertexts; drop that first"));
         }
-        for name in &column.checks {
+        for name in column.checks.iter().filter(|name| crate::dialect::ddl::constraints::mark_in(name).is_none()) {
             let step = Step::new(
                 Phase::DropReferences,
                 format!("drop the check `{name}`, which is about the plaintext of {label}"),

@@ -1,12 +1,14 @@
 //! Keeping the database in step with the structs: renames, plans and syncs.
 
 mod by_name;
+mod checks;
 mod columns;
 mod consent;
 mod constraints;
 mod encryption;
 mod plan;
 mod planner;
+mod references;
 mod referred;
 mod renamed_from;
 mod renames;

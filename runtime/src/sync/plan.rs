@@ -24,6 +24,18 @@ pub struct Plan {
     /// What fails `check` and not a sync, so that an older build can still start.
     #[cfg_attr(feature = "serde", serde(skip))]
     pub(super) misfits: Vec<Step>,
+    /// Only while it is made.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(super) column_renames: Vec<ColumnRename>,
+}
+
+/// A step that renames a column. Its statement is whole only once the table's other changes are known.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) struct ColumnRename {
+    pub table: String,
+    pub from: String,
+    pub to: String,
+    pub step: usize,
 }
 
 /// One change in a [`Plan`].
@@ -148,6 +160,7 @@ impl Plan {
             frame: Default::default(),
             altered: Vec::new(),
             misfits: Vec::new(),
+            column_renames: Vec::new(),
         }
     }
 

@@ -1,19 +1,20 @@
 //! From a schema and a database to a plan.
 
 use super::consent::Consent;
-use super::constraints::Retyped;
-use super::plan::{Phase, Plan, Risk, Step};
+use super::plan::{ColumnRename, Phase, Plan, Risk, Step};
+use super::references::{Retyped, lifted_as};
 use super::renamed_from::{Verdict, decide};
 use super::reseal::Resealed;
 use super::table_diff::{Entry, TableDiff};
 use crate::db::rename_log::{Past, action};
-use crate::db::{Conn, Names, Table};
-use crate::def::{FieldDef, TableDef, TableName};
+use crate::db::{Conn, Definition, Names, Table};
+use crate::def::{TableDef, TableName};
 use crate::dialect::catalog::{CatalogTable, Change, same_col};
-use crate::dialect::{Referrer, Sql, Syntax};
+use crate::dialect::{Referrer, Sql, Syntax, ddl};
 use crate::error::{ErrorKind, Result};
+use crate::tables::Schema;
+use crate::tables::create::{self, Creation};
 use crate::tables::log_writer::{self, Object};
-use crate::tables::{Schema, create};
 
 /// A table under the names that it has before the renames, and the fields to go through: see `Reseal`.
 pub(super) type Resealing = (Table, Vec<Resealed>);
@@ -54,9 +55,12 @@ pub(super) fn plan(
     let tables: Vec<&Table> = owners.iter().map(|table| present.resolve(table.source)).collect();
     let collations =
         tables.iter().map(|table| create::collations(conn, &present, table)).collect::<Result<Vec<_>>>()?;
-    let fields: Vec<Vec<FieldDef<'_>>> =
-        tables.iter().zip(&collations).map(|(table, collations)| create::fields(&present, table, collations)).collect();
-    let defs: Vec<TableDef<'_>> = tables.iter().zip(&fields).map(|(table, fields)| table.def_with(fields)).collect();
+    let definitions: Vec<Definition<'_>> = tables
+        .iter()
+        .zip(&collations)
+        .map(|(table, collations)| create::definition(&present, table, collations))
+        .collect();
+    let defs: Vec<TableDef<'_>> = definitions.iter().map(Definition::def).collect();
     for (def, actual) in defs.iter().zip(&mut actuals) {
         if let Some(actual) = actual {
             add_lifted(syntax, names.log.cols(def.name.table), def, actual);
@@ -96,18 +100,20 @@ pub(super) fn plan(
     };
     let reseals = diffs.iter().filter_map(resealing).collect();
     diffs.into_iter().try_for_each(|diff| collect(conn, diff, &mut plan))?;
-    for (table, statements, is_reference) in create::statements(conn, &present, &missing, &mut taken)? {
+    plan.column_renames.clear();
+    for Creation { table, statements, is_reference } in create::creations(conn, &present, &missing, &mut taken)? {
         let (phase, verb) =
             if is_reference { (Phase::References, "add a reference to") } else { (Phase::CreateTables, "create") };
-        plan.steps
-            .push(Step { sql: statements, ..Step::new(phase, format!("{verb} the table `{}`", table.name().table)) });
+        let step = Step::new(phase, format!("{verb} the table `{}`", table.name().table));
+        let refusal = ddl::refusal(syntax.dialect(), table.def).filter(|_| !is_reference).map(str::to_owned);
+        plan.steps.push(Step { sql: statements, refusal, ..step });
     }
     plan.closing_records.extend(missing.iter().flat_map(|table| log_writer::holdings_of_new(syntax, names, table)));
     for reader in readers {
         let owner = owners.iter().position(|owner| owner.name().is_same(reader.name()));
         let Some((owner, Some(actual))) = owner.map(|at| (owners[at], &actuals[at])) else { continue };
-        let fields = names.fields(reader);
-        let def = reader.def_with(&fields);
+        let definition = names.definition(reader);
+        let def = definition.def();
         let mut diff = diff(names, &def, actual, Vec::new());
         diff.compare_for_reading(conn, &owner.fields().map(|field| field.col).collect::<Vec<_>>());
         collect(conn, diff, &mut plan)?;
@@ -127,6 +133,8 @@ fn diff<'a>(
     leaves: Vec<super::consent::Leave>,
 ) -> TableDiff<'a> {
     TableDiff {
+        dialect: names.dialect,
+        declared: Vec::new(),
         def,
         actual,
         past: names.log.cols(def.name.table),
@@ -189,6 +197,13 @@ fn locate(
         let verdict = verdict.map_err(|error| error.about(field.source, &[field.name]))?;
         plan_rename(syntax, name, true, &verdict, declared, plan);
         if let Some(from) = &verdict.from {
+            let step = plan.steps.len() - 1;
+            plan.column_renames.push(ColumnRename {
+                table: name.table.to_owned(),
+                from: from.clone(),
+                to: declared.to_owned(),
+                step,
+            });
             refuse_if_name_is_held(conn, name, Some(from), plan)?;
         }
         let col = verdict.from.unwrap_or_else(|| past.current(declared).to_owned());
@@ -215,11 +230,13 @@ fn refuse_if_name_is_held(conn: &mut Conn, table: TableName<'_>, col: Option<&st
 
 /// Adds the foreign keys that a sync dropped and was cut off before it put them back.
 fn add_lifted(syntax: &dyn Syntax, past: &Past, def: &TableDef<'_>, actual: &mut CatalogTable) {
-    for field in def.fields {
-        let is_there =
-            actual.foreign_keys.iter().any(|key| key.columns.len() == 1 && same_col(&key.columns[0], field.col));
-        if let Some(record) = past.former(field.col, action::LIFTED).last().filter(|_| !is_there) {
-            actual.foreign_keys.extend(syntax.lifted_foreign_key(record, field));
+    for (_, key) in def.all_foreign_keys() {
+        let cols = def.cols_of(&key);
+        let has_cols =
+            |own: &[String]| own.len() == cols.len() && own.iter().zip(&cols).all(|(own, col)| same_col(own, col));
+        let is_there = actual.foreign_keys.iter().any(|other| has_cols(&other.columns));
+        if let Some(record) = past.former(&lifted_as(&cols), action::LIFTED).last().filter(|_| !is_there) {
+            actual.foreign_keys.extend(syntax.lifted_foreign_key(record, def, &key));
         }
     }
 }
@@ -259,9 +276,18 @@ fn compare(conn: &mut Conn, diffs: &mut [TableDiff<'_>], taken: &mut Vec<String>
             continue;
         }
         diff.hides_rows = conn.syntax.hides_rows(conn, diff.def.name)?;
+        if let Some(reason) = ddl::refusal(diff.dialect, diff.def) {
+            let step =
+                Step::new(Phase::Columns, format!("keep `{}` as `{}` says", diff.def.name.table, diff.def.source));
+            diff.steps.push((None, step.refused(reason)));
+            continue;
+        }
+        let missing = diff.find_declared(conn);
         diff.compare_columns(conn)?;
+        diff.compare_comment(conn);
         diff.compare_forms(conn)?;
         diff.compare_key(conn)?;
+        diff.compare_checks(conn, &missing, taken)?;
         diff.compare_indexes(conn, taken)?;
         for position in diff.changes().filter_map(|change| diff.lifts_references(conn, change)) {
             retyped.push((diff.def.name, diff.def.fields[position].col));
@@ -300,6 +326,11 @@ fn collect(conn: &mut Conn, mut diff: TableDiff<'_>, plan: &mut Plan) -> Result<
     }
     let mut statements = syntax.alter(diff.def, diff.actual, &changes)?.into_iter();
     let table = diff.def.name;
+    let mut entries = syntax.entries_with_names(Some(diff.def), diff.actual, &changes);
+    for rename in plan.column_renames.iter().filter(|rename| rename.table == table.table) {
+        let clauses = syntax.following_rename(&mut entries, &rename.from, &rename.to);
+        log_writer::extend_rename(&mut plan.steps[rename.step].sql, &clauses);
+    }
     if !changes.is_empty() || diff.steps.iter().any(|(_, step)| !step.sql.is_empty()) {
         plan.altered.push(table.table.to_owned());
     }
@@ -311,8 +342,8 @@ fn collect(conn: &mut Conn, mut diff: TableDiff<'_>, plan: &mut Plan) -> Result<
     }
     plan.notes.append(&mut diff.notes);
     plan.misfits.append(&mut diff.misfits);
-    let statement = |entry: &Entry<'_>| {
-        log_writer::record(syntax, entry.action, Object { table, col: Some(entry.col) }, &entry.detail)
+    let statement = |entry: &Entry| {
+        log_writer::record(syntax, entry.action, Object { table, col: Some(&entry.col) }, &entry.detail)
     };
     plan.records.extend(diff.records.iter().map(statement));
     plan.closing_records.extend(diff.closing_records.iter().map(statement));

@@ -119,7 +119,14 @@ pub(super) fn rename(conn: &mut Conn, names: &Names, renames: &[(Object<'_>, &st
     let mut create = log_writer::create(conn.syntax, names);
     for (object, to) in renames.iter().filter(|(object, to)| object.col.unwrap_or(object.table.table) != *to) {
         create.drain(..).try_for_each(|sql| conn.command(&sql).map(drop))?;
-        log_writer::run_rename(conn, object.table.database, &log_writer::rename(conn.syntax, *object, to))?;
+        let mut statements = log_writer::rename(conn.syntax, *object, to);
+        if let Some(from) = object.col
+            && let Some(actual) = conn.syntax.inspect(conn, object.table)?
+        {
+            let mut entries = conn.syntax.entries_with_names(None, &actual, &[]);
+            log_writer::extend_rename(&mut statements, &conn.syntax.following_rename(&mut entries, from, to));
+        }
+        log_writer::run_rename(conn, object.table.database, &statements)?;
     }
     Ok(())
 }

@@ -6,8 +6,9 @@ use super::table_diff::TableDiff;
 use crate::db::Conn;
 use crate::def::defaults::DefaultValue;
 use crate::def::text::render;
-use crate::def::{FieldDef, Role};
-use crate::dialect::catalog::{CatalogColumn, CatalogLiteral, SqlType, literal};
+use crate::def::{Expression, FieldDef, ForeignKey, Role, SpecialIndex};
+use crate::dialect::catalog::{CatalogColumn, CatalogLiteral, SqlType, literal, same_col};
+use crate::dialect::ddl::constraints;
 use crate::dialect::op::Op;
 use crate::dialect::{Runner, Sql, Syntax, ddl};
 use crate::error::Result;
@@ -120,13 +121,15 @@ impl TableDiff<'_> {
 
     /// The value that a field has in the stored rows once the sync is done, unless that is NULL in all.
     fn value(&self, conn: &Conn, field: &FieldDef<'_>) -> Option<String> {
-        match (self.actual.column(field.col), field.default_value()) {
+        match (self.actual.column(field.col), field.default_value(self.dialect as usize)) {
             (Some(_), _) => {
                 let column = Sql::new(conn.syntax).push(ALIAS).push(".").name(field.col).finish();
                 let converts = self.leaves.contains(&Leave::Rewrite(field.position));
                 Some(if converts { conn.syntax.in_own_form(field, &column) } else { column })
             }
             (None, Some(DefaultValue::Now)) => Some("CURRENT_TIMESTAMP".to_owned()),
+            // To evaluate it could have effects, and each row may get another. The engine checks what it gives.
+            (None, Some(DefaultValue::Sql(_))) => None,
             (None, default) => {
                 default.map(|default| render(|out| ddl::default(out, conn.syntax.dialect(), field, default)))
             }
@@ -163,21 +166,60 @@ impl TableDiff<'_> {
     }
 
     /// The rows whose reference would point at no row.
-    pub fn count_orphans(&self, conn: &mut Conn, field: &FieldDef<'_>) -> Result<u64> {
-        let (Some(reference), Some(value)) = (field.reference, self.value(conn, field)) else { return Ok(0) };
+    pub fn count_orphans(&self, conn: &mut Conn, key: &ForeignKey<'_>) -> Result<u64> {
+        let values = key.links().iter().map(|link| self.value(conn, &self.def.fields[link.position]));
+        let Some(values) = values.collect::<Option<Vec<String>>>() else { return Ok(0) };
         let mut sql = self.select(conn, "COUNT(*)");
-        sql.push(" WHERE ").push(&value).push(" IS NOT NULL");
-        if conn
-            .syntax
-            .column_names(conn, reference.table)?
-            .iter()
-            .any(|col| crate::dialect::catalog::same_col(col, reference.col))
-        {
-            sql.push(" AND NOT EXISTS (SELECT 1 FROM ")
-                .table(reference.table)
-                .push(" AS target_rows WHERE target_rows.");
-            sql.name(reference.col).push(" = ").push(&value).push(")");
+        sql.push(" WHERE ").list(&values, " AND ", |sql, value| sql.push(value).push(" IS NOT NULL"));
+        let targets = conn.syntax.column_names(conn, key.table)?;
+        if key.links().iter().all(|link| targets.iter().any(|col| same_col(col, link.target_col))) {
+            sql.push(" AND NOT EXISTS (SELECT 1 FROM ").table(key.table).push(" AS target_rows WHERE ");
+            sql.list(key.links().iter().zip(&values), " AND ", |sql, (link, value)| {
+                sql.push("target_rows.").name(link.target_col).push(" = ").push(value)
+            });
+            sql.push(")");
         }
         count(conn, &sql.text)
+    }
+
+    /// A query for `what` over the stored rows as they are once the sync has added its columns.
+    fn select_synced(&self, conn: &Conn, what: &str) -> Sql<'static> {
+        let column = |field: &FieldDef<'_>| {
+            let value = self.value(conn, field).unwrap_or_else(|| "NULL".to_owned());
+            let value = match self.actual.column(field.col) {
+                Some(_) => value,
+                None => conn.syntax.typed(&value, &SqlType::spelled(self.dialect, self.def, field)),
+            };
+            Sql::new(conn.syntax).push(&value).push(" AS ").name(field.col).finish()
+        };
+        let columns: Vec<String> = self.def.fields.iter().map(column).collect();
+        let mut sql = Sql::new(conn.syntax);
+        sql.push(&format!("SELECT {what} FROM ({}) AS synced_rows", self.select(conn, &columns.join(", ")).text));
+        sql
+    }
+
+    /// The rows that a check would refuse.
+    pub fn count_failing(&self, conn: &mut Conn, condition: &Expression) -> Result<u64> {
+        let condition = render(|out| constraints::expression(out, self.dialect, self.def, condition));
+        count(conn, &self.select_synced(conn, "COUNT(*)").push(" WHERE NOT ").push(&condition).finish())
+    }
+
+    /// The rows that a special index would refuse. For one that is not unique, it only tries its expressions.
+    pub fn count_sharing(&self, conn: &mut Conn, index: &SpecialIndex) -> Result<u64> {
+        let term = |term| render(|out| constraints::value(out, self.dialect, self.def, term));
+        let terms: Vec<String> = index.terms.iter().map(term).collect();
+        let mut conditions: Vec<String> = terms.iter().map(|term| format!("{term} IS NOT NULL")).collect();
+        conditions.extend(
+            index.filter.map(|filter| render(|out| constraints::expression(out, self.dialect, self.def, &filter))),
+        );
+        if !index.unique {
+            return count(
+                conn,
+                &self.select_synced(conn, "0").push(&format!(" WHERE {} LIMIT 0", conditions.join(" AND "))).finish(),
+            );
+        }
+        let mut groups = self.select_synced(conn, "COUNT(*) AS shared");
+        groups.push(&format!(" WHERE {} GROUP BY {}", conditions.join(" AND "), terms.join(", ")));
+        count(conn, &format!("SELECT SUM(shared) FROM ({}) AS counted WHERE shared > 1", groups.text))
     }
 }

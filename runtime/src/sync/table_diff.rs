@@ -5,14 +5,18 @@ use super::plan::{Risk, Step};
 use super::reseal::Resealed;
 use crate::db::rename_log::Past;
 use crate::def::{FieldDef, TableDef};
+use crate::dialect::Dialect;
 use crate::dialect::catalog::{CatalogTable, Change, same_col};
 
 /// All names here are those that the database has before the sync.
 pub(super) struct TableDiff<'a> {
+    pub dialect: Dialect,
     pub def: &'a TableDef<'a>,
     pub actual: &'a CatalogTable,
     pub past: &'a Past,
     pub leaves: Vec<Leave>,
+    /// The names of the table's checks and special indexes that the struct declares.
+    pub declared: Vec<String>,
     /// A step without a change is one that Rowsmith cannot make.
     pub steps: Vec<(Option<Change>, Step)>,
     pub notes: Vec<String>,
@@ -22,8 +26,8 @@ pub(super) struct TableDiff<'a> {
     /// The encrypted fields whose rows must be gone through.
     pub reseals: Vec<Resealed>,
     /// For the log, before the steps and after them.
-    pub records: Vec<Entry<'a>>,
-    pub closing_records: Vec<Entry<'a>>,
+    pub records: Vec<Entry>,
+    pub closing_records: Vec<Entry>,
     /// Row security may keep rows from the counts.
     pub hides_rows: bool,
     /// Every encrypted value is opened, and not only looked at.
@@ -31,15 +35,15 @@ pub(super) struct TableDiff<'a> {
 }
 
 /// What the log is to say of a column.
-pub(super) struct Entry<'a> {
+pub(super) struct Entry {
     pub action: &'static str,
-    pub col: &'a str,
+    pub col: String,
     pub detail: String,
 }
 
-impl<'a> Entry<'a> {
-    pub fn new(action: &'static str, col: &'a str, detail: String) -> Self {
-        Self { action, col, detail }
+impl Entry {
+    pub fn new(action: &'static str, col: &str, detail: String) -> Self {
+        Self { action, col: col.to_owned(), detail }
     }
 }
 

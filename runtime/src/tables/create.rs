@@ -1,9 +1,9 @@
 //! Creating several tables, all or none.
 
-use crate::db::{Conn, Names, Table};
-use crate::def::FieldDef;
+use crate::db::{Conn, Definition, Names, Table};
 use crate::dialect::{Runner, ddl};
 use crate::error::{ErrorKind, Result};
+use crate::value::Kind;
 
 pub(super) fn create(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Result<()> {
     let syntax = conn.syntax;
@@ -11,6 +11,9 @@ pub(super) fn create(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Resul
     for table in tables {
         if !syntax.exists(conn, table.name())? {
             check_not_awaiting_rename(conn, names, table)?;
+            if let Some(reason) = ddl::refusal(syntax.dialect(), table.def) {
+                return Err(table.def.error(ErrorKind::Schema, reason));
+            }
             missing.push(*table);
         }
     }
@@ -18,7 +21,7 @@ pub(super) fn create(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Resul
     check_targets(conn, names, &missing)?;
     let mut made = Vec::new();
     let mut taken = syntax.taken_index_names(conn, first.name())?;
-    for (table, statements, is_reference) in statements(conn, names, &missing, &mut taken)? {
+    for Creation { table, statements, is_reference } in creations(conn, names, &missing, &mut taken)? {
         if let Err(error) = statements.iter().try_for_each(|sql| conn.command(sql).map(drop)) {
             if !syntax.has_transactional_ddl() && !made.is_empty() {
                 let _ = syntax.drop_tables(conn, &made);
@@ -49,41 +52,56 @@ fn check_not_awaiting_rename(conn: &mut Conn, names: &Names, table: &Table) -> R
 /// Each table that is referred to must exist, or be among `tables`.
 pub(crate) fn check_targets(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Result<()> {
     for table in tables {
-        for (field, target) in table.def.targets().filter(|(_, target)| *target != table.source) {
+        for (_, key) in table.def.all_foreign_keys() {
+            let target = (key.target)();
             let name = names.table(target)?.name();
-            if !tables.iter().any(|other| other.name() == name) && !conn.syntax.exists(conn, name)? {
+            let is_coming = target == table.source || tables.iter().any(|other| other.name() == name);
+            if !is_coming && !conn.syntax.exists(conn, name)? {
                 let problem = format!(
                     "it refers to `{}`, whose table does not exist; add that source to the schema",
                     target.def.source
                 );
-                return Err(field.error(ErrorKind::Schema, problem));
+                return Err(table.def.error_in(&key, ErrorKind::Schema, problem));
             }
         }
     }
     Ok(())
 }
 
-/// The statements for each table, and then, marked as such, for each reference that had to wait for its target.
-pub(crate) fn statements<'t>(
+/// A step on the way to a table.
+pub(crate) struct Creation<'t> {
+    pub table: &'t Table,
+    pub statements: Vec<String>,
+    /// It adds a reference that had to wait for its target.
+    pub is_reference: bool,
+}
+
+/// The steps for each table, and then those for the references that had to wait.
+pub(crate) fn creations<'t>(
     conn: &mut Conn,
     names: &Names,
     tables: &[&'t Table],
     taken: &mut Vec<String>,
-) -> Result<Vec<(&'t Table, Vec<String>, bool)>> {
+) -> Result<Vec<Creation<'t>>> {
     let syntax = conn.syntax;
     let mut creations = Vec::new();
     let mut references = Vec::new();
     for (at, &table) in tables.iter().enumerate() {
-        let not_yet = |target| tables[at + 1..].iter().any(|later| later.name() == names.resolve(target).name());
-        let forward = table.def.targets().filter(|(_, target)| !syntax.allows_forward_references() && not_yet(target));
-        let later: Vec<usize> = forward.map(|(field, _)| field.position).collect();
         let collations = collations(conn, names, table)?;
-        let fields = fields(names, table, &collations);
-        let def = table.def_with(&fields);
-        creations.push((table, ddl::statements(syntax.dialect(), &def, &later, taken), false));
-        references.extend(
-            later.iter().map(|&position| (table, vec![ddl::add_foreign_key(syntax.dialect(), &def, position)], true)),
-        );
+        let definition = definition(names, table, &collations);
+        let def = definition.def();
+        let mut later = Vec::new();
+        for (number, key) in def.all_foreign_keys().filter(|_| !syntax.allows_forward_references()) {
+            // The unique index that a table's reference to itself needs may come after the table.
+            let is_to_own_index = key.table == def.name && number >= def.fields.len();
+            if is_to_own_index || tables[at + 1..].iter().any(|later| later.name() == key.table) {
+                later.push(number);
+                let statements = vec![ddl::add_foreign_key(syntax.dialect(), &def, &key)];
+                references.push(Creation { table, statements, is_reference: true });
+            }
+        }
+        let statements = ddl::statements(syntax.dialect(), &def, &later, taken);
+        creations.push(Creation { table, statements, is_reference: false });
     }
     creations.append(&mut references);
     Ok(creations)
@@ -91,15 +109,22 @@ pub(crate) fn statements<'t>(
 
 /// For each field, the collation that its target forces on it.
 pub(crate) fn collations(conn: &mut Conn, names: &Names, table: &Table) -> Result<Vec<Option<String>>> {
-    let syntax = conn.syntax;
-    names.fields(table).iter().map(|field| syntax.collation_to_match(conn, field)).collect()
+    let definition = names.definition(table);
+    let def = definition.def();
+    let mut collations = vec![None; def.fields.len()];
+    for (_, key) in def.all_foreign_keys() {
+        for link in key.links().iter().filter(|link| def.fields[link.position].kind == Kind::Text) {
+            let field = &def.fields[link.position];
+            collations[link.position] = conn.syntax.collation_to_match(conn, field, key.table, link.target_col)?;
+        }
+    }
+    Ok(collations)
 }
 
-pub(crate) fn fields<'a>(names: &'a Names, table: &'a Table, collations: &'a [Option<String>]) -> Vec<FieldDef<'a>> {
-    names
-        .fields(table)
-        .into_iter()
-        .zip(collations)
-        .map(|(field, collation)| FieldDef { collation: collation.as_deref(), ..field })
-        .collect()
+pub(crate) fn definition<'a>(names: &'a Names, table: &'a Table, collations: &'a [Option<String>]) -> Definition<'a> {
+    let mut definition = names.definition(table);
+    for (field, collation) in definition.fields.iter_mut().zip(collations) {
+        field.collation = collation.as_deref();
+    }
+    definition
 }

@@ -66,7 +66,7 @@ fn on_log(syntax: &'static dyn Syntax, verb: &str, database: Option<&str>) -> Sq
 pub(crate) fn create(syntax: &dyn Syntax, names: &Names) -> Vec<String> {
     let def = TableDef {
         name: TableName { database: names.rules.database.as_deref(), table: LOG_TABLE },
-        ..*Entry::__id().def
+        ..Entry::__id().def
     };
     if names.log.exists { Vec::new() } else { ddl::statements(syntax.dialect(), &def, &[], &mut Vec::new()) }
 }
@@ -178,6 +178,11 @@ pub(crate) fn rename(syntax: &'static dyn Syntax, object: Object<'_>, to: &str) 
         }),
     );
     statements
+}
+
+/// Adds clauses to the statement that renames a column, among those from `rename`.
+pub(crate) fn extend_rename(statements: &mut [String], clauses: &str) {
+    statements[1].push_str(clauses);
 }
 
 pub(crate) fn run_rename(conn: &mut Conn, database: Option<&str>, statements: &[String]) -> Result<()> {

@@ -79,11 +79,10 @@ impl Db {
         let dropped = self.alter_schema(&mut |conn, names| {
             let table = names.table(S::__id())?;
             let actual = inspect(conn, table)?;
-            let fields = names.fields(table);
             let changes =
                 Vec::from_iter(actual.indexes.iter().position(|index| index.name == name).map(Change::DropIndex));
             conn.syntax
-                .alter(&table.def_with(&fields), &actual, &changes)?
+                .alter(&names.definition(table).def(), &actual, &changes)?
                 .concat()
                 .iter()
                 .try_for_each(|sql| conn.command(sql).map(drop))

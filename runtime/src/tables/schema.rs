@@ -103,10 +103,8 @@ impl Schema {
         let mut ordered = Vec::with_capacity(left.len());
         while !left.is_empty() {
             let waits = |table: &Table| {
-                table
-                    .def
-                    .targets()
-                    .any(|(_, target)| target != table.source && left.iter().any(|other| other.source == target))
+                let mut targets = table.def.all_foreign_keys().map(|(_, key)| (key.target)());
+                targets.any(|target| target != table.source && left.iter().any(|other| other.source == target))
             };
             ordered.push(left.remove(left.iter().position(|table| !waits(table)).unwrap_or(0)));
         }

@@ -150,15 +150,17 @@ fn respelled(syntax: &dyn Syntax, field: &FieldDef<'_>, stored: Value<'_>) -> Re
 }
 
 fn check_references(conn: &mut Conn, names: &Names, table: &Table) -> Result<()> {
-    for (field, target) in table.def.targets() {
-        let target = names.table(target)?;
-        let key: Vec<String> = target.def.key.iter().map(|&position| target.col(position).to_owned()).collect();
-        if dangling(conn, (table.name(), &[table.col(field.position).to_owned()]), (target.name(), &key))?.is_some() {
+    let definition = names.definition(table);
+    let def = definition.def();
+    for (_, key) in def.all_foreign_keys() {
+        let cols: Vec<String> = def.cols_of(&key).into_iter().map(str::to_owned).collect();
+        let target_cols: Vec<String> = key.links().iter().map(|link| link.target_col.to_owned()).collect();
+        if dangling(conn, (def.name, &cols), (key.table, &target_cols))?.is_some() {
             let problem = format!(
                 "a row refers to a `{}` that is not there; mend it, or copy that source too",
-                target.def.source
+                (key.target)().def.source
             );
-            return Err(field.error(ErrorKind::ForeignKeyViolation, problem));
+            return Err(def.error_in(&key, ErrorKind::ForeignKeyViolation, problem));
         }
     }
     Ok(())

@@ -1,11 +1,12 @@
 //! The constant of a field.
 
-use proc_macro2::{Span, TokenStream};
+use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
-use syn::Ident;
 use syn::spanned::Spanned;
 
-use crate::source::model::{Field, Source};
+use super::by_engine;
+use super::constraints::actions;
+use crate::source::model::{Field, Settings, Source};
 
 pub fn constant(source: &Source, position: usize) -> TokenStream {
     let field @ Field { name, constant, ty, .. } = &source.fields[position];
@@ -55,7 +56,8 @@ fn spec(source: &Source, field: &Field, position: usize) -> TokenStream {
         let number = number.map(|(number, _)| proc_macro2::Literal::u32_unsuffixed(number));
         members.extend(number.map(|number| quote!(#member: #some(#number),)));
     }
-    let expression = settings.expression.as_ref().map(|expression| quote!((#expression)));
+    let expression =
+        settings.expression.as_ref().map(|texts| by_engine(texts, |text| quote!(#text))).map(|texts| quote!((&#texts)));
     members.extend(
         settings
             .role
@@ -78,21 +80,26 @@ fn spec(source: &Source, field: &Field, position: usize) -> TokenStream {
         let index = source.indexed_position(position);
         let index = settings.blind_index.map_or(quote!(::core::option::Option::None), |_| quote!(#some(#index)));
         members.extend(quote!(encrypted: #some((#label, #index)),));
-    } else if settings.key.is_some() || source.indexes.iter().any(|index| index.fields.contains(&position)) {
+    } else if source.is_indexed(position) {
         members.extend(quote!(indexed: true,));
+        members.extend((!source.is_for_mysql()).then(|| quote!(implies_size: false,)));
+    }
+    let comment = if source.has_comments { crate::source::parse::comment(&field.docs) } else { String::new() };
+    let Settings { stamps_updates, key_prefix, .. } = settings;
+    if !comment.is_empty() || stamps_updates.is_some() || *key_prefix > 0 {
+        let stamps_updates = stamps_updates.is_some();
+        let extras = quote!(comment: #comment, stamps_updates: #stamps_updates, key_prefix: #key_prefix);
+        members.extend(quote!(extras: &__p::FieldExtras { #extras },));
     }
     if settings.sql_type.iter().any(Option::is_some) {
-        let types = settings
-            .sql_type
-            .iter()
-            .map(|name| name.as_ref().map_or(quote!(::core::option::Option::None), |name| quote!(#some(#name))));
-        members.extend(quote!(sql_type: [#(#types),*],));
+        let types = by_engine(&settings.sql_type, |name| quote!(#name));
+        members.extend(quote!(sql_type: #types,));
     }
     if let Some((target, _)) = &settings.references {
-        let on_delete = Ident::new(settings.on_delete.map_or("Restrict", |(action, _)| action), Span::call_site());
+        let actions = actions(settings.actions);
         let ty = &field.ty;
         let target = quote_spanned!(target.span()=> __p::target::<#target, #ty>());
-        members.extend(quote!(references: #target, on_delete: __p::OnDelete::#on_delete,));
+        members.extend(quote!(references: #target, #actions,));
         return quote!(const { __p::FieldSpec { #members ..#plain } });
     }
     if members.is_empty() { plain } else { quote!(__p::FieldSpec { #members ..#plain }) }

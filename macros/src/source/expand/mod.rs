@@ -4,6 +4,7 @@
 //! so a wrong type is one error.
 
 mod constants;
+mod constraints;
 mod finders;
 mod new;
 mod type_checks;
@@ -13,7 +14,7 @@ use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 
-use super::model::{Field, INDEX_SUFFIX, Index, Name, Source};
+use super::model::{ByEngine, Constraint, Expression, Field, INDEX_SUFFIX, Index, Name, Piece, Source};
 
 pub fn expand(source: &Source) -> TokenStream {
     let Source { ident, krate, .. } = source;
@@ -21,6 +22,7 @@ pub fn expand(source: &Source) -> TokenStream {
     let finders = finders::finders(source);
     let rules = type_checks::rules(source);
     let unique = unique::unique_fields(source);
+    let targets = source.foreign_keys.iter().enumerate().map(|(number, key)| constraints::define_targets(number, key));
     let implementation = implementation(source);
     let (new_struct, new_impls) = new::new(source).unzip();
     quote! {
@@ -37,6 +39,7 @@ pub fn expand(source: &Source) -> TokenStream {
                 #finders
             }
 
+            #(#targets)*
             #implementation
             #rules
             #unique
@@ -62,6 +65,15 @@ fn write(source: &Source, field: &Field) -> TokenStream {
     quote!(__out.field(#owner::#constant.__encode, &self.#ident);)
 }
 
+fn optional(value: Option<TokenStream>) -> TokenStream {
+    value.map_or(quote!(::core::option::Option::None), |value| quote!(::core::option::Option::Some(#value)))
+}
+
+pub fn by_engine<T>(all: &ByEngine<T>, write: impl Fn(&T) -> TokenStream) -> TokenStream {
+    let all = all.iter().map(|one| optional(one.as_ref().map(&write)));
+    quote!([#(#all),*])
+}
+
 /// One item as it is, and any other number as a tuple.
 fn one_or_tuple(items: Vec<TokenStream>) -> TokenStream {
     match items.as_slice() {
@@ -83,11 +95,12 @@ fn implementation(source: &Source) -> TokenStream {
         let default = quote_spanned!(ty.span()=> ::core::default::Default::default());
         quote!(#ident: #default)
     });
-    let key = || fields.iter().filter(|field| field.settings.key.is_some());
+    let key = || source.key().into_iter().map(|position| &fields[position]);
     let key_type = one_or_tuple(key().map(|Field { ty, .. }| quote!(#ty)).collect());
     let sole_key = sole_key(source);
     let read_key = one_or_tuple(key().map(read).collect());
     let definition = definition(source);
+    let extras = constraints::extras(source);
     let capacity = ddl_capacity(source);
     let abilities = abilities(source);
     quote! {
@@ -101,11 +114,12 @@ fn implementation(source: &Source) -> TokenStream {
             const FIELDS: &'static [&'static ::core::primitive::str] = &[#(#names),*];
             const COLS: &'static [&'static ::core::primitive::str] = &[#(#cols),*];
             const __DEF: &'static __p::TableDef<'static> = &#definition;
+            #extras
             #sole_key
 
             #[inline]
             fn __id() -> &'static __p::SourceId {
-                static __ID: __p::SourceId = __p::SourceId::new(<#ident as __rowsmith::Source>::__DEF);
+                static __ID: __p::SourceId = __p::SourceId::with(<#ident as __rowsmith::Source>::__DEF, <#ident as __rowsmith::Source>::__EXTRAS);
                 &__ID
             }
 
@@ -135,7 +149,7 @@ fn definition(source: &Source) -> TokenStream {
     let name = &source.name;
     let table = &source.table.text;
     let key = source.key();
-    let constants = source.fields.iter().map(|field| &field.constant);
+    let fields = (0..source.fields.len()).map(|position| constraints::field(source, position));
     let visible = source.fields.len();
     let blind_indexes =
         source.blind_indexed().zip(visible..).map(|(Field { constant, col, renamed_from, .. }, position)| {
@@ -159,7 +173,7 @@ fn definition(source: &Source) -> TokenStream {
         __p::TableDef {
             source: #name,
             name: __p::TableName { database: ::core::option::Option::None, table: #table },
-            fields: &[#(Self::#constants.__def(),)* #(#blind_indexes),*],
+            fields: &[#(#fields,)* #(#blind_indexes),*],
             visible: #visible,
             key: &[#(#key),*],
             indexes: &[#(#indexes),*],
@@ -178,12 +192,14 @@ fn ddl_capacity(source: &Source) -> usize {
     const INDEX: usize = 200;
     /// The target's names, the constraint's, and an SQL type taken from the target.
     const REFERENCE: usize = 2048;
+    /// What an index's term, or a comment, takes beside its own text.
+    const TERM: usize = 320;
     let table = 2 * source.table.text.len();
     let col = |position: usize| 2 * source.fields[position].col.text.len() + 4;
     let columns = source.fields.iter().enumerate().map(|(position, Field { settings, .. })| {
         let sql_type = settings.sql_type.iter().flatten().map(String::len).max().unwrap_or(0);
         let default = settings.default.as_ref().map_or(0, |default| default.room)
-            + settings.expression.as_ref().map_or(0, String::len);
+            + settings.expression.iter().flatten().flatten().map(String::len).max().unwrap_or(0);
         (1 + usize::from(settings.blind_index.is_some())) * (COLUMN + 3 * col(position))
             + sql_type
             + default
@@ -191,7 +207,30 @@ fn ddl_capacity(source: &Source) -> usize {
     });
     let indexes =
         source.indexes.iter().map(|index| INDEX + table + index.fields.iter().copied().map(col).sum::<usize>());
-    TABLE + table + columns.chain(indexes).sum::<usize>()
+    let written = |expression: &Expression| {
+        let piece = |piece: &Piece| match piece {
+            Piece::Text(text) => text.len(),
+            Piece::Field(position) => col(*position),
+        };
+        expression.iter().flatten().map(|pieces| pieces.iter().map(piece).sum()).max().unwrap_or(0)
+    };
+    let constraints = source.constraints.iter().map(|constraint| match constraint {
+        Constraint::Check(condition) => INDEX + written(condition),
+        Constraint::Index(index) => {
+            let terms = index
+                .terms
+                .iter()
+                .map(|term| TERM + term.postgres.len() + term.field.map_or(written(&term.expression), col));
+            let filter = index.filter.iter().map(|filter| TERM + written(filter));
+            INDEX + table + terms.chain(filter).chain(index.included.iter().copied().map(col)).sum::<usize>()
+        }
+    });
+    let foreign_keys = source.foreign_keys.iter().map(|key| REFERENCE + key.fields.len() * TERM);
+    let comments = source.fields.iter().filter(|_| source.has_comments).map(|field| super::parse::comment(&field.docs));
+    let comments = comments.chain([source.comment.clone()]).map(|comment| TERM + table + 2 * comment.len());
+    let collations = source.collation.iter().flatten().map(|name| 2 * name.len() * source.fields.len());
+    let parts = columns.chain(indexes).chain(constraints).chain(foreign_keys).chain(comments).chain(collations);
+    TABLE + table + parts.sum::<usize>()
 }
 
 /// What the runtime's `Keyed` and `Can..` traits go by.

@@ -28,13 +28,21 @@ pub fn rules(source: &Source) -> TokenStream {
         checks.extend(digits.map(|(span, attribute)| (span, quote!(digits(&#def, #attribute)))));
         checks.extend(settings.nocase.map(|span| (span, quote!(nocase(&#def)))));
         checks.extend(settings.default.as_ref().map(|default| (default.span, quote!(default(&#def)))));
+        checks.extend(settings.actions.sets_null().map(|span| (span, quote!(set_null(&#def)))));
+    }
+    for (number, key) in source.foreign_keys.iter().enumerate() {
+        let defs: Vec<TokenStream> = key.fields.iter().map(|&position| def(&source.fields[position])).collect();
+        let target = &key.target;
+        let targets = super::constraints::targets(number);
+        checks.push((key.span, quote!(foreign_key(&[#(#defs),*], #targets, <#target as __rowsmith::Source>::__DEF))));
         checks.extend(
-            settings
-                .on_delete
-                .filter(|(action, _)| *action == "SetNull")
-                .map(|(_, span)| (span, quote!(set_null(&#def)))),
+            key.actions
+                .sets_null()
+                .into_iter()
+                .flat_map(|span| defs.iter().map(move |def| (span, quote!(set_null(&#def))))),
         );
     }
+    let is_for_mysql = source.is_for_mysql();
     let key = source.key();
     let key_span = source.fields.iter().rev().find_map(|field| field.settings.key);
     let indexes = source.stored_indexes().into_iter().map(|index| (index.span, &index.fields));
@@ -45,7 +53,7 @@ pub fn rules(source: &Source) -> TokenStream {
                 (def, None) => def,
             }
         });
-        checks.push((span, quote!(index(&[#(#defs),*]))));
+        checks.push((span, quote!(index(&[#(#defs),*], #is_for_mysql))));
     }
     checks.into_iter().map(|(span, rule)| failing_constant(span, &quote!(__p::rules::#rule))).collect()
 }

@@ -1,9 +1,9 @@
 //! Takes `CREATE TABLE` apart, so that one clause can change while all that Rowsmith does not know stays.
 
-use super::{Aspects, SqlType};
+use super::{Aspects, CatalogCheck, SqlType};
 use crate::def::text::render;
-use crate::def::{FieldDef, OnDelete};
-use crate::dialect::lex::{Class, tokens};
+use crate::def::{Action, Actions, FieldDef, Timing};
+use crate::dialect::lex::{Class, among, tokens};
 use crate::dialect::{Dialect, ddl, types};
 
 /// The entries between the outer parentheses exactly as they are written, and what follows them.
@@ -50,13 +50,17 @@ pub(crate) fn words(dialect: Dialect, entry: &str) -> Vec<String> {
     words
 }
 
-/// The expression of each check in a table's definition, wherever it stands.
-pub(crate) fn checks(dialect: Dialect, create: &str) -> Vec<String> {
+/// Each check in a table's definition, wherever it stands.
+pub(crate) fn checks(dialect: Dialect, create: &str) -> Vec<CatalogCheck> {
     let mut checks = Vec::new();
     for entry in entries(dialect, create).map_or(Vec::new(), |(entries, _)| entries) {
-        for pair in words(dialect, entry).windows(2) {
-            if pair[0].trim().eq_ignore_ascii_case("CHECK") {
-                checks.push(pair[1].trim().to_owned());
+        let words = words(dialect, entry);
+        let is = |at: usize, keyword: &str| words[at].trim().eq_ignore_ascii_case(keyword);
+        for at in (1..words.len()).filter(|&at| is(at - 1, "CHECK")) {
+            let name = if at >= 3 && is(at - 3, "CONSTRAINT") { unquote(&words[at - 2]) } else { String::new() };
+            // MySQL keeps one that it does not enforce.
+            if !(at + 2 < words.len() && is(at + 1, "NOT") && is(at + 2, "ENFORCED")) {
+                checks.push(CatalogCheck { name, expression: words[at].trim().to_owned() });
             }
         }
     }
@@ -157,7 +161,7 @@ impl ColumnText {
 
     pub fn set(&mut self, keyword: &str, clause: String) {
         // MySQL minds the order of clauses.
-        let earlier = ["COMPRESSED", "CHARACTER", "COLLATE", "NULL", "DEFAULT", "AUTO_INCREMENT"];
+        let earlier = ["COMPRESSED", "CHARACTER", "COLLATE", "NULL", "DEFAULT", "ON", "AUTO_INCREMENT", "COMMENT"];
         let rank = |keyword: &str| earlier.iter().position(|known| *known == keyword).unwrap_or(earlier.len());
         self.remove(keyword);
         let at = self.clauses.iter().position(|(other, _)| rank(other) > rank(keyword)).unwrap_or(self.clauses.len());
@@ -191,10 +195,17 @@ impl ColumnText {
         if aspects.nullability {
             self.set("NULL", if field.nullable { "NULL" } else { "NOT NULL" }.to_owned());
         }
-        match field.default_value().filter(|_| aspects.default || aspects.sql_type) {
+        match field.default_value(dialect as usize).filter(|_| aspects.default || aspects.sql_type) {
             Some(value) => self.set("DEFAULT", render(|out| ddl::default(out.push("DEFAULT "), dialect, field, value))),
             None if aspects.default || !field.nullable && self.get("DEFAULT") == Some("NULL") => self.remove("DEFAULT"),
             None => {}
+        }
+        if aspects.stamps_updates {
+            let clause = render(|out| ddl::on_update_now(out, Some(&self.sql_type)));
+            self.set("ON", clause);
+        }
+        if aspects.comment {
+            self.set("COMMENT", render(|out| dialect.text(out.push("COMMENT "), field.extras.comment)));
         }
         // MySQL takes a default for the TEXT and BLOB families only as an expression.
         let is_large = ["TEXT", "BLOB"].iter().any(|family| self.sql_type.ends_with(family));
@@ -254,31 +265,55 @@ fn with_numeric_attributes(former: &str, mut wanted: String) -> String {
     wanted
 }
 
-/// A foreign key's definition with another action for deletions, and all else as it was.
-pub(crate) fn with_on_delete(dialect: Dialect, definition: &str, on_delete: OnDelete) -> String {
+/// What the definition of a foreign key says about its actions.
+pub(crate) fn actions(dialect: Dialect, definition: &str) -> Actions {
+    let words: Vec<String> = words(dialect, definition).iter().map(|word| word.trim().to_uppercase()).collect();
+    let text = words.join(" ") + " ";
+    let on = |event: &str| {
+        let all = [("CASCADE", Action::Cascade), ("SET NULL", Action::SetNull), ("SET DEFAULT", Action::SetDefault)];
+        all.into_iter()
+            .find(|(name, _)| text.contains(&format!(" ON {event} {name} ")))
+            .map_or(Action::Restrict, |(_, action)| action)
+    };
+    let timing = match text.contains(" DEFERRABLE ") && !text.contains(" NOT DEFERRABLE ") {
+        true if text.contains(" INITIALLY DEFERRED ") => Timing::Deferred,
+        true => Timing::Deferrable,
+        false => Timing::Immediate,
+    };
+    Actions { on_delete: on("DELETE"), on_update: on("UPDATE"), timing }
+}
+
+/// A foreign key's definition with other actions, and all else as it was.
+pub(crate) fn with_actions(dialect: Dialect, definition: &str, former: Actions, wanted: Actions) -> String {
     let mut words = words(dialect, definition);
-    let is =
-        |word: &String, keywords: &[&str]| keywords.iter().any(|keyword| word.trim().eq_ignore_ascii_case(keyword));
-    let place = match words.windows(2).position(|pair| is(&pair[0], &["ON"]) && is(&pair[1], &["DELETE"])) {
-        Some(start) => {
-            let mut end = start + if words.get(start + 2).is_some_and(|word| is(word, &["SET", "NO"])) { 4 } else { 3 };
-            // PostgreSQL can set only some of the columns.
-            end += usize::from(words.get(end).is_some_and(|word| word.trim().starts_with('(')));
-            start..end.min(words.len())
-        }
-        None => {
-            let target = words.iter().position(|word| is(word, &["REFERENCES"])).map_or(0, |at| at + 2);
-            let timing = words.iter().skip(target).position(|word| is(word, &["DEFERRABLE", "NOT"]));
-            let at = timing.map_or(words.len(), |at| target + at);
-            at..at
-        }
+    let is = |word: &String, keywords: &str| among(word.trim(), keywords);
+    // Where its timing is said, or would be.
+    let timing = |words: &[String]| {
+        let target = words.iter().position(|word| is(word, "REFERENCES")).map_or(0, |at| at + 2);
+        let start =
+            words.iter().skip(target).position(|word| is(word, "DEFERRABLE NOT")).map_or(words.len(), |at| target + at);
+        let length = words[start..]
+            .iter()
+            .rposition(|word| is(word, "DEFERRABLE DEFERRED IMMEDIATE"))
+            .map_or(0, |last| last + 1);
+        start..start + length
     };
-    let clause = match on_delete {
-        OnDelete::Restrict => "",
-        OnDelete::Cascade => " ON DELETE CASCADE",
-        OnDelete::SetNull => " ON DELETE SET NULL",
-    };
-    words.splice(place, [clause.to_owned()]);
+    let events = [("DELETE", former.on_delete, wanted.on_delete), ("UPDATE", former.on_update, wanted.on_update)];
+    for (event, _, action) in events.into_iter().filter(|(_, former, wanted)| former != wanted) {
+        let place = match words.windows(2).position(|pair| is(&pair[0], "ON") && is(&pair[1], event)) {
+            Some(start) => {
+                let mut end = start + if words.get(start + 2).is_some_and(|word| is(word, "SET NO")) { 4 } else { 3 };
+                // PostgreSQL can set only some of the columns.
+                end += usize::from(words.get(end).is_some_and(|word| word.trim().starts_with('(')));
+                start..end.min(words.len())
+            }
+            None => timing(&words).start..timing(&words).start,
+        };
+        words.splice(place, [render(|out| ddl::action(out, event, action))]);
+    }
+    if former.timing != wanted.timing {
+        words.splice(timing(&words), [ddl::timing(dialect, wanted.timing).to_owned()]);
+    }
     words.concat()
 }
 

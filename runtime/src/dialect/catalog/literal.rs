@@ -1,5 +1,6 @@
 //! Compares a default in the catalogue with a field's, by value: each engine spells it back in its own way.
 
+use super::expression::canonical;
 use crate::def::FieldDef;
 use crate::def::defaults::DefaultValue;
 use crate::dialect::Dialect;
@@ -69,6 +70,7 @@ fn unescape(dialect: Dialect, quoted: &str) -> String {
 /// Whether `sql` means the default that the field has.
 pub(crate) fn is_default(dialect: Dialect, sql: &str, field: &FieldDef<'_>, wanted: DefaultValue) -> bool {
     match (literal(dialect, sql), wanted) {
+        (_, DefaultValue::Sql(wanted)) => canonical(dialect, sql) == canonical(dialect, wanted),
         (CatalogLiteral::Now, DefaultValue::Now) => true,
         (CatalogLiteral::Bytes(digits), DefaultValue::Bytes(bytes)) => digits == hex(bytes),
         // So MySQL shows a text with a character above U+FFFF.

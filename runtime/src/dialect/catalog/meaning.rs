@@ -1,6 +1,6 @@
 //! What a column holds, for tables that no struct describes.
 
-use super::definition::{ColumnText, unquote, words};
+use super::definition::{unquote, words};
 use super::{CatalogColumn, SqlType};
 use crate::dialect::Dialect;
 use crate::dialect::lex::{Class, tokens};
@@ -66,11 +66,6 @@ impl CatalogColumn {
     pub fn second_digits(&self, dialect: Dialect) -> u32 {
         let stated = self.sql_type.split(['(', ')']).nth(1).and_then(|digits| digits.parse().ok());
         stated.filter(|_| dialect != Dialect::Sqlite).unwrap_or(if dialect.is_mysql() { 0 } else { 6 })
-    }
-
-    /// Whether the engine gives it the time of each update.
-    pub fn stamps_updates(&self, dialect: Dialect) -> bool {
-        ColumnText::parse(dialect, &self.definition).get("ON").is_some()
     }
 
     /// What a generated column is computed by, with quoted names in backticks.

@@ -1,10 +1,9 @@
 //! Tables as the catalogue has them, and the changes that can be made to them.
 
-pub(super) mod definition;
+pub(crate) mod definition;
+pub(crate) mod expression;
 mod literal;
-#[cfg(any(feature = "csv", feature = "introspect"))]
 mod meaning;
-#[cfg(feature = "csv")]
 mod quirks;
 mod sql_type;
 mod unreadable;
@@ -16,7 +15,7 @@ pub(crate) use unreadable::beyond_field;
 
 use super::lex::{Class, tokens};
 use super::{Dialect, Runner, Sql};
-use crate::def::{FieldDef, IndexDef, OnDelete, TableDef, TableName};
+use crate::def::{Actions, FieldDef, ForeignKey, IndexDef, TableDef, TableName};
 use crate::error::{Error, Result};
 use crate::value::Kind;
 
@@ -33,16 +32,24 @@ pub(crate) struct CatalogTable {
     pub key: Vec<String>,
     /// The name of the key's constraint, where a statement needs that.
     pub key_name: String,
+    /// On MySQL, the key's entry, which tells its prefixes.
+    pub key_text: String,
     /// The statements that give a new key of that name what the present one has.
     pub key_settings: Vec<String>,
-    /// The expressions of its checks.
-    pub checks: Vec<String>,
+    pub checks: Vec<CatalogCheck>,
+    pub comment: String,
     pub indexes: Vec<CatalogIndex>,
     pub foreign_keys: Vec<CatalogForeignKey>,
     /// The statement that would create it, where a dialect needs that.
     pub definition: String,
     /// Its triggers, where those go with a rebuilt table.
     pub triggers: Vec<Trigger>,
+}
+
+pub(crate) struct CatalogCheck {
+    /// It is empty where it has none.
+    pub name: String,
+    pub expression: String,
 }
 
 pub(crate) struct Trigger {
@@ -73,6 +80,7 @@ pub(crate) struct CatalogColumn {
     /// The statements that restore what a change of type resets.
     pub settings: Vec<String>,
     pub domain: Option<Domain>,
+    pub comment: String,
     /// Its part of the table's definition.
     pub definition: String,
 }
@@ -100,6 +108,11 @@ impl CatalogColumn {
             _ => false,
         };
         self.sql_type.contains("zerofill") && !keeps
+    }
+
+    /// Whether the engine gives it the time of each update.
+    pub fn stamps_updates(&self, dialect: Dialect) -> bool {
+        definition::ColumnText::parse(dialect, &self.definition).get("ON").is_some()
     }
 
     /// The texts of an `ENUM`.
@@ -134,6 +147,8 @@ pub(crate) struct CatalogIndex {
     pub has_prefix: bool,
     /// The statement that creates it, if it has one of its own.
     pub definition: Option<String>,
+    /// All that it is, for `IndexText`. It is empty where only its columns are known.
+    pub text: String,
 }
 
 impl CatalogIndex {
@@ -151,8 +166,7 @@ pub(crate) struct CatalogForeignKey {
     pub table: String,
     /// Empty where it means the key.
     pub target_columns: Vec<String>,
-    /// `None` is an action that a struct cannot state.
-    pub on_delete: Option<OnDelete>,
+    pub actions: Actions,
     pub comment: Option<String>,
     /// A sync that was cut off has dropped it, and only the log has it.
     pub is_lifted: bool,
@@ -166,23 +180,13 @@ impl CatalogForeignKey {
     }
 
     /// The definition for `Change::RestoreForeignKey`.
-    pub(super) fn restored(&self, dialect: Dialect, on_delete: Option<OnDelete>) -> String {
+    pub(super) fn restored(&self, dialect: Dialect, actions: Actions) -> String {
         let enforced = if self.is_enforced() {
             self.definition.clone()
         } else {
             self.definition.replace(" NOT ENFORCED", "").replace(" NOT VALID", "")
         };
-        on_delete.map_or(enforced.clone(), |action| definition::with_on_delete(dialect, &enforced, action))
-    }
-
-    pub(super) fn deleting(self, on_delete: &str) -> Self {
-        let on_delete = match on_delete {
-            "CASCADE" => Some(OnDelete::Cascade),
-            "SET NULL" => Some(OnDelete::SetNull),
-            "RESTRICT" | "NO ACTION" => Some(OnDelete::Restrict),
-            _ => None,
-        };
-        Self { on_delete, ..self }
+        definition::with_actions(dialect, &enforced, self.actions, actions)
     }
 }
 
@@ -223,7 +227,8 @@ impl CatalogTable {
             Class::Text => token.chars().any(char::is_alphabetic),
             _ => ["lower", "upper", "lcase", "ucase"].iter().any(|name| token.eq_ignore_ascii_case(name)),
         };
-        let mut checks = self.checks.iter().filter(|check| mentions(dialect, check, field.col));
+        let mut checks =
+            self.checks.iter().map(|check| &check.expression).filter(|check| mentions(dialect, check, field.col));
         let check = checks.find(|check| tokens(dialect, check).any(minds_case))?;
         Some(format!("the check {} would then ignore case too; drop it first", check.trim()))
     }
@@ -247,11 +252,15 @@ pub(crate) enum Change {
     AlterColumn(usize, Aspects),
     SetKey,
     AddIndex(IndexDef, String),
+    /// By its place among the table's, with its name.
+    AddConstraint(usize, String),
+    SetComment,
+    /// By its number.
     AddForeignKey(usize),
-    /// Puts one that was dropped back, enforced, and otherwise as it was but for `on_delete`.
+    /// Puts one that was dropped back, enforced, and otherwise as it was but for its actions.
     RestoreForeignKey {
         at: usize,
-        on_delete: Option<OnDelete>,
+        actions: Actions,
     },
     DropColumn(String),
 }
@@ -264,6 +273,8 @@ pub(crate) struct Aspects {
     pub default: bool,
     pub nocase: bool,
     pub auto: bool,
+    pub comment: bool,
+    pub stamps_updates: bool,
 }
 
 /// `Alter::alter_unless`, once the writers are kept out.
@@ -285,7 +296,7 @@ pub(super) fn alter_unless_found(
 }
 
 /// Whether SQL has this name anywhere, quoted or not.
-pub(super) fn mentions(dialect: Dialect, sql: &str, name: &str) -> bool {
+pub(crate) fn mentions(dialect: Dialect, sql: &str, name: &str) -> bool {
     tokens(dialect, sql)
         .any(|(class, token)| matches!(class, Class::Word | Class::Name) && same_col(&definition::unquote(token), name))
 }
@@ -322,7 +333,13 @@ pub(crate) trait Alter {
     }
 
     /// The collation that a reference must have because its target, made elsewhere, has it.
-    fn collation_to_match(&self, _conn: &mut dyn Runner, _field: &FieldDef<'_>) -> Result<Option<String>> {
+    fn collation_to_match(
+        &self,
+        _conn: &mut dyn Runner,
+        _field: &FieldDef<'_>,
+        _target: TableName<'_>,
+        _col: &str,
+    ) -> Result<Option<String>> {
         Ok(None)
     }
 
@@ -375,6 +392,23 @@ pub(crate) trait Alter {
         Ok(None)
     }
 
+    /// The catalogue of an empty copy of the table that has this change, to see how the engine spells it. There is none where
+    /// the engine keeps SQL as it was written, or where no copy can be made.
+    fn tried(
+        &self,
+        _conn: &mut dyn Runner,
+        _table: &TableDef<'_>,
+        _actual: &CatalogTable,
+        _change: &Change,
+    ) -> Option<CatalogTable> {
+        None
+    }
+
+    /// A value as one of a column with this type, where an expression would otherwise not take it.
+    fn typed(&self, value: &str, _sql_type: &str) -> String {
+        value.to_owned()
+    }
+
     /// Whether a column's type can change while a foreign key has it at either end.
     fn can_retype_references(&self) -> bool {
         true
@@ -401,8 +435,32 @@ pub(crate) trait Alter {
     fn value_holder(&self, conn: &mut dyn Runner, table: TableName<'_>, col: &str) -> Result<Option<String>>;
 
     /// A foreign key from what the log has of it, where a sync can be cut off while one is dropped.
-    fn lifted_foreign_key(&self, _record: &str, _field: &FieldDef<'_>) -> Option<CatalogForeignKey> {
+    fn lifted_foreign_key(
+        &self,
+        _record: &str,
+        _table: &TableDef<'_>,
+        _key: &ForeignKey<'_>,
+    ) -> Option<CatalogForeignKey> {
         None
+    }
+
+    /// The entries of a table that must be made anew when a column in them is renamed, once it has these changes.
+    fn entries_with_names(
+        &self,
+        _table: Option<&TableDef<'_>>,
+        _actual: &CatalogTable,
+        _changes: &[Change],
+    ) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// What ends the statement that renames a column, so that such entries follow it. They get its new name too.
+    fn following_rename(&self, _entries: &mut [String], _from: &str, _to: &str) -> String {
+        String::new()
+    }
+
+    fn keeps_comments(&self) -> bool {
+        true
     }
 
     fn rename_table(&self, from: TableName<'_>, to: &str) -> Vec<String>;

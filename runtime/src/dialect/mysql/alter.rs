@@ -3,16 +3,17 @@
 use std::time::{Duration, Instant};
 
 use super::tables::{schema_lock, start};
-use super::{MySql, gate, holders, inspect, rehearsal};
+use super::{MySql, gate, holders, inspect, rehearsal, renaming_columns};
 use crate::def::text::render;
-use crate::def::{FieldDef, Role, TableDef, TableName};
+use crate::def::{FieldDef, ForeignKey, Role, TableDef, TableName};
 use crate::dialect::catalog::definition::{ColumnText, words};
 use crate::dialect::catalog::{
     Alter, Aspects, CatalogColumn, CatalogForeignKey, CatalogTable, Change, SqlType, alter_unless_found, same_col,
 };
+use crate::dialect::syntax::firsts;
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
 use crate::error::{Error, ErrorKind, Result};
-use crate::value::Kind;
+use crate::value::{Kind, Value};
 
 /// How long a rename looks for a moment in which no transaction uses the table, before it queues for one.
 const POLITE_FOR: Duration = Duration::from_secs(5);
@@ -111,13 +112,19 @@ impl MySql {
         let columns = |sql: &mut Sql<'_>, positions: &[usize]| {
             sql.push(" (").list(positions, ", ", |sql, &position| sql.name(table.fields[position].col)).push(")");
         };
-        let add_key = if actual.key.is_empty() { "ADD PRIMARY KEY" } else { "DROP PRIMARY KEY, ADD PRIMARY KEY" };
+        let add_key = render(|out| {
+            ddl::key(out.push(if actual.key.is_empty() { "ADD " } else { "DROP PRIMARY KEY, ADD " }), dialect, table);
+        });
         match change {
             Change::DropForeignKey(at) => {
                 sql.push("DROP FOREIGN KEY ").name(&actual.foreign_keys[*at].name);
             }
             Change::DropIndex(at) => {
-                sql.push("DROP INDEX ").name(&actual.indexes[*at].name);
+                let index = &actual.indexes[*at];
+                sql.push("DROP INDEX ").name(&index.name);
+                for hidden in index.columns.iter().filter(|col| ddl::constraints::is_hidden_column(&index.name, col)) {
+                    sql.push(", DROP COLUMN ").name(hidden);
+                }
             }
             Change::DropCheck(name) => {
                 sql.push("DROP CONSTRAINT ").name(name);
@@ -135,7 +142,7 @@ impl MySql {
                 if let Some(column) = displaced {
                     sql.push("ADD KEY (").name(&column.name).push("), ");
                 }
-                columns(sql.push(add_key), table.key);
+                sql.push(&add_key);
             }
             Change::AddIndex(index, name) => {
                 columns(sql.push(if index.unique { "ADD UNIQUE KEY " } else { "ADD KEY " }).name(name), index.fields)
@@ -148,13 +155,17 @@ impl MySql {
                     && field.kind == Kind::Text
                     && !field.nocase
                     && field.collation.is_none()
+                    && table.extras.collation[dialect as usize].is_none()
                     && field.sql_type[dialect as usize].is_none()
                 {
                     text.set("COLLATE", format!("COLLATE {}", types::mysql_collation(dialect, false)));
                 }
                 sql.push("ADD COLUMN ").push(&text.to_sql());
                 if field.role == Role::Auto {
-                    columns(sql.push(", ").push(add_key), table.key);
+                    sql.push(", ").push(&add_key);
+                    if table.key[0] != field.position {
+                        columns(sql.push(", ADD KEY"), &[field.position]);
+                    }
                 }
             }
             Change::AlterColumn(position, aspects) => {
@@ -167,15 +178,26 @@ impl MySql {
                 } else if aspects.auto {
                     text.remove("DEFAULT");
                     text.set("AUTO_INCREMENT", "AUTO_INCREMENT".to_owned());
+                    if table.key[0] != field.position {
+                        columns(sql.push("ADD KEY"), &[field.position]);
+                        sql.push(", ");
+                    }
                 }
                 sql.push("MODIFY COLUMN ").push(&text.to_sql());
             }
-            Change::RestoreForeignKey { at, on_delete } => {
+            Change::RestoreForeignKey { at, actions } => {
                 let key = &actual.foreign_keys[*at];
-                sql.push("ADD CONSTRAINT ").name(&key.name).push(" ").push(&key.restored(dialect, *on_delete));
+                sql.push("ADD CONSTRAINT ").name(&key.name).push(" ").push(&key.restored(dialect, *actions));
             }
-            Change::AddForeignKey(position) => {
-                sql.push(&render(|out| ddl::foreign_key(out.push("ADD "), dialect, table, &table.fields[*position])));
+            Change::AddForeignKey(number) => {
+                let Some(key) = table.foreign_key(*number) else { return };
+                sql.push(&render(|out| ddl::foreign_key(out.push("ADD "), dialect, table, &key)));
+            }
+            Change::AddConstraint(at, name) => {
+                sql.push("ADD ").push(&ddl::constraints::text(dialect, table, &table.constraints[*at], name, ", ADD "));
+            }
+            Change::SetComment => {
+                sql.push(&render(|out| dialect.text(out.push("COMMENT = "), table.extras.comment)));
             }
         }
     }
@@ -190,12 +212,14 @@ impl Alter for MySql {
         Ok(inspect::columns(conn, table)?.into_iter().map(|column| column.name).collect())
     }
 
-    fn collation_to_match(&self, conn: &mut dyn Runner, field: &FieldDef<'_>) -> Result<Option<String>> {
-        let Some(reference) = field.reference.filter(|_| field.kind == Kind::Text) else {
-            return Ok(None);
-        };
-        let target =
-            inspect::columns(conn, reference.table)?.into_iter().find(|column| same_col(&column.name, reference.col));
+    fn collation_to_match(
+        &self,
+        conn: &mut dyn Runner,
+        _field: &FieldDef<'_>,
+        target: TableName<'_>,
+        col: &str,
+    ) -> Result<Option<String>> {
+        let target = inspect::columns(conn, target)?.into_iter().find(|column| same_col(&column.name, col));
         let ours = |name: &str| [false, true].iter().any(|nocase| name == types::mysql_collation(self.0, *nocase));
         Ok(target.map(|column| column.collation).filter(|name| !name.is_empty() && !ours(name)))
     }
@@ -232,14 +256,22 @@ impl Alter for MySql {
     }
 
     // The record is its name and its definition then. Only the actions still count, since names may have changed since.
-    fn lifted_foreign_key(&self, record: &str, field: &FieldDef<'_>) -> Option<CatalogForeignKey> {
+    fn lifted_foreign_key(
+        &self,
+        record: &str,
+        table: &TableDef<'_>,
+        key: &ForeignKey<'_>,
+    ) -> Option<CatalogForeignKey> {
         let former = inspect::foreign_key(self.0, record)?;
-        let reference = field.reference?;
         let actions =
             words(self.0, &former.definition).into_iter().skip_while(|word| word.trim() != "ON").collect::<String>();
         let mut now = start("CONSTRAINT ");
-        now.name(&former.name).push(" FOREIGN KEY (").name(field.col).push(") REFERENCES ").table(reference.table);
-        now.push(" (").name(reference.col).push(")").push(&actions);
+        now.name(&former.name)
+            .push(" FOREIGN KEY (")
+            .list(table.cols_of(key), ", ", Sql::name)
+            .push(") REFERENCES ")
+            .table(key.table);
+        now.push(" (").list(key.links(), ", ", |sql, link| sql.name(link.target_col)).push(")").push(&actions);
         Some(CatalogForeignKey { is_lifted: true, ..inspect::foreign_key(self.0, &now.text)? })
     }
 
@@ -256,6 +288,16 @@ impl Alter for MySql {
         changes: &[Change],
     ) -> Result<Option<(usize, Error)>> {
         rehearsal::rehearse(self, conn, table, actual, changes)
+    }
+
+    fn tried(
+        &self,
+        conn: &mut dyn Runner,
+        table: &TableDef<'_>,
+        actual: &CatalogTable,
+        change: &Change,
+    ) -> Option<CatalogTable> {
+        rehearsal::tried(self, conn, table, actual, change).ok()
     }
 
     fn objection(
@@ -330,6 +372,27 @@ impl Alter for MySql {
             all.push([self.before_encrypting(table, actual, change), vec![sql.text]].concat());
         }
         Ok(all)
+    }
+
+    fn entries_with_names(
+        &self,
+        table: Option<&TableDef<'_>>,
+        actual: &CatalogTable,
+        changes: &[Change],
+    ) -> Vec<String> {
+        // MariaDB renames a column within expressions too.
+        if self.0 == Dialect::MySql { renaming_columns::entries(table, actual, changes) } else { Vec::new() }
+    }
+
+    fn following_rename(&self, entries: &mut [String], from: &str, to: &str) -> String {
+        renaming_columns::clauses(entries, from, to)
+    }
+
+    // The names of checks are those of the whole database.
+    fn taken_index_names(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<String>> {
+        let sql = "SELECT CONSTRAINT_NAME FROM information_schema.CHECK_CONSTRAINTS WHERE CONSTRAINT_SCHEMA = COALESCE(?, DATABASE())";
+        let database = [table.database.map_or(Value::Null, |name| Value::Text(name.into()))];
+        if self.0 == Dialect::MySql { firsts(&conn.rows(sql, &database)?) } else { Ok(Vec::new()) }
     }
 
     fn rename_table(&self, from: TableName<'_>, to: &str) -> Vec<String> {

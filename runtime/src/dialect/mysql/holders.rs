@@ -4,6 +4,7 @@ use super::inspect::create_statement;
 use crate::def::TableName;
 use crate::dialect::catalog::definition::{entries, unquote, words};
 use crate::dialect::catalog::{mentions, same_col};
+use crate::dialect::ddl::constraints::mark_in;
 use crate::dialect::lex::{Class, tokens};
 use crate::dialect::{Dialect, Runner};
 use crate::error::Result;
@@ -55,6 +56,11 @@ fn expression(
         let words = words(dialect, entry);
         let words: Vec<&str> = words.iter().map(|word| word.trim()).collect();
         let (holder, used) = match words.as_slice() {
+            // Rowsmith has made it, and sees to it.
+            ["CONSTRAINT" | "KEY", name, ..] | ["UNIQUE", "KEY", name, ..] if mark_in(&unquote(name)).is_some() => {
+                continue;
+            }
+            [name, ..] if unquote(name).rsplit_once('_').is_some_and(|(index, _)| mark_in(index).is_some()) => continue,
             ["CONSTRAINT", name, "CHECK", expression, ..] => {
                 let used = names(expression);
                 if !own && used.iter().all(|name| same_col(name, col)) {

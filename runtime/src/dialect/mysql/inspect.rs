@@ -3,17 +3,18 @@
 use super::emoji;
 use super::tables::{about, start};
 use crate::def::TableName;
-use crate::dialect::catalog::definition::{ColumnText, checks, entries, unquote, words};
+use crate::dialect::catalog::definition::{ColumnText, actions, checks, entries, unquote, words};
 use crate::dialect::catalog::{
     CatalogColumn, CatalogForeignKey, CatalogIndex, CatalogLiteral, CatalogTable, SqlType, literal, mentions,
 };
+use crate::dialect::ddl::constraints::is_hidden_column;
 use crate::dialect::{Dialect, Runner, types};
 use crate::error::Result;
 use crate::value::hex;
 
 pub(super) fn inspect(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<CatalogTable>> {
     let Some(entry) =
-        about(conn, "SELECT TABLE_TYPE, TABLE_COLLATION, ENGINE FROM information_schema.TABLES", table, "")?.pop()
+        about(conn, "SELECT TABLE_TYPE, TABLE_COLLATION, ENGINE, IF(ENGINE IS NULL, '', TABLE_COMMENT) FROM information_schema.TABLES", table, "")?.pop()
     else {
         return Ok(None);
     };
@@ -22,18 +23,20 @@ pub(super) fn inspect(dialect: Dialect, conn: &mut dyn Runner, table: TableName<
         is_ours: entry.get::<Option<String>>(1)?.as_deref() == Some(types::mysql_collation(dialect, false)),
         ignores_references: entry.get::<Option<String>>(2)?.as_deref() != Some("InnoDB"),
         keeps_history: entry.get::<String>(0)? == "SYSTEM VERSIONED",
+        comment: entry.get(3)?,
         columns: columns(conn, table)?,
         ..CatalogTable::default()
     };
     if !actual.is_view {
         add_indexes(conn, table, &mut actual)?;
         add_definitions(dialect, conn, table, &mut actual)?;
+        fold_hidden_columns(dialect, &mut actual);
     }
     Ok(Some(actual))
 }
 
 pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<CatalogColumn>> {
-    let select = "SELECT COLUMN_NAME, COLUMN_TYPE, IS_NULLABLE = 'YES', EXTRA, COALESCE(COLLATION_NAME, '') FROM information_schema.COLUMNS";
+    let select = "SELECT COLUMN_NAME, COLUMN_TYPE, IS_NULLABLE = 'YES', EXTRA, COALESCE(COLLATION_NAME, ''), COLUMN_COMMENT FROM information_schema.COLUMNS";
     let rows = about(conn, select, table, "ORDER BY ORDINAL_POSITION")?;
     let columns = rows.iter().map(|row| {
         let extra: String = row.get(3)?;
@@ -45,6 +48,7 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
             generated: extra.contains(" GENERATED"),
             nocase: row.get::<String>(4)?.ends_with("_ci"),
             collation: row.get(4)?,
+            comment: row.get(5)?,
             ..CatalogColumn::default()
         })
     });
@@ -68,7 +72,7 @@ fn add_indexes(conn: &mut dyn Runner, table: TableName<'_>, actual: &mut Catalog
                 unique: row.get(2)?,
                 ordinary: row.get(3)?,
                 has_prefix: row.get(4)?,
-                definition: None,
+                ..CatalogIndex::default()
             }),
         }
     }
@@ -76,7 +80,7 @@ fn add_indexes(conn: &mut dyn Runner, table: TableName<'_>, actual: &mut Catalog
 }
 
 /// Only `SHOW CREATE TABLE` has all that `MODIFY` must repeat, and it shows foreign keys to any account.
-fn add_definitions(
+pub(super) fn add_definitions(
     dialect: Dialect,
     conn: &mut dyn Runner,
     table: TableName<'_>,
@@ -92,6 +96,7 @@ fn add_definitions(
         if !entry.trim_start().starts_with('`') {
             actual.foreign_keys.extend(foreign_key(dialect, &decode(entry)));
             note_check(dialect, &decode(entry), actual);
+            note_index(dialect, decode(entry).trim(), actual);
             continue;
         }
         let mut text = ColumnText::parse(dialect, entry);
@@ -112,6 +117,31 @@ fn add_definitions(
         column.definition = text.to_sql();
     }
     Ok(())
+}
+
+/// The columns that MariaDB has only for an index of Rowsmith's become expressions of that index, as on MySQL.
+fn fold_hidden_columns(dialect: Dialect, actual: &mut CatalogTable) {
+    for index in &mut actual.indexes {
+        for hidden in actual.columns.extract_if(.., |column| is_hidden_column(&index.name, &column.name)) {
+            let expression =
+                words(dialect, &hidden.definition).into_iter().skip_while(|word| word.trim() != "AS").nth(1);
+            index.text =
+                index.text.replace(&start("").name(&hidden.name).finish(), expression.unwrap_or_default().trim());
+        }
+    }
+}
+
+fn note_index(dialect: Dialect, entry: &str, actual: &mut CatalogTable) {
+    let words = words(dialect, entry);
+    match words.iter().map(|word| word.trim()).collect::<Vec<_>>()[..] {
+        ["PRIMARY", "KEY", ..] => entry.clone_into(&mut actual.key_text),
+        ["KEY", name, ..] | ["UNIQUE" | "FULLTEXT" | "SPATIAL", "KEY", name, ..] => {
+            if let Some(index) = actual.indexes.iter_mut().find(|index| index.name == unquote(name)) {
+                entry.clone_into(&mut index.text);
+            }
+        }
+        _ => {}
+    }
 }
 
 fn note_check(dialect: Dialect, entry: &str, actual: &mut CatalogTable) {
@@ -152,13 +182,12 @@ pub(super) fn foreign_key(dialect: Dialect, entry: &str) -> Option<CatalogForeig
     let ["CONSTRAINT", name, "FOREIGN", "KEY", columns, "REFERENCES", rest @ ..] = words.as_slice() else {
         return None;
     };
-    let (database, table, targets, actions) = match rest {
-        [database, ".", table, targets, actions @ ..] => (Some(unquote(database)), table, targets, actions),
-        [table, targets, actions @ ..] => (None, table, targets, actions),
+    let (database, table, targets) = match rest {
+        [database, ".", table, targets, ..] => (Some(unquote(database)), table, targets),
+        [table, targets, ..] => (None, table, targets),
         _ => return None,
     };
     let list = |names: &str| entries(dialect, names).map(|(names, _)| names.into_iter().map(unquote).collect());
-    let on_delete = actions.split(|word| *word == "ON").find_map(|clause| clause.strip_prefix(&["DELETE"]));
     let name = unquote(name);
     let table = unquote(table);
     let key = CatalogForeignKey {
@@ -168,7 +197,8 @@ pub(super) fn foreign_key(dialect: Dialect, entry: &str) -> Option<CatalogForeig
         table,
         target_columns: list(targets)?,
         definition: words[2..].join(" "),
+        actions: actions(dialect, entry),
         ..CatalogForeignKey::default()
     };
-    Some(key.deleting(&on_delete.map_or("RESTRICT".to_owned(), |action| action.join(" "))))
+    Some(key)
 }

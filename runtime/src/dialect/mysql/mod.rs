@@ -9,6 +9,7 @@ mod holders;
 mod inspect;
 mod op;
 mod rehearsal;
+mod renaming_columns;
 pub(crate) mod spelled;
 mod tables;
 

@@ -3,7 +3,7 @@
 use super::tables::{SCHEMA_LOCK, about, counter_of, start};
 use super::{Postgres, holders, inspect, session};
 use crate::def::text::render;
-use crate::def::{FieldDef, Role, TableDef, TableName};
+use crate::def::{Constraint, FieldDef, Role, TableDef, TableName};
 use crate::dialect::catalog::{
     Alter, Aspects, CatalogColumn, CatalogTable, Change, Domain, SqlType, alter_unless_found,
 };
@@ -13,6 +13,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::value::Kind;
 
 const POSTGRES: Dialect = Dialect::Postgres;
+const REHEARSAL: TableName<'static> = TableName { database: Some("pg_temp"), table: "rowsmith_rehearsal" };
 
 fn altering(table: &TableDef<'_>, clause: &str) -> Sql<'static> {
     let mut sql = start("ALTER TABLE ");
@@ -56,7 +57,7 @@ fn retyping(table: &TableDef<'_>, field: &FieldDef<'_>, column: &CatalogColumn, 
 
 fn alter_column(table: &TableDef<'_>, field: &FieldDef<'_>, column: &CatalogColumn, aspects: Aspects) -> Vec<String> {
     let becomes_auto = aspects.auto && field.role == Role::Auto;
-    let default = field.default_value().filter(|_| aspects.default || aspects.sql_type);
+    let default = field.default_value(POSTGRES as usize).filter(|_| aspects.default || aspects.sql_type);
     let drops_default = default.is_some() || aspects.auto || aspects.default && !column.auto;
     let clauses = [
         (aspects.auto && !becomes_auto).then(|| " DROP IDENTITY IF EXISTS".to_owned()),
@@ -83,7 +84,8 @@ fn alter_column(table: &TableDef<'_>, field: &FieldDef<'_>, column: &CatalogColu
     let sequence = (keeps_serial && aspects.sql_type).then(|| retyping_sequence(table, field));
     let rules = column.domain.as_ref().filter(|_| aspects.sql_type && !field.is_encrypted());
     let rules = rules.map_or(Vec::new(), |domain| taking_over(table, field, column, domain));
-    statements.chain(settings).chain(counter).chain(sequence).chain(rules).collect()
+    let comment = ddl::comment_on_column(table, field).filter(|_| aspects.comment);
+    statements.chain(comment).chain(settings).chain(counter).chain(sequence).chain(rules).collect()
 }
 
 /// Other columns may have the domain too, so this one leaves it, and gets its rules as its own.
@@ -93,7 +95,7 @@ fn taking_over(table: &TableDef<'_>, field: &FieldDef<'_>, column: &CatalogColum
     if domain.not_null && !field.nullable {
         statements.push(of_column(" SET NOT NULL"));
     }
-    if let (Some(default), None, None) = (&domain.default, &column.default, field.default_value()) {
+    if let (Some(default), None, None) = (&domain.default, &column.default, field.default_value(POSTGRES as usize)) {
         statements.push(of_column(&format!(" SET DEFAULT {default}")));
     }
     for check in &domain.checks {
@@ -142,6 +144,7 @@ fn statements(table: &TableDef<'_>, actual: &CatalogTable, change: &Change) -> V
             collation(field)
                 .into_iter()
                 .chain([add])
+                .chain(ddl::comment_on_column(table, field))
                 .chain(if field.role == Role::Auto { set_key(table, actual) } else { Vec::new() })
                 .collect()
         }
@@ -150,10 +153,10 @@ fn statements(table: &TableDef<'_>, actual: &CatalogTable, change: &Change) -> V
             let changes = actual.column(field.col).map(|column| alter_column(table, field, column, *aspects));
             [collation(field), changes.unwrap_or_default()].concat()
         }
-        Change::RestoreForeignKey { at, on_delete } => {
+        Change::RestoreForeignKey { at, actions } => {
             let key = &actual.foreign_keys[*at];
             let mut add = altering(table, " ADD CONSTRAINT ");
-            add.name(&key.name).push(" ").push(&key.restored(POSTGRES, *on_delete));
+            add.name(&key.name).push(" ").push(&key.restored(POSTGRES, *actions));
             let comment = key.comment.as_ref().map(|comment| {
                 let mut sql = start("COMMENT ON CONSTRAINT ");
                 sql.name(&key.name)
@@ -164,7 +167,18 @@ fn statements(table: &TableDef<'_>, actual: &CatalogTable, change: &Change) -> V
             });
             [add.text].into_iter().chain(comment).collect()
         }
-        Change::AddForeignKey(position) => vec![ddl::add_foreign_key(POSTGRES, table, *position)],
+        Change::AddForeignKey(number) => {
+            Vec::from_iter(table.foreign_key(*number).map(|key| ddl::add_foreign_key(POSTGRES, table, &key)))
+        }
+        Change::AddConstraint(at, name) => {
+            let text = ddl::constraints::text(POSTGRES, table, &table.constraints[*at], name, "");
+            vec![if let Constraint::Check(_) = table.constraints[*at] {
+                altering(table, " ADD ").push(&text).finish()
+            } else {
+                text
+            }]
+        }
+        Change::SetComment => vec![ddl::comment_on(table)],
     }
 }
 
@@ -219,7 +233,7 @@ impl Alter for Postgres {
         if changes.iter().any(|change| matches!(change, Change::DropCheck(_) | Change::DropIndex(_) | Change::SetKey)) {
             return Ok(None);
         }
-        let copy = TableDef { name: TableName { database: Some("pg_temp"), table: "rowsmith_rehearsal" }, ..*table };
+        let copy = TableDef { name: REHEARSAL, ..*table };
         let mut create = start("CREATE TABLE ");
         create.table(copy.name).push(" (LIKE ").table(table.name).push(" INCLUDING ALL)");
         for (at, change) in changes.iter().enumerate() {
@@ -244,6 +258,31 @@ impl Alter for Postgres {
         Ok(None)
     }
 
+    fn tried(
+        &self,
+        conn: &mut dyn Runner,
+        table: &TableDef<'_>,
+        actual: &CatalogTable,
+        change: &Change,
+    ) -> Option<CatalogTable> {
+        let copy = TableDef { name: REHEARSAL, ..*table };
+        let create = start("CREATE TABLE ").table(copy.name).push(" (LIKE ").table(table.name).push(")").finish();
+        let mut found = None;
+        let _ = conn.in_transaction(&mut |conn| {
+            conn.command(&create)?;
+            for sql in statements(&copy, actual, change) {
+                conn.command(&sql)?;
+            }
+            found = inspect::inspect(conn, copy.name)?;
+            Err(Error::new(ErrorKind::Schema, "the rehearsal is rolled back"))
+        });
+        found
+    }
+
+    fn typed(&self, value: &str, sql_type: &str) -> String {
+        format!("CAST({value} AS {sql_type})")
+    }
+
     // An entry has at most 2,704 bytes, after compression.
     fn too_long_to_index(&self, col: &str) -> Option<String> {
         Some(start("pg_column_size(").name(col).push(") > 2692").finish())
@@ -259,11 +298,17 @@ impl Alter for Postgres {
         about(conn, sql, table)?.iter().map(|row| row.get(0)).collect()
     }
 
-    fn collation_to_match(&self, conn: &mut dyn Runner, field: &FieldDef<'_>) -> Result<Option<String>> {
-        let Some(reference) = field.reference.filter(|_| field.kind == Kind::Text && !field.nocase) else {
+    fn collation_to_match(
+        &self,
+        conn: &mut dyn Runner,
+        field: &FieldDef<'_>,
+        target: TableName<'_>,
+        col: &str,
+    ) -> Result<Option<String>> {
+        if field.nocase {
             return Ok(None);
-        };
-        let target = inspect::columns(conn, reference.table)?.into_iter().find(|column| column.name == reference.col);
+        }
+        let target = inspect::columns(conn, target)?.into_iter().find(|column| column.name == col);
         // Two different ones could not be compared in a join. The database's default yields to any other.
         let ours = ["", "\"C\"", "\"default\"", types::POSTGRES_NOCASE];
         Ok(target.map(|column| column.collation).filter(|name| !ours.contains(&name.as_str())))

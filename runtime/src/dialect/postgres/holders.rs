@@ -38,7 +38,8 @@ pub(super) fn of_name(conn: &mut dyn Runner, table: TableName<'_>, col: &str) ->
     Ok(None)
 }
 
-/// The sync itself deals with keys, references and the indexes that have the column as such. A check on this column alone
+/// The sync itself deals with keys, references, what Rowsmith has named, and the indexes that have the column as such.
+/// A check on this column alone
 /// goes with it.
 pub(super) fn of_values(conn: &mut dyn Runner, table: TableName<'_>, col: &str) -> Result<Option<String>> {
     let sql = "SELECT pg_describe_object(d.classid, d.objid, d.objsubid) FROM pg_depend d \
@@ -48,7 +49,8 @@ pub(super) fn of_values(conn: &mut dyn Runner, table: TableName<'_>, col: &str) 
                LEFT JOIN pg_attrdef e ON d.classid = 'pg_attrdef'::regclass AND e.oid = d.objid \
                WHERE d.refclassid = 'pg_class'::regclass AND d.refobjid = to_regclass($1) AND a.attname = $2 \
                AND (k.contype = 'c' AND cardinality(k.conkey) > 1 OR a.attnum <> ALL ((i.indkey::int2[])[0:i.indnkeyatts - 1]) \
-                 OR e.adnum <> a.attnum OR d.classid = 'pg_statistic_ext'::regclass) ORDER BY 1 LIMIT 1";
+                 OR e.adnum <> a.attnum OR d.classid = 'pg_statistic_ext'::regclass) \
+               AND COALESCE(k.conname::text, i.indexrelid::regclass::text, '') !~ '_[0-9a-f]{8}_[0-9a-f]{8}\"?$' ORDER BY 1 LIMIT 1";
     match first_about(conn, sql, table, col)? {
         None => of_name(conn, table, col),
         found => Ok(found),

@@ -2,14 +2,17 @@
 
 use super::tables::about;
 use crate::def::TableName;
-use crate::dialect::Runner;
-use crate::dialect::catalog::{CatalogColumn, CatalogForeignKey, CatalogIndex, CatalogTable, Domain};
+use crate::dialect::catalog::{
+    CatalogCheck, CatalogColumn, CatalogForeignKey, CatalogIndex, CatalogTable, Domain, definition,
+};
 use crate::dialect::syntax::{Record, firsts};
+use crate::dialect::{Dialect, Runner};
 use crate::error::Result;
 use crate::value::Value;
 
 pub(super) fn inspect(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<CatalogTable>> {
-    let sql = "SELECT relkind IN ('v', 'm'), COALESCE('fillfactor=100' = ANY (reloptions), FALSE) FROM pg_class \
+    let sql = "SELECT relkind IN ('v', 'm'), COALESCE('fillfactor=100' = ANY (reloptions), FALSE), \
+               COALESCE(obj_description(oid, 'pg_class'), '') FROM pg_class \
                WHERE oid = to_regclass($1) AND relkind IN ('r', 'p', 'f', 'v', 'm')";
     let Some(entry) = about(conn, sql, table)?.pop() else { return Ok(None) };
     let columns = columns(conn, table)?;
@@ -17,6 +20,7 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Opt
     let mut actual = CatalogTable {
         is_view: entry.get(0)?,
         is_ours: entry.get(1)?,
+        comment: entry.get(2)?,
         columns,
         foreign_keys,
         ..CatalogTable::default()
@@ -29,9 +33,10 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Opt
             column.checks.push(row.get(0)?);
         }
     }
-    let checks =
-        "SELECT pg_get_expr(conbin, conrelid) FROM pg_constraint WHERE conrelid = to_regclass($1) AND contype = 'c'";
-    actual.checks = firsts(&about(conn, checks, table)?)?;
+    let checks = "SELECT conname, pg_get_expr(conbin, conrelid) FROM pg_constraint WHERE conrelid = to_regclass($1) AND contype = 'c' ORDER BY 1";
+    for row in about(conn, checks, table)? {
+        actual.checks.push(CatalogCheck { name: row.get(0)?, expression: row.get(1)? });
+    }
     actual.key_settings = firsts(&key_settings(conn, table)?)?;
     for row in settings(conn, table)? {
         let col: String = row.get(0)?;
@@ -62,7 +67,8 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
                    OR classid = 'pg_class'::regclass AND objid = a.attrelid)), \
                CASE WHEN t.typtype = 'd' THEN t.oid::regtype::text END, t.typnotnull, pg_get_expr(t.typdefaultbin, 0), \
                a.attinhcount > 0, EXISTS (SELECT 1 FROM pg_partitioned_table p WHERE p.partrelid = a.attrelid AND a.attnum = ANY (p.partattrs)), \
-               (SELECT 'the replica identity' FROM pg_index i WHERE i.indrelid = a.attrelid AND i.indisreplident AND a.attnum = ANY (i.indkey)) \
+               (SELECT 'the replica identity' FROM pg_index i WHERE i.indrelid = a.attrelid AND i.indisreplident AND a.attnum = ANY (i.indkey)), \
+               COALESCE(col_description(a.attrelid, a.attnum), '') \
                FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid \
                LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum \
                LEFT JOIN pg_collation c ON c.oid = a.attcollation \
@@ -95,6 +101,7 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
             },
             required_by: row.get::<Option<String>>(14)?.or(row.get::<bool>(4)?.then(|| "its identity".to_owned())),
             domain,
+            comment: row.get(15)?,
             ..CatalogColumn::default()
         })
     });
@@ -134,7 +141,7 @@ pub(super) fn indexes(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
     let sql = "SELECT c.relname, COALESCE(a.attname, ''), i.indisunique, \
                i.indisvalid AND i.indpred IS NULL AND m.amname IN ('btree', 'hash'), i.indisprimary, \
                CASE WHEN NOT EXISTS (SELECT 1 FROM pg_constraint k WHERE k.conindid = c.oid AND k.contype <> 'f') \
-                 THEN pg_get_indexdef(c.oid) END \
+                 THEN pg_get_indexdef(c.oid) END, CASE WHEN i.indisvalid THEN pg_get_indexdef(c.oid) ELSE '' END \
                FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid JOIN pg_am m ON m.oid = c.relam \
                CROSS JOIN generate_series(0, i.indnkeyatts - 1) AS place \
                LEFT JOIN pg_attribute a ON a.attrelid = i.indrelid AND a.attnum = i.indkey[place] \
@@ -153,6 +160,7 @@ pub(super) fn indexes(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
                     ordinary: row.get(3)?,
                     has_prefix: false,
                     definition: row.get(5)?,
+                    text: row.get(6)?,
                 },
                 row.get(4)?,
             )),
@@ -163,18 +171,12 @@ pub(super) fn indexes(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
 
 fn foreign_keys(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<CatalogForeignKey>> {
     let sql = "SELECT k.conname, a.attname, b.attname, CASE WHEN target.relnamespace <> k.connamespace THEN n.nspname END, \
-               target.relname, k.confdeltype::text, pg_get_constraintdef(k.oid), obj_description(k.oid, 'pg_constraint') \
+               target.relname, pg_get_constraintdef(k.oid), obj_description(k.oid, 'pg_constraint') \
                FROM pg_constraint k JOIN pg_class target ON target.oid = k.confrelid \
                JOIN pg_namespace n ON n.oid = target.relnamespace CROSS JOIN generate_subscripts(k.conkey, 1) AS place \
                JOIN pg_attribute a ON a.attrelid = k.conrelid AND a.attnum = k.conkey[place] \
                JOIN pg_attribute b ON b.attrelid = k.confrelid AND b.attnum = k.confkey[place] \
                WHERE k.conrelid = to_regclass($1) AND k.contype = 'f' AND k.conparentid = 0 ORDER BY k.conname, place";
-    let action = |code: String| match code.as_str() {
-        "c" => "CASCADE",
-        "n" => "SET NULL",
-        "d" => "SET DEFAULT",
-        _ => "RESTRICT",
-    };
     let mut keys: Vec<CatalogForeignKey> = Vec::new();
     for row in about(conn, sql, table)? {
         let name = row.get(0)?;
@@ -183,11 +185,12 @@ fn foreign_keys(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Catal
                 name,
                 database: row.get(3)?,
                 table: row.get(4)?,
-                definition: row.get(6)?,
-                comment: row.get(7)?,
+                actions: definition::actions(Dialect::Postgres, &row.get::<String>(5)?),
+                definition: row.get(5)?,
+                comment: row.get(6)?,
                 ..CatalogForeignKey::default()
             };
-            keys.push(key.deleting(action(row.get(5)?)));
+            keys.push(key);
         }
         if let Some(key) = keys.last_mut() {
             key.columns.push(row.get(1)?);

@@ -5,7 +5,7 @@ use super::tables::start;
 use super::{Sqlite, forms, holders, inspect};
 use crate::def::defaults::DefaultValue;
 use crate::def::text::render;
-use crate::def::{FieldDef, Role, TableDef, TableName};
+use crate::def::{Constraint, FieldDef, Role, TableDef, TableName};
 use crate::dialect::catalog::definition::{ColumnText, entries};
 use crate::dialect::catalog::{Alter, CatalogColumn, CatalogTable, Change, Fit, SqlType, alter_unless_found};
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
@@ -33,8 +33,15 @@ fn strict<'f>(field: &FieldDef<'f>) -> FieldDef<'f> {
 }
 
 pub(super) fn create_index(table: &TableDef<'_>, change: &Change) -> Option<String> {
-    let Change::AddIndex(index, name) = change else { return None };
-    Some(render(|out| ddl::create_index(out, Dialect::Sqlite, table, index, name)))
+    match change {
+        Change::AddIndex(index, name) => {
+            Some(render(|out| ddl::create_index(out, Dialect::Sqlite, table, index, name)))
+        }
+        Change::AddConstraint(at, name) if matches!(table.constraints[*at], Constraint::Index(_)) => {
+            Some(ddl::constraints::text(Dialect::Sqlite, table, &table.constraints[*at], name, ""))
+        }
+        _ => None,
+    }
 }
 
 /// The one statement that makes a change, if there is one.
@@ -45,7 +52,9 @@ fn in_place(table: &TableDef<'_>, actual: &CatalogTable, change: &Change) -> Opt
         Change::AddColumn(position) => {
             let field = &table.fields[*position];
             let constant = !field.role.is_generated()
-                && field.default_value().map_or(field.nullable, |default| !matches!(default, DefaultValue::Now));
+                && field
+                    .default_value(Dialect::Sqlite as usize)
+                    .map_or(field.nullable, |default| !matches!(default, DefaultValue::Now | DefaultValue::Sql(_)));
             constant.then(|| {
                 alter.push(" ADD COLUMN ").push(&render(|out| ddl::column(out, Dialect::Sqlite, table, field))).finish()
             })
@@ -208,6 +217,10 @@ impl Alter for Sqlite {
 
     fn value_holder(&self, conn: &mut dyn Runner, table: TableName<'_>, col: &str) -> Result<Option<String>> {
         holders::of_values(conn, table.table, col)
+    }
+
+    fn keeps_comments(&self) -> bool {
+        false
     }
 
     fn rename_table(&self, from: TableName<'_>, to: &str) -> Vec<String> {

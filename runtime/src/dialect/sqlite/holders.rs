@@ -2,6 +2,7 @@
 
 use crate::dialect::catalog::definition::{ColumnText, entries, unquote, words};
 use crate::dialect::catalog::{mentions, same_col};
+use crate::dialect::ddl::constraints::mark_in;
 use crate::dialect::{Dialect, Runner};
 use crate::error::Result;
 
@@ -45,15 +46,13 @@ pub(super) fn of_values(conn: &mut dyn Runner, table: &str, col: &str) -> Result
             return Ok(Some(format!("an expression of the column `{}`", column.name)));
         }
     }
+    let is_rowsmiths = |entry: &str| words(SQLITE, entry).get(1).is_some_and(|name| mark_in(&unquote(name)).is_some());
     let all = entries(SQLITE, &actual.definition).map_or(Vec::new(), |(all, _)| all);
-    if all
-        .iter()
-        .skip(actual.columns.len())
-        .any(|entry| mentions(SQLITE, entry, "CHECK") && mentions(SQLITE, entry, col))
-    {
+    let mut constraints = all.iter().skip(actual.columns.len()).filter(|entry| !is_rowsmiths(entry));
+    if constraints.any(|entry| mentions(SQLITE, entry, "CHECK") && mentions(SQLITE, entry, col)) {
         return Ok(Some("a check of the table".to_owned()));
     }
-    for index in actual.indexes.iter().filter(|index| !index.has(col)) {
+    for index in actual.indexes.iter().filter(|index| !index.has(col) && mark_in(&index.name).is_none()) {
         let terms = index.definition.as_ref().and_then(|sql| sql.get(sql.find('(')?..));
         if terms.is_some_and(|terms| mentions(SQLITE, terms, col)) {
             return Ok(Some(format!("the index `{}`", index.name)));

@@ -1,6 +1,7 @@
 //! Reads a table's definition from SQLite's catalogue.
 
-use crate::dialect::catalog::definition::{ColumnText, checks, entries, unquote};
+use crate::def::Timing;
+use crate::dialect::catalog::definition::{ColumnText, actions, checks, entries, unquote};
 use crate::dialect::catalog::{CatalogColumn, CatalogForeignKey, CatalogIndex, CatalogTable, Trigger};
 use crate::dialect::{Dialect, Runner};
 use crate::error::Result;
@@ -63,6 +64,11 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<Catal
     }
     actual.indexes = indexes(conn, &name)?;
     actual.foreign_keys = foreign_keys(conn, &name)?;
+    // No pragma tells this.
+    for key in &mut actual.foreign_keys {
+        key.actions.timing = super::rebuild::clause_of(&entries, key)
+            .map_or(Timing::Immediate, |clause| actions(Dialect::Sqlite, &clause).timing);
+    }
     Ok(Some(actual))
 }
 
@@ -90,6 +96,7 @@ fn indexes(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<CatalogInde
                 ordinary: row.get(3)?,
                 has_prefix: false,
                 definition: row.get(4)?,
+                text: row.get::<Option<String>>(4)?.unwrap_or_default(),
             }),
         }
     }
@@ -97,12 +104,12 @@ fn indexes(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<CatalogInde
 }
 
 fn foreign_keys(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<CatalogForeignKey>> {
-    let sql = "SELECT seq, \"table\", \"from\", \"to\", on_delete FROM pragma_foreign_key_list(?) ORDER BY id, seq";
+    let sql = "SELECT seq, \"table\", \"from\", \"to\", 'REFERENCES t ON DELETE ' || on_delete || ' ON UPDATE ' || on_update FROM pragma_foreign_key_list(?) ORDER BY id, seq";
     let mut keys = Vec::new();
     for row in conn.rows(sql, table)? {
         if row.get::<u32>(0)? == 0 {
-            let key = CatalogForeignKey { table: row.get(1)?, ..CatalogForeignKey::default() };
-            keys.push(key.deleting(&row.get::<String>(4)?));
+            let actions = actions(Dialect::Sqlite, &row.get::<String>(4)?);
+            keys.push(CatalogForeignKey { table: row.get(1)?, actions, ..CatalogForeignKey::default() });
         }
         if let Some(key) = keys.last_mut() {
             key.columns.push(row.get(2)?);

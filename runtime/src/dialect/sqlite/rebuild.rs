@@ -4,8 +4,8 @@
 use super::alter::{create_index, lacks_rowid};
 use super::tables::start;
 use crate::def::text::render;
-use crate::def::{OnDelete, Role, TableDef};
-use crate::dialect::catalog::definition::{ColumnText, entries, unquote, with_on_delete, words};
+use crate::def::{Actions, Constraint, Role, TableDef};
+use crate::dialect::catalog::definition::{ColumnText, entries, unquote, with_actions, words};
 use crate::dialect::catalog::{CatalogForeignKey, CatalogTable, Change, same_col};
 use crate::dialect::{Dialect, ddl};
 use crate::error::{ErrorKind, Result};
@@ -55,18 +55,30 @@ impl<'a> Definition<'a> {
         self.constraints.retain(|entry| !is_constraint(entry, keyword, columns, target));
     }
 
-    fn set_on_delete(&mut self, key: &CatalogForeignKey, on_delete: OnDelete) {
+    fn set_actions(&mut self, key: &CatalogForeignKey, actions: Actions) {
         let target = Some(key.table.as_str());
         for col in &key.columns {
             self.edit(col, |text| {
                 if text.get("REFERENCES").is_some_and(|clause| names_target(clause, target)) {
-                    text.edit("REFERENCES", |clause| with_on_delete(SQLITE, clause, on_delete));
+                    text.edit("REFERENCES", |clause| with_actions(SQLITE, clause, key.actions, actions));
                 }
             });
         }
         for entry in self.constraints.iter_mut().filter(|entry| is_constraint(entry, "FOREIGN", &key.columns, target)) {
-            *entry = format!("\n  {}", with_on_delete(SQLITE, entry, on_delete).trim());
+            *entry = format!("\n  {}", with_actions(SQLITE, entry, key.actions, actions).trim());
         }
+    }
+
+    fn drop_check(&mut self, name: &str) {
+        for entry in self.columns.iter_mut().chain(&mut self.constraints) {
+            let mut words = words(SQLITE, entry);
+            let is_it = |four: &[String]| four[2].trim().eq_ignore_ascii_case("CHECK") && unquote(&four[1]) == name;
+            if let Some(at) = words.windows(4).position(is_it) {
+                words.drain(at..at + 4);
+                *entry = format!("\n  {}", words.concat().trim());
+            }
+        }
+        self.constraints.retain(|entry| !entry.trim().is_empty());
     }
 
     fn set_key(&mut self) {
@@ -131,18 +143,31 @@ impl<'a> Definition<'a> {
                 self.remove("FOREIGN", "REFERENCES", &key.columns, Some(&key.table));
             }
             // Here one is changed without being dropped first.
-            Change::RestoreForeignKey { at, on_delete } => {
-                if let Some(on_delete) = on_delete {
-                    self.set_on_delete(&actual.foreign_keys[*at], *on_delete);
+            Change::RestoreForeignKey { at, actions } => self.set_actions(&actual.foreign_keys[*at], *actions),
+            Change::AddForeignKey(number) => {
+                let clause = |key| render(|out| ddl::foreign_key(out.push("\n  "), SQLITE, table, &key));
+                self.constraints.extend(table.foreign_key(*number).map(clause));
+            }
+            Change::AddConstraint(at, name) => {
+                if let check @ Constraint::Check(_) = &table.constraints[*at] {
+                    self.constraints.push(format!("\n  {}", ddl::constraints::text(SQLITE, table, check, name, "")));
                 }
             }
-            Change::AddForeignKey(position) => {
-                self.constraints
-                    .push(render(|out| ddl::foreign_key(out.push("\n  "), SQLITE, table, &table.fields[*position])));
-            }
-            Change::DropIndex(_) | Change::DropCheck(_) | Change::AddIndex(..) | Change::DropColumn(_) => {}
+            Change::DropCheck(name) => self.drop_check(name),
+            Change::DropIndex(_) | Change::AddIndex(..) | Change::DropColumn(_) | Change::SetComment => {}
         }
     }
+}
+
+/// The text of a foreign key among a table's entries.
+pub(super) fn clause_of(entries: &[&str], key: &CatalogForeignKey) -> Option<String> {
+    let target = Some(key.table.as_str());
+    let mut separate = entries.iter().flat_map(|entry| separate((*entry).to_owned()));
+    separate.find(|entry| is_constraint(entry, "FOREIGN", &key.columns, target)).or_else(|| {
+        let mut columns = entries.iter().map(|entry| ColumnText::parse(SQLITE, entry));
+        let text = columns.find(|text| matches!(&key.columns[..], [only] if same_col(only, &unquote(&text.name))))?;
+        text.get("REFERENCES").map(str::to_owned)
+    })
 }
 
 fn names_target(clause: &str, target: Option<&str>) -> bool {

@@ -200,7 +200,11 @@ fn from_server(code: u16, message: &str) -> Error {
             error(Kind::InvalidValue, message).with_detail(Detail::Column(between(message, " '", "'").to_owned()))
         }
         167 | 1441 | 1467 | 1916 => error(Kind::InvalidValue, OUT_OF_RANGE).with_detail(column(message)),
-        1365 | 1644 | 3819 | 4025 => error(Kind::InvalidValue, message),
+        1365 | 1644 => error(Kind::InvalidValue, message),
+        3819 => error(Kind::InvalidValue, message)
+            .with_detail(Detail::Check(between(message, "constraint '", "' is").to_owned())),
+        4025 => error(Kind::InvalidValue, message)
+            .with_detail(Detail::Check(between(message, "CONSTRAINT `", "` failed").to_owned())),
         1146 => error(Kind::Schema, message).with_detail(Detail::UnknownTable),
         1054 => {
             let name = between(message, "Unknown column '", "' in '");

@@ -101,6 +101,9 @@ fn from_server(server: &DbError) -> Error {
                 .map(|(name, _)| name.to_owned());
             error(Kind::ForeignKeyViolation).with_detail(name.map_or(Detail::None, Detail::Column))
         }
+        "23514" if server.constraint().is_some() => {
+            error(Kind::InvalidValue).with_detail(Detail::Check(server.constraint().unwrap_or("").to_owned()))
+        }
         "23502" | "23514" | "23P01" | "P0001" | "428C9" | "54000" | "22001" => {
             error(Kind::InvalidValue).with_detail(column())
         }

@@ -32,6 +32,7 @@ fn failure(error: ffi::Error, message: String) -> Error {
         (ErrorCode::ConstraintViolation, _) if message.starts_with("FOREIGN KEY") => {
             (ErrorKind::ForeignKeyViolation, Detail::None)
         }
+        (_, ffi::SQLITE_CONSTRAINT_CHECK) => (ErrorKind::InvalidValue, Detail::Check(subject)),
         (_, ffi::SQLITE_CONSTRAINT_NOTNULL) => {
             (ErrorKind::InvalidValue, Detail::Column(subject.split_once('.').map_or("", |(_, col)| col).to_owned()))
         }

@@ -163,6 +163,7 @@ pub(super) fn fields<'t>(
     }
     let key_is_too_wide = crate::def::rules::index(
         &fields.iter().filter(|field| field.is_key).map(|field| field.def).collect::<Vec<_>>(),
+        true,
     )
     .is_some();
     for field in &mut fields {
@@ -199,6 +200,9 @@ impl Field<'_> {
             visible: 0,
             key,
             indexes: &[],
+            constraints: &[],
+            foreign_keys: &[],
+            extras: crate::def::TableExtras::NONE,
             finders: &[],
             read_only: false,
             inserts: true,

@@ -7,7 +7,7 @@ use heck::ToSnakeCase;
 use super::Struct;
 use super::fields::Field;
 use super::identifiers::{Identifiers, identifier};
-use crate::def::{OnDelete, Role};
+use crate::def::{Action, Role};
 use crate::dialect::Dialect;
 use crate::dialect::catalog::{CatalogForeignKey, same_col};
 use crate::value::Kind;
@@ -105,16 +105,16 @@ impl<'t> Struct<'t> {
             .filter(|index| index.ordinary)
             .map(|index| &index.columns)
             .chain([&self.actual.key]);
-        let action = match key.on_delete {
-            _ if !alike || crate::def::rules::index(&[field.def]).is_some() => {
+        let action = match key.actions.on_delete {
+            _ if !alike || crate::def::rules::index(&[field.def], true).is_some() => {
                 return Err("its two ends differ in type");
             }
             _ if field.is_key && target.leads_to(all, self) => return Err("it is part of a cycle of keys"),
-            _ if self.actual.is_ours && (key.on_delete.is_none() || !leading.any(|cols| cols.first() == Some(col))) => {
+            _ if self.actual.is_ours && !leading.any(|cols| cols.first() == Some(col)) => {
                 return Err("it has no index");
             }
-            Some(OnDelete::SetNull) if field.def.nullable => Some("on_delete = set_null"),
-            Some(OnDelete::Cascade) => Some("on_delete = cascade"),
+            Action::SetNull if field.def.nullable => Some("on_delete = set_null"),
+            Action::Cascade => Some("on_delete = cascade"),
             _ => None,
         };
         Ok([format!("references = {}", target.name)].into_iter().chain(action.map(str::to_owned)).collect())
@@ -131,7 +131,7 @@ impl<'t> Struct<'t> {
                     .enumerate()
                     .all(|(at, field)| fields[..at].iter().all(|earlier| earlier.name != field.name));
                 let fits =
-                    crate::def::rules::index(&fields.iter().map(|field| field.def).collect::<Vec<_>>()).is_none();
+                    crate::def::rules::index(&fields.iter().map(|field| field.def).collect::<Vec<_>>(), true).is_none();
                 index.ordinary
                     && !index.has_prefix
                     && distinct

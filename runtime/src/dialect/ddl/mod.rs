@@ -1,9 +1,17 @@
 //! `CREATE TABLE` and its indexes. One renderer serves the constant and the DDL under changed names.
 
+mod comments;
+pub(crate) mod constraints;
+mod foreign_keys;
+
+pub(super) use comments::{comment_on, comment_on_column};
+pub(super) use foreign_keys::{action, foreign_key};
+pub(crate) use foreign_keys::{add_foreign_key, timing};
+
 use super::{Dialect, types};
 use crate::def::defaults::DefaultValue;
-use crate::def::text::{FNV_START, FixedText, Out, char_count, fnv, render};
-use crate::def::{FieldDef, IndexDef, OnDelete, Role, TableDef, TableName};
+use crate::def::text::{FNV_START, FixedText, Out, fnv, render};
+use crate::def::{Constraint, FieldDef, IndexDef, Role, TableDef, TableName};
 use crate::value::Kind;
 
 /// The statements that create a source's table and its indexes, as constants.
@@ -53,10 +61,16 @@ pub(super) fn provide_nocase(table: TableName<'_>) -> String {
 pub(crate) const fn script<const N: usize>(dialect: Dialect, table: &TableDef<'_>) -> FixedText<N> {
     let mut text = FixedText::EMPTY;
     let mut out = Out::new(&mut text.bytes);
+    if let Some(reason) = refusal(dialect, table) {
+        // No engine runs this, and each quotes it in its error.
+        out.push("IMPOSSIBLE ");
+        dialect.text(&mut out, reason);
+        out.push(";\n");
+    }
     if needs_collation(dialect, table) {
         out.push(CREATE_NOCASE).push(";\n");
     }
-    create_table(&mut out, dialect, table, &[]);
+    create_table(&mut out, dialect, table, &[], &[]);
     let mut at = 0;
     while !dialect.is_mysql() && at < table.indexes.len() {
         create_index(
@@ -68,11 +82,53 @@ pub(crate) const fn script<const N: usize>(dialect: Dialect, table: &TableDef<'_
         );
         at += 1;
     }
+    at = 0;
+    while !dialect.is_mysql() && at < table.constraints.len() {
+        if let Constraint::Index(index) = &table.constraints[at]
+            && constraints::is_made(dialect, table, &table.constraints[at])
+        {
+            let name = constraints::name(dialect, table, &table.constraints[at], 0);
+            constraints::create_index(out.push(";\n"), dialect, table, index, name.as_str());
+        }
+        at += 1;
+    }
+    at = 0;
+    while matches!(dialect, Dialect::Postgres) && at <= table.fields.len() {
+        if comments::has(table, at) {
+            comments::statement(out.push(";\n"), table, at);
+        }
+        at += 1;
+    }
     text.len = out.len();
     text
 }
 
-/// All statements for a table, without the foreign keys of the fields at the positions in `later`.
+/// Why an engine can have no table that accepts the same rows.
+pub(crate) const fn refusal(dialect: Dialect, table: &TableDef<'_>) -> Option<&'static str> {
+    if !table.extras.engines[dialect as usize] {
+        return Some("its `engines(..)` does not name this engine");
+    }
+    let mut fields = table.fields;
+    while let [field, rest @ ..] = fields {
+        match field.role {
+            Role::Auto if table.key.len() > 1 && matches!(dialect, Dialect::Sqlite) => {
+                return Some(
+                    "SQLite numbers only a key of one field; make the `auto` field the only `key`, or a `Uuid`",
+                );
+            }
+            Role::Generated(texts) if texts[dialect as usize].is_none() => {
+                return Some("a `generated` field has no SQL for this engine; add that");
+            }
+            _ => fields = rest,
+        }
+    }
+    match constraints::refusal(dialect, table) {
+        None => foreign_keys::refusal(dialect, table),
+        reason => reason,
+    }
+}
+
+/// All statements for a table, without the foreign keys whose numbers are in `later`.
 pub(crate) fn statements(
     dialect: Dialect,
     table: &TableDef<'_>,
@@ -80,13 +136,23 @@ pub(crate) fn statements(
     taken: &mut Vec<String>,
 ) -> Vec<String> {
     let collation = needs_collation(dialect, table).then(|| provide_nocase(table.name));
-    let create = render(|out| create_table(out, dialect, table, later));
+    let names: Vec<String> =
+        table.constraints.iter().map(|constraint| constraints::fresh_name(dialect, table, constraint, taken)).collect();
+    let create = render(|out| create_table(out, dialect, table, later, &names));
     let separate = table.indexes.iter().filter(|_| !dialect.is_mysql());
     let indexes = separate.map(|index| {
         let name = fresh_index_name(table, index, taken);
         render(|out| create_index(out, dialect, table, index, &name))
     });
-    collation.into_iter().chain([create]).chain(indexes).collect()
+    let mut all: Vec<String> = collation.into_iter().chain([create]).chain(indexes).collect();
+    for (constraint, name) in table.constraints.iter().zip(&names).filter(|_| !dialect.is_mysql()) {
+        if let (Constraint::Index(index), true) = (constraint, constraints::is_made(dialect, table, constraint)) {
+            all.push(render(|out| constraints::create_index(out, dialect, table, index, name)));
+        }
+    }
+    let commented = (0..=table.fields.len()).filter(|&at| dialect == Dialect::Postgres && comments::has(table, at));
+    all.extend(commented.map(|at| render(|out| comments::statement(out, table, at))));
+    all
 }
 
 /// MySQL's errors put the table's name before the index's, in lower case under `lower_case_table_names`.
@@ -108,13 +174,6 @@ pub(crate) fn fresh_index_name(table: &TableDef<'_>, index: &IndexDef, taken: &m
     name
 }
 
-pub(crate) fn add_foreign_key(dialect: Dialect, table: &TableDef<'_>, position: usize) -> String {
-    render(|out| {
-        dialect.table(out.push("ALTER TABLE "), table.name);
-        foreign_key(out.push(" ADD "), dialect, table, &table.fields[position]);
-    })
-}
-
 const fn needs_collation(dialect: Dialect, table: &TableDef<'_>) -> bool {
     let mut at = 0;
     while at < table.fields.len() && !table.fields[at].nocase {
@@ -131,7 +190,8 @@ const fn contains(positions: &[usize], position: usize) -> bool {
     at < positions.len()
 }
 
-const fn create_table(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>, later: &[usize]) {
+/// `names` are those of its constraints, unless they have the usual ones.
+const fn create_table(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>, later: &[usize], names: &[String]) {
     const NEXT: &str = ",\n  ";
     dialect.table(out.push("CREATE TABLE "), table.name);
     let mut at = 0;
@@ -142,7 +202,15 @@ const fn create_table(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>,
     if let [first, ..] = table.key
         && !matches!((dialect, table.fields[*first].role), (Dialect::Sqlite, Role::Auto))
     {
-        column_list(out.push(NEXT).push("PRIMARY KEY "), dialect, table, table.key);
+        key(out.push(NEXT), dialect, table);
+    }
+    at = 1;
+    // A column that numbers itself must be at the head of some index.
+    while dialect.is_mysql() && at < table.key.len() {
+        if matches!(table.fields[table.key[at]].role, Role::Auto) && !leads_index(table, table.key[at]) {
+            column_list(out.push(NEXT).push("KEY "), dialect, table, &[table.key[at]]);
+        }
+        at += 1;
     }
     at = 0;
     while dialect.is_mysql() && at < table.indexes.len() {
@@ -153,15 +221,35 @@ const fn create_table(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>,
         at += 1;
     }
     at = 0;
-    while at < table.fields.len() {
-        if table.fields[at].reference.is_some() && !contains(later, at) {
-            foreign_key(out.push(NEXT), dialect, table, &table.fields[at]);
+    while at < table.constraints.len() {
+        let constraint = &table.constraints[at];
+        if constraints::is_made(dialect, table, constraint)
+            && (dialect.is_mysql() || matches!(constraint, Constraint::Check(_)))
+        {
+            let usual = constraints::name(dialect, table, constraint, 0);
+            let name = if at < names.len() { names[at].as_str() } else { usual.as_str() };
+            constraints::entries(out.push(NEXT), dialect, table, constraint, name, NEXT);
+        }
+        at += 1;
+    }
+    at = 0;
+    while at < table.foreign_key_numbers() {
+        if let (Some(key), false) = (table.foreign_key(at), contains(later, at)) {
+            foreign_key(out.push(NEXT), dialect, table, &key);
         }
         at += 1;
     }
     out.push("\n)");
     if dialect.is_mysql() {
-        out.push(" ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=").push(types::mysql_collation(dialect, false));
+        match table.extras.collation[dialect as usize] {
+            Some(name) => out.push(" ENGINE=InnoDB DEFAULT COLLATE=").push(name),
+            None => {
+                out.push(" ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=").push(types::mysql_collation(dialect, false))
+            }
+        };
+        if !table.extras.comment.is_empty() {
+            dialect.text(out.push(" COMMENT="), table.extras.comment);
+        }
     } else if matches!(dialect, Dialect::Postgres) {
         // The default, which written out marks the table as Rowsmith's.
         out.push(" WITH (fillfactor = 100)");
@@ -171,16 +259,68 @@ const fn create_table(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>,
 pub(crate) const fn column(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>, field: &FieldDef<'_>) {
     dialect.name(out, field.col);
     types::column_type(out.byte(b' '), dialect, field, matches!(table.key, [only] if *only == field.position));
-    types::collation(out, dialect, field);
-    if let Role::Generated(expression) = field.role {
-        respelled(out.push(" GENERATED ALWAYS AS ("), dialect, expression);
+    types::collation_within(out, dialect, table, field);
+    if let Role::Generated(texts) = field.role {
+        respelled(
+            out.push(" GENERATED ALWAYS AS ("),
+            dialect,
+            if let Some(text) = texts[dialect as usize] { text } else { "" },
+        );
         // MariaDB takes no NOT NULL here.
         out.push(if field.nullable || dialect.is_mysql() { ") STORED" } else { ") STORED NOT NULL" });
-        return;
+    } else {
+        stored_column(out, dialect, field);
     }
+    if dialect.is_mysql() && !field.extras.comment.is_empty() {
+        dialect.text(out.push(" COMMENT "), field.extras.comment);
+    }
+}
+
+const fn leads_index(table: &TableDef<'_>, position: usize) -> bool {
+    let mut at = 0;
+    while at < table.indexes.len() && table.indexes[at].fields[0] != position {
+        at += 1;
+    }
+    at < table.indexes.len()
+}
+
+pub(super) const fn key(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>) {
+    let mut at = 0;
+    while at < table.key.len() {
+        let field = &table.fields[table.key[at]];
+        dialect.name(out.push(if at == 0 { "PRIMARY KEY (" } else { ", " }), field.col);
+        if dialect.is_mysql() && field.extras.key_prefix > 0 {
+            out.byte(b'(').number(field.extras.key_prefix as i128).byte(b')');
+        }
+        at += 1;
+    }
+    out.byte(b')');
+}
+
+/// MySQL's clause, which must have the digits of the column's type.
+pub(super) const fn on_update_now(out: &mut Out<'_>, sql_type: Option<&str>) {
+    let Some(sql_type) = sql_type else {
+        out.push("ON UPDATE CURRENT_TIMESTAMP(6)");
+        return;
+    };
+    out.push("ON UPDATE CURRENT_TIMESTAMP");
+    let mut rest = sql_type.as_bytes();
+    while let [first, after @ ..] = rest {
+        if let (b'(', [digit, ..]) = (*first, after) {
+            out.byte(b'(').byte(*digit).byte(b')');
+            return;
+        }
+        rest = after;
+    }
+}
+
+const fn stored_column(out: &mut Out<'_>, dialect: Dialect, field: &FieldDef<'_>) {
     out.push(if field.nullable { " NULL" } else { " NOT NULL" });
-    if let Some(value) = field.default_value() {
+    if let Some(value) = field.default_value(dialect as usize) {
         default(out.push(" DEFAULT "), dialect, field, value);
+    }
+    if dialect.is_mysql() && field.extras.stamps_updates {
+        on_update_now(out.byte(b' '), field.sql_type[dialect as usize]);
     }
     if matches!(field.role, Role::Auto) {
         out.push(match dialect {
@@ -204,6 +344,14 @@ const fn respelled(out: &mut Out<'_>, dialect: Dialect, expression: &str) {
 }
 
 pub(crate) const fn default(out: &mut Out<'_>, dialect: Dialect, field: &FieldDef<'_>, value: DefaultValue) {
+    if let DefaultValue::Sql(sql) = value {
+        // In parentheses, MySQL would take this one for an expression like any other.
+        let is_bare = dialect.is_mysql()
+            && types::starts_with(sql, "CURRENT_TIMESTAMP")
+            && sql.len() <= "CURRENT_TIMESTAMP(6)".len();
+        out.push(if is_bare { "" } else { "(" }).push(sql).push(if is_bare { "" } else { ")" });
+        return;
+    }
     // MySQL takes a default for the TEXT, BLOB and JSON families only as an expression.
     let wrapped = matches!(dialect, Dialect::MySql) && matches!(field.kind, Kind::Text | Kind::Bytes | Kind::Json);
     out.push(if wrapped { "(" } else { "" });
@@ -243,7 +391,7 @@ pub(crate) const fn default(out: &mut Out<'_>, dialect: Dialect, field: &FieldDe
         (DefaultValue::Now, Dialect::Postgres) if matches!(field.kind, Kind::DateTime) => {
             out.push("(CURRENT_TIMESTAMP AT TIME ZONE 'UTC')");
         }
-        (DefaultValue::Now, _) => {
+        (DefaultValue::Now | DefaultValue::Sql(_), _) => {
             out.push("CURRENT_TIMESTAMP");
         }
     }
@@ -257,24 +405,6 @@ const fn column_list(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>, 
         at += 1;
     }
     out.byte(b')');
-}
-
-pub(super) const fn foreign_key(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>, field: &FieldDef<'_>) {
-    // MySQL's own names, `<table>_ibfk_<n>`, follow a renamed table, but are an error when they get too long.
-    const LONGEST_FOR_UNNAMED: usize = 55;
-    let Some(reference) = field.reference else { return };
-    if dialect.is_mysql() && char_count(table.name.table) > LONGEST_FOR_UNNAMED {
-        dialect.name(out.push("CONSTRAINT "), derived_name(table, &[field.position], b'f').as_str());
-        out.byte(b' ');
-    }
-    column_list(out.push("FOREIGN KEY "), dialect, table, &[field.position]);
-    dialect.table(out.push(" REFERENCES "), reference.table);
-    dialect.name(out.push(" ("), reference.col);
-    out.push(match reference.on_delete {
-        OnDelete::Restrict => ")",
-        OnDelete::Cascade => ") ON DELETE CASCADE",
-        OnDelete::SetNull => ") ON DELETE SET NULL",
-    });
 }
 
 pub(crate) const fn create_index(
