@@ -10,10 +10,14 @@ macro_rules! version {
     };
 }
 
+mod checks;
+mod defaults;
 mod elsewhere;
 mod forms;
 mod held;
+mod indexes;
 mod keeping;
+mod references;
 mod referred;
 mod renames;
 mod risks;
