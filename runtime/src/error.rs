@@ -101,7 +101,8 @@ struct Inner {
     source_name: Option<&'static str>,
     fields: Vec<&'static str>,
     detail: Detail,
-    /// The table whose constraint has failed, if the engine names it and a trigger may have written to it.
+    /// The table whose constraint has failed, if the engine names it and a trigger may have written to it. A dot and
+    /// its columns may follow, since either name can have a dot too.
     table: Option<String>,
 }
 
@@ -162,7 +163,11 @@ impl Error {
 
     /// Whether the engine blames another table than this one.
     pub(crate) fn is_outside(&self, table: &str) -> bool {
-        self.0.table.as_ref().is_some_and(|blamed| !blamed.eq_ignore_ascii_case(table))
+        let is_this = |blamed: &str| match blamed.split_at_checked(table.len()) {
+            Some((start, rest)) => start.eq_ignore_ascii_case(table) && (rest.is_empty() || rest.starts_with('.')),
+            None => false,
+        };
+        self.0.table.as_deref().is_some_and(|blamed| !is_this(blamed))
     }
 
     /// Says which source and fields the error concerns, unless that is said already.

@@ -23,7 +23,7 @@ pub(super) fn translate(error: rusqlite::Error) -> Error {
 
 fn failure(error: ffi::Error, message: String) -> Error {
     let subject = message.split_once(": ").map_or("", |(_, subject)| subject).to_owned();
-    let table = subject.rsplit_once('.').filter(|_| !subject.contains(", ")).map(|(table, _)| table.to_owned());
+    let table = Some(subject.clone()).filter(|subject| subject.contains('.') && !subject.starts_with("index '"));
     let (kind, detail) = match (error.code, error.extended_code.into()) {
         (_, ffi::SQLITE_CONSTRAINT_PRIMARYKEY | ffi::SQLITE_CONSTRAINT_ROWID) => {
             (ErrorKind::UniqueViolation, Detail::PrimaryKey)
