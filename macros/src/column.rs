@@ -1,12 +1,13 @@
 //! `#[derive(Column)]`.
 
+use heck::ToSnakeCase;
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 use syn::{Data, DataEnum, DeriveInput, Ident, LitStr, Path};
 
-use crate::attr::{Place, crate_path};
+use crate::attr::{Item, Place, crate_path};
 use crate::case::{self, Rule};
 use crate::mistakes::Mistakes;
 
@@ -15,7 +16,7 @@ const LONGEST: usize = 255;
 
 const ON_NEWTYPE: Place = Place { attribute: "column", known: &["crate"], repeatable: &[], hint: |_| None };
 const ON_ENUM: Place = Place {
-    known: &["rename_all", "by_name", "crate"],
+    known: &["rename_all", "by_name", "native", "crate"],
     hint: |name| (name == "rename").then(|| "write it on a variant".to_owned()),
     ..ON_NEWTYPE
 };
@@ -43,7 +44,11 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
                 let cure = "write `#[column(by_name)]` on the enum if that is meant, or implement `Column` by hand to store numbers";
                 mistakes.on(number, format!("`{name}` would be stored and sorted by name, not by this number; {cure}"));
             }
-            variants(data, rule, &mut mistakes).map(|variants| enumeration(&krate, name, &variants))
+            let native = items.iter().find(|item| item.name == "native");
+            variants(data, rule, &mut mistakes).map(|variants| {
+                let native = native.map(|item| native_name(item, name, &variants, &mut mistakes));
+                enumeration(&krate, name, &variants, native)
+            })
         }
         _ => {
             let cure = "to store it through serde, write `#[source(json)]` on the field that holds it";
@@ -112,7 +117,25 @@ fn variants<'d>(data: &'d DataEnum, rule: Option<Rule>, mistakes: &mut Mistakes)
     data.variants.iter().all(|variant| variant.fields.is_empty()).then_some(all)
 }
 
-fn enumeration(krate: &Path, name: &Ident, variants: &[(&Ident, String)]) -> TokenStream {
+/// The name of PostgreSQL's type.
+fn native_name(item: &Item, name: &Ident, variants: &[(&Ident, String)], mistakes: &mut Mistakes) -> String {
+    const LONGEST_LABEL: usize = 63;
+    let is_label =
+        |text: &str| (1..=LONGEST_LABEL).contains(&text.len()) && !text.ends_with(' ') && !text.contains('\0');
+    let rule = format!("has 1 to {LONGEST_LABEL} bytes, and no space at its end");
+    if let Some((variant, _)) = variants.iter().find(|(_, stored)| !is_label(stored)) {
+        mistakes.on(variant, format!("in a `native` enum a stored name {rule}; write another `rename`"));
+    }
+    let given = if item.is_flag() { None } else { item.value::<LitStr>(mistakes, "\"order_status\"") };
+    let text = given.map_or_else(|| name.unraw().to_string().to_snake_case(), |given| given.value());
+    if !is_label(&text) {
+        mistakes.at(item.span, format!("the name of a type {rule}; choose another with `native = \"..\"`"));
+    }
+    text
+}
+
+fn enumeration(krate: &Path, name: &Ident, variants: &[(&Ident, String)], native: Option<String>) -> TokenStream {
+    let native = native.map(|name| quote!(.native(#name)));
     let (idents, stored): (Vec<&Ident>, Vec<&String>) = variants.iter().map(|(ident, stored)| (*ident, stored)).unzip();
     let written = idents.iter().map(|ident| ident.unraw().to_string());
     let last = idents[idents.len() - 1];
@@ -131,7 +154,7 @@ fn enumeration(krate: &Path, name: &Ident, variants: &[(&Ident, String)]) -> Tok
         impl #krate::Column for #name {
             type Base = ::std::string::String;
             type NotNull = Self;
-            const TYPE: #krate::__private::ColumnType = #krate::__private::ColumnType::enumeration(&[#((#written, #stored)),*]);
+            const TYPE: #krate::__private::ColumnType = #krate::__private::ColumnType::enumeration(&[#((#written, #stored)),*])#native;
 
             fn from_value(__value: #krate::Value<'_>) -> ::core::result::Result<Self, #krate::ValueError> {
                 ::core::result::Result::Ok(match #krate::__private::variant::<Self>(&__value, #text)? {

@@ -74,10 +74,10 @@ fn expand(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<TokenStream> {
         Naming::Own(_) => quote!(),
     };
     Some(quote! {
-        #[allow(dead_code, deprecated, unused_qualifications, clippy::all, clippy::pedantic, clippy::nursery)]
+        #[allow(dead_code, deprecated, unused_imports, unused_qualifications, clippy::all, clippy::pedantic, clippy::nursery)]
         const _: () = {
             use #krate as __rowsmith;
-            use __rowsmith::__private as __p;
+            use __rowsmith::__private::{self as __p, Otherwise as _};
 
             #counterparts
             const __PARTS: &[__p::Part] = &[#(#parts),*];
@@ -139,9 +139,10 @@ fn member(field: &syn::Field, ident: &Ident, naming: &mut Naming<'_>, mistakes: 
             let given = item("col").and_then(|item| item.value::<LitStr>(mistakes, "\"full_name\""));
             let name = ident.unraw().to_string();
             let col = given.map_or_else(|| rule.map_or(name.clone(), |rule| rule(&name)), |given| given.value());
-            match item("json") {
-                Some(_) => quote_spanned!(ty.span()=> __p::from_json::<#ty>(#col)),
-                None => quote_spanned!(ty.span()=> __p::from_column::<#ty>(#col)),
+            match (item("json"), crate::vec::are_bytes(ty)) {
+                (None, Some(are_bytes)) => quote_spanned!(ty.span()=> __p::from_vec::<#ty, #are_bytes>(#col)),
+                (Some(_), _) => quote_spanned!(ty.span()=> __p::from_json::<#ty>(#col)),
+                (None, None) => quote_spanned!(ty.span()=> __p::from_column::<#ty>(#col)),
             }
         }
     })

@@ -10,6 +10,7 @@ mod patch;
 mod source;
 #[cfg(feature = "sql")]
 mod sql;
+mod vec;
 
 use proc_macro::TokenStream;
 use syn::{DeriveInput, parse_macro_input};

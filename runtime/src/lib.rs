@@ -107,6 +107,9 @@ pub use value::{Column, Date, Time, ToValue, Value, ValueError};
 #[cfg(feature = "tokio")]
 pub use {db::AsyncDb, db::AsyncTx, query::AsyncExecutor, query::AsyncStream, query::Pending};
 
+#[cfg(feature = "json")]
+pub use value::types::array::Array;
+
 /// The type of a JSON column whose shape is not known.
 // A re-export would bring in the variant `String`, and make rustc spell out the path of the type in every message.
 #[cfg(feature = "json")]
@@ -122,7 +125,7 @@ pub mod bounds {
     pub use crate::query::projection::RowOf;
     pub use crate::query::{
         AnyExecutor, Assign, BlindIndexed, Blocking, CanDelete, CanInsert, CanUpdate, CanUpsert, Comparable, Encrypted,
-        Insertable, Json, Keyed, ListedFor, Mode, Operand, Ordered, Out, Plain, Reference, RefersTo, Selection,
+        Insertable, Json, Keyed, List, ListedFor, Mode, Operand, Ordered, Out, Plain, Reference, RefersTo, Selection,
         UniqueFields,
     };
     pub use crate::value::{Arg, KeyArg, Number, Textual};

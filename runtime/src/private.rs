@@ -14,7 +14,8 @@ pub use crate::query::json_field;
 pub use crate::query::marked as encrypted_field;
 #[cfg(feature = "json")]
 pub use crate::query::projection::from_json;
-pub use crate::query::projection::{from_column, from_field, from_struct, from_struct_of};
+pub use crate::query::projection::{from_column, from_field, from_struct, from_struct_of, from_vec};
+pub use crate::query::vec_field::{Marker, OfBytes, vec_field};
 pub use crate::query::{
     Abilities, DerivedPatch, Edits, HasUnique, column_field, find_by, get_by, get_only_by, marked, patched,
 };
@@ -100,6 +101,25 @@ pub trait Otherwise {
 }
 
 impl<T> Otherwise for Probe<T> {}
+
+/// The bytes that the labels of native enums take in DDL, which the derive cannot see.
+pub const fn room_for_labels(table: &TableDef<'_>) -> usize {
+    const TYPE: usize = 400;
+    let mut room = 0;
+    let mut fields = table.fields;
+    while let [field, rest @ ..] = fields {
+        if let Some(native) = field.native_enum() {
+            let mut variants = native.variants;
+            while let [(_, label), later @ ..] = variants {
+                room += 2 * label.len() + 4;
+                variants = later;
+            }
+            room += TYPE + 2 * field.col.len();
+        }
+        fields = rest;
+    }
+    room
+}
 
 pub const fn is_nullable<T: crate::value::Storable>() -> bool {
     T::TYPE.nullable

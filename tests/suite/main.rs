@@ -56,6 +56,7 @@ mod tables;
 mod tls;
 mod transactions;
 mod transfer;
+mod types;
 mod values;
 mod whole_tables;
 mod writes;

@@ -2,7 +2,6 @@
 
 use super::rename_log::{Log, action};
 use super::{Conn, Table};
-use crate::def::FieldDef;
 use crate::dialect::{Runner, Sql};
 use crate::error::Result;
 
@@ -23,13 +22,13 @@ impl Table {
     fn find_forms(&self, conn: &mut Conn) -> Result<()> {
         let syntax = conn.syntax;
         let mut converting = Vec::new();
-        if syntax.keeps_any_form() && self.def.fields.iter().any(FieldDef::has_forms) {
+        if syntax.keeps_any_form() && self.def.fields.iter().any(|field| field.kind.has_forms()) {
             // Without a table, the statement will tell that it is missing.
             let Some(actual) = syntax.inspect(conn, self.name())? else { return Ok(()) };
             let log = Log::load_if_there(conn, syntax, self.name().database)?;
             let past = log.cols(self.name().table);
             for field in self.fields() {
-                let column = actual.column(field.col).filter(|_| field.has_forms());
+                let column = actual.column(field.col).filter(|_| field.kind.has_forms());
                 converting.push(match column.and_then(|column| syntax.is_in_other_form(&field, column)) {
                     None => false,
                     Some(_)

@@ -3,7 +3,7 @@
 use super::FieldDef;
 use super::text::{char_count, same};
 use crate::value::decimal_text::Digits;
-use crate::value::{Date, Kind, Time};
+use crate::value::{Date, Kind, Time, Variety, uuid_bytes};
 
 /// A default as it was written.
 #[derive(Debug, Clone, Copy)]
@@ -66,6 +66,10 @@ impl FieldDef<'_> {
             return self.variant(literal);
         }
         match (self.kind, literal) {
+            (_, Literal::Text(text)) if matches!(self.variety, Variety::Array(_)) && same(text, "[]") => {
+                Ok(DefaultValue::Text("[]"))
+            }
+            _ if matches!(self.variety, Variety::Array(_)) => Err(Unfit::Write("\"[]\"")),
             (Kind::Bool, Literal::Bool(value)) => Ok(DefaultValue::Bool(value)),
             (Kind::Bool, _) => Err(Unfit::Write("true")),
             (Kind::Int { .. }, Literal::Number(text, _)) => match (i128::from_str_radix(text, 10), self.kind.range()) {
@@ -136,26 +140,4 @@ const fn is_date_time(text: &str) -> bool {
         Some((date, [b' ', time @ ..])) => Date::parse(date).is_some() && is_time(time),
         _ => false,
     }
-}
-
-pub(crate) const fn uuid_bytes(text: &str) -> Option<[u8; 16]> {
-    let text = text.as_bytes();
-    let mut bytes = [0; 16];
-    let mut at = 0;
-    let mut nibbles = 0;
-    if text.len() != 36 {
-        return None;
-    }
-    while at < text.len() {
-        match (at, (text[at] as char).to_digit(16)) {
-            (8 | 13 | 18 | 23, _) if text[at] == b'-' => {}
-            (8 | 13 | 18 | 23, _) | (_, None) => return None,
-            (_, Some(digit)) => {
-                bytes[nibbles / 2] = bytes[nibbles / 2] << 4 | digit as u8;
-                nibbles += 1;
-            }
-        }
-        at += 1;
-    }
-    Some(bytes)
 }

@@ -23,7 +23,7 @@ pub(crate) use spec::integer_type;
 pub use spec::{FieldSpec, Target};
 
 use crate::error::{Error, ErrorKind};
-use crate::value::Kind;
+use crate::value::{Kind, Variety};
 
 /// A table. The derive makes one with the declared names; the registry makes copies with the current ones.
 #[derive(Debug, Clone, Copy)]
@@ -89,6 +89,8 @@ pub struct FieldDef<'a> {
     pub(crate) name: &'static str,
     pub(crate) col: &'a str,
     pub(crate) kind: Kind,
+    /// That of its values. Encrypted, they are bytes like any others: see `stored_variety`.
+    pub(crate) variety: Variety,
     pub(crate) nullable: bool,
     pub(crate) variants: &'static [(&'static str, &'static str)],
     /// The most characters of text, or the most bytes.
@@ -113,6 +115,27 @@ pub struct FieldDef<'a> {
     /// It is in a reference: its own, or one of the struct's.
     pub(crate) refers: bool,
     pub(crate) secret: Option<secret::Secret>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct NativeEnum {
+    pub name: &'static str,
+    pub variants: &'static [(&'static str, &'static str)],
+}
+
+impl NativeEnum {
+    /// The labels that a column has, and each missing one after the variant that is declared before it.
+    pub fn extending<'l>(&self, labels: &'l [String]) -> Vec<&'l str> {
+        let mut all: Vec<&str> = labels.iter().map(String::as_str).collect();
+        let mut next = 0;
+        for (_, name) in self.variants {
+            if !all.contains(name) {
+                all.insert(next, name);
+            }
+            next = all.iter().position(|label| label == name).map_or(next, |place| place + 1);
+        }
+        all
+    }
 }
 
 /// Who gives a field its value.
@@ -150,6 +173,23 @@ impl FieldDef<'_> {
     /// Whether an `INSERT` has a value for it. With `new`, the database numbers an `auto` key.
     pub(crate) fn is_sent(&self, new: bool) -> bool {
         !(self.role.is_generated() || new && self.role == Role::Auto)
+    }
+
+    pub(crate) const fn stored_variety(&self) -> Variety {
+        if self.secret.is_some() { Variety::Usual } else { self.variety }
+    }
+
+    pub(crate) const fn is_native(&self) -> bool {
+        matches!(self.stored_variety(), Variety::Native(_))
+    }
+
+    /// The native enum that it holds, alone or in an array.
+    pub(crate) const fn native_enum(&self) -> Option<NativeEnum> {
+        let (variety, variants) = match self.stored_variety() {
+            Variety::Array(element) => (element.variety, element.variants),
+            variety => (variety, self.variants),
+        };
+        if let Variety::Native(name) = variety { Some(NativeEnum { name, variants }) } else { None }
     }
 
     /// Precision and scale. Undeclared, they are wide enough for every `Decimal`.

@@ -5,7 +5,7 @@ use super::defaults::Unfit;
 use super::spec::INDEXED_SIZE;
 use super::text::{FixedText, Out, same};
 use super::{FieldDef, Outline, Role};
-use crate::value::Kind;
+use crate::value::{Kind, Variety};
 
 /// The most bytes in a key or an index on MySQL.
 const INDEX_BYTES: u32 = 3072;
@@ -86,6 +86,9 @@ pub const fn digits(field: &FieldDef<'_>, attribute: &str) -> Mistake {
 }
 
 pub const fn nocase(field: &FieldDef<'_>) -> Mistake {
+    if !matches!(field.variety, Variety::Usual) {
+        return mistake!("`" [field.name] "` has a type of its own on some engines, which takes no `nocase`; remove that");
+    }
     needs(field, matches!(field.kind, Kind::Text), "nocase", "text", "remove `nocase`")
 }
 
@@ -212,19 +215,13 @@ const fn index_bytes(field: &FieldDef<'_>) -> u64 {
         Some(size) => size as u64,
         None => 0,
     };
-    match field.kind {
-        Kind::Text => size * 4,
-        Kind::Bytes | Kind::Json => size,
-        Kind::Bool => 1,
-        Kind::Int { bits, .. } => bits as u64 / 8,
-        Kind::Date => 3,
-        Kind::F32 => 4,
-        Kind::Time => 6,
-        Kind::F64 | Kind::DateTime | Kind::Instant => 8,
-        Kind::Uuid => 16,
-        Kind::Decimal => {
+    match (field.kind, field.kind.fixed_bytes()) {
+        (_, Some(bytes)) => bytes,
+        (Kind::Text, _) => size * 4,
+        (Kind::Decimal, _) => {
             let (precision, scale) = field.precision_and_scale();
             packed(precision - scale) + packed(scale)
         }
+        _ => size,
     }
 }

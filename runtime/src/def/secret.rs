@@ -2,7 +2,6 @@
 
 use super::FieldDef;
 use crate::error::{Error, ErrorKind, Result};
-use crate::value::decimal_text::Digits;
 use crate::value::{Kind, Value};
 
 /// The most bytes that any algorithm adds to a value.
@@ -202,6 +201,7 @@ impl<'a> FieldDef<'a> {
     /// A decrypted value, or one of a column that is about to be encrypted, in the one form that is sealed.
     pub(crate) fn interpret_plain(&self, value: Value<'_>) -> Result<Value<'static>> {
         let kind = self.secret.map_or(self.kind, |secret| secret.kind);
+        let value = self.variety.usual_form(value).map_err(|reason| self.error(ErrorKind::Decode, reason))?;
         let text = match (value, kind) {
             (Value::Bytes(bytes), Kind::Bytes) => return Ok(Value::Bytes(bytes.into_owned().into())),
             (Value::Bytes(bytes), Kind::Uuid) if bytes.len() == 16 => {
@@ -213,25 +213,7 @@ impl<'a> FieldDef<'a> {
             (Value::Float(number), _) => Some(number.to_string()),
             (other, _) => Some(other.to_text().into_owned()),
         };
-        let interpreted = text.and_then(|text| {
-            let as_text = || Value::Text(text.as_str().into());
-            Some(match kind {
-                Kind::Text | Kind::Json => Value::Text(text.into()),
-                Kind::Bytes => Value::Bytes(text.into_bytes().into()),
-                Kind::Bool | Kind::Int { .. } => crate::value::integer_value(
-                    Digits::parse(&text)?.to_integer().filter(|number| number.unsigned_abs() <= u64::MAX.into())?,
-                ),
-                Kind::F32 => Value::Float((text.parse::<f64>().ok()? as f32).into()),
-                Kind::F64 => Value::Float(text.parse().ok()?),
-                Kind::Decimal => Value::Decimal(Digits::parse(&text)?.padded(0).into()),
-                Kind::Date => Value::Date(as_text().read_date().ok()?),
-                Kind::Time => Value::Time(as_text().read_time().ok()?),
-                Kind::DateTime | Kind::Instant => {
-                    as_text().read_date_time().map(|(date, time)| Value::DateTime(date, time)).ok()?
-                }
-                Kind::Uuid => Value::Uuid(super::defaults::uuid_bytes(&text)?),
-            })
-        });
+        let interpreted = text.and_then(|text| kind.parse(text));
         interpreted.ok_or_else(|| self.error(ErrorKind::Decode, format!("the stored value is not {}", kind.describe())))
     }
 }

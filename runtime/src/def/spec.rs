@@ -1,12 +1,16 @@
 //! A field's attributes as they were written, and how they combine with its type.
 
 use super::{Action, Actions, FieldDef, FieldExtras, Literal, Reference, Role, SourceId, TableName, Timing, text};
-use crate::value::{ColumnType, Kind};
+use crate::value::{ColumnType, Kind, Variety};
 
 /// The size of text and bytes in a key or an index, which MySQL cannot leave unlimited.
 pub(super) const INDEXED_SIZE: u32 = 255;
 /// The size of an enum's column: room for later variants without a change of the table.
 const ENUM_SIZE: u32 = 64;
+/// The longest spelling of an IP address.
+const ADDRESS_SIZE: u32 = 45;
+/// Microseconds, and no more seconds than PostgreSQL's `INTERVAL` holds.
+const DURATION_DIGITS: (u8, u8) = (18, 6);
 /// The most digits that a `Decimal` has before the point.
 pub(super) const WHOLE_DIGITS: u8 = 29;
 
@@ -80,6 +84,7 @@ impl FieldSpec {
             name: self.name,
             col: self.col,
             kind: column.kind,
+            variety: column.variety,
             nullable: column.nullable,
             variants: column.variants,
             size: self.size,
@@ -89,6 +94,7 @@ impl FieldSpec {
                 (Some(precision), Some(scale)) => Some((precision, scale)),
                 (Some(precision), None) => Some((precision, 0)),
                 (None, Some(scale)) => Some((WHOLE_DIGITS + scale, scale)),
+                (None, None) if matches!(column.variety, Variety::Duration) => Some(DURATION_DIGITS),
                 (None, None) => None,
             },
             role: match (self.role, column.kind) {
@@ -160,6 +166,8 @@ impl FieldDef<'static> {
         if !self.variants.is_empty() {
             let longest = self.longest_variant();
             Some(if longest > ENUM_SIZE { longest } else { ENUM_SIZE })
+        } else if matches!(self.variety, Variety::Address) {
+            Some(ADDRESS_SIZE)
         } else if by_index && self.indexed && matches!(self.kind, Kind::Text | Kind::Bytes) {
             Some(INDEXED_SIZE)
         } else {

@@ -3,7 +3,7 @@
 use super::FieldDef;
 use crate::error::{ErrorKind, Result};
 use crate::value::decimal_text::Digits;
-use crate::value::{Kind, Value, ValueError};
+use crate::value::{Kind, Value, ValueError, Variety};
 
 /// MariaDB takes deeper documents for invalid JSON.
 const JSON_DEPTH: usize = 31;
@@ -67,11 +67,6 @@ impl FieldDef<'_> {
         Err(self.error(ErrorKind::InvalidValue, reason))
     }
 
-    /// Whether libraries differ in how they write its values, where the engine has no type for those.
-    pub(crate) fn has_forms(&self) -> bool {
-        matches!(self.kind, Kind::Date | Kind::Time | Kind::DateTime | Kind::Instant | Kind::Uuid | Kind::Decimal)
-    }
-
     pub(crate) fn check_writable(&self) -> Result<()> {
         if self.role.is_generated() {
             Err(self.error(ErrorKind::InvalidQuery, "it is `generated`, so only the database writes it"))
@@ -92,6 +87,15 @@ impl FieldDef<'_> {
             }
             _ => Ok(()),
         }
+    }
+
+    /// PostgreSQL orders addresses by number, and the others as text.
+    pub(crate) fn check_ordered(&self) -> Result<()> {
+        if let Variety::Address = self.variety {
+            let problem = "engines differ on the order of IP addresses; compare with `eq` or `is_in`, or sort in Rust";
+            return Err(self.error(ErrorKind::InvalidQuery, problem));
+        }
+        self.check_comparable()
     }
 
     /// Gives a stored decimal the declared scale, which SQLite does not keep.

@@ -106,6 +106,10 @@ impl Dialect {
             && types::holds_uuid_as_text(self, field)
         {
             *value = Value::Text(crate::value::hyphenated(bytes).into());
+        } else if let Value::Decimal(seconds) = value
+            && types::is_interval(self, field)
+        {
+            *value = Value::Text(std::mem::take(seconds));
         }
     }
 

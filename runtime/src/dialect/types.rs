@@ -1,9 +1,10 @@
 //! The SQL type of a field in each dialect. This is a stored format: see "Stored forms" in the manual.
 
 use super::Dialect;
-use crate::def::text::Out;
-use crate::def::{FieldDef, TableDef, integer_type};
-use crate::value::Kind;
+use crate::def::text::{Out, render};
+use crate::def::{FieldDef, FieldSpec, TableDef, integer_type};
+use crate::error::{ErrorKind, Result};
+use crate::value::{Kind, Variety};
 
 /// Longer text and bytes are kept outside the row, since MySQL allows a row 65,535 bytes in all.
 const LONGEST_INLINE: u32 = 1024;
@@ -26,6 +27,9 @@ pub(crate) const fn column_type(out: &mut Out<'_>, dialect: Dialect, field: &Fie
         // Only this spelling makes the key the table's rowid.
         (_, Dialect::Sqlite) if sole_key && field.kind.range().is_some() => word(out, "INTEGER"),
         (Some(sql_type), _) => word(out, sql_type),
+        (None, Dialect::MySql | Dialect::MariaDb) if field.is_native() => {
+            labels(out.push("ENUM"), dialect, field.variants)
+        }
         (None, Dialect::MySql | Dialect::MariaDb) => mysql(out, field),
         (None, Dialect::Sqlite) => sqlite(out, field),
         (None, Dialect::Postgres) => postgres(out, field),
@@ -34,7 +38,8 @@ pub(crate) const fn column_type(out: &mut Out<'_>, dialect: Dialect, field: &Fie
 
 /// Writes the `COLLATE` clause, if the column needs one.
 pub(crate) const fn collation(out: &mut Out<'_>, dialect: Dialect, field: &FieldDef<'_>) {
-    let usual_text = matches!(field.kind, Kind::Text) && field.sql_type[dialect as usize].is_none();
+    let usual_text = matches!((field.kind, field.stored_variety()), (Kind::Text, Variety::Usual))
+        && field.sql_type[dialect as usize].is_none();
     if let Some(name) = field.collation {
         out.push(" COLLATE ").push(name);
         return;
@@ -51,7 +56,8 @@ pub(crate) const fn collation(out: &mut Out<'_>, dialect: Dialect, field: &Field
 
 /// As `collation`, in a table that may state one for its texts.
 pub(crate) const fn collation_within(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>, field: &FieldDef<'_>) {
-    let is_text = matches!(field.kind, Kind::Text) && field.collation.is_none();
+    let is_text =
+        matches!((field.kind, field.stored_variety()), (Kind::Text, Variety::Usual)) && field.collation.is_none();
     let has_own = matches!(field.sql_type[dialect as usize], Some(name) if mentions(name, " COLLATE ") || mentions(name, "CITEXT"));
     match (table.extras.collation[dialect as usize], dialect) {
         _ if is_text && has_own => {}
@@ -70,6 +76,42 @@ pub(crate) const fn holds_uuid_as_text(dialect: Dialect, field: &FieldDef<'_>) -
         }
         None => matches!(dialect, Dialect::Postgres),
     }
+}
+
+pub(crate) fn is_interval(dialect: Dialect, field: &FieldDef<'_>) -> bool {
+    dialect == Dialect::Postgres && matches!(field.stored_variety(), Variety::Duration)
+}
+
+/// Writes the stored names of an enum, in parentheses.
+pub(crate) const fn labels(out: &mut Out<'_>, dialect: Dialect, variants: &[(&str, &str)]) {
+    let mut at = 0;
+    while at < variants.len() {
+        dialect.text(out.push(if at == 0 { "(" } else { "," }), variants[at].1);
+        at += 1;
+    }
+    out.byte(b')');
+}
+
+/// What goes before and after a native enum so that it sorts in its declared order, as it does by itself on servers.
+pub(crate) fn around_sorted(dialect: Dialect, field: &FieldDef<'_>) -> [String; 2] {
+    if dialect != Dialect::Sqlite {
+        return Default::default();
+    }
+    let arm = |(place, (_, name)): (usize, &(&str, &str))| {
+        format!(" WHEN {} THEN {place}", render(|out| dialect.text(out, name)))
+    };
+    ["CASE ".to_owned(), field.variants.iter().enumerate().map(arm).collect::<String>() + " END"]
+}
+
+/// Only PostgreSQL tells the greater of two addresses or native enums by their type. The others would go by the text.
+pub(crate) fn check_compared_by_type(dialect: Dialect, field: &FieldDef<'_>) -> Result<()> {
+    if dialect == Dialect::Postgres || !matches!(field.stored_variety(), Variety::Address | Variety::Native(_)) {
+        return Ok(());
+    }
+    Err(field.error(
+        ErrorKind::InvalidQuery,
+        "this engine would compare it as text, which is not its order; compare for equality",
+    ))
 }
 
 pub(super) const fn starts_with(text: &str, word: &str) -> bool {
@@ -145,6 +187,21 @@ const fn sqlite(out: &mut Out<'_>, field: &FieldDef<'_>) {
 
 const fn postgres(out: &mut Out<'_>, field: &FieldDef<'_>) {
     const LONGEST_VARCHAR: u32 = 10_485_760;
+    match field.stored_variety() {
+        Variety::Usual => {}
+        Variety::Address => return word(out, "INET"),
+        Variety::Duration => return word(out, "INTERVAL"),
+        Variety::Native(name) => return Dialect::Postgres.name(out, name),
+        Variety::Array(element) => {
+            match element.kind {
+                Kind::Text | Kind::Decimal if matches!(element.variety, Variety::Usual) => {
+                    word(out, widest(element.kind))
+                }
+                _ => postgres(out, &FieldSpec::PLAIN.resolve(element)),
+            }
+            return word(out, "[]");
+        }
+    }
     match (field.kind, field.size) {
         (Kind::Bool, _) => word(out, "BOOLEAN"),
         (Kind::Int { bits: 8, .. } | Kind::Int { bits: 16, signed: true }, _) => word(out, "SMALLINT"),
@@ -163,5 +220,22 @@ const fn postgres(out: &mut Out<'_>, field: &FieldDef<'_>) {
         (Kind::Uuid, _) => word(out, "UUID"),
         // JSONB would respell numbers, and refuse some strings.
         (Kind::Json, _) => word(out, "JSON"),
+    }
+}
+
+/// The widest type of a kind on PostgreSQL.
+pub(super) const fn widest(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Bool => "BOOLEAN",
+        Kind::Int { bits: 64, signed: false } | Kind::Decimal => "NUMERIC",
+        Kind::Int { .. } => "BIGINT",
+        Kind::F32 | Kind::F64 => "DOUBLE PRECISION",
+        Kind::Text | Kind::Json => "TEXT",
+        Kind::Bytes => "BYTEA",
+        Kind::Date => "DATE",
+        Kind::Time => "TIME",
+        Kind::DateTime => "TIMESTAMP",
+        Kind::Instant => "TIMESTAMPTZ",
+        Kind::Uuid => "UUID",
     }
 }

@@ -4,8 +4,8 @@ use super::condition::{Comparison, Condition, Joint, padded};
 use super::subquery::{Copies, Subquery};
 use crate::db::{Names, Table};
 use crate::def::FieldDef;
-use crate::dialect::Sql;
 use crate::dialect::op::Op;
+use crate::dialect::{Sql, types};
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::{Kind, Value};
 
@@ -82,6 +82,12 @@ impl<'a> Clause<'a, '_> {
             Condition::IsNull(position) => {
                 self.sql.column(self.table.col(*position)).push(" IS NULL");
             }
+            Condition::Value(position, comparison, Value::Text(name))
+                if *comparison != Comparison::Eq && self.table.def.fields[*position].is_native() =>
+            {
+                let names = variants_in_range(&self.table.def.fields[*position], *comparison, name);
+                self.write(&if names.is_empty() { Condition::NONE } else { Condition::Among(*position, names) })?;
+            }
             Condition::Value(position, comparison, value) => {
                 let field = self.comparable(*position)?;
                 if field.converts {
@@ -95,6 +101,9 @@ impl<'a> Clause<'a, '_> {
                 let left = self.comparable(*left)?;
                 let right = self.comparable(*right)?;
                 check_alike(&left, &right)?;
+                if *comparison != Comparison::Eq {
+                    types::check_compared_by_type(syntax.dialect(), &left)?;
+                }
                 self.sql.push("(").ordered(&left).push(comparison.symbol()).compared(&right);
                 if *comparison == Comparison::Eq && left.nullable && right.nullable {
                     self.sql.push(" OR ").column(left.col).push(" IS NULL AND ").column(right.col).push(" IS NULL");
@@ -106,6 +115,15 @@ impl<'a> Clause<'a, '_> {
                 self.sql.like(&self.table.field(*position), pattern);
             }
             Condition::Within(subquery) => subquery.write_in(self.sql, self.names, self.table, self.copies)?,
+            Condition::OfParent(key, Some((comparison, Value::Text(name))))
+                if key.field(self.table.source).is_native() =>
+            {
+                let field = key.field(self.table.source);
+                key.write_value(self.sql, self.names, self.table)?;
+                // The last keeps the list from being empty.
+                let names = variants_in_range(field, *comparison, name).into_iter().chain([Value::Null]);
+                self.sql.push(" IN (").list(names, ", ", |sql, name| sql.bind_operand(field, name)).push(")");
+            }
             Condition::OfParent(key, comparison) => {
                 key.write_ordered(self.sql, self.names, self.table)?;
                 match comparison {
@@ -241,6 +259,19 @@ impl<'a> Clause<'a, '_> {
         }
         Ok(())
     }
+}
+
+/// The variants of a native enum that compare so with one of them, by their declared order.
+fn variants_in_range(field: &FieldDef<'_>, comparison: Comparison, name: &str) -> Vec<Value<'static>> {
+    let Some(place) = field.variants.iter().position(|(_, stored)| *stored == name) else { return Vec::new() };
+    let range = match comparison {
+        Comparison::Eq => place..place + 1,
+        Comparison::Lt => 0..place,
+        Comparison::Le => 0..place + 1,
+        Comparison::Gt => place + 1..field.variants.len(),
+        Comparison::Ge => place..field.variants.len(),
+    };
+    field.variants[range].iter().map(|(_, stored)| Value::Text((*stored).into())).collect()
 }
 
 /// Engines differ in whose collation counts.

@@ -43,6 +43,10 @@ pub enum Plain {}
 #[derive(Debug)]
 pub enum Json {}
 
+/// Marks a field that is a `Vec` of anything but bytes.
+#[derive(Debug)]
+pub enum List {}
+
 /// Marks an `encrypted` field without a blind index. `C` is how its value is written before that.
 #[derive(Debug)]
 pub struct Encrypted<C = Plain>(PhantomData<C>);
@@ -102,7 +106,7 @@ impl Ordered for Plain {}
 
 // A closure would be compiled for each source too.
 #[inline]
-fn read_column<T: Column>(row: &mut Reader<'_>) -> Result<T> {
+pub(super) fn read_column<T: Column>(row: &mut Reader<'_>) -> Result<T> {
     row.column()
 }
 
@@ -135,6 +139,15 @@ pub const fn marked<S, T, C, E>(plain: Field<S, T, C>) -> Field<S, T, E> {
 }
 
 impl<S, T, C> Field<S, T, C> {
+    pub(super) const fn new(
+        spec: &'static FieldSpec,
+        column: ColumnType,
+        encode: fn(&T) -> Result<Value<'_>, ValueError>,
+        read: fn(&mut Reader<'_>) -> Result<T>,
+    ) -> Self {
+        Self { spec, column, __encode: encode, __read: read, marker: PhantomData }
+    }
+
     /// The name of the field in the struct.
     #[must_use]
     pub const fn name(self) -> &'static str {
@@ -326,6 +339,8 @@ assign! {
     [C, A: Assign<T, C>] A, Encrypted<C>, |this, encode| <A as Assign<T, C>>::__value(this, encode);
     [] T, Json, |this, encode| encode(this);
     [] &T, Json, |this, encode| encode(this);
+    [] T, List, |this, encode| encode(this);
+    [] &T, List, |this, encode| encode(this);
 }
 
 /// What [`Query::select`](crate::Query::select) takes: a field of `S`, or a tuple of up to 16.

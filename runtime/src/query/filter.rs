@@ -85,6 +85,11 @@ fn compare(
     comparison: Comparison,
     other: Result<Result<Value<'_>, ValueError>, usize>,
 ) -> Condition {
+    if comparison != Comparison::Eq
+        && let Err(error) = source.def.fields[position].check_ordered()
+    {
+        return Condition::Invalid(error);
+    }
     match other.map(|value| source.def.fields[position].operand(value)) {
         Ok(Ok(value)) => Condition::compare(position, comparison, value),
         Ok(Err(error)) => Condition::Invalid(error),

@@ -41,6 +41,7 @@ mod together;
 mod unique;
 mod update;
 mod upsert;
+pub(crate) mod vec_field;
 mod write;
 
 pub use abilities::{Abilities, CanDelete, CanInsert, CanUpdate, CanUpsert, Keyed};
@@ -54,8 +55,8 @@ pub use executor::{AnyExecutor, Executor};
 #[cfg(feature = "json")]
 pub use field::json_field;
 pub use field::{
-    AnyField, Assign, BlindIndexed, Comparable, Encrypted, Field, Json, Operand, Ordered, Plain, Reference, RefersTo,
-    Same, Selection, column_field, marked,
+    AnyField, Assign, BlindIndexed, Comparable, Encrypted, Field, Json, List, Operand, Ordered, Plain, Reference,
+    RefersTo, Same, Selection, column_field, marked,
 };
 pub use filter::Filter;
 pub(crate) use mode::Request;

@@ -9,7 +9,7 @@ use super::select::Select;
 use super::{Field, RefersTo, Source};
 use crate::db::{Names, Table};
 use crate::def::{FieldDef, SourceId};
-use crate::dialect::Sql;
+use crate::dialect::{Sql, types};
 use crate::error::{ErrorKind, Result};
 use crate::value::Value;
 
@@ -157,6 +157,13 @@ impl SortKey {
 
     /// Writes its value where the order matters.
     pub fn write_ordered(&self, sql: &mut Sql<'_>, names: &Names, table: &Table) -> Result<()> {
+        let field = self.field(table.source);
+        if field.is_native() {
+            let [before, after] = types::around_sorted(sql.syntax.dialect(), field);
+            self.write_value(sql.push(&before), names, table)?;
+            sql.push(&after);
+            return Ok(());
+        }
         self.write_value(sql, names, table)?;
         if self.steps == 0 {
             sql.push(sql.syntax.order_collation(self.field(table.source).kind));
@@ -188,6 +195,7 @@ impl Select {
         if !self.distinct
             && matches!((&self.order[..], self.source.def.key), ([first], [key]) if first.own() == Some(*key))
         {
+            self.order[0].field(self.source).check_ordered()?;
             return Ok(Cow::Borrowed(&self.order));
         }
         let columns = self.distinct.then(|| self.columns());
@@ -210,6 +218,8 @@ impl Select {
                 order.push(key);
             }
         }
+        // Any order settles ties.
+        self.order.iter().try_for_each(|key| key.field(self.source).check_ordered())?;
         Ok(order.into())
     }
 

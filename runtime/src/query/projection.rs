@@ -129,6 +129,11 @@ pub const fn from_json<V: crate::value::types::json::JsonForm>(name: &'static st
 }
 
 #[doc(hidden)]
+pub const fn from_vec<V: super::vec_field::VecField<B>, const B: bool>(name: &'static str) -> Member<V> {
+    member(Part::Column(name), V::READ)
+}
+
+#[doc(hidden)]
 pub const fn from_field<V, S: Source, T: HeldAs<V>, C>(field: Field<S, T, C>) -> Member<V, T> {
     Member { part: Part::Field(S::__id, field.position()), read: field.__read, convert: T::held }
 }

@@ -231,7 +231,8 @@ impl Select {
             }
             Output::Min(position) | Output::Max(position) => {
                 let field = table.field(position);
-                field.check_comparable()?;
+                field.check_ordered()?;
+                crate::dialect::types::check_compared_by_type(sql.syntax.dialect(), &field)?;
                 sql.push("SELECT ").extreme(&field, if matches!(output, Output::Max(_)) { Op::Max } else { Op::Min });
                 return self.write_measure(sql, names, table, Some(position));
             }

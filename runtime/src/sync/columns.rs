@@ -117,7 +117,11 @@ impl<'a> TableDiff<'a> {
 
     fn alter_column(&mut self, conn: &mut Conn, field: &'a FieldDef<'a>, column: &CatalogColumn) -> Result<()> {
         let mut found = Findings::default();
-        self.compare_type(conn, field, column, &mut found)?;
+        if field.is_native() {
+            self.compare_labels(conn, field, column, &mut found);
+        } else {
+            self.compare_type(conn, field, column, &mut found)?;
+        }
         self.compare_nullability(field, column, &mut found);
         if self.lacks_default(conn, field, column) {
             found.aspects.default = true;
@@ -233,6 +237,21 @@ impl<'a> TableDiff<'a> {
             self.steps.push((None, step.depending_on(rows, cure)));
         }
         Ok(())
+    }
+
+    /// For a native enum. Labels that it lacks stay, as a newer build may need them.
+    fn compare_labels(&self, conn: &Conn, field: &FieldDef<'_>, column: &CatalogColumn, found: &mut Findings) {
+        let is_apart = conn.syntax.has_enum_types();
+        if column.labels.is_empty() {
+            found.aspects.sql_type = is_apart;
+            found.aspects.labels = !is_apart;
+            found.faults.push(Fault::NoVariant(field.variants));
+            found.words.push("allow only the variants of its enum".to_owned());
+        } else if !is_apart && field.variants.iter().any(|(_, name)| column.labels.iter().all(|label| label != name)) {
+            found.aspects.labels = true;
+            found.needed = true;
+            found.words.push("add the missing variants".to_owned());
+        }
     }
 
     fn compare_type(

@@ -182,7 +182,13 @@ impl<'a> TableDiff<'a> {
         // An index over ciphertexts finds nothing, and one over the plaintext would keep a copy of it.
         self.drop_what_holds(field.col, Phase::DropReferences);
         if !has_room || column.default.is_some() {
-            let aspects = Aspects { sql_type: true, default: true, nullability: field.nullable, ..Aspects::default() };
+            let aspects = Aspects {
+                sql_type: true,
+                default: true,
+                nullability: field.nullable,
+                labels: dialect == crate::Dialect::Sqlite,
+                ..Aspects::default()
+            };
             let mut step = Step::new(Phase::Columns, format!("make room for ciphertext in {label}"));
             step.refusal = super::columns::obstacle(column, aspects);
             self.propose(Change::AlterColumn(field.position, aspects), step);

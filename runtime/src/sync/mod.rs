@@ -27,7 +27,7 @@ use crate::def::TableName;
 use crate::dialect::Runner;
 use crate::error::{Error, ErrorKind, Result};
 use crate::tables::{Schema, log_writer};
-use plan::Recount;
+use plan::{Phase, Recount};
 use planner::Purpose;
 use reseal::Contents;
 
@@ -83,13 +83,24 @@ impl Db {
     /// As [`sync`](Self::sync), and also drops or narrows what `consent` names.
     pub fn sync_with(&self, schema: &Schema, consent: &Consent) -> Result<Plan> {
         let mut plan = Plan::empty(self.dialect());
-        self.alter_schema(&mut |conn, names| {
-            let reseals;
-            (plan, reseals) = planner::plan(conn, names, schema, consent, Purpose::Sync)?;
-            let refused = plan.steps.iter().filter_map(|step| Some((step, step.refusal.as_deref()?)));
-            complain("nothing was changed, since not every step is safe", refused)?;
-            apply(conn, names, &plan, &reseals)
-        })?;
+        let mut extensions: Vec<Step> = Vec::new();
+        let mut is_done = false;
+        while !is_done {
+            self.alter_schema(&mut |conn, names| {
+                let reseals;
+                (plan, reseals) = planner::plan(conn, names, schema, consent, Purpose::Sync)?;
+                let refused = plan.steps.iter().filter_map(|step| Some((step, step.refusal.as_deref()?)));
+                complain("nothing was changed, since not every step is safe", refused)?;
+                is_done =
+                    !extensions.is_empty() || plan.steps.first().is_none_or(|step| step.phase != Phase::ExtendTypes);
+                if is_done {
+                    return apply(conn, names, &plan, &reseals);
+                }
+                extensions = plan.steps.iter().filter(|step| step.phase == Phase::ExtendTypes).cloned().collect();
+                extensions.iter().try_for_each(|step| run_step(conn, None, step))
+            })?;
+        }
+        plan.steps.splice(..0, extensions);
         Ok(plan)
     }
 

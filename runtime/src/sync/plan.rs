@@ -81,6 +81,9 @@ pub enum Risk {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
 pub(super) enum Phase {
+    /// A new label can be used only once it is committed, so these have a transaction of their own.
+    ExtendTypes,
+    CreateTypes,
     /// Its SQL needs Rowsmith's functions.
     Rewrite,
     DropReferences,
@@ -221,8 +224,6 @@ impl Plan {
         if let Some(reason) = obstacle {
             comment(&mut script, &format!("{reason}, so all statements are commented out."));
         }
-        run(&mut script, &self.frame[0]);
-        run(&mut script, &self.records);
         let write = |script: &mut String, steps: &[Step]| {
             for step in steps {
                 script.push('\n');
@@ -234,6 +235,10 @@ impl Plan {
             }
         };
         let (changes, renames) = self.changes_and_renames();
+        let (extensions, changes) = changes.split_at(changes.partition_point(|step| step.phase == Phase::ExtendTypes));
+        write(&mut script, extensions);
+        run(&mut script, &self.frame[0]);
+        run(&mut script, &self.records);
         write(&mut script, changes);
         run(&mut script, &self.closing_records);
         write(&mut script, renames);

@@ -14,6 +14,7 @@ use crate::dialect::{Referrer, Sql, Syntax, ddl};
 use crate::error::{ErrorKind, Result};
 use crate::tables::Schema;
 use crate::tables::create::{self, Creation};
+use crate::tables::enum_types::{self, TypeChange};
 use crate::tables::log_writer::{self, Object};
 
 /// A table under the names that it has before the renames, and the fields to go through: see `Reseal`.
@@ -86,6 +87,7 @@ pub(super) fn plan(
         None => Vec::new(),
     };
     create::check_targets(conn, &present, &tables)?;
+    plan_types(conn, &defs, &actuals, &mut plan)?;
     compare(conn, &mut diffs, &mut taken)?;
     super::referred::refuse_what_is_held(conn, &mut diffs, &consent.tables)?;
     if purpose == Purpose::Check {
@@ -218,6 +220,22 @@ fn locate(
         cols.push(col);
     }
     Ok((names.named(source, name, cols), actual))
+}
+
+fn plan_types(conn: &mut Conn, defs: &[TableDef<'_>], actuals: &[Option<CatalogTable>], plan: &mut Plan) -> Result<()> {
+    let defining = defs.iter().zip(actuals).filter(|(def, actual)| !def.read_only || actual.is_none());
+    let fields = defining.flat_map(|(def, actual)| {
+        def.fields.iter().map(move |field| (field, actual.as_ref().and_then(|actual| actual.column(field.col))))
+    });
+    for TypeChange { name, is_new, statements } in enum_types::changes(conn, fields)? {
+        let step = if is_new {
+            Step::new(Phase::CreateTypes, format!("create the type `{name}`"))
+        } else {
+            Step::new(Phase::ExtendTypes, format!("add the missing variants to the type `{name}`"))
+        };
+        plan.steps.push(Step { sql: statements, ..step });
+    }
+    Ok(())
 }
 
 /// For the rename that was planned last.

@@ -187,6 +187,8 @@ impl TableDiff<'_> {
         let column = |field: &FieldDef<'_>| {
             let value = self.value(conn, field).unwrap_or_else(|| "NULL".to_owned());
             let value = match self.actual.column(field.col) {
+                // Its type or some of its labels may not be there yet.
+                _ if field.is_native() => conn.syntax.typed(&value, "TEXT"),
                 Some(_) => value,
                 None => conn.syntax.typed(&value, &SqlType::spelled(self.dialect, self.def, field)),
             };

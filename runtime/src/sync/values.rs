@@ -87,7 +87,7 @@ impl<'a> TableDiff<'a> {
                 continue;
             }
             // A column of any other type converts what is written to it.
-            if field.has_forms() || !self.actual.is_ours {
+            if field.kind.has_forms() || !self.actual.is_ours {
                 fields.push(field);
                 conditions.push(condition);
             }

@@ -19,6 +19,10 @@ pub(super) fn create(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Resul
     }
     let Some(first) = missing.first() else { return Ok(()) };
     check_targets(conn, names, &missing)?;
+    let fields = missing.iter().flat_map(|table| table.def.fields).map(|field| (field, None));
+    for change in super::enum_types::changes(conn, fields)? {
+        change.statements.iter().try_for_each(|sql| conn.command(sql).map(drop))?;
+    }
     let mut made = Vec::new();
     let mut taken = syntax.taken_index_names(conn, first.name())?;
     for Creation { table, statements, is_reference } in creations(conn, names, &missing, &mut taken)? {

@@ -1,6 +1,7 @@
 //! Creating, emptying, copying and dropping tables.
 
 pub(crate) mod create;
+pub(crate) mod enum_types;
 mod guard;
 mod lock;
 pub(crate) mod log_writer;

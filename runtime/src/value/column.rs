@@ -1,6 +1,6 @@
 //! The traits that make a Rust type a column.
 
-use super::{Value, ValueError};
+use super::{ColumnType, Value, ValueError};
 
 /// A value that can be bound to a statement. Every [`Column`] is one, and so are `&str` and `&[u8]`.
 #[diagnostic::on_unimplemented(
@@ -20,7 +20,7 @@ pub trait ToValue {
 /// ```
 /// use rowsmith::{Column, ToValue, Value, ValueError};
 ///
-/// struct Address(std::net::IpAddr);
+/// struct Address(std::net::SocketAddr);
 ///
 /// impl ToValue for Address {
 ///     fn to_value(&self) -> Result<Value<'_>, ValueError> {
@@ -68,72 +68,6 @@ pub trait Storable: Column {}
 
 #[diagnostic::do_not_recommend]
 impl<T: Column> Storable for T {}
-
-/// The family of SQL types that a column belongs to.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[doc(hidden)]
-pub enum Kind {
-    Bool,
-    Int { bits: u8, signed: bool },
-    F32,
-    F64,
-    Decimal,
-    Text,
-    Bytes,
-    Date,
-    Time,
-    DateTime,
-    Instant,
-    Uuid,
-    Json,
-}
-
-impl Kind {
-    /// The lowest and highest value of an integer kind.
-    pub(crate) const fn range(self) -> Option<(i128, i128)> {
-        match self {
-            Kind::Int { bits, signed: true } => Some((-(1 << (bits - 1)), (1 << (bits - 1)) - 1)),
-            Kind::Int { bits, signed: false } => Some((0, (1 << bits) - 1)),
-            _ => None,
-        }
-    }
-
-    pub(crate) const fn describe(self) -> &'static str {
-        match self {
-            Kind::Bool => "a boolean",
-            Kind::Int { .. } => "an integer",
-            Kind::F32 | Kind::F64 => "a float",
-            Kind::Decimal => "a decimal",
-            Kind::Text => "text",
-            Kind::Bytes => "bytes",
-            Kind::Date => "a date",
-            Kind::Time => "a time of day",
-            Kind::DateTime | Kind::Instant => "a date and time",
-            Kind::Uuid => "a UUID",
-            Kind::Json => "JSON",
-        }
-    }
-}
-
-/// What a Rust type says about its column, before the field's attributes.
-#[derive(Debug, Clone, Copy)]
-#[doc(hidden)]
-pub struct ColumnType {
-    pub(crate) kind: Kind,
-    pub(crate) nullable: bool,
-    /// For an enum: each variant's identifier and the name that it is stored by.
-    pub(crate) variants: &'static [(&'static str, &'static str)],
-}
-
-impl ColumnType {
-    pub(crate) const fn of(kind: Kind) -> Self {
-        Self { kind, nullable: false, variants: &[] }
-    }
-
-    pub const fn enumeration(variants: &'static [(&'static str, &'static str)]) -> Self {
-        Self { variants, ..Self::of(Kind::Text) }
-    }
-}
 
 /// The built-in types that can be added up: integers, floats and `Decimal`.
 #[diagnostic::on_unimplemented(

@@ -5,6 +5,7 @@ mod calendar;
 mod column;
 pub(crate) mod decimal_text;
 mod fast_decode;
+mod kind;
 mod primitives;
 pub(crate) mod types;
 
@@ -14,8 +15,10 @@ use std::fmt::{self, Write};
 pub use arg::{Arg, KeyArg};
 pub(crate) use calendar::from_seconds_since_year_one;
 pub use calendar::{Date, Time};
-pub use column::{Column, ColumnType, Kind, Number, Storable, Textual, ToValue};
+pub use column::{Column, Number, Storable, Textual, ToValue};
 pub use fast_decode::{Direct, Found};
+pub(crate) use kind::Variety;
+pub use kind::{ColumnType, Kind};
 pub(crate) use primitives::integer_value;
 
 /// One value, independent of any engine.
@@ -144,6 +147,28 @@ pub(crate) fn hyphenated(bytes: &[u8; 16]) -> String {
         text.insert(at, '-');
     }
     text
+}
+
+pub(crate) const fn uuid_bytes(text: &str) -> Option<[u8; 16]> {
+    let text = text.as_bytes();
+    let mut bytes = [0; 16];
+    let mut at = 0;
+    let mut nibbles = 0;
+    if text.len() != 36 {
+        return None;
+    }
+    while at < text.len() {
+        match (at, (text[at] as char).to_digit(16)) {
+            (8 | 13 | 18 | 23, _) if text[at] == b'-' => {}
+            (8 | 13 | 18 | 23, _) | (_, None) => return None,
+            (_, Some(digit)) => {
+                bytes[nibbles / 2] = bytes[nibbles / 2] << 4 | digit as u8;
+                nibbles += 1;
+            }
+        }
+        at += 1;
+    }
+    Some(bytes)
 }
 
 pub(crate) fn hex(bytes: &[u8]) -> String {

@@ -8,7 +8,10 @@ use super::{Column, ColumnType, Direct, Found, Kind, Number, ToValue, Value, Val
 
 /// Implements `ToValue` and `Column` for a built-in type.
 macro_rules! built_in {
-    ($type:ty, $kind:expr, |$this:ident| $write:expr, |$value:ident| $read:expr $(, $direct:ident, $convert:expr)?) => {
+    ($type:ty, $kind:expr, $($rest:tt)*) => {
+        built_in!($type as $crate::value::ColumnType::of($kind), $($rest)*);
+    };
+    ($type:ty as $column:expr, |$this:ident| $write:expr, |$value:ident| $read:expr $(, $direct:ident, $convert:expr)?) => {
         impl $crate::ToValue for $type {
             #[inline]
             fn to_value(&self) -> Result<$crate::Value<'_>, $crate::ValueError> {
@@ -21,7 +24,7 @@ macro_rules! built_in {
         impl $crate::Column for $type {
             type Base = Self;
             type NotNull = Self;
-            const TYPE: $crate::value::ColumnType = $crate::value::ColumnType::of($kind);
+            const TYPE: $crate::value::ColumnType = $column;
 
             #[inline]
             fn from_value($value: $crate::Value<'_>) -> Result<Self, $crate::ValueError> {
@@ -35,7 +38,6 @@ macro_rules! built_in {
         }
     };
 }
-#[allow(unused_imports, reason = "only the optional types use it")]
 pub(super) use built_in;
 
 macro_rules! number {

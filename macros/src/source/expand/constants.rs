@@ -7,15 +7,17 @@ use syn::spanned::Spanned;
 use super::by_engine;
 use super::constraints::actions;
 use crate::source::model::{Field, Settings, Source};
+use crate::vec::are_bytes;
 
 pub fn constant(source: &Source, position: usize) -> TokenStream {
     let field @ Field { name, constant, ty, .. } = &source.fields[position];
     let visibility = &source.visibility;
     let doc = format!("The field `{name}`, for queries.");
     let spec = spec(source, field, position);
-    let (function, more) = match field.settings.json {
-        Some(_) => (quote_spanned!(ty.span()=> __p::json_field::<_, #ty>), quote!(__p::Probe::<#ty>::IS_OPTION)),
-        None => (quote_spanned!(ty.span()=> __p::column_field::<_, #ty>), quote!()),
+    let (function, more) = match (field.settings.json, are_bytes(ty)) {
+        (None, Some(are_bytes)) => (quote_spanned!(ty.span()=> __p::vec_field::<_, #ty, #are_bytes>), quote!()),
+        (Some(_), _) => (quote_spanned!(ty.span()=> __p::json_field::<_, #ty>), quote!(__p::Probe::<#ty>::IS_OPTION)),
+        (None, None) => (quote_spanned!(ty.span()=> __p::column_field::<_, #ty>), quote!()),
     };
     let value = quote!(#function(&#spec, #more));
     let value = match (&field.settings.encrypted, &field.settings.references) {
@@ -31,9 +33,13 @@ pub fn constant(source: &Source, position: usize) -> TokenStream {
 }
 
 /// The marker for the way in which a field is stored.
-pub fn storage(Field { settings, .. }: &Field) -> TokenStream {
+pub fn storage(Field { settings, ty, .. }: &Field) -> TokenStream {
     let bounds = quote!(__rowsmith::bounds);
-    let form = if settings.json.is_some() { quote!(#bounds::Json) } else { quote!(#bounds::Plain) };
+    let form = match (settings.json, are_bytes(ty)) {
+        (Some(_), _) => quote!(#bounds::Json),
+        (None, Some(are_bytes)) => quote!(<__p::OfBytes<#are_bytes> as __p::Marker>::Storage),
+        (None, None) => quote!(#bounds::Plain),
+    };
     match (&settings.encrypted, settings.blind_index, &settings.references) {
         (Some(_), Some(_), _) => quote!(#bounds::BlindIndexed),
         (Some(_), None, _) => quote!(#bounds::Encrypted<#form>),

@@ -108,7 +108,7 @@ fn implementation(source: &Source) -> TokenStream {
         impl __rowsmith::Source for #ident {
             type Key = #key_type;
             type __Abilities = #abilities;
-            type __Ddl = __p::Capacity<#capacity>;
+            type __Ddl = __p::Capacity<{ #capacity + __p::room_for_labels(<#ident as __rowsmith::Source>::__DEF) }>;
 
             const TABLE: &'static ::core::primitive::str = #table;
             const FIELDS: &'static [&'static ::core::primitive::str] = &[#(#names),*];

@@ -35,7 +35,7 @@ impl Renderer<'_> {
                 let are_first = *descending == *reverses_nulls;
                 keys.push((self.wrap(Op::IsNull, key.clone()), self.syntax.direction(are_first, false)));
             }
-            keys.push((self.wrap(Op::Ordered, key), stated.unwrap_or(self.syntax.direction(*descending, nullable))));
+            keys.push((self.sort_key(key)?, stated.unwrap_or(self.syntax.direction(*descending, nullable))));
         }
         let mut parts = Vec::new();
         for (key, direction) in keys {
@@ -92,7 +92,10 @@ impl Renderer<'_> {
         match (op, args.first().cloned()) {
             (Op::Count, None) => args.push(Part::text("*")),
             (Op::Lag | Op::Lead | Op::FirstValue | Op::LastValue, Some(first)) => args[0] = self.sortable(first),
-            (Op::Min | Op::Max, Some(first)) => args[0] = self.wrap(Op::Ordered, self.sortable(first)),
+            (Op::Min | Op::Max, Some(first)) => {
+                self.check_ordered(&first)?;
+                args[0] = self.wrap(Op::Ordered, self.sortable(first));
+            }
             (Op::Join, Some(first)) => args[0] = self.minding_case(first),
             _ => {}
         }

@@ -6,8 +6,9 @@ use super::{Part, Renderer, Type, unresolved};
 use crate::checked::bind::{Encoding, Origin, Spread};
 use crate::checked::tree::{Expr, Query};
 use crate::db::Table;
+use crate::def::FieldDef;
 use crate::dialect::op::Op;
-use crate::dialect::{ColumnFacts, Pattern};
+use crate::dialect::{ColumnFacts, Pattern, types};
 use crate::error::Result;
 use crate::value::Kind;
 
@@ -61,6 +62,24 @@ impl Renderer<'_> {
         self.of_type_of(nocase, self.wrap(Op::IgnoringCase, part))
     }
 
+    fn is_interval(&self, field: Option<&FieldDef<'_>>) -> bool {
+        field.is_some_and(|field| types::is_interval(self.syntax.dialect(), field))
+    }
+
+    /// Refuses to take the greater of two values where the engine would go by their text, and their type does not.
+    pub(super) fn check_ordered(&self, part: &Part) -> Result<()> {
+        part.ty.field.map_or(Ok(()), |field| types::check_compared_by_type(self.syntax.dialect(), field))
+    }
+
+    /// A value where rows are sorted by it.
+    pub(super) fn sort_key(&self, part: Part) -> Result<Part> {
+        let Some(field) = part.ty.field.filter(|field| field.is_native()) else {
+            return self.check_ordered(&part).map(|()| self.wrap(Op::Ordered, part));
+        };
+        let [before, after] = types::around_sorted(self.syntax.dialect(), field);
+        Ok(Part::text(before).then("", part).then("", Part::text(after)))
+    }
+
     /// What is known of the column that a value comes from.
     fn facts_of(&self, ty: Type) -> Option<ColumnFacts> {
         let field = ty.field?;
@@ -89,6 +108,10 @@ impl Renderer<'_> {
                 {
                     Part::bound(origin, encoding).typed(Type::of(Kind::Uuid))
                 }
+                // It takes the type of the column, and not that of its kind.
+                (_, Expr::Param(number), Some(origin)) if self.is_interval(parts[0].ty.field) => {
+                    Part::bound(origin, encoding).typed(Type::of(self.shapes[*number].kind))
+                }
                 _ => self.expr(other)?,
             });
         }
@@ -107,7 +130,10 @@ impl Renderer<'_> {
                 parts.push(list);
             }
             Op::Eq | Op::Ne => {}
-            _ => parts[0] = self.wrap(Op::Ordered, parts[0].clone()),
+            _ => {
+                parts.iter().try_for_each(|part| self.check_ordered(part))?;
+                parts[0] = self.wrap(Op::Ordered, parts[0].clone());
+            }
         }
         Ok(self.apply(op, &parts, Type::of(Kind::Bool)))
     }
@@ -169,11 +195,10 @@ impl Renderer<'_> {
         let shape = self.shapes[number];
         let kind = match (encoding, shape.kind) {
             (Encoding::BlindIndexOf(_), _) => Kind::Bytes,
-            (Encoding::ComparedWith(field), Kind::Uuid)
-                if crate::dialect::types::holds_uuid_as_text(self.syntax.dialect(), field) =>
-            {
+            (Encoding::ComparedWith(field), Kind::Uuid) if types::holds_uuid_as_text(self.syntax.dialect(), field) => {
                 Kind::Text
             }
+            (Encoding::ComparedWith(field), _) if self.is_interval(Some(field)) => Kind::Text,
             (_, kind) => kind,
         };
         let common = joint([value.ty.kind, Some(kind)]);

@@ -256,6 +256,9 @@ impl Renderer<'_> {
                 return Ok(self.apply(op, &parts, Type::of(joint([ty.kind, ty.kind]).unwrap_or(INTEGER))));
             }
             Op::Coalesce | Op::NullIf | Op::Greatest | Op::Least => {
+                if matches!(op, Op::Greatest | Op::Least) {
+                    parts.iter().try_for_each(|part| self.check_ordered(part))?;
+                }
                 let (mut parts, ty) = self.choices(parts);
                 if op != Op::Coalesce {
                     parts = parts.into_iter().map(|part| self.sortable(part)).collect();

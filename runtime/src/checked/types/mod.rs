@@ -6,7 +6,7 @@ mod relations;
 
 use std::marker::PhantomData;
 
-use crate::bounds::{BlindIndexed, Encrypted, Json, Plain, Reference};
+use crate::bounds::{BlindIndexed, Encrypted, Json, List, Plain, Reference};
 use crate::error::Result;
 use crate::row::Reader;
 use crate::{Column, Source};
@@ -80,6 +80,8 @@ pub struct TimeLiteral;
 pub struct Timestamp;
 /// A `json` field.
 pub struct JsonField<T>(PhantomData<T>);
+/// A field that is a list.
+pub struct ListField<T>(PhantomData<T>);
 /// The type that an encrypted field has within `sql!`. `C` says whether it has a blind index.
 #[derive(Debug)]
 pub struct EncryptedField<T, C>(PhantomData<(T, C)>);
@@ -110,6 +112,16 @@ storages! {
 
 impl<T> Storage<T> for Json {
     type Term = JsonField<T>;
+    type Nullity = Never;
+}
+
+impl<T> Storage<T> for List {
+    type Term = ListField<T>;
+    type Nullity = Never;
+}
+
+impl<T> Storage<T> for Encrypted<List> {
+    type Term = EncryptedField<ListField<T>, Encrypted>;
     type Nullity = Never;
 }
 
@@ -168,6 +180,8 @@ selectable! {
     [T: Column, C] EncryptedField<T, C> => T, T::from_value;
     #[cfg(feature = "json")] [T: crate::value::types::json::JsonForm] JsonField<T> => T, crate::value::types::json::read_optional;
     #[cfg(feature = "json")] [T: crate::value::types::json::JsonForm, C] EncryptedField<JsonField<T>, C> => T, crate::value::types::json::read_optional;
+    #[cfg(feature = "json")] [T: crate::value::types::array::Listed] ListField<T> => T, T::read;
+    #[cfg(feature = "json")] [T: crate::value::types::array::Listed, C] EncryptedField<ListField<T>, C> => T, T::read;
     #[cfg(feature = "decimal")] [] Fraction => rust_decimal::Decimal, Column::from_value;
     #[cfg(feature = "chrono")] [] DateLiteral => chrono::NaiveDate, Column::from_value;
     #[cfg(feature = "chrono")] [] TimeLiteral => chrono::NaiveTime, Column::from_value;

@@ -1,7 +1,9 @@
 //! Which types go together, and what they give. Types fall into classes; the traits that fail with a message are
 //! implemented once, through the classes, so that an error names the user's own types.
 
-use super::{DateLiteral, EncryptedField, Fraction, JsonField, Maybe, Never, Null, TimeLiteral, Timestamp, Whole};
+use super::{
+    DateLiteral, EncryptedField, Fraction, JsonField, ListField, Maybe, Never, Null, TimeLiteral, Timestamp, Whole,
+};
 use crate::Column;
 use crate::bounds::BlindIndexed;
 
@@ -18,6 +20,8 @@ pub mod class {
     pub struct Time;
     pub struct Moment;
     pub struct Json;
+    pub struct Address;
+    pub struct Duration;
     pub struct Null;
     /// Nothing can be done with it but to select it.
     pub struct Opaque;
@@ -61,6 +65,11 @@ basic! {
     Float: f32, f64;
     Text: String;
     Bytes: Vec<u8>;
+    Address: std::net::IpAddr;
+    Duration: std::time::Duration;
+    #[cfg(feature = "chrono")] Duration: chrono::TimeDelta;
+    #[cfg(feature = "time")] Duration: time::Duration;
+    #[cfg(feature = "jiff")] Duration: jiff::SignedDuration;
     Null: Null;
     Fraction: Fraction;
     Date: DateLiteral;
@@ -96,6 +105,7 @@ stand_ins! {
     [] TimeLiteral => Self;
     [] Timestamp => Self;
     [T] JsonField<T> => class::Opaque;
+    [T] ListField<T> => class::Opaque;
     [T, C] EncryptedField<T, C> => class::Opaque;
     [S] Whole<S> => class::Opaque;
 }
@@ -126,9 +136,9 @@ sets! {
     Clock "this needs a time of day, but is given `{Self}`" "a date has none": Time Moment;
     Moment "this needs a date with a time, but is given `{Self}`" "a date alone moves by days, months or years": Moment;
     Sortable "`{Self}` cannot be ordered, grouped or told apart by the database" "it sees only ciphertext or JSON there; a whole source needs its fields listed":
-        Bool Integer Float Decimal Fraction Text Bytes Uuid Date Time Moment Null;
+        Bool Integer Float Decimal Fraction Text Bytes Uuid Date Time Moment Address Duration Null;
     Readable "the database cannot read `{Self}`" "select an encrypted field, and work on it in Rust":
-        Bool Integer Float Decimal Fraction Text Bytes Uuid Date Time Moment Json Null;
+        Bool Integer Float Decimal Fraction Text Bytes Uuid Date Time Moment Address Duration Json Null;
 }
 
 /// Two classes that can stand in one place. `Joint` is the type of that place, given the two built-in types.
@@ -151,13 +161,13 @@ meets! {
     Decimal Integer => A;     Decimal Float => f64;  Decimal Decimal => A;  Decimal Fraction => A;
     Fraction Integer => A;    Fraction Float => f64; Fraction Decimal => B; Fraction Fraction => A;
     Bool Bool => A; Text Text => A; Bytes Bytes => A; Uuid Uuid => A; Date Date => A; Time Time => A; Moment Moment => A;
-    Null Null => A;
+    Address Address => A; Duration Duration => A; Null Null => A;
 }
 
 macro_rules! meets_null {
     ($($class:ident)*) => { meets! { $($class Null => A; Null $class => B;)* } };
 }
-meets_null!(Bool Integer Float Decimal Fraction Text Bytes Uuid Date Time Moment);
+meets_null!(Bool Integer Float Decimal Fraction Text Bytes Uuid Date Time Moment Address Duration);
 
 #[diagnostic::on_unimplemented(
     message = "`{Self}` and `{Other}` cannot be compared or mixed",
@@ -242,7 +252,7 @@ macro_rules! takes {
 
 takes! {
     Bool: Bool; Integer: Integer; Float: Integer Float Decimal Fraction; Decimal: Integer Decimal Fraction; Text: Text;
-    Bytes: Bytes; Uuid: Uuid; Date: Date; Time: Time; Moment: Moment; Json: Json; Opaque: ;
+    Bytes: Bytes; Uuid: Uuid; Date: Date; Time: Time; Moment: Moment; Json: Json; Address: Address; Duration: Duration; Opaque: ;
 }
 
 #[diagnostic::on_unimplemented(

@@ -169,7 +169,7 @@ impl ColumnText {
     }
 
     /// Makes some aspects as the field says. `auto` is left to the dialect.
-    pub fn apply(&mut self, field: &FieldDef<'_>, aspects: Aspects, sole_key: bool) {
+    pub fn apply(&mut self, field: &FieldDef<'_>, labels: &[String], aspects: Aspects, sole_key: bool) {
         let dialect = self.dialect;
         if aspects.sql_type {
             let wanted = render(|out| types::column_type(out, dialect, field, sole_key));
@@ -188,6 +188,14 @@ impl ColumnText {
             // They were about the plaintext.
             self.remove("CHECK");
             self.remove("ON");
+        }
+        if aspects.labels && dialect.is_mysql() {
+            self.sql_type = ddl::enums::extended(dialect, field, labels);
+        } else if aspects.labels {
+            self.clauses.retain(|(_, clause)| !clause.starts_with(ddl::enums::CHECK));
+            if field.is_native() {
+                self.clauses.push(("CHECK".to_owned(), ddl::enums::extended(dialect, field, labels)));
+            }
         }
         if aspects.nocase {
             self.set("COLLATE", render(|out| types::collation(out, dialect, field)).trim().to_owned());
@@ -215,6 +223,14 @@ impl ColumnText {
         {
             self.set("DEFAULT", format!("DEFAULT ({default})"));
         }
+    }
+
+    /// The texts in the check that stands for a native enum.
+    pub fn labels(&self) -> Vec<String> {
+        let check = self.clauses.iter().filter(|(_, clause)| clause.starts_with(ddl::enums::CHECK));
+        let texts =
+            check.flat_map(|(_, clause)| tokens(self.dialect, clause)).filter(|(class, _)| *class == Class::Text);
+        texts.map(|(_, text)| unquote(text)).collect()
     }
 
     /// Changes the text of a clause, if there is one.

@@ -6,7 +6,7 @@ use crate::def::defaults::DefaultValue;
 use crate::dialect::Dialect;
 use crate::dialect::lex::{Class, tokens};
 use crate::value::decimal_text::Digits;
-use crate::value::{Kind, Value, hex};
+use crate::value::{Kind, Value, Variety, hex};
 
 pub(crate) enum CatalogLiteral {
     /// Text, or the digits of a number.
@@ -72,6 +72,17 @@ pub(crate) fn is_default(dialect: Dialect, sql: &str, field: &FieldDef<'_>, want
     match (literal(dialect, sql), wanted) {
         (_, DefaultValue::Sql(wanted)) => canonical(dialect, sql) == canonical(dialect, wanted),
         (CatalogLiteral::Now, DefaultValue::Now) => true,
+        (CatalogLiteral::Text(text), _)
+            if dialect == Dialect::Postgres && !matches!(field.variety, Variety::Usual | Variety::Native(_)) =>
+        {
+            let given = match wanted {
+                DefaultValue::Decimal(digits) => digits.padded(0),
+                DefaultValue::Text(given) => given.to_owned(),
+                _ => return false,
+            };
+            let [stored, given] = [text, given].map(|text| field.variety.usual_form(Value::Text(text.into())).ok());
+            stored == given
+        }
         (CatalogLiteral::Bytes(digits), DefaultValue::Bytes(bytes)) => digits == hex(bytes),
         // So MySQL shows a text with a character above U+FFFF.
         (CatalogLiteral::Bytes(digits), DefaultValue::Text(text)) => {

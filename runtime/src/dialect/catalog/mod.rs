@@ -80,6 +80,8 @@ pub(crate) struct CatalogColumn {
     /// The statements that restore what a change of type resets.
     pub settings: Vec<String>,
     pub domain: Option<Domain>,
+    /// Those of its enum, or of the enum that it is an array of.
+    pub labels: Vec<String>,
     pub comment: String,
     /// Its part of the table's definition.
     pub definition: String,
@@ -211,7 +213,7 @@ impl CatalogTable {
             || indexes.clone().any(|index| index.unique);
         let may_have_index = self.is_view || indexes.next().is_some();
         let is_time = matches!(field.kind, Kind::DateTime | Kind::Instant);
-        !self.is_ours && field.has_forms() && !is_matched && (is_time || !may_have_index)
+        !self.is_ours && field.kind.has_forms() && !is_matched && (is_time || !may_have_index)
     }
 
     /// Why a change to `nocase` would change what a check lets in.
@@ -275,6 +277,8 @@ pub(crate) struct Aspects {
     pub auto: bool,
     pub comment: bool,
     pub stamps_updates: bool,
+    /// It gets the variants of a native enum, where those are part of its definition.
+    pub labels: bool,
 }
 
 /// `Alter::alter_unless`, once the writers are kept out.
@@ -341,6 +345,15 @@ pub(crate) trait Alter {
         _col: &str,
     ) -> Result<Option<String>> {
         Ok(None)
+    }
+
+    /// The labels of the type with this name, which is SQL, on an engine where an enum is a type of its own.
+    fn labels_of_type(&self, _conn: &mut dyn Runner, _name: &str) -> Result<Option<Vec<String>>> {
+        Ok(None)
+    }
+
+    fn has_enum_types(&self) -> bool {
+        false
     }
 
     /// Whether an index can hold a column of this type.

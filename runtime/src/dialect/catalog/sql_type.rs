@@ -5,7 +5,7 @@ use super::{CatalogColumn, CatalogTable};
 use crate::def::text::render;
 use crate::def::{FieldDef, TableDef};
 use crate::dialect::{Dialect, Syntax, types};
-use crate::value::Kind;
+use crate::value::{Kind, Variety};
 
 const UNLIMITED: u64 = u64::MAX;
 
@@ -145,6 +145,27 @@ impl SqlType {
         let wanted = Self::parse(dialect, &Self::spelled(dialect, table, field));
         if stored == wanted {
             return Fit::Same;
+        }
+        if dialect == Dialect::Postgres && field.sql_type[dialect as usize].is_none() {
+            let spelled = Self::spelled(dialect, table, field);
+            match (field.stored_variety(), &stored, column.sql_type.strip_suffix("[]")) {
+                (Variety::Array(_), _, Some(element)) => {
+                    return match (Self::parse(dialect, element), Self::parse(dialect, spelled.trim_end_matches("[]"))) {
+                        (Self::Text(_) | Self::Other(_), Self::Text(_)) | (Self::Decimal(..), Self::Decimal(..)) => {
+                            Fit::Same
+                        }
+                        _ if !column.labels.is_empty() && field.native_enum().is_some() => Fit::Same,
+                        (stored, wanted) => Some(stored.compare(&wanted))
+                            .filter(|fit| *fit == Fit::Same || *fit == Fit::Narrower)
+                            .unwrap_or(Fit::Different),
+                    };
+                }
+                // It has them as the other engines do.
+                (Variety::Array(_), Self::Json, _)
+                | (Variety::Address, Self::Text(45..), _)
+                | (Variety::Duration, Self::Decimal(12.., 6..), _) => return Fit::Same,
+                _ => {}
+            }
         }
         if let Some(fit) = syntax.loose_fit(column, field).filter(|_| !actual.is_ours) {
             return fit;

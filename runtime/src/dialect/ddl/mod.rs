@@ -2,6 +2,7 @@
 
 mod comments;
 pub(crate) mod constraints;
+pub(crate) mod enums;
 mod foreign_keys;
 
 pub(super) use comments::{comment_on, comment_on_column};
@@ -12,7 +13,7 @@ use super::{Dialect, types};
 use crate::def::defaults::DefaultValue;
 use crate::def::text::{FNV_START, FixedText, Out, fnv, render};
 use crate::def::{Constraint, FieldDef, IndexDef, Role, TableDef, TableName};
-use crate::value::Kind;
+use crate::value::{Kind, Variety};
 
 /// The statements that create a source's table and its indexes, as constants.
 ///
@@ -70,8 +71,17 @@ pub(crate) const fn script<const N: usize>(dialect: Dialect, table: &TableDef<'_
     if needs_collation(dialect, table) {
         out.push(CREATE_NOCASE).push(";\n");
     }
-    create_table(&mut out, dialect, table, &[], &[]);
     let mut at = 0;
+    while matches!(dialect, Dialect::Postgres) && at < table.fields.len() {
+        if let Some(native) = table.fields[at].native_enum() {
+            // Another table may have brought it.
+            enums::create_type(out.push("DO $rowsmith$ BEGIN "), native);
+            out.push("; EXCEPTION WHEN duplicate_object THEN NULL; END $rowsmith$;\n");
+        }
+        at += 1;
+    }
+    create_table(&mut out, dialect, table, &[], &[]);
+    at = 0;
     while !dialect.is_mysql() && at < table.indexes.len() {
         create_index(
             out.push(";\n"),
@@ -271,6 +281,9 @@ pub(crate) const fn column(out: &mut Out<'_>, dialect: Dialect, table: &TableDef
     } else {
         stored_column(out, dialect, field);
     }
+    if matches!(dialect, Dialect::Sqlite) && field.is_native() {
+        enums::check(out.byte(b' '), field.col, field.variants);
+    }
     if dialect.is_mysql() && !field.extras.comment.is_empty() {
         dialect.text(out.push(" COMMENT "), field.extras.comment);
     }
@@ -356,6 +369,9 @@ pub(crate) const fn default(out: &mut Out<'_>, dialect: Dialect, field: &FieldDe
     let wrapped = matches!(dialect, Dialect::MySql) && matches!(field.kind, Kind::Text | Kind::Bytes | Kind::Json);
     out.push(if wrapped { "(" } else { "" });
     match (value, dialect) {
+        (_, Dialect::Postgres) if matches!(field.variety, Variety::Array(_)) => {
+            out.push("'{}'");
+        }
         (DefaultValue::Bool(value), Dialect::Postgres) => {
             out.push(if value { "TRUE" } else { "FALSE" });
         }
@@ -366,7 +382,10 @@ pub(crate) const fn default(out: &mut Out<'_>, dialect: Dialect, field: &FieldDe
             out.push(text);
         }
         (DefaultValue::Decimal(digits), _) => {
-            let quote = if matches!(dialect, Dialect::Sqlite) { "'" } else { "" };
+            let quote = match (dialect, field.variety) {
+                (Dialect::Sqlite, _) | (Dialect::Postgres, Variety::Duration) => "'",
+                _ => "",
+            };
             out.push(quote).push(if digits.negative { "-" } else { "" });
             out.push(if digits.whole.is_empty() { "0" } else { digits.whole });
             out.push(if digits.fraction.is_empty() { "" } else { "." }).push(digits.fraction).push(quote);

@@ -172,7 +172,7 @@ impl MySql {
                 let field = &table.fields[*position];
                 let mut text =
                     ColumnText::parse(dialect, actual.column(field.col).map_or("", |column| &column.definition));
-                text.apply(field, *aspects, false);
+                text.apply(field, actual.column(field.col).map_or(&[], |column| &column.labels), *aspects, false);
                 if aspects.auto && field.role != Role::Auto {
                     text.remove("AUTO_INCREMENT");
                 } else if aspects.auto {
@@ -314,7 +314,7 @@ impl Alter for MySql {
     // A table with a full-text index is copied for each change, and a copy keeps every column under a foreign key as it is.
     fn lifts_references(&self, actual: &CatalogTable, aspects: Aspects) -> bool {
         let is_copied = actual.indexes.iter().any(|index| !index.ordinary);
-        aspects.sql_type || aspects.nocase || aspects.auto || aspects.nullability && is_copied
+        aspects.sql_type || aspects.labels || aspects.nocase || aspects.auto || aspects.nullability && is_copied
     }
 
     fn can_retype_references(&self) -> bool {

@@ -114,6 +114,7 @@ pub(super) fn add_definitions(
             "json".clone_into(&mut column.sql_type);
         }
         column.default = text.get("DEFAULT").filter(|default| *default != "NULL").map(str::to_owned);
+        column.labels = column.members(dialect);
         column.definition = text.to_sql();
     }
     Ok(())

@@ -10,7 +10,7 @@ use crate::dialect::catalog::{
 use crate::dialect::lex::{Class, tokens};
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
 use crate::error::{Error, ErrorKind, Result};
-use crate::value::Kind;
+use crate::value::{Kind, Variety};
 
 const POSTGRES: Dialect = Dialect::Postgres;
 const REHEARSAL: TableName<'static> = TableName { database: Some("pg_temp"), table: "rowsmith_rehearsal" };
@@ -239,8 +239,11 @@ impl Alter for Postgres {
         for (at, change) in changes.iter().enumerate() {
             let Change::AlterColumn(position, aspects) = change else { continue };
             let field = &table.fields[*position];
-            // The collation of `nocase` may not exist yet.
-            let Some(column) = actual.column(field.col).filter(|_| !field.nocase) else { continue };
+            // The collation of `nocase` may not exist yet, nor an enum or its labels.
+            let Some(column) = actual.column(field.col).filter(|_| !field.nocase && field.native_enum().is_none())
+            else {
+                continue;
+            };
             let mut refused = None;
             let _ = conn.in_transaction(&mut |conn| {
                 // Not every account or server can make one.
@@ -288,6 +291,14 @@ impl Alter for Postgres {
         Some(start("pg_column_size(").name(col).push(") > 2692").finish())
     }
 
+    fn labels_of_type(&self, conn: &mut dyn Runner, name: &str) -> Result<Option<Vec<String>>> {
+        inspect::labels(conn, name)
+    }
+
+    fn has_enum_types(&self) -> bool {
+        true
+    }
+
     fn minds_case_of_names(&self) -> bool {
         true
     }
@@ -325,6 +336,18 @@ impl Alter for Postgres {
             // It is read with the spaces that fill it.
             SqlType::Text(_) if !field.variants.is_empty() => {
                 Some(format!("OCTET_LENGTH({col}) <> OCTET_LENGTH({col}::text)"))
+            }
+            SqlType::Other(_) if matches!(field.variety, Variety::Address) => {
+                Some(format!("{col} <> host({col})::inet"))
+            }
+            SqlType::Other(_) if matches!(field.variety, Variety::Duration) => {
+                Some(format!("EXTRACT(YEAR FROM {col}) <> 0 OR EXTRACT(MONTH FROM {col}) <> 0"))
+            }
+            SqlType::Other(_) if matches!(field.variety, Variety::Array(element) if element.nullable) => {
+                Some(format!("array_ndims({col}) > 1"))
+            }
+            SqlType::Other(_) if matches!(field.variety, Variety::Array(_)) => {
+                Some(format!("CASE WHEN array_ndims({col}) > 1 THEN TRUE ELSE array_position({col}, NULL) > 0 END"))
             }
             SqlType::Time => Some(format!("{col} = '24:00'")),
             SqlType::Decimal(..) => Some(format!("{col}::text IN ('NaN', 'Infinity', '-Infinity')")),

@@ -68,7 +68,8 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
                CASE WHEN t.typtype = 'd' THEN t.oid::regtype::text END, t.typnotnull, pg_get_expr(t.typdefaultbin, 0), \
                a.attinhcount > 0, EXISTS (SELECT 1 FROM pg_partitioned_table p WHERE p.partrelid = a.attrelid AND a.attnum = ANY (p.partattrs)), \
                (SELECT 'the replica identity' FROM pg_index i WHERE i.indrelid = a.attrelid AND i.indisreplident AND a.attnum = ANY (i.indkey)), \
-               COALESCE(col_description(a.attrelid, a.attnum), '') \
+               COALESCE(col_description(a.attrelid, a.attnum), ''), \
+               EXISTS (SELECT 1 FROM pg_enum WHERE enumtypid IN (t.oid, t.typelem, t.typbasetype)) \
                FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid \
                LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum \
                LEFT JOIN pg_collation c ON c.oid = a.attcollation \
@@ -101,6 +102,8 @@ pub(super) fn columns(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec
             },
             required_by: row.get::<Option<String>>(14)?.or(row.get::<bool>(4)?.then(|| "its identity".to_owned())),
             domain,
+            labels: if row.get(16)? { labels(conn, row.get::<String>(1)?.trim_end_matches("[]"))? } else { None }
+                .unwrap_or_default(),
             comment: row.get(15)?,
             ..CatalogColumn::default()
         })
@@ -128,6 +131,14 @@ fn key_settings(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Recor
                    || quote_literal(obj_description(k.oid, 'pg_constraint'))]) AS setting \
                WHERE conrelid = to_regclass($1) AND contype = 'p' AND setting IS NOT NULL";
     about(conn, sql, table)
+}
+
+/// Those of the enum with this name, which is SQL. `None` if there is no such type.
+pub(super) fn labels(conn: &mut dyn Runner, name: &str) -> Result<Option<Vec<String>>> {
+    let sql = "SELECT e.enumlabel FROM pg_type t LEFT JOIN pg_enum e ON e.enumtypid = t.oid \
+               WHERE t.oid = to_regtype($1) AND t.typtype = 'e' ORDER BY e.enumsortorder";
+    let labels: Vec<Option<String>> = firsts(&conn.rows(sql, &[Value::Text(name.into())])?)?;
+    Ok((!labels.is_empty()).then(|| labels.into_iter().flatten().collect()))
 }
 
 fn checks_of_domain(conn: &mut dyn Runner, name: &str) -> Result<Vec<String>> {

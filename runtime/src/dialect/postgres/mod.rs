@@ -13,6 +13,7 @@ use std::fmt::Write;
 
 use super::lex::{Class, tokens};
 use super::op::Op;
+use super::types::widest;
 use super::{Dialect, Isolation, Load, Runner, Sql, Syntax, Upsert};
 use crate::def::{FieldDef, TableName};
 use crate::error::Result;
@@ -50,23 +51,6 @@ pub(crate) fn as_text(sql: &str, columns: &[(&str, bool)]) -> String {
         outer.push(&format!("c{at}{} AS ", if *cast { "::text" } else { "" })).name(name)
     });
     outer.push(" FROM rowsmith_result").finish()
-}
-
-/// The widest type of a kind.
-fn widest(kind: Kind) -> &'static str {
-    match kind {
-        Kind::Bool => "BOOLEAN",
-        Kind::Int { bits: 64, signed: false } | Kind::Decimal => "NUMERIC",
-        Kind::Int { .. } => "BIGINT",
-        Kind::F32 | Kind::F64 => "DOUBLE PRECISION",
-        Kind::Text | Kind::Json => "TEXT",
-        Kind::Bytes => "BYTEA",
-        Kind::Date => "DATE",
-        Kind::Time => "TIME",
-        Kind::DateTime => "TIMESTAMP",
-        Kind::Instant => "TIMESTAMPTZ",
-        Kind::Uuid => "UUID",
-    }
 }
 
 impl Syntax for Postgres {

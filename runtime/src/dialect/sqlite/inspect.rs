@@ -51,6 +51,7 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<Catal
             auto: text.get("PRIMARY").is_some_and(|clause| clause.to_ascii_uppercase().contains("AUTOINCREMENT")),
             generated: row.get::<u8>(5)? > 1,
             nocase: text.get("COLLATE").is_some_and(|name| unquote(name).eq_ignore_ascii_case("NOCASE")),
+            labels: text.labels(),
             definition: text.to_sql(),
             ..CatalogColumn::default()
         });

@@ -128,7 +128,8 @@ impl<'a> Definition<'a> {
             }
             Change::AlterColumn(position, aspects) => {
                 let field = &table.fields[*position];
-                self.edit(field.col, |text| text.apply(field, *aspects, table.key == [*position]));
+                let labels = actual.column(field.col).map_or(&[][..], |column| &column.labels);
+                self.edit(field.col, |text| text.apply(field, labels, *aspects, table.key == [*position]));
                 if aspects.auto {
                     self.constraints.retain(|entry| !is_constraint(entry, "PRIMARY", &[field.col.to_owned()], None));
                     self.set_key();

@@ -75,7 +75,7 @@ fn cell(out: &mut Vec<u8>, value: &Value<'_>, of: &Type) -> Option<()> {
         (Value::Text(text), &Type::JSONB) => put(&[&[1], text.as_bytes()].concat()),
         (Value::Bytes(bytes), &Type::BYTEA) => put(bytes),
         (Value::Uuid(bytes), &Type::BYTEA) => put(bytes),
-        (Value::Text(text), &Type::UUID) => put(&crate::def::defaults::uuid_bytes(text)?),
+        (Value::Text(text), &Type::UUID) => put(&crate::value::uuid_bytes(text)?),
         (Value::Decimal(text), &Type::NUMERIC) => put(&numeric(Digits::parse(text)?)?),
         (Value::Date(date), &Type::DATE) => put(&((seconds_since_2000(*date) / 86_400) as i32).to_be_bytes()),
         (Value::Time(time), &Type::TIME) => put(&micros(*time).to_be_bytes()),

@@ -107,6 +107,12 @@ impl ToSql for Param<'_> {
             (Value::Bytes(bytes), _) => write!(out, "\\x{}", hex(bytes))?,
             // Without its zone, it would be taken for a time in the session's.
             (Value::DateTime(date, time), &Type::TIMESTAMPTZ) => write!(out, "{date} {time}+00")?,
+            #[cfg(feature = "json")]
+            (Value::Text(text), _) if text.starts_with('[') && is_array(of) => {
+                out.extend_from_slice(
+                    crate::value::types::array::literal_of_json(text).as_deref().unwrap_or(text).as_bytes(),
+                );
+            }
             (other, _) => out.extend_from_slice(other.to_text().as_bytes()),
         }
         Ok(IsNull::No)
@@ -126,6 +132,13 @@ impl ToSql for Param<'_> {
     }
 
     to_sql_checked!();
+}
+
+fn is_array(of: &Type) -> bool {
+    match of.kind() {
+        Kind::Domain(base) => is_array(base),
+        kind => matches!(kind, Kind::Array(_)),
+    }
 }
 
 fn is_text(of: &Type) -> bool {

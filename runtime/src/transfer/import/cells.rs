@@ -5,13 +5,13 @@ use std::borrow::Cow;
 use super::Import;
 use super::records::{Cell, Written};
 use crate::def::FieldDef;
-use crate::def::defaults::uuid_bytes;
 use crate::dialect::Dialect;
 use crate::dialect::catalog::CatalogColumn;
 use crate::error::{Error, ErrorKind};
 use crate::transfer::moments::{self, Calendar, DateOrder};
 use crate::transfer::numbers::{self, DecimalMark};
 use crate::value::decimal_text::Digits;
+use crate::value::uuid_bytes;
 use crate::value::{Kind, Time, Value, hyphenated, integer_value};
 
 /// A column that cells go to.

@@ -47,7 +47,7 @@ fn reads_as(kind: Kind, value: Value<'_>) -> bool {
         Kind::DateTime | Kind::Instant => value.read_date_time().is_ok(),
         Kind::Uuid => {
             matches!(&value, Value::Bytes(bytes) if bytes.len() == 16)
-                || crate::def::defaults::uuid_bytes(&value.to_text()).is_some()
+                || crate::value::uuid_bytes(&value.to_text()).is_some()
         }
         Kind::Json => serde_json::Value::from_value(value).is_ok(),
     }

@@ -1,9 +1,13 @@
-//! Columns for the types of other crates, each behind its feature.
+//! Columns for all types but the simplest. Those of other crates are each behind a feature.
 
+pub(crate) mod address;
+#[cfg(feature = "json")]
+pub(crate) mod array;
 #[cfg(feature = "chrono")]
 mod chrono;
 #[cfg(feature = "decimal")]
 mod decimal;
+pub(crate) mod duration;
 #[cfg(feature = "jiff")]
 mod jiff;
 #[cfg(feature = "json")]
