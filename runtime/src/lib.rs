@@ -101,7 +101,7 @@ pub use query::{AnyField, CursorPage, Executor, Field, Filter, Order, Page, Patc
 pub use row::{FromRow, Params, Row};
 pub use rowsmith_macros::{Column, FromRow, Patch, Source};
 pub use sync::{Consent, Plan, RetiredName, Risk, Step};
-pub use tables::{Schema, TableLock};
+pub use tables::{Schema, Script, TableLock};
 pub use testing::TestDb;
 pub use value::{Column, Date, Time, ToValue, Value, ValueError};
 #[cfg(feature = "tokio")]

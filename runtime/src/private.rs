@@ -75,12 +75,16 @@ pub const fn target<S: Source, T: SameKey<S::Key>>() -> Option<Target> {
     }
 }
 
+pub const fn schema_of<S: Source>() -> Option<&'static str> {
+    S::__SCHEMA
+}
+
 pub const fn foreign_key<S: Source>(
     positions: &[usize],
     targets: &[FieldDef<'static>],
     actions: Actions,
 ) -> ForeignKey<'static> {
-    ForeignKey::new(positions, S::__id, TableName { database: None, table: S::TABLE }, targets, actions)
+    ForeignKey::new(positions, S::__id, TableName { database: S::__SCHEMA, table: S::TABLE }, targets, actions)
 }
 
 /// `Probe::<T>::IS_OPTION` sees through aliases: the inherent constant wins where it applies.

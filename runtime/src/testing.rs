@@ -8,7 +8,7 @@ use crate::driver::Place;
 use crate::query::{AnyExecutor, Blocking};
 use crate::{Db, DbBuilder, Executor, Result, Schema};
 
-/// A new database with the tables of a schema, which is removed when this is dropped. Pass it wherever a [`Db`] goes.
+/// A new database with the tables, views and scripts of a schema, which is removed when this is dropped. Pass it wherever a [`Db`] goes.
 ///
 /// ```
 /// # use rowsmith::{prelude::*, TestDb};
@@ -48,7 +48,11 @@ impl TestDb {
             .inspect_err(|_| removal.iter().for_each(|(first, sql)| _ = first.execute(sql, ())))?;
         let test = Self { db, removal };
         // Before there is a keyring, so that the columns are not bound to one that the test may replace.
-        test.create_tables(schema)?;
+        if schema.scripts.is_empty() {
+            test.create_tables(schema)?;
+        } else {
+            test.sync(schema)?;
+        }
         #[cfg(feature = "crypto")]
         test.set_keyring(crate::crypto::Keyring::generate()?);
         if let Some(cipher) = first.cipher() {

@@ -13,6 +13,9 @@ const MOST_FIELDS_IN_AN_INDEX: usize = 16;
 
 pub fn check(source: &mut Source, mistakes: &mut Mistakes) {
     check_name(&source.table, "table", mistakes);
+    if let Some(schema) = &source.schema {
+        check_name(schema, "schema", mistakes);
+    }
     for position in 0..source.fields.len() {
         let (earlier, rest) = source.fields.split_at_mut(position);
         let field = &mut rest[0];

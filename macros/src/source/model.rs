@@ -9,6 +9,10 @@ pub struct Source {
     pub visibility: Visibility,
     pub krate: Path,
     pub table: Name,
+    /// That of its table, if it is not the connection's own.
+    pub schema: Option<Name>,
+    /// For a view, its query on each engine that has one.
+    pub view: Option<ByEngine<String>>,
     pub renamed_from: Vec<Name>,
     /// The fields that are columns.
     pub fields: Vec<Field>,

@@ -27,6 +27,8 @@ pub const STRUCT_ATTRIBUTES: &[&str] = &[
     "engines",
     "collation",
     "comments",
+    "schema",
+    "view",
 ];
 
 const ON_STRUCT: Place = Place {
@@ -64,6 +66,10 @@ pub fn source(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<Source> {
         krate: crate_path(&items, mistakes),
         table: table.unwrap_or_else(|| Name { text: name.to_snake_case(), span: ident.span() }),
         name,
+        schema: item("schema").and_then(|item| given_name(item, mistakes)),
+        view: item("view").map(|item| {
+            if item.is_flag() { ByEngine::default() } else { expression::texts(item, "\"SELECT ..\"", mistakes) }
+        }),
         renamed_from: former_names(&items, mistakes),
         fields: Vec::new(),
         skipped: Vec::new(),
@@ -75,7 +81,7 @@ pub fn source(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<Source> {
         collation: item("collation").map(|item| collation(item, mistakes)).unwrap_or_default(),
         comment: item("comments").map_or(String::new(), |_| comment(&input.attrs)),
         has_comments: item("comments").map(|item| item.flag(mistakes)).is_some(),
-        writes: writes(item("read_only"), item("ops"), mistakes),
+        writes: writes(item("read_only"), item("ops"), item("view").is_some(), mistakes),
         for_new: item("new").map_or(Vec::new(), |item| item.attributes(mistakes, "derive(Default)")),
     };
     let rule = item("rename_all").and_then(|item| case::rule(item, mistakes));
@@ -104,9 +110,9 @@ pub fn former_names(items: &[Item], mistakes: &mut Mistakes) -> Vec<Name> {
     items.iter().filter(|item| item.name == "renamed_from").filter_map(|item| given_name(item, mistakes)).collect()
 }
 
-fn writes(read_only: Option<&Item>, ops: Option<&Item>, mistakes: &mut Mistakes) -> Writes {
+fn writes(read_only: Option<&Item>, ops: Option<&Item>, is_view: bool, mistakes: &mut Mistakes) -> Writes {
     let read_only = read_only.map(|item| item.flag(mistakes)).is_some();
-    let mut allowed = [!read_only && ops.is_none(); 3];
+    let mut allowed = [!read_only && !is_view && ops.is_none(); 3];
     if let Some(ops) = ops {
         if read_only {
             mistakes.at(ops.span, "`ops` allows writes, and `read_only` forbids them; remove one");

@@ -78,6 +78,10 @@ pub(super) fn check_unused(conn: &mut Conn, names: &Names, key: KeyMark) -> Resu
     let database = names.rules.database.as_deref();
     let mut stores: BTreeMap<(Option<String>, String), Store> = BTreeMap::new();
     for (name, cols) in recorded(names)? {
+        // It may be a table of another schema.
+        if let Some((schema, table)) = name.split_once('.').filter(|_| names.dialect == crate::Dialect::Postgres) {
+            stores.entry((Some(schema.to_owned()), table.to_owned())).or_default().recorded_cols = cols.clone();
+        }
         stores.entry((None, name)).or_default().recorded_cols = cols;
     }
     for name in conn.syntax.tables(conn, database)? {

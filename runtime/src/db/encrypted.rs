@@ -70,9 +70,9 @@ impl Table {
     fn check_columns(&self, conn: &mut Conn, cipher: &dyn Cipher, writes: bool) -> Result<()> {
         // The log that the names came from may be older than the last sync.
         let syntax = conn.syntax;
-        let name = self.name();
-        let log = Log::load_if_there(conn, syntax, name.database)?;
-        let past = log.cols(log.tables.current(name.table));
+        let home = self.home.as_deref();
+        let log = Log::load_if_there(conn, syntax, home)?;
+        let past = log.cols(log.tables.current(&self.name().logged(home)));
         for field in self.fields() {
             let Some(wanted) = Sealing::of(&field, Some(cipher)) else { continue };
             let recorded =

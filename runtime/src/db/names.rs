@@ -34,10 +34,6 @@ impl Rules {
         self.cols.iter().find(|(other, at, _)| (*other, *at) == (source, position)).map(|(.., name)| name.as_str())
     }
 
-    pub fn table(&self, source: &SourceId) -> String {
-        self.mapped_table(source).map_or_else(|| self.affixed(source.def.name.table), str::to_owned)
-    }
-
     pub fn col<'r>(&'r self, source: &SourceId, position: usize) -> &'r str {
         self.mapped_col(source, position).unwrap_or(source.def.fields[position].col)
     }
@@ -73,6 +69,43 @@ impl Names {
         }
     }
 
+    /// Where a source's table is. Only PostgreSQL has schemas within a database.
+    pub fn database_of(&self, source: &SourceId) -> Option<&str> {
+        source.def.name.database.filter(|_| self.dialect == Dialect::Postgres).or(self.rules.database.as_deref())
+    }
+
+    /// One of the names that a source declares for its table, as the rules make it. Elsewhere, a schema is the start of it.
+    pub fn ruled(&self, source: &SourceId, declared: &str) -> String {
+        match source.def.name.database.filter(|_| self.dialect != Dialect::Postgres) {
+            Some(schema) => self.rules.affixed(&format!("{schema}_{declared}")),
+            None => self.rules.affixed(declared),
+        }
+    }
+
+    /// The name of a source's table before the log has its say.
+    pub fn given(&self, source: &SourceId) -> String {
+        self.rules.mapped_table(source).map_or_else(|| self.ruled(source, source.def.name.table), str::to_owned)
+    }
+
+    pub fn logged(&self, table: TableName<'_>) -> String {
+        table.logged(self.rules.database.as_deref())
+    }
+
+    /// The name that a table has now, within its schema.
+    pub fn current(&self, table: TableName<'_>) -> String {
+        table.unlogged(self.rules.database.as_deref(), self.log.tables.current(&self.logged(table))).to_owned()
+    }
+
+    /// The past of a table's columns.
+    pub fn past(&self, table: TableName<'_>) -> &Past {
+        self.log.cols(&self.logged(table))
+    }
+
+    /// A retired name can go back only to the table that had it.
+    pub fn check_table_not_retired(&self, table: TableName<'_>, owner: &str) -> Result<()> {
+        check_not_retired(&self.log.tables, &self.logged(table), &self.logged(TableName { table: owner, ..table }))
+    }
+
     /// These names, except that some tables are as given.
     pub fn overridden(&self, tables: impl IntoIterator<Item = Table>) -> Self {
         let names = self.with(self.rules.clone(), Arc::clone(&self.log));
@@ -100,9 +133,10 @@ impl Names {
         if !seen.contains(&source) {
             seen.push(source);
         }
-        let given = self.rules.table(source);
-        let name = TableName { database: self.rules.database.as_deref(), table: self.log.tables.current(&given) };
-        let past = self.log.cols(name.table);
+        let database = self.database_of(source);
+        let current = self.current(TableName { database, table: &self.given(source) });
+        let name = TableName { database, table: &current };
+        let past = self.past(name);
         let fields = source.def.fields;
         let cols =
             (0..fields.len()).map(|position| past.current(self.rules.col(source, position)).to_owned()).collect();
@@ -129,7 +163,7 @@ impl Names {
 
     /// A source's table under other names.
     pub fn named(&self, source: &'static SourceId, name: TableName<'_>, cols: Vec<String>) -> Table {
-        Table::new(source, name, cols, &self.cipher)
+        Table::new(source, self.rules.database.as_deref(), name, cols, &self.cipher)
     }
 
     /// No names of sources yet, and the same keyring.
@@ -148,10 +182,10 @@ impl Names {
 
     /// Refuses a name for `table` that is retired, or that the table of another source has.
     pub fn check_table_is_free(&self, table: &Table, name: &str) -> Result<()> {
-        check_not_retired(&self.log.tables, name, table.name().table)?;
+        self.check_table_not_retired(TableName { table: name, ..table.name() }, table.name().table)?;
         // Sources that share a table on purpose do so by declaration, or because one only reads.
         let rival = |other: &&Table| {
-            other.name().table.eq_ignore_ascii_case(name)
+            other.name().is_same(TableName { table: name, ..table.name() })
                 && other.name() != table.name()
                 && !(other.def.read_only || table.def.read_only || other.def.name == table.def.name)
         };
@@ -168,7 +202,7 @@ impl Names {
     }
 
     pub fn check_col_is_free(&self, table: &Table, position: usize, name: &str) -> Result<()> {
-        check_not_retired(self.log.cols(table.name().table), name, table.col(position))?;
+        check_not_retired(self.past(table.name()), name, table.col(position))?;
         match table.fields().find(|other| other.position != position && same_col(other.col, name)) {
             Some(other) => Err(Error::new(
                 ErrorKind::Schema,

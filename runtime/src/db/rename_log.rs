@@ -23,6 +23,12 @@ pub(crate) mod action {
     pub const REWRITE: &str = "rewrite";
     /// A check or an index on the column has given way to another. The detail is the name that it had.
     pub const REPLACE: &str = "replace";
+    /// A view was made. The detail is a hash of its declaration.
+    pub const VIEW: &str = "view";
+    /// A script has run. The detail is a hash of its text.
+    pub const SCRIPT: &str = "script";
+    /// The detail says what routines the table has, or is empty once they are dropped.
+    pub const ROUTINES: &str = "routines";
     pub const RETYPE: &str = "retype";
     pub const ALLOW_NULL: &str = "allow_null";
 }
@@ -78,7 +84,7 @@ impl Past {
     }
 
     /// What a column was before each time that a sync did `action` to it.
-    pub fn former(&self, col: &str, action: &str) -> impl Iterator<Item = &str> {
+    pub fn former<'p, 'a>(&'p self, col: &'a str, action: &'a str) -> impl Iterator<Item = &'p str> + use<'p, 'a> {
         self.changes
             .iter()
             .filter(move |(name, done, _)| self.same(name, col) && done == action)

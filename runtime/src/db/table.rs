@@ -60,6 +60,8 @@ pub(crate) struct Table {
     pub source: &'static SourceId,
     /// With the declared names.
     pub def: &'static TableDef<'static>,
+    /// The database that has its log.
+    pub(super) home: Option<String>,
     database: Option<String>,
     name: String,
     cols: Vec<String>,
@@ -89,6 +91,7 @@ pub(crate) struct Table {
 impl Table {
     pub(super) fn new(
         source: &'static SourceId,
+        home: Option<&str>,
         name: TableName<'_>,
         cols: Vec<String>,
         cipher: &SharedCipher,
@@ -101,6 +104,7 @@ impl Table {
         Self {
             source,
             def,
+            home: home.map(str::to_owned),
             database,
             name,
             cols,
@@ -123,7 +127,13 @@ impl Table {
 
     /// A table like this one, beside it.
     pub fn sibling(&self, table: &str) -> Self {
-        Self::new(self.source, TableName { table, ..self.name() }, self.cols.clone(), &self.cipher)
+        Self::new(
+            self.source,
+            self.home.as_deref(),
+            TableName { table, ..self.name() },
+            self.cols.clone(),
+            &self.cipher,
+        )
     }
 
     pub fn name(&self) -> TableName<'_> {

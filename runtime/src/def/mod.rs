@@ -61,7 +61,7 @@ impl FieldExtras {
     pub const NONE: &'static Self = &Self { comment: "", stamps_updates: false, key_prefix: 0 };
 }
 
-/// The name of a table, with its database if that is not the connection's own.
+/// The name of a table, with its database if that is not the connection's own. As it is declared, that is its `schema`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct TableName<'a> {
     pub database: Option<&'a str>,
@@ -69,6 +69,19 @@ pub struct TableName<'a> {
 }
 
 impl TableName<'_> {
+    /// What the log in the database `home` calls it.
+    pub(crate) fn logged(self, home: Option<&str>) -> String {
+        match self.database.filter(|_| self.database != home) {
+            Some(schema) => format!("{schema}.{}", self.table),
+            None => self.table.to_owned(),
+        }
+    }
+
+    /// The table that the log calls `logged`, in the same schema as this one.
+    pub(crate) fn unlogged<'l>(self, home: Option<&str>, logged: &'l str) -> &'l str {
+        logged.strip_prefix(&TableName { table: "", ..self }.logged(home)).unwrap_or(logged)
+    }
+
     /// Some engines ignore case in table names, so two that differ in nothing else count as one everywhere.
     pub(crate) fn is_same(self, other: TableName<'_>) -> bool {
         self.database == other.database && self.table.eq_ignore_ascii_case(other.table)

@@ -26,11 +26,27 @@ pub struct TableExtras {
     /// That of its texts, in place of Rowsmith's own.
     pub collation: ByEngine<&'static str>,
     pub comment: &'static str,
+    /// Whether it allows each, unless it is read-only.
+    pub updates: bool,
+    pub deletes: bool,
+    /// It declares one, which its name does not tell once a `Db` has given it a database.
+    pub has_schema: bool,
+    /// For a view, its query on each engine that has one.
+    pub view: Option<ByEngine<&'static str>>,
 }
 
 impl TableExtras {
-    pub const NONE: &'static Self =
-        &Self { constraints: &[], foreign_keys: &[], engines: [true; 4], collation: [None; 4], comment: "" };
+    pub const NONE: &'static Self = &Self {
+        constraints: &[],
+        foreign_keys: &[],
+        engines: [true; 4],
+        collation: [None; 4],
+        comment: "",
+        updates: true,
+        deletes: true,
+        has_schema: false,
+        view: None,
+    };
 }
 
 impl<'a> Outline<'a> {

@@ -33,6 +33,7 @@ pub struct FieldSpec {
     pub default: Option<Literal>,
     pub sql_type: [Option<&'static str>; 4],
     pub references: Option<Target>,
+    pub target_schema: Option<&'static str>,
     pub on_delete: Action,
     pub on_update: Action,
     pub timing: Timing,
@@ -66,6 +67,7 @@ impl FieldSpec {
         default: None,
         sql_type: [None; 4],
         references: None,
+        target_schema: None,
         on_delete: Action::Restrict,
         on_update: Action::Restrict,
         timing: Timing::Immediate,
@@ -119,7 +121,7 @@ impl FieldSpec {
         };
         if let Some(target) = self.references {
             def.take_after(target.key);
-            let table = TableName { database: None, table: target.table };
+            let table = TableName { database: self.target_schema, table: target.table };
             let actions = Actions { on_delete: self.on_delete, on_update: self.on_update, timing: self.timing };
             def.reference = Some(Reference { target: target.source, table, col: target.key.col, actions });
         }

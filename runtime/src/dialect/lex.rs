@@ -137,7 +137,7 @@ pub(super) fn split(dialect: Dialect, script: &str) -> (Vec<&str>, &str) {
 }
 
 /// Whether a word is in a list whose members are separated by spaces, whatever its case.
-pub(super) fn among(word: &str, list: &str) -> bool {
+pub(crate) fn among(word: &str, list: &str) -> bool {
     list.split(' ').any(|known| known.eq_ignore_ascii_case(word))
 }
 

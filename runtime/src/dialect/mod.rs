@@ -12,6 +12,7 @@ pub(crate) mod mysql;
 pub(crate) mod op;
 #[cfg(feature = "postgres")]
 pub(crate) mod postgres;
+pub(crate) mod routine;
 mod sql;
 #[cfg(feature = "sqlite")]
 pub(crate) mod sqlite;

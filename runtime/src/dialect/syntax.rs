@@ -391,6 +391,16 @@ pub(crate) trait Catalog {
     /// What goes before a routine's name to call it.
     fn call(&self, conn: &mut dyn Runner, routine: TableName<'_>) -> Result<&'static str>;
 
+    /// Makes a routine, or replaces one that Rowsmith made, which keeps its owner and the rights to it.
+    fn put_routine(&self, _conn: &mut dyn Runner, _routine: &super::routine::Routine<'_>) -> Result<()> {
+        Err(crate::Error::new(crate::ErrorKind::Config, "SQLite has no stored routines"))
+    }
+
+    /// Drops a routine if Rowsmith made it.
+    fn drop_routine(&self, _conn: &mut dyn Runner, _name: TableName<'_>) -> Result<()> {
+        Ok(())
+    }
+
     /// Whether a query of this session may be given only some of the table's rows.
     fn hides_rows(&self, _conn: &mut dyn Runner, _table: TableName<'_>) -> Result<bool> {
         Ok(false)
@@ -436,6 +446,11 @@ pub(crate) trait Catalog {
 
     /// With each column's name.
     fn column_facts(&self, _conn: &mut dyn Runner, _table: TableName<'_>) -> Result<Vec<(String, ColumnFacts)>> {
+        Ok(Vec::new())
+    }
+
+    /// The tables whose rows this one shows too, other than its partitions.
+    fn heirs(&self, _conn: &mut dyn Runner, _table: TableName<'_>) -> Result<Vec<String>> {
         Ok(Vec::new())
     }
 
@@ -523,7 +538,7 @@ impl Record {
 
 /// A column that refers to another table.
 pub(crate) struct Referrer {
-    /// Set if it is not the database of the table referred to.
+    /// Set if it is not the database of the table referred to, and then empty for the connection's own.
     pub database: Option<String>,
     pub table: String,
     pub col: String,
@@ -531,7 +546,10 @@ pub(crate) struct Referrer {
 
 impl Referrer {
     pub fn name<'a>(&'a self, target: TableName<'a>) -> TableName<'a> {
-        TableName { database: self.database.as_deref().or(target.database), table: &self.table }
+        TableName {
+            database: self.database.as_deref().or(target.database).filter(|name| !name.is_empty()),
+            table: &self.table,
+        }
     }
 }
 

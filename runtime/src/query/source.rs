@@ -74,6 +74,8 @@ pub trait Source: FromRow + 'static {
     #[doc(hidden)]
     const __DEF: &'static Outline<'static>;
     #[doc(hidden)]
+    const __SCHEMA: Option<&'static str> = None;
+    #[doc(hidden)]
     const __EXTRAS: &'static TableExtras = TableExtras::NONE;
     // Apart from the definition, which a table that refers to itself could not ask for.
     #[doc(hidden)]

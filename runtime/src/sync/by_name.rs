@@ -1,7 +1,7 @@
 //! The registry for tables that this program has no struct for.
 
 use super::renames::{release, rename};
-use crate::db::{Db, Handle};
+use crate::db::{Conn, Db, Handle, Names};
 use crate::def::TableName;
 use crate::def::secret::INDEX_SUFFIX;
 use crate::error::{Error, ErrorKind, Result};
@@ -46,20 +46,18 @@ impl Db {
             ));
         }
         self.change_schema(&mut |conn, names| {
-            rename(
-                conn,
-                names,
-                &[(Object { table: TableName { database: names.rules.database.as_deref(), table }, col: None }, to)],
-            )
+            let table = located(conn, names, table)?;
+            rename(conn, names, &[(Object::new(names, table, None), to)])
         })
     }
 
     /// As [`rename_col`](Self::rename_col), for a column by its present name and that of its table.
     pub fn rename_col_by_name(&self, table: &str, col: &str, to: &str) -> Result<()> {
         self.change_schema(&mut |conn, names| {
-            let table = TableName { database: names.rules.database.as_deref(), table: names.log.tables.current(table) };
+            let table = located(conn, names, names.log.tables.current(table))?;
             let [index, new_index] = [col, to].map(|name| format!("{name}{INDEX_SUFFIX}"));
-            let renames = [(Object { table, col: Some(col) }, to), (Object { table, col: Some(&index) }, &new_index)];
+            let renames =
+                [(Object::new(names, table, Some(col)), to), (Object::new(names, table, Some(&index)), &new_index)];
             let has_index = conn.syntax.column_names(conn, table)?.contains(&index);
             rename(conn, names, &renames[..=usize::from(has_index)])
         })
@@ -68,10 +66,19 @@ impl Db {
     /// As [`release_col`](Self::release_col), in a table by its present name.
     pub fn release_col_by_name(&self, table: &str, name: &str) -> Result<()> {
         self.change_schema(&mut |conn, names| {
-            let table = TableName { database: names.rules.database.as_deref(), table: names.log.tables.current(table) };
+            let table = located(conn, names, names.log.tables.current(table))?;
             [name, &format!("{name}{INDEX_SUFFIX}")]
                 .iter()
-                .try_for_each(|name| release(conn, names, Object { table, col: Some(name) }, None))
+                .try_for_each(|name| release(conn, names, Object::new(names, table, Some(name)), None))
         })
+    }
+}
+
+/// On PostgreSQL, a name that no table has may be that of a schema, a dot and a table.
+fn located<'a>(conn: &mut Conn, names: &'a Names, name: &'a str) -> Result<TableName<'a>> {
+    let whole = TableName { database: names.rules.database.as_deref(), table: name };
+    match name.split_once('.').filter(|_| names.dialect == crate::Dialect::Postgres) {
+        Some((schema, table)) if !conn.syntax.exists(conn, whole)? => Ok(TableName { database: Some(schema), table }),
+        _ => Ok(whole),
     }
 }

@@ -167,7 +167,11 @@ impl<'a> TableDiff<'a> {
             |fault: &Fault| matches!(fault, Fault::Present | Fault::Beyond(SqlType::Decimal(..) | SqlType::Text(_)));
         if found.faults.iter().any(is_silent) {
             let condition = having(conn.syntax, field.col, &found.faults);
-            step.recount = Some(Recount { table: self.def.name.table.to_owned(), condition });
+            step.recount = Some(Recount {
+                database: self.def.name.database.map(str::to_owned),
+                table: self.def.name.table.to_owned(),
+                condition,
+            });
         }
         self.propose(Change::AlterColumn(field.position, found.aspects), step);
         Ok(())

@@ -1,11 +1,14 @@
 //! Keeping the database in step with the structs: renames, plans and syncs.
 
+mod apply;
 mod by_name;
 mod checks;
 mod columns;
 mod consent;
 mod constraints;
 mod encryption;
+mod locate;
+mod objects;
 mod plan;
 mod planner;
 mod references;
@@ -22,14 +25,11 @@ pub use by_name::RetiredName;
 pub use consent::Consent;
 pub use plan::{Plan, Risk, Step};
 
-use crate::db::{Access, Conn, Db, Handle};
-use crate::def::TableName;
-use crate::dialect::Runner;
+use crate::db::{Access, Db, Handle};
 use crate::error::{Error, ErrorKind, Result};
-use crate::tables::{Schema, log_writer};
-use plan::{Phase, Recount};
+use crate::tables::Schema;
+use plan::Phase;
 use planner::Purpose;
-use reseal::Contents;
 
 impl Db {
     /// What [`sync`](Self::sync) would do. It changes nothing, but may read whole tables to count the rows
@@ -83,24 +83,28 @@ impl Db {
     /// As [`sync`](Self::sync), and also drops or narrows what `consent` names.
     pub fn sync_with(&self, schema: &Schema, consent: &Consent) -> Result<Plan> {
         let mut plan = Plan::empty(self.dialect());
-        let mut extensions: Vec<Step> = Vec::new();
-        let mut is_done = false;
-        while !is_done {
+        let mut done: Vec<Step> = Vec::new();
+        let mut is_whole = false;
+        while !is_whole {
             self.alter_schema(&mut |conn, names| {
                 let reseals;
                 (plan, reseals) = planner::plan(conn, names, schema, consent, Purpose::Sync)?;
-                let refused = plan.steps.iter().filter_map(|step| Some((step, step.refusal.as_deref()?)));
-                complain("nothing was changed, since not every step is safe", refused)?;
-                is_done =
-                    !extensions.is_empty() || plan.steps.first().is_none_or(|step| step.phase != Phase::ExtendTypes);
-                if is_done {
-                    return apply(conn, names, &plan, &reseals);
+                let is_due = |phase: &Phase| plan.has(*phase) && done.iter().all(|step| step.phase != *phase);
+                let ahead = [Phase::EarlyScripts, Phase::ExtendTypes].into_iter().find(is_due);
+                let judged =
+                    plan.steps.iter().filter(|step| ahead != Some(Phase::EarlyScripts) || ahead == Some(step.phase));
+                let summary = if done.is_empty() { "nothing was changed" } else { "no table was changed" };
+                let refused = judged.filter_map(|step| Some((step, step.refusal.as_deref()?)));
+                complain(&format!("{summary}, since not every step is safe"), refused)?;
+                is_whole = ahead.is_none();
+                match ahead {
+                    Some(phase) => apply::ahead(conn, names, &plan, phase).map(|steps| done.extend(steps)),
+                    None => apply::apply(conn, names, &plan, &reseals),
                 }
-                extensions = plan.steps.iter().filter(|step| step.phase == Phase::ExtendTypes).cloned().collect();
-                extensions.iter().try_for_each(|step| run_step(conn, None, step))
             })?;
         }
-        plan.steps.splice(..0, extensions);
+        plan.steps.extend(done);
+        plan.steps.sort_by_key(|step| step.phase);
         Ok(plan)
     }
 
@@ -120,66 +124,4 @@ impl Db {
 fn complain<'p>(summary: &str, steps: impl Iterator<Item = (&'p Step, &'p str)>) -> Result<()> {
     let lines: String = steps.map(|(step, remark)| format!("\n- {}: {remark}", step.description)).collect();
     if lines.is_empty() { Ok(()) } else { Err(Error::new(ErrorKind::Schema, format!("{summary}:{lines}"))) }
-}
-
-fn run_step(conn: &mut Conn, database: Option<&str>, step: &Step) -> Result<()> {
-    let Some(Recount { table, condition }) = &step.recount else {
-        return step.sql.iter().try_for_each(|sql| conn.command(sql).map(drop));
-    };
-    if conn.syntax.alter_unless(conn, TableName { database, table }, condition, &step.sql)? {
-        Ok(())
-    } else {
-        Err(Error::new(ErrorKind::Schema, "rows that were written meanwhile are in the way"))
-    }
-}
-
-fn apply(conn: &mut Conn, names: &crate::db::Names, plan: &Plan, reseals: &[planner::Resealing]) -> Result<()> {
-    let database = names.rules.database.as_deref();
-    let syntax = conn.syntax;
-    let (changes, renames) = plan.changes_and_renames();
-    let encrypts = reseals.iter().flat_map(|(_, fields)| fields).any(|field| field.contents == Contents::Plaintext);
-    // Only renames and encryption cannot do without the log.
-    let needs_log = encrypts || !renames.is_empty();
-    let write_log = |conn: &mut Conn, statements: &[String]| {
-        if needs_log {
-            statements.iter().try_for_each(|sql| conn.command(sql).map(drop))
-        } else {
-            log_writer::write_if_allowed(conn, statements)
-        }
-    };
-    write_log(conn, &plan.records)?;
-    let broken = |conn: &mut Conn| -> Result<u64> {
-        plan.altered.iter().map(|table| syntax.broken_references(conn, TableName { database, table })).sum()
-    };
-    let failed = |step: &Step, error: Error| {
-        let state = if syntax.has_transactional_ddl() {
-            "nothing was changed"
-        } else {
-            "the steps before it are done, and the next sync goes on from there"
-        };
-        error.clone().reworded(format!("could not {}: {}; {state}", step.description, error.message()))
-    };
-    let broken_before = broken(conn)?;
-    for step in changes {
-        tracing::info!(target: "rowsmith::sync", step = step.description.as_str());
-        run_step(conn, database, step).map_err(|error| failed(step, error))?;
-    }
-    if broken(conn)? > broken_before {
-        return Err(Error::new(
-            ErrorKind::ForeignKeyViolation,
-            "the sync would leave references that point at no row, so nothing was changed",
-        ));
-    }
-    for (table, fields) in reseals {
-        let mut reseal = reseal::Reseal::new(fields.clone());
-        while !reseal.is_done() {
-            reseal.batch(conn, names, table).map_err(|error| table.in_context(Some(conn), error))?;
-        }
-    }
-    write_log(conn, &plan.closing_records)?;
-    for step in renames {
-        tracing::info!(target: "rowsmith::sync", step = step.description.as_str());
-        log_writer::run_rename(conn, database, &step.sql).map_err(|error| failed(step, error))?;
-    }
-    Ok(())
 }

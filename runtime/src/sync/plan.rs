@@ -3,6 +3,7 @@
 use std::fmt::{self, Write};
 
 use crate::dialect::Dialect;
+use crate::tables::routines::Spec;
 
 /// The steps that bring a database in line with a schema. `Display` gives a short review, and with the `serde`
 /// feature it can be serialised.
@@ -27,6 +28,17 @@ pub struct Plan {
     /// Only while it is made.
     #[cfg_attr(feature = "serde", serde(skip))]
     pub(super) column_renames: Vec<ColumnRename>,
+    /// What the steps of `Phase::Routines` make.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(super) routines: Vec<Renewal>,
+}
+
+/// The routines of a table, by the name that it has after the renames.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) struct Renewal {
+    pub database: Option<String>,
+    pub table: String,
+    pub spec: Spec,
 }
 
 /// A step that renames a column. Its statement is whole only once the table's other changes are known.
@@ -51,12 +63,17 @@ pub struct Step {
     pub(super) phase: Phase,
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
     pub(super) recount: Option<Recount>,
+    /// The statement that tells the log of it, once it is done.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    pub(super) record: Option<String>,
 }
 
 /// Rows that the engine would alter and not refuse. They are looked for once more, while no writer can add one.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Recount {
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub database: Option<String>,
     pub table: String,
     pub condition: String,
 }
@@ -75,14 +92,18 @@ pub enum Risk {
     },
     /// It deletes a column or a table.
     DestroysData,
+    /// It runs SQL of your own: a script, or the query of a view.
+    Unknown,
 }
 
-/// The order of steps. Renames come last, so that all else is planned and checked under the names that exist.
+/// The order of steps. Renames come after all changes to tables, so that those are planned and checked under the names that exist.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
 pub(super) enum Phase {
     /// A new label can be used only once it is committed, so these have a transaction of their own.
     ExtendTypes,
+    /// So have these, since the rest cannot be tried without them.
+    EarlyScripts,
     CreateTypes,
     /// Its SQL needs Rowsmith's functions.
     Rewrite,
@@ -102,11 +123,24 @@ pub(super) enum Phase {
     Encrypt,
     RenameCols,
     RenameTables,
+    Views,
+    /// Carried out by Rowsmith, from the catalogue as it is then.
+    Routines,
+    Scripts,
 }
 
 impl Step {
     pub(super) fn new(phase: Phase, description: String) -> Self {
-        Self { description, sql: Vec::new(), risk: Risk::Safe, refusal: None, needed: true, phase, recount: None }
+        Self {
+            description,
+            sql: Vec::new(),
+            risk: Risk::Safe,
+            refusal: None,
+            needed: true,
+            phase,
+            recount: None,
+            record: None,
+        }
     }
 
     pub(super) fn optional(self) -> Self {
@@ -164,9 +198,15 @@ impl Plan {
             altered: Vec::new(),
             misfits: Vec::new(),
             column_renames: Vec::new(),
+            routines: Vec::new(),
         }
     }
 
+    pub(super) fn has(&self, phase: Phase) -> bool {
+        self.steps.iter().any(|step| step.phase == phase)
+    }
+
+    /// The second part also has all that follows the renames.
     pub(super) fn changes_and_renames(&self) -> (&[Step], &[Step]) {
         self.steps.split_at(self.steps.partition_point(|step| step.phase < Phase::RenameCols))
     }
@@ -200,11 +240,10 @@ impl Plan {
     #[must_use]
     pub fn to_script(&self) -> String {
         let mut script = String::new();
-        let has = |phase: Phase| self.steps.iter().any(|step| step.phase == phase);
         let obstacle = match self.can_apply() {
             false => Some("Not every step is safe"),
-            true if has(Phase::Encrypt) => Some("Only a sync can encrypt"),
-            true => has(Phase::Rewrite).then_some("Only a sync can rewrite values"),
+            true if self.has(Phase::Encrypt) => Some("Only a sync can encrypt"),
+            true => self.has(Phase::Rewrite).then_some("Only a sync can rewrite values"),
         };
         let comment = |script: &mut String, text: &str| {
             for line in text.split(['\n', '\r']) {
@@ -232,6 +271,7 @@ impl Plan {
                     comment(script, &format!("Refused: {reason}"));
                 }
                 run(script, &step.sql);
+                run(script, step.record.as_slice());
             }
         };
         let (changes, renames) = self.changes_and_renames();
@@ -255,6 +295,7 @@ impl fmt::Display for Risk {
             Self::DependsOnData { rows_in_the_way } => {
                 write!(f, "depends on the data: {}", in_the_way(*rows_in_the_way))
             }
+            Self::Unknown => f.write_str("your own SQL"),
             Self::DestroysData => f.write_str("destroys data"),
         }
     }

@@ -1,9 +1,10 @@
 //! From a schema and a database to a plan.
 
 use super::consent::Consent;
-use super::plan::{ColumnRename, Phase, Plan, Risk, Step};
+use super::locate::locate;
+use super::objects;
+use super::plan::{Phase, Plan, Risk, Step};
 use super::references::{Retyped, lifted_as};
-use super::renamed_from::{Verdict, decide};
 use super::reseal::Resealed;
 use super::table_diff::{Entry, TableDiff};
 use crate::db::rename_log::{Past, action};
@@ -14,7 +15,6 @@ use crate::dialect::{Referrer, Sql, Syntax, ddl};
 use crate::error::{ErrorKind, Result};
 use crate::tables::Schema;
 use crate::tables::create::{self, Creation};
-use crate::tables::enum_types::{self, TypeChange};
 use crate::tables::log_writer::{self, Object};
 
 /// A table under the names that it has before the renames, and the fields to go through: see `Reseal`.
@@ -64,7 +64,7 @@ pub(super) fn plan(
     let defs: Vec<TableDef<'_>> = definitions.iter().map(Definition::def).collect();
     for (def, actual) in defs.iter().zip(&mut actuals) {
         if let Some(actual) = actual {
-            add_lifted(syntax, names.log.cols(def.name.table), def, actual);
+            add_lifted(syntax, names.past(def.name), def, actual);
         }
     }
 
@@ -73,21 +73,30 @@ pub(super) fn plan(
         .zip(&defs)
         .zip(&actuals)
         .filter_map(|((table, def), actual)| Some((table, def, actual.as_ref()?)));
+    let own_database = syntax.own_database(conn)?;
     let mut diffs: Vec<TableDiff<'_>> = existing
         .map(|(table, def, actual)| TableDiff {
             cipher: table.cipher(),
+            own_database: own_database.as_deref(),
             is_thorough: purpose == Purpose::Check,
             ..diff(names, def, actual, consent.of(table.source))
         })
         .collect();
     let missing: Vec<&Table> =
         tables.iter().zip(&actuals).filter(|(_, actual)| actual.is_none()).map(|(table, _)| *table).collect();
-    let mut taken = match tables.first() {
-        Some(table) => syntax.taken_index_names(conn, table.name())?,
-        None => Vec::new(),
-    };
+    for sql in create::schemas(conn, &missing)? {
+        plan.steps.push(Step { sql: vec![sql], ..Step::new(Phase::CreateTypes, "create a schema".to_owned()) });
+    }
+    let missing: Vec<&Table> = missing.into_iter().filter(|table| table.def.extras.view.is_none()).collect();
+    let mut taken = create::taken_names(conn, &tables)?;
     create::check_targets(conn, &present, &tables)?;
-    plan_types(conn, &defs, &actuals, &mut plan)?;
+    objects::plan_types(conn, &defs, &actuals, &mut plan)?;
+    objects::plan_scripts(conn, names, schema, &missing, &mut plan)?;
+    for (owner, actual) in owners.iter().zip(&actuals).filter(|(owner, _)| owner.def.extras.view.is_some()) {
+        if objects::plan_view(conn, names, owner, actual.as_ref(), &owners, &mut plan) {
+            diffs.retain(|diff| diff.def.name != present.resolve(owner.source).name());
+        }
+    }
     compare(conn, &mut diffs, &mut taken)?;
     super::referred::refuse_what_is_held(conn, &mut diffs, &consent.tables)?;
     if purpose == Purpose::Check {
@@ -96,12 +105,16 @@ pub(super) fn plan(
         }
     }
     drop_tables(conn, names, consent, &defs, &diffs, &mut plan)?;
+    for diff in &diffs {
+        let owner = tables.iter().position(|table| table.name() == diff.def.name).map(|at| owners[at]);
+        owner.into_iter().try_for_each(|owner| objects::plan_routines(names, owner, diff, &mut plan))?;
+    }
     let resealing = |diff: &TableDiff<'_>| {
         let table = tables.iter().find(|table| table.name() == diff.def.name && !diff.reseals.is_empty())?;
         Some((table.sibling(table.name().table), diff.reseals.clone()))
     };
     let reseals = diffs.iter().filter_map(resealing).collect();
-    diffs.into_iter().try_for_each(|diff| collect(conn, diff, &mut plan))?;
+    diffs.into_iter().try_for_each(|diff| collect(conn, names, diff, &mut plan))?;
     plan.column_renames.clear();
     for Creation { table, statements, is_reference } in create::creations(conn, &present, &missing, &mut taken)? {
         let (phase, verb) =
@@ -118,10 +131,14 @@ pub(super) fn plan(
         let def = definition.def();
         let mut diff = diff(names, &def, actual, Vec::new());
         diff.compare_for_reading(conn, &owner.fields().map(|field| field.col).collect::<Vec<_>>());
-        collect(conn, diff, &mut plan)?;
+        collect(conn, names, diff, &mut plan)?;
     }
     plan.steps.sort_by_key(|step| step.phase);
-    if !plan.records.is_empty() || !plan.closing_records.is_empty() || !plan.changes_and_renames().1.is_empty() {
+    if !plan.records.is_empty()
+        || !plan.closing_records.is_empty()
+        || plan.has(Phase::EarlyScripts)
+        || !plan.changes_and_renames().1.is_empty()
+    {
         plan.records.splice(..0, log_writer::create(syntax, names));
     }
     plan.records.splice(..0, log_writer::settlement(syntax, &names.log, names.rules.database.as_deref()));
@@ -139,7 +156,7 @@ fn diff<'a>(
         declared: Vec::new(),
         def,
         actual,
-        past: names.log.cols(def.name.table),
+        past: names.past(def.name),
         leaves,
         steps: Vec::new(),
         notes: Vec::new(),
@@ -149,101 +166,9 @@ fn diff<'a>(
         hides_rows: false,
         is_thorough: false,
         cipher: None,
+        own_database: None,
         reseals: Vec::new(),
     }
-}
-
-/// Finds a source's table and columns under the names that they have now, and plans their renames.
-fn locate(
-    conn: &mut Conn,
-    names: &Names,
-    table: &Table,
-    all: &[&Table],
-    plan: &mut Plan,
-) -> Result<(Table, Option<CatalogTable>)> {
-    let syntax = conn.syntax;
-    let source = table.source;
-    let rules = &names.rules;
-    let declared = rules.table(source);
-    // A name that is mapped at run time has no past in the struct.
-    let former = table.def.renamed_from.iter().filter(|_| rules.mapped_table(source).is_none());
-    let former: Vec<String> = former.map(|name| rules.affixed(name)).collect();
-    let is_retired_by_this = |other: &&&Table| former.iter().any(|old| old == other.name().table);
-    if let Some(other) = all.iter().filter(|other| other.source != source).find(is_retired_by_this) {
-        let problem = format!(
-            "`renamed_from` names the table of `{}`; once the rename is done and the name released, remove the attribute",
-            other.def.source
-        );
-        return Err(table.def.error(ErrorKind::Schema, problem));
-    }
-    let verdict = decide(&names.log.tables, &declared, &former, &mut |name| {
-        syntax.exists(conn, TableName { table: name, ..table.name() })
-    })?;
-    let name = TableName { table: verdict.from.as_deref().unwrap_or(table.name().table), ..table.name() };
-    plan_rename(syntax, name, false, &verdict, &declared, plan);
-
-    if verdict.from.is_some() {
-        refuse_if_name_is_held(conn, name, None, plan)?;
-    }
-
-    let actual = syntax.inspect(conn, name)?;
-    let past = names.log.cols(name.table);
-    let mut cols = Vec::new();
-    for field in table.def.fields {
-        let declared = rules.col(source, field.position);
-        let former = field.renamed_from.iter().filter(|_| rules.mapped_col(source, field.position).is_none());
-        let former: Vec<String> = former.map(|name| (*name).to_owned()).collect();
-        let verdict = decide(past, declared, &former, &mut |col| {
-            Ok(actual.as_ref().is_some_and(|actual| actual.column(col).is_some()))
-        });
-        let verdict = verdict.map_err(|error| error.about(field.source, &[field.name]))?;
-        plan_rename(syntax, name, true, &verdict, declared, plan);
-        if let Some(from) = &verdict.from {
-            let step = plan.steps.len() - 1;
-            plan.column_renames.push(ColumnRename {
-                table: name.table.to_owned(),
-                from: from.clone(),
-                to: declared.to_owned(),
-                step,
-            });
-            refuse_if_name_is_held(conn, name, Some(from), plan)?;
-        }
-        let col = verdict.from.unwrap_or_else(|| past.current(declared).to_owned());
-        if cols.iter().any(|other: &String| same_col(other, &col)) {
-            return Err(field.error(
-                ErrorKind::Schema,
-                format!(
-                    "another field leads to the column `{col}` too; correct `renamed_from`, or release a retired name"
-                ),
-            ));
-        }
-        cols.push(col);
-    }
-    Ok((names.named(source, name, cols), actual))
-}
-
-fn plan_types(conn: &mut Conn, defs: &[TableDef<'_>], actuals: &[Option<CatalogTable>], plan: &mut Plan) -> Result<()> {
-    let defining = defs.iter().zip(actuals).filter(|(def, actual)| !def.read_only || actual.is_none());
-    let fields = defining.flat_map(|(def, actual)| {
-        def.fields.iter().map(move |field| (field, actual.as_ref().and_then(|actual| actual.column(field.col))))
-    });
-    for TypeChange { name, is_new, statements } in enum_types::changes(conn, fields)? {
-        let step = if is_new {
-            Step::new(Phase::CreateTypes, format!("create the type `{name}`"))
-        } else {
-            Step::new(Phase::ExtendTypes, format!("add the missing variants to the type `{name}`"))
-        };
-        plan.steps.push(Step { sql: statements, ..step });
-    }
-    Ok(())
-}
-
-/// For the rename that was planned last.
-fn refuse_if_name_is_held(conn: &mut Conn, table: TableName<'_>, col: Option<&str>, plan: &mut Plan) -> Result<()> {
-    if let (Some(holder), Some(step)) = (conn.syntax.name_holder(conn, table, col)?, plan.steps.last_mut()) {
-        step.refusal = Some(format!("{holder} holds its name; drop that, sync, and create it again"));
-    }
-    Ok(())
 }
 
 /// Adds the foreign keys that a sync dropped and was cut off before it put them back.
@@ -257,32 +182,6 @@ fn add_lifted(syntax: &dyn Syntax, past: &Past, def: &TableDef<'_>, actual: &mut
             actual.foreign_keys.extend(syntax.lifted_foreign_key(record, def, &key));
         }
     }
-}
-
-fn plan_rename(
-    syntax: &'static dyn Syntax,
-    table: TableName<'_>,
-    of_col: bool,
-    verdict: &Verdict,
-    to: &str,
-    plan: &mut Plan,
-) {
-    let object = |name| {
-        if of_col {
-            Object { table, col: Some(name) }
-        } else {
-            Object { table: TableName { table: name, ..table }, col: None }
-        }
-    };
-    plan.records.extend(verdict.unknown.iter().map(|old| log_writer::record(syntax, action::RENAME, object(old), to)));
-    plan.steps.extend(verdict.from.as_ref().map(|from| {
-        let step = if of_col {
-            Step::new(Phase::RenameCols, format!("rename the column `{}`.`{from}` to `{to}`", table.table))
-        } else {
-            Step::new(Phase::RenameTables, format!("rename the table `{from}` to `{to}`"))
-        };
-        Step { sql: log_writer::rename(syntax, object(from), to), ..step }
-    }));
 }
 
 fn compare(conn: &mut Conn, diffs: &mut [TableDiff<'_>], taken: &mut Vec<String>) -> Result<()> {
@@ -326,7 +225,7 @@ fn is_held_by(diffs: &[TableDiff<'_>], table: TableName<'_>, col: &str) -> bool 
 }
 
 /// Gives a table's steps their SQL, and moves all that was found into the plan.
-fn collect(conn: &mut Conn, mut diff: TableDiff<'_>, plan: &mut Plan) -> Result<()> {
+fn collect(conn: &mut Conn, names: &Names, mut diff: TableDiff<'_>, plan: &mut Plan) -> Result<()> {
     let syntax = conn.syntax;
     diff.steps.sort_by_key(|(_, step)| step.phase);
     diff.refuse_blind_counts();
@@ -361,7 +260,7 @@ fn collect(conn: &mut Conn, mut diff: TableDiff<'_>, plan: &mut Plan) -> Result<
     plan.notes.append(&mut diff.notes);
     plan.misfits.append(&mut diff.misfits);
     let statement = |entry: &Entry| {
-        log_writer::record(syntax, entry.action, Object { table, col: Some(&entry.col) }, &entry.detail)
+        log_writer::record(syntax, entry.action, Object::new(names, table, Some(&entry.col)), &entry.detail)
     };
     plan.records.extend(diff.records.iter().map(statement));
     plan.closing_records.extend(diff.closing_records.iter().map(statement));

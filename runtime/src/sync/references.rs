@@ -36,7 +36,8 @@ impl<'a> TableDiff<'a> {
         let targets = wanted.links().iter().map(|link| &link.target_position);
         let means_key = number < self.def.fields.len() || targets.eq((wanted.target)().def.key);
         self.actual.foreign_keys.iter().position(|key| {
-            let target = TableName { database: key.database.as_deref().or(self.def.name.database), table: &key.table };
+            let database = key.database.as_deref().or(self.def.name.database).or(self.own_database);
+            let target = TableName { database, table: &key.table };
             let has_link = |(col, target_col): (&str, &str)| {
                 let place = key.columns.iter().position(|own| same_col(own, col));
                 place.is_some_and(|place| {
@@ -44,7 +45,9 @@ impl<'a> TableDiff<'a> {
                 })
             };
             let mut links = wanted.links().iter().map(|link| (self.def.fields[link.position].col, link.target_col));
-            target.is_same(wanted.table) && key.columns.len() == links.len() && links.all(has_link)
+            target.is_same(TableName { database: wanted.table.database.or(self.own_database), ..wanted.table })
+                && key.columns.len() == links.len()
+                && links.all(has_link)
         })
     }
 

@@ -9,6 +9,7 @@ use crate::dialect::catalog::same_col;
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{AnyField, Source};
 use crate::tables::log_writer::{self, Object};
+use crate::tables::routines;
 
 impl Db {
     /// The name that this `Db` uses for a source's table.
@@ -53,7 +54,7 @@ impl Db {
         let renamed = self.change_schema(&mut |conn, names| {
             let table = names.resolve(S::__id());
             names.check_table_is_free(table, name)?;
-            rename(conn, names, &[(Object { table: table.name(), col: None }, name)])
+            rename(conn, names, &[(Object::new(names, table.name(), None), name)])
         });
         renamed.map_err(|error| error.about(S::__id().def.source, &[]))
     }
@@ -65,9 +66,9 @@ impl Db {
             let table = names.resolve(S::__id());
             let cols = field.with_blind_index(name);
             cols.iter().try_for_each(|(position, name)| names.check_col_is_free(table, *position, name))?;
-            let objects = cols.iter().map(|(position, name)| {
-                (Object { table: table.name(), col: Some(table.col(*position)) }, name.as_str())
-            });
+            let objects = cols
+                .iter()
+                .map(|(position, name)| (Object::new(names, table.name(), Some(table.col(*position))), name.as_str()));
             rename(conn, names, &objects.collect::<Vec<_>>())
         });
         renamed.map_err(|error| error.about(field.source, &[field.name]))
@@ -76,12 +77,16 @@ impl Db {
     /// Frees a retired table name for reuse. Do so only when no program that knows the table by it can run again.
     pub fn release_table(&self, name: &str) -> Result<()> {
         self.change_schema(&mut |conn, names| {
-            let used = |source: &&crate::def::SourceId| names.rules.table(source).eq_ignore_ascii_case(name);
+            let used = |source: &&crate::def::SourceId| {
+                names
+                    .logged(TableName { database: names.database_of(source), table: &names.given(source) })
+                    .eq_ignore_ascii_case(name)
+            };
             let user = names.seen().into_iter().find(used).map(|source| source.def.source.to_owned());
             release(
                 conn,
                 names,
-                Object { table: TableName { database: names.rules.database.as_deref(), table: name }, col: None },
+                Object::new(names, TableName { database: names.rules.database.as_deref(), table: name }, None),
                 user,
             )
         })
@@ -101,10 +106,10 @@ impl Db {
             release(
                 conn,
                 names,
-                Object { table: table.name(), col: Some(name) },
+                Object::new(names, table.name(), Some(name)),
                 user.map(|field| format!("{}.{}", field.source, field.name)),
             )?;
-            release(conn, names, Object { table: table.name(), col: Some(&format!("{name}{INDEX_SUFFIX}")) }, None)
+            release(conn, names, Object::new(names, table.name(), Some(&format!("{name}{INDEX_SUFFIX}"))), None)
         })
     }
 }
@@ -126,7 +131,8 @@ pub(super) fn rename(conn: &mut Conn, names: &Names, renames: &[(Object<'_>, &st
             let mut entries = conn.syntax.entries_with_names(None, &actual, &[]);
             log_writer::extend_rename(&mut statements, &conn.syntax.following_rename(&mut entries, from, to));
         }
-        log_writer::run_rename(conn, object.table.database, &statements)?;
+        log_writer::run_rename(conn, names.rules.database.as_deref(), &statements)?;
+        routines::follow_rename(conn, names, *object, to)?;
     }
     Ok(())
 }
@@ -146,14 +152,13 @@ fn check_rename(conn: &mut Conn, names: &Names, object: Object<'_>, to: &str) ->
     if from == to {
         return Ok(());
     }
-    let (past, taken) = match object.col {
-        Some(_) => (names.log.cols(table.table), !same_col(from, to) && columns.iter().any(|col| same_col(col, to))),
-        None => (
-            &names.log.tables,
-            !from.eq_ignore_ascii_case(to) && syntax.exists(conn, TableName { table: to, ..table })?,
-        ),
+    let taken = if object.col.is_some() {
+        check_not_retired(names.past(table), to, from)?;
+        !same_col(from, to) && columns.iter().any(|col| same_col(col, to))
+    } else {
+        names.check_table_not_retired(TableName { table: to, ..table }, from)?;
+        !from.eq_ignore_ascii_case(to) && syntax.exists(conn, TableName { table: to, ..table })?
     };
-    check_not_retired(past, to, from)?;
     if taken {
         return refuse(format!("`{to}` exists already; choose another name"));
     }
@@ -166,7 +171,7 @@ fn check_rename(conn: &mut Conn, names: &Names, object: Object<'_>, to: &str) ->
 /// `user` is what in this program still goes by the name.
 pub(super) fn release(conn: &mut Conn, names: &Names, object: Object<'_>, user: Option<String>) -> Result<()> {
     let (past, name, attribute) = match object.col {
-        Some(col) => (names.log.cols(object.table.table), col, "col"),
+        Some(col) => (names.past(object.table), col, "col"),
         None => (&names.log.tables, object.table.table, "table"),
     };
     match (past.successor(name), user) {

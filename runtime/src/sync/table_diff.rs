@@ -14,6 +14,8 @@ pub(super) struct TableDiff<'a> {
     pub def: &'a TableDef<'a>,
     pub actual: &'a CatalogTable,
     pub past: &'a Past,
+    /// What a table's name without a database means, where another table's may name it.
+    pub own_database: Option<&'a str>,
     pub leaves: Vec<Leave>,
     /// The names of the table's checks and special indexes that the struct declares.
     pub declared: Vec<String>,

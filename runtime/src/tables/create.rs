@@ -1,6 +1,9 @@
 //! Creating several tables, all or none.
 
+use std::collections::BTreeSet;
+
 use crate::db::{Conn, Definition, Names, Table};
+use crate::def::TableName;
 use crate::dialect::{Runner, ddl};
 use crate::error::{ErrorKind, Result};
 use crate::value::Kind;
@@ -17,33 +20,61 @@ pub(super) fn create(conn: &mut Conn, names: &Names, tables: &[&Table]) -> Resul
             missing.push(*table);
         }
     }
-    let Some(first) = missing.first() else { return Ok(()) };
+    let (views, missing): (Vec<&Table>, Vec<&Table>) =
+        missing.into_iter().partition(|table| table.def.extras.view.is_some());
     check_targets(conn, names, &missing)?;
+    for sql in schemas(conn, &[&views[..], &missing].concat())? {
+        conn.command(&sql)?;
+    }
     let fields = missing.iter().flat_map(|table| table.def.fields).map(|field| (field, None));
     for change in super::enum_types::changes(conn, fields)? {
         change.statements.iter().try_for_each(|sql| conn.command(sql).map(drop))?;
     }
     let mut made = Vec::new();
-    let mut taken = syntax.taken_index_names(conn, first.name())?;
-    for Creation { table, statements, is_reference } in creations(conn, names, &missing, &mut taken)? {
-        if let Err(error) = statements.iter().try_for_each(|sql| conn.command(sql).map(drop)) {
-            if !syntax.has_transactional_ddl() && !made.is_empty() {
-                let _ = syntax.drop_tables(conn, &made);
-            }
-            return Err(error.about(table.def.source, &[]));
+    let mut taken = taken_names(conn, &missing)?;
+    let creations = creations(conn, names, &missing, &mut taken)?;
+    let mut run = || {
+        for Creation { table, statements, is_reference } in &creations {
+            statements
+                .iter()
+                .try_for_each(|sql| conn.command(sql).map(drop))
+                .map_err(|error| error.about(table.def.source, &[]))?;
+            made.extend((!is_reference).then(|| table.name()));
         }
-        made.extend((!is_reference).then(|| table.name()));
+        super::views::create(conn, names, &views, tables)
+    };
+    if let Err(error) = run() {
+        if !syntax.has_transactional_ddl() && !made.is_empty() {
+            let _ = syntax.drop_tables(conn, &made);
+        }
+        return Err(error);
     }
     super::log_writer::record_new_tables(conn, names, &missing)
 }
 
+/// The names that a new index or check of these tables cannot have.
+pub(crate) fn taken_names(conn: &mut Conn, tables: &[&Table]) -> Result<Vec<String>> {
+    let mut taken = Vec::new();
+    for (at, table) in tables.iter().enumerate() {
+        if tables[..at].iter().all(|earlier| earlier.name().database != table.name().database) {
+            taken.extend(conn.syntax.taken_index_names(conn, table.name())?);
+        }
+    }
+    Ok(taken)
+}
+
+/// The statements for the schemas that these tables declare and the database lacks.
+pub(crate) fn schemas(conn: &mut Conn, tables: &[&Table]) -> Result<Vec<String>> {
+    let declared: BTreeSet<&str> = tables.iter().filter_map(|table| table.def.name.database).collect();
+    declared.into_iter().filter_map(|name| conn.syntax.create_schema(conn, name).transpose()).collect()
+}
+
 /// An empty table under the new name would hide the rows under the old one.
 fn check_not_awaiting_rename(conn: &mut Conn, names: &Names, table: &Table) -> Result<()> {
-    let declared = names.rules.affixed(table.def.name.table);
-    for old in
-        table.def.renamed_from.iter().filter(|_| table.name().table == declared).map(|old| names.rules.affixed(old))
-    {
-        let name = crate::def::TableName { table: names.log.tables.current(&old), ..table.name() };
+    let declared = names.ruled(table.source, table.def.name.table);
+    for old in table.def.renamed_from.iter().filter(|_| table.name().table == declared) {
+        let current = names.current(TableName { table: &names.ruled(table.source, old), ..table.name() });
+        let name = TableName { table: &current, ..table.name() };
         if conn.syntax.exists(conn, name)? {
             return Err(table
                 .def

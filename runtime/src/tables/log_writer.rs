@@ -54,6 +54,14 @@ impl Column for Moment {
 pub(crate) struct Object<'a> {
     pub table: TableName<'a>,
     pub col: Option<&'a str>,
+    /// The database that has the log.
+    home: Option<&'a str>,
+}
+
+impl<'a> Object<'a> {
+    pub fn new(names: &'a Names, table: TableName<'a>, col: Option<&'a str>) -> Self {
+        Self { table, col, home: names.rules.database.as_deref() }
+    }
 }
 
 fn on_log(syntax: &'static dyn Syntax, verb: &str, database: Option<&str>) -> Sql<'static> {
@@ -73,9 +81,9 @@ pub(crate) fn create(syntax: &dyn Syntax, names: &Names) -> Vec<String> {
 
 fn insert(syntax: &'static dyn Syntax, action: &str, object: Object<'_>, detail: &str, pending: bool) -> String {
     let text = |text: &str| render(|out| syntax.dialect().text(out, text));
-    let table = text(object.table.table);
+    let table = text(&object.table.logged(object.home));
     let col = object.col.map_or("NULL".to_owned(), text);
-    let mut sql = on_log(syntax, "INSERT INTO ", object.table.database);
+    let mut sql = on_log(syntax, "INSERT INTO ", object.home);
     sql.push(" (").list(&Entry::COLS[1..7], ", ", |sql, col| sql.name(col));
     sql.push(&format!(
         ") VALUES ({LOG_FORMAT}, '{action}', {table}, {col}, {}, {})",
@@ -98,11 +106,11 @@ pub(crate) fn holding_of_new(past: &Past, field: &FieldDef<'_>, cipher: Option<&
 
 /// The statements that record what the columns of a table hold once it is created.
 pub(crate) fn holdings_of_new(syntax: &'static dyn Syntax, names: &Names, table: &Table) -> Vec<String> {
-    let past = names.log.cols(table.name().table);
+    let past = names.past(table.name());
     let cipher = table.cipher();
     let statement = |field: FieldDef<'_>| {
         let detail = holding_of_new(past, &field, cipher.as_deref())?;
-        Some(record(syntax, action::HOLDS, Object { table: table.name(), col: Some(field.col) }, &detail))
+        Some(record(syntax, action::HOLDS, Object::new(names, table.name(), Some(field.col)), &detail))
     };
     table.fields().filter_map(statement).collect()
 }
@@ -121,15 +129,10 @@ pub(crate) fn holdings_of_copy(
 ) -> Result<Vec<String>> {
     let mut statements = Vec::new();
     for field in copy.fields().filter(FieldDef::is_encrypted) {
-        let sealing = own.log.cols(original.name().table).sealing(original.col(field.position))?;
-        if sealing != theirs.log.cols(copy.name().table).sealing(field.col)? {
+        let sealing = own.past(original.name()).sealing(original.col(field.position))?;
+        if sealing != theirs.past(copy.name()).sealing(field.col)? {
             let detail = sealing.map_or(String::new(), |sealing| sealing.to_string());
-            statements.push(record(
-                syntax,
-                action::HOLDS,
-                Object { table: copy.name(), col: Some(field.col) },
-                &detail,
-            ));
+            statements.push(record(syntax, action::HOLDS, Object::new(theirs, copy.name(), Some(field.col)), &detail));
         }
     }
     Ok(statements)
@@ -158,7 +161,9 @@ pub(crate) fn write_if_allowed(conn: &mut Conn, statements: &[String]) -> Result
 /// The statements of a rename. Where DDL commits by itself, the intent is logged first.
 pub(crate) fn rename(syntax: &'static dyn Syntax, object: Object<'_>, to: &str) -> Vec<String> {
     let pending = !syntax.has_transactional_ddl();
-    let mut statements = vec![insert(syntax, action::RENAME, object, to, pending)];
+    let logged =
+        if object.col.is_some() { to.to_owned() } else { TableName { table: to, ..object.table }.logged(object.home) };
+    let mut statements = vec![insert(syntax, action::RENAME, object, &logged, pending)];
     match object.col {
         Some(col) => statements.push(
             Sql::new(syntax)
@@ -173,9 +178,7 @@ pub(crate) fn rename(syntax: &'static dyn Syntax, object: Object<'_>, to: &str) 
         None => statements.extend(syntax.rename_table(object.table, to)),
     }
     statements.extend(
-        pending.then(|| {
-            on_log(syntax, "UPDATE ", object.table.database).push(" SET pending = FALSE WHERE pending").finish()
-        }),
+        pending.then(|| on_log(syntax, "UPDATE ", object.home).push(" SET pending = FALSE WHERE pending").finish()),
     );
     statements
 }
@@ -200,12 +203,12 @@ pub(crate) fn run_rename(conn: &mut Conn, database: Option<&str>, statements: &[
 }
 
 /// A copy of a table has its present column names, so the retired ones must lead to those there too.
-pub(crate) fn inherit_renames(conn: &mut Conn, log: &Log, from: TableName<'_>, to: &str) -> Result<()> {
+pub(crate) fn inherit_renames(conn: &mut Conn, names: &Names, from: TableName<'_>, to: &str) -> Result<()> {
     let table = TableName { table: to, ..from };
     let mut missing =
-        log.cols(from.table).retired().iter().filter(|(old, current)| log.cols(to).current(old) != current);
+        names.past(from).retired().iter().filter(|(old, current)| names.past(table).current(old) != current);
     missing.try_for_each(|(old, current)| {
-        conn.command(&record(conn.syntax, action::RENAME, Object { table, col: Some(old) }, current)).map(drop)
+        conn.command(&record(conn.syntax, action::RENAME, Object::new(names, table, Some(old)), current)).map(drop)
     })
 }
 

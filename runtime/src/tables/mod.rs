@@ -6,12 +6,16 @@ mod guard;
 mod lock;
 pub(crate) mod log_writer;
 mod objects;
+pub(crate) mod routines;
 mod schema;
+mod script;
+pub(crate) mod views;
 
 pub use guard::TableLock;
 pub use schema::Schema;
+pub use script::Script;
 
-use crate::db::{Access, Conn, Db, Handle, Table, check_not_retired};
+use crate::db::{Access, Conn, Db, Handle, Table};
 use crate::def::TableName;
 use crate::dialect::{Runner, Sql};
 use crate::error::{Detail, Error, ErrorKind, Result};
@@ -24,7 +28,7 @@ impl Db {
         self.create_tables(&Schema::new().with::<S>())
     }
 
-    /// Creates those tables of a schema that do not exist, all or none. The order of the sources does not
+    /// Creates those tables and views of a schema that do not exist, all or none. The order of the sources does not
     /// matter, and they may refer to each other in cycles.
     pub fn create_tables(&self, schema: &Schema) -> Result<()> {
         self.change_schema(&mut |conn, names| create::create(conn, names, &schema.tables(names)?))
@@ -34,13 +38,13 @@ impl Db {
     pub fn create_table_like<S: Source>(&self, name: &str) -> Result<()> {
         self.dialect().check_name(name)?;
         self.change_schema(&mut |conn, names| {
-            check_not_retired(&names.log.tables, name, "")?;
             let table = names.table(S::__id())?;
+            names.check_table_not_retired(TableName { table: name, ..table.name() }, "")?;
             let copy = table.sibling(name);
             if conn.syntax.exists(conn, copy.name())? {
                 return Ok(());
             }
-            inherit_renames(conn, &names.log, table.name(), name).and_then(|()| create::create(conn, names, &[&copy]))
+            inherit_renames(conn, names, table.name(), name).and_then(|()| create::create(conn, names, &[&copy]))
         })
     }
 
@@ -76,9 +80,17 @@ impl Db {
                     return Err(table.def.error(ErrorKind::ForeignKeyViolation, problem));
                 }
                 if conn.syntax.exists(conn, table.name())? {
-                    existing.push(table.name());
+                    existing.push(*table);
                 }
             }
+            for table in &existing {
+                routines::remove(conn, names, table.name())?;
+                if table.def.extras.view.is_some() {
+                    views::drop(conn, table)?;
+                }
+            }
+            let existing: Vec<_> =
+                existing.iter().filter(|table| table.def.extras.view.is_none()).map(|table| table.name()).collect();
             if existing.is_empty() { Ok(()) } else { conn.syntax.drop_tables(conn, &existing) }
         })
     }
@@ -98,10 +110,10 @@ impl Db {
         self.dialect().check_name(name)?;
         let mut rows = 0;
         self.change_schema(&mut |conn, names| {
-            check_not_retired(&names.log.tables, name, "")?;
             let table = names.table(S::__id())?;
+            names.check_table_not_retired(TableName { table: name, ..table.name() }, "")?;
             rows = back_up(conn, table, name)?;
-            inherit_renames(conn, &names.log, table.name(), name)
+            inherit_renames(conn, names, table.name(), name)
         })?;
         Ok(rows)
     }

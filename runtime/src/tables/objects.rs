@@ -1,5 +1,6 @@
 //! Views, and indexes that no struct declares.
 
+use super::views;
 use crate::db::{Conn, Db, Table};
 use crate::dialect::catalog::{CatalogTable, Change, same_col};
 use crate::dialect::effect::{Effect, Verb};
@@ -32,7 +33,7 @@ impl Db {
         }
         self.on_schema_of::<S>(&mut |conn, table| {
             let mut sql = Sql::new(conn.syntax);
-            if is_view(conn, table)? && conn.syntax.has_transactional_ddl() {
+            if views::exists(conn, table)? && conn.syntax.has_transactional_ddl() {
                 conn.command(&sql.push("DROP VIEW ").table(table.name()).finish())?;
             }
             sql.push(if conn.syntax.has_transactional_ddl() { "CREATE VIEW " } else { "CREATE OR REPLACE VIEW " })
@@ -55,13 +56,7 @@ impl Db {
 
     /// Drops the view of a source, if it exists. A table is never dropped by this.
     pub fn drop_view<S: Source>(&self) -> Result<()> {
-        self.on_schema_of::<S>(&mut |conn, table| {
-            if is_view(conn, table)? {
-                conn.command(&Sql::new(conn.syntax).push("DROP VIEW ").table(table.name()).finish()).map(drop)
-            } else {
-                Ok(())
-            }
-        })
+        self.on_schema_of::<S>(&mut views::drop)
     }
 
     /// Creates an index on a field or a tuple of fields, unless the same one exists. A sync leaves it alone.
@@ -93,16 +88,6 @@ impl Db {
     fn on_schema_of<S: Source>(&self, work: &mut dyn FnMut(&mut Conn, &Table) -> Result<()>) -> Result<()> {
         self.change_schema(&mut |conn, names| work(conn, names.table(S::__id())?))
             .map_err(|error| error.about(S::__id().def.source, &[]))
-    }
-}
-
-/// It is an error if it is a table.
-fn is_view(conn: &mut Conn, table: &Table) -> Result<bool> {
-    match conn.syntax.inspect(conn, table.name())? {
-        Some(actual) if !actual.is_view => {
-            Err(Error::new(ErrorKind::Schema, format!("`{}` is a table, not a view", table.name().table)))
-        }
-        actual => Ok(actual.is_some()),
     }
 }
 

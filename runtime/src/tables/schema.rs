@@ -2,8 +2,10 @@
 
 use std::fmt;
 
+use super::Script;
 use crate::db::{Names, Table};
-use crate::def::SourceId;
+use crate::def::{SourceId, TableName};
+use crate::dialect::Dialect;
 use crate::error::{ErrorKind, Result};
 use crate::query::Source;
 
@@ -31,6 +33,7 @@ macro_rules! schema {
 #[must_use]
 pub struct Schema {
     sources: Vec<&'static SourceId>,
+    pub(crate) scripts: Vec<Script>,
 }
 
 impl Schema {
@@ -45,12 +48,34 @@ impl Schema {
         self
     }
 
-    /// The sources of both schemas.
+    /// This schema and SQL of your own, which takes the place of any with the same name and engine.
+    pub fn with_script(mut self, script: Script) -> Self {
+        match self
+            .scripts
+            .iter_mut()
+            .find(|other| other.name.eq_ignore_ascii_case(&script.name) && other.dialect == script.dialect)
+        {
+            Some(other) => *other = script,
+            None => self.scripts.push(script),
+        }
+        self
+    }
+
+    /// The scripts for an engine. One for MySQL is for MariaDB too, unless that has its own.
+    pub(crate) fn scripts_for(&self, dialect: Dialect) -> impl Iterator<Item = &Script> {
+        let has_own = move |name: &str| self.scripts.iter().any(|other| other.name == name && other.dialect == dialect);
+        self.scripts.iter().filter(move |script| {
+            script.dialect == dialect
+                || (script.dialect, dialect) == (Dialect::MySql, Dialect::MariaDb) && !has_own(&script.name)
+        })
+    }
+
+    /// The sources and scripts of both schemas.
     pub fn merge(mut self, other: &Self) -> Self {
         for source in &other.sources {
             self.add(source);
         }
-        self
+        other.scripts.iter().cloned().fold(self, Self::with_script)
     }
 
     pub(crate) fn add(&mut self, source: &'static SourceId) {
@@ -75,7 +100,7 @@ impl Schema {
         Ok(all)
     }
 
-    /// One source for each table, and each after those that it refers to, as far as cycles allow. A
+    /// One source for each table, and each after those that it refers to or reads, as far as cycles allow. A
     /// `read_only` source may be a second view of a table that another one defines.
     pub(crate) fn tables<'n>(&self, names: &'n Names) -> Result<Vec<&'n Table>> {
         let (read_only, writable): (Vec<_>, Vec<_>) =
@@ -88,7 +113,8 @@ impl Schema {
                 Some(other) => {
                     // One of them may have been led there by a retired name.
                     for source in [other.source, table.source] {
-                        crate::db::check_not_retired(&names.log.tables, &names.rules.table(source), "")
+                        names
+                            .check_table_not_retired(TableName { table: &names.given(source), ..table.name() }, "")
                             .map_err(|error| error.about(source.def.source, &[]))?;
                     }
                     let problem = format!(
@@ -105,6 +131,8 @@ impl Schema {
             let waits = |table: &Table| {
                 let mut targets = table.def.all_foreign_keys().map(|(_, key)| (key.target)());
                 targets.any(|target| target != table.source && left.iter().any(|other| other.source == target))
+                    || table.def.extras.view.is_some()
+                        && left.iter().any(|other| super::views::reads(names, table, other))
             };
             ordered.push(left.remove(left.iter().position(|table| !waits(table)).unwrap_or(0)));
         }

@@ -30,6 +30,12 @@ impl Db {
         let mut sources = Schema::new();
         Handle::of_db(self)
             .connect(Access::Read, &mut |conn| self.sources_to_copy(conn, schema).map(|found| sources = found))?;
+        let early = schema.scripts_for(target.dialect()).filter(|script| script.is_early);
+        if let Some(needed) =
+            early.cloned().map(|script| Schema::new().with_script(script)).reduce(|all, next| all.merge(&next))
+        {
+            target.sync(&needed)?;
+        }
         target.create_tables(&sources)?;
         let mut rows = 0;
         let mut begun = false;
@@ -59,6 +65,7 @@ impl Db {
         }
         for table in schema.tables(&names)? {
             match conn.syntax.inspect(conn, table.name())? {
+                _ if table.def.extras.view.is_some() => {}
                 None => {
                     return Err(table
                         .def
@@ -81,7 +88,8 @@ fn copy_all((from, own): (&mut Conn, &Names), (to, theirs): (&mut Conn, &Names),
         let mut rows = 0;
         for table in &tables {
             let original = own.table(table.source)?;
-            let copied = copy(from, original, to, table).map_err(|error| table.in_context(None, error))?;
+            let has_heir = has_copied_heir(from, original, &sources.tables(own)?)?;
+            let copied = copy(from, original, to, table, has_heir).map_err(|error| table.in_context(None, error))?;
             if copied > 0 {
                 records.extend(log_writer::holdings_of_copy(syntax, (own, original), (theirs, table))?);
             }
@@ -102,7 +110,21 @@ fn copy_all((from, own): (&mut Conn, &Names), (to, theirs): (&mut Conn, &Names),
     Ok(rows)
 }
 
-fn copy(from: &mut Conn, original: &Table, to: &mut Conn, table: &Table) -> Result<u64> {
+/// A table shows the rows of those that inherit from it too, and each row is to be copied once.
+fn has_copied_heir(conn: &mut Conn, table: &Table, copied: &[&Table]) -> Result<bool> {
+    let heirs = conn.syntax.heirs(conn, table.name())?;
+    let is_copied = |heir: &&String| copied.iter().any(|other| other.name().table == *heir);
+    match (heirs.iter().find(is_copied), heirs.iter().find(|heir| !is_copied(heir))) {
+        (Some(one), Some(other)) => {
+            let problem =
+                format!("`{one}` and `{other}` inherit from it, and only the first is copied; copy both, or neither");
+            Err(table.def.error(ErrorKind::Schema, problem))
+        }
+        (one, _) => Ok(one.is_some()),
+    }
+}
+
+fn copy(from: &mut Conn, original: &Table, to: &mut Conn, table: &Table, has_heir: bool) -> Result<u64> {
     from.syntax.check_all_rows_are_seen(from, original.name())?;
     to.syntax.check_all_rows_are_seen(to, table.name())?;
     let mut sql = Sql::new(to.syntax);
@@ -114,7 +136,8 @@ fn copy(from: &mut Conn, original: &Table, to: &mut Conn, table: &Table) -> Resu
     let mut rows = 0;
     let mut select = Sql::new(from.syntax);
     select.push("SELECT ").list(original.fields().filter(written), ", ", |sql, field| sql.name(field.col));
-    from.query(&select.push(" FROM ").table(original.name()).finish(), &[], &mut |row| {
+    let only = if has_heir { "ONLY " } else { "" };
+    from.query(&select.push(" FROM ").push(only).table(original.name()).finish(), &[], &mut |row| {
         let values = batch
             .fields
             .iter()

@@ -168,6 +168,17 @@ fn what_an_engine_cannot_run_is_refused_before_any_change(t: &Fixture) -> Outcom
         refused(t.db.create_table::<Partly>(), ErrorKind::Schema, &["no SQL for this engine"]);
         refused(t.db.sync(&schema![Only]), ErrorKind::Schema, &["engines(..)"]);
     }
+    if t.pick(false, true, false) {
+        version!(
+            #[source(check = "id > 0")]
+            Numbered {
+                #[source(key, auto)]
+                id: i64,
+                low: i32
+            }
+        );
+        refused(t.db.sync(&schema![Numbered]), ErrorKind::Schema, &["nothing was changed", "`auto`"]);
+    }
     let db = t.with(schema![Plain]);
     refused(db.sync(&schema![Wrong]), ErrorKind::Schema, &["nothing was changed", "no_such_function"]);
     assert_eq!(db.sync(&schema![Partly]).is_ok(), t.is_postgres());

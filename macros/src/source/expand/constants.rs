@@ -104,8 +104,9 @@ fn spec(source: &Source, field: &Field, position: usize) -> TokenStream {
     if let Some((target, _)) = &settings.references {
         let actions = actions(settings.actions);
         let ty = &field.ty;
-        let target = quote_spanned!(target.span()=> __p::target::<#target, #ty>());
-        members.extend(quote!(references: #target, #actions,));
+        let found = quote_spanned!(target.span()=> __p::target::<#target, #ty>());
+        let schema = quote_spanned!(target.span()=> __p::schema_of::<#target>());
+        members.extend(quote!(references: #found, target_schema: #schema, #actions,));
         return quote!(const { __p::FieldSpec { #members ..#plain } });
     }
     if members.is_empty() { plain } else { quote!(__p::FieldSpec { #members ..#plain }) }

@@ -5,7 +5,7 @@ use quote::{format_ident, quote};
 
 use super::{by_engine, optional};
 use crate::counterpart::Counterparts;
-use crate::source::model::{Actions, Constraint, Expression, ForeignKey, Piece, Source, SpecialIndex, Term};
+use crate::source::model::{Actions, Constraint, Expression, ForeignKey, Piece, Source, SpecialIndex, Term, Writes};
 
 /// The constant for all that few structs say, if this one says any of it.
 pub fn extras(source: &Source) -> Option<TokenStream> {
@@ -19,7 +19,12 @@ pub fn extras(source: &Source) -> Option<TokenStream> {
     }
     let foreign_keys = source.foreign_keys.iter().enumerate().map(|(number, key)| foreign_key(number, key));
     let collations = by_engine(collation, |name| quote!(#name));
+    let view = source.view.as_ref().map(|texts| by_engine(texts, |text| quote!(#text)));
+    let Writes { insert, update, delete } = source.writes;
     let members = [
+        (!(update && delete) && (insert || update || delete)).then(|| quote!(updates: #update, deletes: #delete,)),
+        source.schema.as_ref().map(|_| quote!(has_schema: true,)),
+        view.map(|texts| quote!(view: ::core::option::Option::Some(#texts),)),
         (!constraints.is_empty()).then(|| quote!(constraints: &[#(#constraints),*],)),
         (foreign_keys.len() > 0).then(|| quote!(foreign_keys: &[#(#foreign_keys),*],)),
         (*engines != [true; 4]).then(|| quote!(engines: [#(#engines),*],)),

@@ -101,6 +101,9 @@ fn implementation(source: &Source) -> TokenStream {
     let read_key = one_or_tuple(key().map(read).collect());
     let definition = definition(source);
     let extras = constraints::extras(source);
+    let own_schema = source.schema.as_ref().map(|_| schema(source));
+    let own_schema =
+        own_schema.map(|name| quote!(const __SCHEMA: ::core::option::Option<&'static ::core::primitive::str> = #name;));
     let capacity = ddl_capacity(source);
     let abilities = abilities(source);
     quote! {
@@ -115,6 +118,7 @@ fn implementation(source: &Source) -> TokenStream {
             const COLS: &'static [&'static ::core::primitive::str] = &[#(#cols),*];
             const __DEF: &'static __p::TableDef<'static> = &#definition;
             #extras
+            #own_schema
             #sole_key
 
             #[inline]
@@ -145,11 +149,16 @@ fn implementation(source: &Source) -> TokenStream {
     }
 }
 
+fn schema(source: &Source) -> TokenStream {
+    optional(source.schema.as_ref().map(|Name { text, .. }| quote!(#text)))
+}
+
 fn definition(source: &Source) -> TokenStream {
     let name = &source.name;
     let table = &source.table.text;
     let key = source.key();
     let fields = (0..source.fields.len()).map(|position| constraints::field(source, position));
+    let schema = schema(source);
     let visible = source.fields.len();
     let blind_indexes =
         source.blind_indexed().zip(visible..).map(|(Field { constant, col, renamed_from, .. }, position)| {
@@ -172,7 +181,7 @@ fn definition(source: &Source) -> TokenStream {
     quote! {
         __p::TableDef {
             source: #name,
-            name: __p::TableName { database: ::core::option::Option::None, table: #table },
+            name: __p::TableName { database: #schema, table: #table },
             fields: &[#(#fields,)* #(#blind_indexes),*],
             visible: #visible,
             key: &[#(#key),*],
@@ -194,7 +203,8 @@ fn ddl_capacity(source: &Source) -> usize {
     const REFERENCE: usize = 2048;
     /// What an index's term, or a comment, takes beside its own text.
     const TERM: usize = 320;
-    let table = 2 * source.table.text.len();
+    let table = 2 * source.table.text.len() + source.schema.as_ref().map_or(0, |name| 6 * name.text.len() + 40);
+    let view = source.view.iter().flatten().flatten().map(String::len).max().unwrap_or(0);
     let col = |position: usize| 2 * source.fields[position].col.text.len() + 4;
     let columns = source.fields.iter().enumerate().map(|(position, Field { settings, .. })| {
         let sql_type = settings.sql_type.iter().flatten().map(String::len).max().unwrap_or(0);
@@ -230,7 +240,7 @@ fn ddl_capacity(source: &Source) -> usize {
     let comments = comments.chain([source.comment.clone()]).map(|comment| TERM + table + 2 * comment.len());
     let collations = source.collation.iter().flatten().map(|name| 2 * name.len() * source.fields.len());
     let parts = columns.chain(indexes).chain(constraints).chain(foreign_keys).chain(comments).chain(collations);
-    TABLE + table + parts.sum::<usize>()
+    TABLE + table + view + parts.sum::<usize>()
 }
 
 /// What the runtime's `Keyed` and `Can..` traits go by.

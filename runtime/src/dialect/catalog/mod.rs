@@ -22,6 +22,12 @@ use crate::value::Kind;
 #[derive(Default)]
 pub(crate) struct CatalogTable {
     pub is_view: bool,
+    /// That of a view, without the name of its database. It is empty where the account may not see it.
+    pub query: String,
+    /// What a statement that replaces the view must repeat.
+    pub view_options: String,
+    /// What would go with the view if it were dropped.
+    pub view_holder: Option<String>,
     /// It looks as Rowsmith makes tables, so its types say exactly what some struct once said.
     pub is_ours: bool,
     /// Its storage engine accepts a foreign key, and forgets it.
@@ -470,6 +476,19 @@ pub(crate) trait Alter {
     /// What ends the statement that renames a column, so that such entries follow it. They get its new name too.
     fn following_rename(&self, _entries: &mut [String], _from: &str, _to: &str) -> String {
         String::new()
+    }
+
+    /// The statements that make a view, or that replace `former`. The error says why that cannot be done.
+    fn put_view(&self, view: &TableDef<'_>, query: &str, former: Option<&CatalogTable>) -> Result<Vec<String>, String>;
+
+    /// The statement for a schema that a source declares, if it is missing on an engine that has those.
+    fn create_schema(&self, _conn: &mut dyn Runner, _name: &str) -> Result<Option<String>> {
+        Ok(None)
+    }
+
+    /// The schema of a table whose name has none, on such an engine.
+    fn own_database(&self, _conn: &mut dyn Runner) -> Result<Option<String>> {
+        Ok(None)
     }
 
     fn keeps_comments(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use super::derived_name;
 use crate::def::text::{FNV_START, FixedText, Out, fnv, render, same};
-use crate::def::{Constraint, Expression, Indexed, Piece, SpecialIndex, TableDef, Term};
+use crate::def::{Action, Constraint, Expression, Indexed, Piece, Role, SpecialIndex, TableDef, Term};
 use crate::dialect::Dialect;
 use crate::value::Kind;
 
@@ -28,9 +28,40 @@ pub(super) const fn refusal(dialect: Dialect, table: &TableDef<'_>) -> Option<&'
         if constraint.is_enforcing() && !is_spelled(dialect, constraint) {
             return Some("a check or a unique index has no SQL for this engine; add that with `sql = \"..\"`");
         }
+        if let (Constraint::Check(condition), true) = (constraint, dialect.is_mysql())
+            && let Some(mut pieces) = condition[dialect as usize]
+        {
+            while let [piece, later @ ..] = pieces {
+                if matches!(piece, Piece::Field(position) if is_written_unchecked(table, *position)) {
+                    return Some(
+                        "MySQL and MariaDB check no field that `auto` or the action of a reference writes; take it out of the check",
+                    );
+                }
+                pieces = later;
+            }
+        }
         all = rest;
     }
     None
+}
+
+const fn is_written_unchecked(table: &TableDef<'_>, position: usize) -> bool {
+    let mut number = 0;
+    while number < table.foreign_key_numbers() {
+        if let Some(key) = table.foreign_key(number)
+            && (matches!(key.actions.on_delete, Action::SetNull) || !matches!(key.actions.on_update, Action::Restrict))
+        {
+            let mut links = key.links();
+            while let [link, rest @ ..] = links {
+                if link.position == position {
+                    return true;
+                }
+                links = rest;
+            }
+        }
+        number += 1;
+    }
+    matches!(table.fields[position].role, Role::Auto)
 }
 
 /// Whether the engine gets it. An index that refuses no row is left out where the engine has nothing like it.

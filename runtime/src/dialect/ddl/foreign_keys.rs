@@ -1,7 +1,7 @@
 //! A foreign key's clause.
 
 use super::derived_name;
-use crate::def::text::{Out, char_count, render};
+use crate::def::text::{FixedText, Out, char_count, render};
 use crate::def::{Action, Actions, ForeignKey, TableDef, Timing};
 use crate::dialect::Dialect;
 
@@ -28,7 +28,13 @@ pub(crate) const fn foreign_key(out: &mut Out<'_>, dialect: Dialect, table: &Tab
         out.byte(b' ');
     }
     super::column_list(out.push("FOREIGN KEY "), dialect, table, positions);
-    dialect.table(out.push(" REFERENCES "), key.table);
+    // Only a declared name has a schema where its own table has no database.
+    let mut room = FixedText::EMPTY;
+    let is_declared = table.name.database.is_none() && !matches!(dialect, Dialect::Postgres);
+    dialect.table(
+        out.push(" REFERENCES "),
+        if is_declared { super::without_schema(key.table, &mut room) } else { key.table },
+    );
     at = 0;
     while at < links.len() {
         dialect.name(out.push(if at == 0 { " (" } else { ", " }), links[at].target_col);

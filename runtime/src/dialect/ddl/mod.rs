@@ -42,11 +42,13 @@ impl Ddl {
 const CREATE_NOCASE: &str = "CREATE COLLATION IF NOT EXISTS rowsmith_nocase \
                              (provider = icu, locale = 'und-u-ks-level2', deterministic = false)";
 
-/// Makes PostgreSQL's collation for `nocase` known to the rest of a transaction. For a table of another schema it is
+/// Makes PostgreSQL's collation for `nocase` known to the rest of a transaction. For the tables of `with_database` it is
 /// made there, since the account may have no right to the first. One that is known already is kept, because columns
 /// with different collations cannot be compared.
-pub(super) fn provide_nocase(table: TableName<'_>) -> String {
-    let Some(schema) = table.database else { return CREATE_NOCASE.to_owned() };
+pub(super) fn provide_nocase(table: &TableDef<'_>) -> String {
+    let Some(schema) = table.name.database.filter(|_| !table.extras.has_schema) else {
+        return CREATE_NOCASE.to_owned();
+    };
     let schema = render(|out| Dialect::Postgres.name(out, schema));
     let create = CREATE_NOCASE.replace(types::POSTGRES_NOCASE, &format!("{schema}.{}", types::POSTGRES_NOCASE));
     let last_in_path = render(|out| Dialect::Postgres.text(out, &format!(", {schema}")));
@@ -67,6 +69,22 @@ pub(crate) const fn script<const N: usize>(dialect: Dialect, table: &TableDef<'_
         out.push("IMPOSSIBLE ");
         dialect.text(&mut out, reason);
         out.push(";\n");
+    }
+    let mut joined = FixedText::<512>::EMPTY;
+    let mut table = *table;
+    if let (Some(schema), Dialect::Postgres) = (table.name.database, dialect) {
+        dialect.name(out.push("CREATE SCHEMA IF NOT EXISTS "), schema);
+        out.push(";\n");
+    } else {
+        table.name = without_schema(table.name, &mut joined);
+    }
+    let table = &table;
+    if let Some(queries) = table.extras.view {
+        if let Some(query) = queries[dialect as usize] {
+            view(out.push("CREATE "), dialect, table, "", query);
+        }
+        text.len = out.len();
+        return text;
     }
     if needs_collation(dialect, table) {
         out.push(CREATE_NOCASE).push(";\n");
@@ -113,10 +131,34 @@ pub(crate) const fn script<const N: usize>(dialect: Dialect, table: &TableDef<'_
     text
 }
 
+/// A declared name on an engine without schemas, where that of its schema is the start of it.
+const fn without_schema<'a>(name: TableName<'a>, room: &'a mut FixedText<512>) -> TableName<'a> {
+    let Some(schema) = name.database else { return name };
+    room.len = Out::new(&mut room.bytes).push(schema).byte(b'_').push(name.table).len();
+    TableName { database: None, table: room.as_str() }
+}
+
+/// Writes all of a view's statement from the word `VIEW` on.
+pub(super) const fn view(out: &mut Out<'_>, dialect: Dialect, view: &TableDef<'_>, options: &str, query: &str) {
+    dialect.table(out.push("VIEW "), view.name);
+    let mut at = 0;
+    while at < view.fields.len() {
+        dialect.name(out.push(if at == 0 { " (" } else { ", " }), view.fields[at].col);
+        at += 1;
+    }
+    out.byte(b')').push(options).push(" AS ").push(query);
+}
+
 /// Why an engine can have no table that accepts the same rows.
 pub(crate) const fn refusal(dialect: Dialect, table: &TableDef<'_>) -> Option<&'static str> {
     if !table.extras.engines[dialect as usize] {
         return Some("its `engines(..)` does not name this engine");
+    }
+    if let Some(queries) = table.extras.view {
+        return match queries[dialect as usize] {
+            Some(_) => None,
+            None => Some("it is a view with no query for this engine; add one to `view`, or create the view first"),
+        };
     }
     let mut fields = table.fields;
     while let [field, rest @ ..] = fields {
@@ -145,7 +187,7 @@ pub(crate) fn statements(
     later: &[usize],
     taken: &mut Vec<String>,
 ) -> Vec<String> {
-    let collation = needs_collation(dialect, table).then(|| provide_nocase(table.name));
+    let collation = needs_collation(dialect, table).then(|| provide_nocase(table));
     let names: Vec<String> =
         table.constraints.iter().map(|constraint| constraints::fresh_name(dialect, table, constraint, taken)).collect();
     let create = render(|out| create_table(out, dialect, table, later, &names));

@@ -275,6 +275,11 @@ impl Alter for MySql {
         Some(CatalogForeignKey { is_lifted: true, ..inspect::foreign_key(self.0, &now.text)? })
     }
 
+    fn put_view(&self, view: &TableDef<'_>, query: &str, former: Option<&CatalogTable>) -> Result<Vec<String>, String> {
+        let head = former.map_or("CREATE ".to_owned(), |former| format!("CREATE OR REPLACE {} ", former.view_options));
+        Ok(vec![render(|out| ddl::view(out.push(&head), self.0, view, "", query))])
+    }
+
     fn can_index(&self, sql_type: &str) -> bool {
         let large = ["text", "blob"].iter().any(|family| sql_type.to_ascii_lowercase().ends_with(family));
         !large && !matches!(SqlType::parse(self.0, sql_type), SqlType::Text(769..) | SqlType::Bytes(3073..))

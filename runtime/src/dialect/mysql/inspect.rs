@@ -8,6 +8,7 @@ use crate::dialect::catalog::{
     CatalogColumn, CatalogForeignKey, CatalogIndex, CatalogLiteral, CatalogTable, SqlType, literal, mentions,
 };
 use crate::dialect::ddl::constraints::is_hidden_column;
+use crate::dialect::lex::tokens;
 use crate::dialect::{Dialect, Runner, types};
 use crate::error::Result;
 use crate::value::hex;
@@ -31,6 +32,9 @@ pub(super) fn inspect(dialect: Dialect, conn: &mut dyn Runner, table: TableName<
         add_indexes(conn, table, &mut actual)?;
         add_definitions(dialect, conn, table, &mut actual)?;
         fold_hidden_columns(dialect, &mut actual);
+    } else {
+        actual.comment.clear();
+        add_view(dialect, conn, table, &mut actual)?;
     }
     Ok(Some(actual))
 }
@@ -117,6 +121,27 @@ pub(super) fn add_definitions(
         column.labels = column.members(dialect);
         column.definition = text.to_sql();
     }
+    Ok(())
+}
+
+fn add_view(dialect: Dialect, conn: &mut dyn Runner, view: TableName<'_>, actual: &mut CatalogTable) -> Result<()> {
+    let select =
+        "SELECT VIEW_DEFINITION, TABLE_SCHEMA, CHECK_OPTION, DEFINER, SECURITY_TYPE FROM information_schema.VIEWS";
+    let Some(row) = about(conn, select, view, "")?.pop() else { return Ok(()) };
+    let query = row.get::<Option<String>>(0)?.unwrap_or_default();
+    let database = start("").name(&row.get::<String>(1)?).finish();
+    let mut rest = tokens(dialect, &query).map(|(_, token)| token).peekable();
+    while let Some(token) = rest.next() {
+        // A table may be called as its database is.
+        let is_database = token == database && !actual.query.ends_with('.') && rest.next_if_eq(&".").is_some();
+        actual.query.push_str(if is_database { "" } else { token });
+    }
+    let check: String = row.get(2)?;
+    if check != "NONE" && !query.is_empty() {
+        actual.query += &format!(" WITH {check} CHECK OPTION");
+    }
+    let definer = super::routines::account(&row.get::<String>(3)?);
+    actual.view_options = format!("DEFINER = {definer} SQL SECURITY {}", row.get::<String>(4)?);
     Ok(())
 }
 

@@ -10,6 +10,7 @@ mod inspect;
 mod op;
 mod rehearsal;
 mod renaming_columns;
+mod routines;
 pub(crate) mod spelled;
 mod tables;
 

@@ -7,6 +7,7 @@ use crate::def::TableName;
 use crate::def::text::render;
 use crate::dialect::catalog::{CatalogColumn, same_col};
 use crate::dialect::client::{Client, Dumping};
+use crate::dialect::routine::Routine;
 use crate::dialect::syntax::{BACKUP_MARK, Record, Work, firsts};
 use crate::dialect::{Catalog, ColumnFacts, Dialect, Referrer, Runner, Sql};
 use crate::error::{Error, ErrorKind, Result};
@@ -143,6 +144,14 @@ impl Catalog for MySql {
             all.push((row.get(0)?, facts));
         }
         Ok(all)
+    }
+
+    fn put_routine(&self, conn: &mut dyn Runner, routine: &Routine<'_>) -> Result<()> {
+        super::routines::put(self.0, conn, routine)
+    }
+
+    fn drop_routine(&self, conn: &mut dyn Runner, name: TableName<'_>) -> Result<()> {
+        super::routines::drop(conn, name)
     }
 
     fn exists(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {

@@ -124,7 +124,7 @@ fn retyping_sequence(table: &TableDef<'_>, field: &FieldDef<'_>) -> String {
 
 fn statements(table: &TableDef<'_>, actual: &CatalogTable, change: &Change) -> Vec<String> {
     let drop_constraint = |name: &str| altering(table, " DROP CONSTRAINT ").name(name).finish();
-    let collation = |field: &FieldDef<'_>| Vec::from_iter(field.nocase.then(|| ddl::provide_nocase(table.name)));
+    let collation = |field: &FieldDef<'_>| Vec::from_iter(field.nocase.then(|| ddl::provide_nocase(table)));
     match change {
         Change::DropForeignKey(at) => vec![drop_constraint(&actual.foreign_keys[*at].name)],
         Change::DropIndex(at) if actual.indexes[*at].definition.is_none() => {
@@ -293,6 +293,33 @@ impl Alter for Postgres {
 
     fn labels_of_type(&self, conn: &mut dyn Runner, name: &str) -> Result<Option<Vec<String>>> {
         inspect::labels(conn, name)
+    }
+
+    // A view that is replaced keeps its rights, but can only get more columns at its end.
+    fn put_view(&self, view: &TableDef<'_>, query: &str, former: Option<&CatalogTable>) -> Result<Vec<String>, String> {
+        let options = former.map_or("", |former| &former.view_options);
+        let create = render(|out| ddl::view(out.push("CREATE OR REPLACE "), POSTGRES, view, options, query));
+        let keeps_columns = |former: &&CatalogTable| {
+            former.columns.iter().map(|column| column.name.as_str()).eq(view
+                .fields
+                .iter()
+                .take(former.columns.len())
+                .map(|field| field.col))
+        };
+        match former.filter(|former| !keeps_columns(former)).map(|former| &former.view_holder) {
+            None => Ok(vec![create]),
+            Some(None) => Ok(vec![start("DROP VIEW ").table(view.name).finish(), create]),
+            Some(Some(holder)) => Err(format!("its columns change, and {holder} would go with it; drop it by hand")),
+        }
+    }
+
+    fn create_schema(&self, conn: &mut dyn Runner, name: &str) -> Result<Option<String>> {
+        let found = conn.rows("SELECT 1 FROM pg_namespace WHERE nspname = $1", &[crate::Value::Text(name.into())])?;
+        Ok(found.is_empty().then(|| start("CREATE SCHEMA ").name(name).finish()))
+    }
+
+    fn own_database(&self, conn: &mut dyn Runner) -> Result<Option<String>> {
+        conn.rows("SELECT current_schema()", &[])?.pop().map_or(Ok(None), |row| row.get(0))
     }
 
     fn has_enum_types(&self) -> bool {

@@ -25,6 +25,9 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Opt
         foreign_keys,
         ..CatalogTable::default()
     };
+    if actual.is_view {
+        add_view(conn, table, &mut actual)?;
+    }
     let checks = "SELECT k.conname, a.attname FROM pg_constraint k JOIN pg_attribute a ON a.attrelid = k.conrelid \
                   WHERE k.conrelid = to_regclass($1) AND k.contype = 'c' AND k.conkey = ARRAY[a.attnum] ORDER BY 1";
     for row in about(conn, checks, table)? {
@@ -53,6 +56,19 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: TableName<'_>) -> Result<Opt
         }
     }
     Ok(Some(actual))
+}
+
+fn add_view(conn: &mut dyn Runner, view: TableName<'_>, actual: &mut CatalogTable) -> Result<()> {
+    let sql = "SELECT rtrim(ltrim(pg_get_viewdef(c.oid, TRUE)), ';'), COALESCE(' WITH (' || array_to_string(reloptions, ', ') || ')', ''), \
+               CASE WHEN relacl IS NOT NULL THEN 'the rights to it' WHEN relhastriggers THEN 'its triggers' \
+               WHEN EXISTS (SELECT 1 FROM pg_depend d JOIN pg_rewrite r ON r.oid = d.objid WHERE d.refobjid = c.oid AND r.ev_class <> c.oid) \
+               THEN 'the views that read it' END FROM pg_class c WHERE c.oid = to_regclass($1)";
+    for row in about(conn, sql, view)? {
+        actual.query = row.get(0)?;
+        actual.view_options = row.get(1)?;
+        actual.view_holder = row.get(2)?;
+    }
+    Ok(())
 }
 
 /// A domain counts as the type beneath it.

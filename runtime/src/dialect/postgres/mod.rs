@@ -6,6 +6,7 @@ mod inspect;
 mod load;
 mod op;
 mod restore;
+mod routines;
 pub(crate) mod session;
 mod tables;
 

@@ -6,6 +6,7 @@ use super::{Postgres, restore};
 use crate::def::TableName;
 use crate::def::text::render;
 use crate::dialect::client::Client;
+use crate::dialect::routine::Routine;
 use crate::dialect::syntax::{BACKUP_MARK, Record, Work, firsts};
 use crate::dialect::{Catalog, ColumnFacts, Dialect, Referrer, Runner, SideEffects, Sql};
 use crate::error::Result;
@@ -73,6 +74,20 @@ impl Catalog for Postgres {
         } else {
             "CALL "
         })
+    }
+
+    fn put_routine(&self, conn: &mut dyn Runner, routine: &Routine<'_>) -> Result<()> {
+        super::routines::put(conn, routine)
+    }
+
+    fn drop_routine(&self, conn: &mut dyn Runner, name: TableName<'_>) -> Result<()> {
+        super::routines::drop(conn, name)
+    }
+
+    fn heirs(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<String>> {
+        let sql = "WITH RECURSIVE family (oid) AS (SELECT to_regclass($1)::oid UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = family.oid) \
+                   SELECT relname FROM family JOIN pg_class c USING (oid) WHERE c.oid <> to_regclass($1) AND NOT relispartition";
+        firsts(&about(conn, sql, table)?)
     }
 
     fn hides_rows(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<bool> {
@@ -181,7 +196,8 @@ impl Catalog for Postgres {
     }
 
     fn referrers(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<Referrer>> {
-        let sql = "SELECT CASE WHEN t.relnamespace <> target.relnamespace THEN n.nspname END, t.relname, a.attname \
+        let sql = "SELECT CASE WHEN t.relnamespace <> target.relnamespace THEN CASE WHEN n.nspname = current_schema() THEN '' ELSE n.nspname END END, \
+                   t.relname, a.attname \
                    FROM pg_constraint k JOIN pg_class t ON t.oid = k.conrelid JOIN pg_class target ON target.oid = k.confrelid \
                    JOIN pg_namespace n ON n.oid = t.relnamespace \
                    JOIN pg_attribute a ON a.attrelid = t.oid AND a.attnum = k.conkey[1] \

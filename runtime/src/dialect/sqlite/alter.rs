@@ -219,6 +219,15 @@ impl Alter for Sqlite {
         holders::of_values(conn, table.table, col)
     }
 
+    fn put_view(&self, view: &TableDef<'_>, query: &str, former: Option<&CatalogTable>) -> Result<Vec<String>, String> {
+        let mut statements = Vec::from_iter(former.map(|_| start("DROP VIEW ").table(view.name).finish()));
+        statements.push(render(|out| ddl::view(out.push("CREATE "), Dialect::Sqlite, view, "", query)));
+        // SQLite looks into a view only when it is used.
+        statements.push(start("SELECT * FROM ").table(view.name).push(" LIMIT 0").finish());
+        statements.extend(former.iter().flat_map(|former| &former.triggers).map(|trigger| trigger.definition.clone()));
+        Ok(statements)
+    }
+
     fn keeps_comments(&self) -> bool {
         false
     }

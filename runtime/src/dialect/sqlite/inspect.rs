@@ -1,7 +1,7 @@
 //! Reads a table's definition from SQLite's catalogue.
 
 use crate::def::Timing;
-use crate::dialect::catalog::definition::{ColumnText, actions, checks, entries, unquote};
+use crate::dialect::catalog::definition::{ColumnText, actions, checks, entries, unquote, words};
 use crate::dialect::catalog::{CatalogColumn, CatalogForeignKey, CatalogIndex, CatalogTable, Trigger};
 use crate::dialect::{Dialect, Runner};
 use crate::error::Result;
@@ -24,6 +24,15 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<Catal
     }
     if actual.definition.is_empty() {
         return Ok(None);
+    }
+    if actual.is_view && !actual.definition.starts_with("CREATE VIRTUAL") {
+        let words = words(Dialect::Sqlite, &actual.definition).into_iter();
+        actual.query = words
+            .skip_while(|word| !word.trim().eq_ignore_ascii_case("AS"))
+            .skip(1)
+            .collect::<String>()
+            .trim()
+            .to_owned();
     }
     let entries = entries(Dialect::Sqlite, &actual.definition)
         .filter(|_| !actual.is_view)
