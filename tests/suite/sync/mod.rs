@@ -21,6 +21,10 @@ mod references;
 mod referred;
 mod renames;
 mod risks;
+mod routines;
+mod schemas;
+mod scripts;
+mod views;
 
 use rowsmith::Plan;
 use rowsmith::prelude::*;
