@@ -30,11 +30,11 @@ pub fn check(source: &mut Source, mistakes: &mut Mistakes) {
 }
 
 fn check_comments(source: &Source, mistakes: &mut Mistakes) {
-    if !source.has_comments || !source.is_for_mysql() {
+    if !source.is_for_mysql() {
         return;
     }
-    let of_fields = source.fields.iter().map(|field| (&field.ident, super::parse::comment(&field.docs), 1024));
-    for (ident, comment, longest) in of_fields.chain([(&source.ident, source.comment.clone(), 2048)]) {
+    let of_fields = source.fields.iter().map(|field| (&field.ident, &field.comment, 1024));
+    for (ident, comment, longest) in of_fields.chain([(&source.ident, &source.comment, 2048)]) {
         if comment.chars().count() > longest {
             mistakes.on(ident, format!("MySQL keeps a comment of at most {longest} characters; shorten this one's"));
         }

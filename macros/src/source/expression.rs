@@ -26,6 +26,10 @@ fn written(item: &Item, example: &str, mistakes: &mut Mistakes) -> ByEngine<Writ
     if item.is_list() {
         let choices: Vec<_> = ENGINES.into_iter().chain([("sql", 4)]).collect();
         for entry in item.list(mistakes, &format!("postgres = {example}")) {
+            if entry.name == "now" && item.name == "default" {
+                texts[4] = Some(LitStr::new("now", entry.flag(mistakes)));
+                continue;
+            }
             let Some(at) = choose(&entry.name, entry.span, "dialect", &choices, mistakes) else { continue };
             if texts[at].is_some() {
                 mistakes.at(entry.span, format!("`{}` is given twice; remove one", entry.name));

@@ -17,7 +17,7 @@ pub struct Source {
     /// The fields that are columns.
     pub fields: Vec<Field>,
     pub skipped: Vec<(Ident, Type)>,
-    /// The order of the key, if the struct states it.
+    /// The order of the key's columns, if the struct states one.
     pub key_order: Vec<usize>,
     /// The plain ones, as they were asked for. Each has a finder.
     pub indexes: Vec<Index>,
@@ -121,6 +121,8 @@ pub struct Index {
     pub unique: bool,
     /// Not written, but there for a reference or a blind index.
     pub implied: bool,
+    /// A special index does its job, and it is there for its finder.
+    pub is_special: bool,
     pub span: Span,
 }
 
@@ -130,6 +132,8 @@ pub struct Field {
     pub constant: Ident,
     pub visibility: Visibility,
     pub docs: Vec<Attribute>,
+    /// For the database. It is empty unless the struct or the field asks for one.
+    pub comment: String,
     pub ty: Type,
     pub col: Name,
     pub renamed_from: Vec<Name>,
@@ -201,10 +205,12 @@ impl Role {
 
 impl Source {
     pub fn key(&self) -> Vec<usize> {
-        let is_key = |position: &usize| self.fields[*position].settings.key.is_some();
-        let mut key: Vec<usize> = (0..self.fields.len()).filter(is_key).collect();
-        key.sort_by_key(|position| self.key_order.iter().position(|listed| listed == position));
-        key
+        (0..self.fields.len()).filter(|&position| self.fields[position].settings.key.is_some()).collect()
+    }
+
+    /// The key as the table has it.
+    pub fn stored_key(&self) -> Vec<usize> {
+        if self.key_order.is_empty() { self.key() } else { self.key_order.clone() }
     }
 
     pub fn is_for_mysql(&self) -> bool {
@@ -219,21 +225,24 @@ impl Source {
             Constraint::Check(_) => false,
         };
         settings.key.is_some() && settings.key_prefix == 0
-            || self.indexes.iter().any(|index| index.fields.contains(&position))
+            || self.indexes.iter().any(|index| !index.is_special && index.fields.contains(&position))
             || self.constraints.iter().any(holds)
             || self.foreign_keys.iter().any(|key| key.fields.contains(&position))
     }
 
     /// The indexes that the table needs: none that the key or another one makes needless.
     pub fn stored_indexes(&self) -> Vec<&Index> {
-        let key = self.key();
+        let key = self.stored_key();
         let serves = |fields: &[usize], index: &Index| {
             if index.implied { fields.starts_with(&index.fields) } else { fields == index.fields }
         };
         let needless = |index: &Index| {
-            let better = |other: &&Index| other.fields != index.fields || other.unique && !index.unique;
+            let better = |other: &&Index| {
+                other.fields != index.fields || other.unique && !index.unique || other.is_special && index.implied
+            };
             let is_unwanted = index.implied && self.fields[index.fields[0]].settings.unindexed.is_some();
             is_unwanted
+                || index.is_special
                 || serves(&key, index)
                 || self.indexes.iter().filter(better).any(|other| serves(&other.fields, index))
         };
@@ -258,6 +267,12 @@ impl Source {
 }
 
 impl SpecialIndex {
+    /// Its fields, if it finds and refuses the same rows as a plain index on them would.
+    pub fn as_plain(&self) -> Option<Vec<usize>> {
+        let is_whole = matches!(self.method, "" | "hash") && self.filter.is_none();
+        self.terms.iter().map(|term| term.field.filter(|_| is_whole && term.prefix == 0)).collect()
+    }
+
     pub fn whole_fields(&self) -> Vec<usize> {
         let whole = self.terms.iter().filter(|term| self.method.is_empty() && term.prefix == 0);
         whole.filter_map(|term| term.field).collect()

@@ -21,12 +21,13 @@ pub const STRUCT_ATTRIBUTES: &[&str] = &[
     "renamed_from",
     "new",
     "crate",
-    "key",
+    "key_order",
     "check",
     "references",
     "engines",
     "collation",
     "comments",
+    "comment",
     "schema",
     "view",
 ];
@@ -79,7 +80,7 @@ pub fn source(input: &DeriveInput, mistakes: &mut Mistakes) -> Option<Source> {
         foreign_keys: Vec::new(),
         engines: engines(item("engines"), mistakes),
         collation: item("collation").map(|item| collation(item, mistakes)).unwrap_or_default(),
-        comment: item("comments").map_or(String::new(), |_| comment(&input.attrs)),
+        comment: comment(item("comment"), item("comments").map(|_| &input.attrs), mistakes),
         has_comments: item("comments").map(|item| item.flag(mistakes)).is_some(),
         writes: writes(item("read_only"), item("ops"), item("view").is_some(), mistakes),
         for_new: item("new").map_or(Vec::new(), |item| item.attributes(mistakes, "derive(Default)")),
@@ -151,13 +152,18 @@ fn collation(item: &Item, mistakes: &mut Mistakes) -> ByEngine<String> {
     names
 }
 
-/// The text of doc comments.
-pub fn comment(attributes: &[syn::Attribute]) -> String {
-    let lines = attributes.iter().filter_map(|attribute| match &attribute.meta.require_name_value().ok()?.value {
-        syn::Expr::Lit(syn::ExprLit { lit: syn::Lit::Str(text), .. }) if attribute.path().is_ident("doc") => {
-            Some(text.value())
+/// The text that `comment = ".."` gives, or else that of the doc comments among `attributes`.
+pub fn comment(stated: Option<&Item>, attributes: Option<&Vec<syn::Attribute>>, mistakes: &mut Mistakes) -> String {
+    if let Some(item) = stated {
+        return item.value::<LitStr>(mistakes, "\"text\"").map_or(String::new(), |text| text.value().replace('\0', ""));
+    }
+    let lines = attributes.into_iter().flatten().filter_map(|attribute| {
+        match &attribute.meta.require_name_value().ok()?.value {
+            syn::Expr::Lit(syn::ExprLit { lit: syn::Lit::Str(text), .. }) if attribute.path().is_ident("doc") => {
+                Some(text.value())
+            }
+            _ => None,
         }
-        _ => None,
     });
     let lines: Vec<String> = lines.map(|line| line.strip_prefix(' ').unwrap_or(&line).replace('\0', "")).collect();
     lines.join("\n").trim().to_owned()

@@ -1,4 +1,4 @@
-//! From the struct's `key`, `index`, `unique`, `check` and `references` to the model.
+//! From the struct's `key_order`, `index`, `unique`, `check` and `references` to the model.
 
 use proc_macro2::Span;
 use syn::ext::IdentExt;
@@ -20,12 +20,15 @@ pub fn add(source: &mut Source, items: &[Item], mistakes: &mut Mistakes) {
     for position in 0..source.fields.len() {
         let settings = &source.fields[position].settings;
         for (span, unique) in [(settings.unique, true), (settings.index, false)] {
-            add_plain(source, span.map(|span| Index { fields: vec![position], unique, implied: false, span }));
+            add_plain(
+                source,
+                span.map(|span| Index { fields: vec![position], unique, implied: false, is_special: false, span }),
+            );
         }
     }
     for item in items {
         match item.name.as_str() {
-            "key" => key(source, item, mistakes),
+            "key_order" => key_order(source, item, mistakes),
             "index" | "unique" => index(source, item, mistakes),
             "check" => {
                 let condition = expression(source, item, "\"price >= 0\"", mistakes);
@@ -38,20 +41,30 @@ pub fn add(source: &mut Source, items: &[Item], mistakes: &mut Mistakes) {
             _ => {}
         }
     }
+    source.constraints.extend(stand_in_for_prefix(source));
     for position in 0..source.fields.len() {
         let settings = &source.fields[position].settings;
         for span in [settings.references.as_ref().map(|(_, span)| *span), settings.blind_index] {
-            add_plain(source, span.map(|span| Index { fields: vec![position], unique: false, implied: true, span }));
+            add_plain(
+                source,
+                span.map(|span| Index {
+                    fields: vec![position],
+                    unique: false,
+                    implied: true,
+                    is_special: false,
+                    span,
+                }),
+            );
         }
     }
 }
 
 fn add_plain(source: &mut Source, index: Option<Index>) {
-    let is_new = |index: &Index| {
-        !source.indexes.iter().any(|other| other.fields == index.fields && other.unique == index.unique)
-    };
-    let index = index.filter(is_new);
-    source.indexes.extend(index);
+    let Some(index) = index else { return };
+    match source.indexes.iter_mut().find(|other| other.fields == index.fields && other.unique == index.unique) {
+        Some(twin) => twin.is_special &= index.is_special || index.implied,
+        None => source.indexes.push(index),
+    }
 }
 
 fn entries(source: &Source, item: &Item, mistakes: &mut Mistakes) -> Vec<Item> {
@@ -121,33 +134,28 @@ fn modify(term: &mut Term, setting: &Item, mistakes: &mut Mistakes) -> bool {
     true
 }
 
-fn key(source: &mut Source, item: &Item, mistakes: &mut Mistakes) {
-    let mut terms = Vec::new();
+fn key_order(source: &mut Source, item: &Item, mistakes: &mut Mistakes) {
     let entries = entries(source, item, mistakes);
-    for entry in &entries {
-        let Some(term) = field_term(source, "key", entry, &terms, mistakes) else { continue };
-        if term.descending || !term.postgres.is_empty() {
-            mistakes.at(entry.span, "a field of the key takes only `prefix`; declare an `index` for the rest");
-        }
-        let Some(position) = term.field else { continue };
-        let settings = &mut source.fields[position].settings;
-        settings.key.get_or_insert(entry.span);
-        settings.key_prefix = term.prefix;
-        source.key_order.push(position);
-        terms.push(term);
+    let Some(order) = positions(source, "key_order", &Vec::from_iter(&entries), mistakes) else { return };
+    let key = source.key();
+    if order.len() == key.len() && order.iter().all(|position| key.contains(position)) {
+        source.key_order = order;
+    } else if !entries.is_empty() {
+        mistakes.at(item.span, "`key_order` lists each field that has `#[source(key)]`, and no other");
     }
-    let unlisted = source.key().into_iter().find(|position| !source.key_order.contains(position));
-    if let Some(position) = unlisted.filter(|_| !entries.is_empty() && terms.len() == entries.len()) {
-        mistakes.at(item.span, format!("`{}` is a `key` too; add it to this list", source.fields[position].name));
-    }
-    if terms.iter().any(|term| term.prefix > 0) {
-        source.constraints.push(Constraint::Index(SpecialIndex {
-            unique: true,
-            terms,
-            is_of_key: true,
-            ..SpecialIndex::default()
-        }));
-    }
+}
+
+/// The index that refuses the same rows as a key with a prefix, which only MySQL has.
+fn stand_in_for_prefix(source: &Source) -> Option<Constraint> {
+    let term = |position: usize| Term {
+        field: Some(position),
+        prefix: source.fields[position].settings.key_prefix,
+        ..Term::default()
+    };
+    let terms: Vec<Term> = source.stored_key().into_iter().map(term).collect();
+    let has_prefix = terms.iter().any(|term| term.prefix > 0);
+    has_prefix
+        .then(|| Constraint::Index(SpecialIndex { unique: true, terms, is_of_key: true, ..SpecialIndex::default() }))
 }
 
 fn index(source: &mut Source, item: &Item, mistakes: &mut Mistakes) {
@@ -197,11 +205,32 @@ fn index(source: &mut Source, item: &Item, mistakes: &mut Mistakes) {
     } else if !is_special && index.terms.iter().all(is_plain) {
         add_plain(
             source,
-            Some(Index { fields: index.whole_fields(), unique: index.unique, implied: false, span: item.span }),
+            Some(Index {
+                fields: index.whole_fields(),
+                unique: index.unique,
+                implied: false,
+                is_special: false,
+                span: item.span,
+            }),
         );
     } else if let Some(problem) = objection(source, &index) {
         mistakes.at(item.span, problem);
     } else {
+        let is_comparable = |&position: &usize| {
+            source.fields[position].settings.json.is_none()
+                && crate::vec::are_bytes(&source.fields[position].ty).is_none()
+        };
+        let fields = index.as_plain().filter(|fields| !is_redundant && fields.iter().all(is_comparable));
+        add_plain(
+            source,
+            fields.map(|fields| Index {
+                fields,
+                unique: index.unique,
+                implied: false,
+                is_special: true,
+                span: item.span,
+            }),
+        );
         source.constraints.push(Constraint::Index(index));
     }
 }

@@ -9,7 +9,7 @@ use syn::{Ident, Lit, LitStr, Token};
 
 use super::expression::{self, ENGINES};
 use super::model::{Actions, Default, Field, Name, Role, Settings, Source};
-use super::parse::{STRUCT_ATTRIBUTES, former_names, given_name};
+use super::parse::{STRUCT_ATTRIBUTES, comment, former_names, given_name};
 use super::parse_constraints::action;
 use crate::attr::{Item, Place, choose};
 use crate::case::{self, Rule};
@@ -44,6 +44,7 @@ pub const ON_FIELD: Place = Place {
         "renamed_from",
         "encrypted",
         "blind_index",
+        "comment",
         "new",
     ],
     repeatable: &["renamed_from"],
@@ -88,7 +89,7 @@ pub fn add(source: &mut Source, field: &syn::Field, rule: Option<Rule>, mistakes
     for item in &items {
         match item.name.as_str() {
             "col" => col = given_name(item, mistakes).unwrap_or(col),
-            "renamed_from" => {}
+            "renamed_from" | "comment" => {}
             "encrypted" => {
                 settings.encrypted = Some((label(item, &format!("{}.{name}", source.table.text), mistakes), item.span))
             }
@@ -110,7 +111,9 @@ pub fn add(source: &mut Source, field: &syn::Field, rule: Option<Rule>, mistakes
     let constant = syn::parse_str::<Ident>(&case::constant(&name))
         .unwrap_or_else(|_| Ident::new(&name.to_uppercase(), Span::call_site()));
     let docs = field.attrs.iter().filter(|attribute| attribute.path().is_ident("doc")).cloned().collect();
+    let comment = comment(item("comment"), source.has_comments.then_some(&field.attrs), mistakes);
     source.fields.push(Field {
+        comment,
         ident,
         name,
         constant,
@@ -126,6 +129,14 @@ pub fn add(source: &mut Source, field: &syn::Field, rule: Option<Rule>, mistakes
 fn apply(settings: &mut Settings, item: &Item, source: &Ident, mistakes: &mut Mistakes) {
     let here = |number: u32| (number, item.span);
     match item.name.as_str() {
+        "key" if item.is_list() => {
+            settings.key = Some(item.span);
+            for setting in item.list(mistakes, "prefix = 100") {
+                if choose(&setting.name, setting.span, "setting of a key", &[("prefix", ())], mistakes).is_some() {
+                    settings.key_prefix = setting.number(mistakes, 1..=3072, "100").unwrap_or(0);
+                }
+            }
+        }
         "key" => settings.key = Some(item.flag(mistakes)),
         "unique" => settings.unique = Some(item.flag(mistakes)),
         "index" => settings.index = Some(item.flag(mistakes)),

@@ -34,6 +34,8 @@ pub struct SpecialIndex {
     pub included: &'static [usize],
     /// It stands in for the prefix of a key, which only MySQL has.
     pub is_of_key: bool,
+    /// Its fields, if it finds and refuses the same rows as a plain index on them would.
+    pub as_plain: &'static [usize],
 }
 
 #[derive(Debug, Clone, Copy)]

@@ -50,6 +50,7 @@ impl FieldDef<'_> {
     pub(crate) const fn default_value(&self, engine: usize) -> Option<DefaultValue> {
         match self.default {
             Some(Literal::Sql(texts)) => match texts[engine] {
+                Some(sql) if same(sql, "now") => Some(DefaultValue::Now),
                 Some(sql) => Some(DefaultValue::Sql(sql)),
                 None => None,
             },

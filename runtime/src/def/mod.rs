@@ -240,7 +240,16 @@ impl<'a> TableDef<'a> {
     /// The fields of each unique index, and then those of the key.
     pub(crate) fn unique_sets(&self) -> impl Iterator<Item = &'a [usize]> + use<'a> {
         let indexes = self.indexes.iter().filter(|index| index.unique);
-        indexes.map(|index| index.fields).chain([self.key]).filter(|fields| !fields.is_empty())
+        let special = self.constraints.iter().filter_map(|constraint| match constraint {
+            Constraint::Index(index) if index.unique => Some(index.as_plain),
+            _ => None,
+        });
+        indexes.map(|index| index.fields).chain(special).chain([self.key]).filter(|fields| !fields.is_empty())
+    }
+
+    /// The key as the table has it.
+    pub(crate) const fn stored_key(&self) -> &'static [usize] {
+        if self.extras.key_order.is_empty() { self.key } else { self.extras.key_order }
     }
 
     pub(crate) fn key_fields(&self) -> impl Iterator<Item = &'a FieldDef<'a>> + Clone + use<'a> {

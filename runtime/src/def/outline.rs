@@ -21,6 +21,8 @@ pub struct Outline<'a> {
 pub struct TableExtras {
     pub constraints: &'static [Constraint],
     pub foreign_keys: &'static [ForeignKey<'static>],
+    /// The order of the key's columns, if it is not that of the fields.
+    pub key_order: &'static [usize],
     /// Whether it is meant for each engine.
     pub engines: [bool; 4],
     /// That of its texts, in place of Rowsmith's own.
@@ -39,6 +41,7 @@ impl TableExtras {
     pub const NONE: &'static Self = &Self {
         constraints: &[],
         foreign_keys: &[],
+        key_order: &[],
         engines: [true; 4],
         collation: [None; 4],
         comment: "",

@@ -4,7 +4,7 @@
 use super::defaults::Unfit;
 use super::spec::INDEXED_SIZE;
 use super::text::{FixedText, Out, same};
-use super::{FieldDef, Outline, Role};
+use super::{Constraint, FieldDef, Outline, Role, TableExtras};
 use crate::value::{Kind, Variety};
 
 /// The most bytes in a key or an index on MySQL.
@@ -129,7 +129,13 @@ pub const fn default(field: &FieldDef<'_>) -> Mistake {
 }
 
 /// Checks a reference that a struct declares, from some fields to some of `table`.
-pub const fn foreign_key(fields: &[FieldDef<'_>], targets: &[FieldDef<'_>], table: &Outline<'_>) -> Mistake {
+pub const fn foreign_key(
+    fields: &[FieldDef<'_>],
+    targets: &[FieldDef<'_>],
+    table: &Outline<'_>,
+    extras: &'static TableExtras,
+) -> Mistake {
+    let table = table.with(extras);
     let mut at = 0;
     while at < fields.len() {
         let (own, theirs) = (&fields[at], &targets[at]);
@@ -141,7 +147,13 @@ pub const fn foreign_key(fields: &[FieldDef<'_>], targets: &[FieldDef<'_>], tabl
         }
         at += 1;
     }
-    let mut is_unique = are_all_of(targets, table.key);
+    let mut is_unique = are_all_of(targets, table.stored_key());
+    let mut constraints = table.constraints;
+    while let [constraint, rest @ ..] = constraints {
+        is_unique |=
+            matches!(constraint, Constraint::Index(index) if index.unique && are_all_of(targets, index.as_plain));
+        constraints = rest;
+    }
     let mut indexes = table.indexes;
     while let [index, rest @ ..] = indexes {
         is_unique |= index.unique && are_all_of(targets, index.fields);

@@ -60,7 +60,7 @@ pub(crate) const fn collation_within(out: &mut Out<'_>, dialect: Dialect, table:
         matches!((field.kind, field.stored_variety()), (Kind::Text, Variety::Usual)) && field.collation.is_none();
     let has_own = matches!(field.sql_type[dialect as usize], Some(name) if mentions(name, " COLLATE ") || mentions(name, "CITEXT"));
     match (table.extras.collation[dialect as usize], dialect) {
-        _ if is_text && has_own => {}
+        _ if has_own && matches!(field.kind, Kind::Text) => {}
         (Some(name), Dialect::MySql | Dialect::MariaDb) if is_text && (!field.nocase || mentions(name, "_ci")) => {}
         (Some(name), Dialect::Postgres) if is_text && !field.nocase && field.sql_type[dialect as usize].is_none() => {
             dialect.name(out.push(" COLLATE "), name);
@@ -75,6 +75,20 @@ pub(crate) const fn holds_uuid_as_text(dialect: Dialect, field: &FieldDef<'_>) -
             !mentions(name, "BLOB") && (mentions(name, "CHAR") || mentions(name, "TEXT") || mentions(name, "UUID"))
         }
         None => matches!(dialect, Dialect::Postgres),
+    }
+}
+
+/// Whether its column may be of the TEXT, BLOB or JSON family.
+pub(super) const fn is_large_on_mysql(field: &FieldDef<'_>) -> bool {
+    match (field.sql_type[Dialect::MySql as usize], field.kind, field.size) {
+        (Some(name), Kind::Text | Kind::Bytes | Kind::Json, _) => {
+            !(mentions(name, "CHAR(")
+                || mentions(name, "BINARY(")
+                || starts_with(name, "ENUM")
+                || starts_with(name, "SET"))
+        }
+        (None, Kind::Text | Kind::Bytes, Some(size)) => size > LONGEST_INLINE && !field.indexed,
+        (_, kind, _) => matches!(kind, Kind::Text | Kind::Bytes | Kind::Json),
     }
 }
 

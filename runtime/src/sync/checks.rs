@@ -8,13 +8,14 @@ use super::plan::{Phase, Step};
 use super::table_diff::{Entry, TableDiff};
 use crate::db::Conn;
 use crate::db::rename_log::action;
-use crate::def::Constraint;
 use crate::def::text::render;
+use crate::def::{Constraint, FieldDef, TableDef};
 use crate::dialect::Dialect;
 use crate::dialect::catalog::expression::{IndexText, canonical};
 use crate::dialect::catalog::{CatalogTable, Change, mentions};
 use crate::dialect::ddl::constraints::{self, mark_in};
 use crate::error::{ErrorKind, Result};
+use crate::value::Kind;
 
 /// A check or an index of the table.
 #[derive(Clone, Copy)]
@@ -71,11 +72,13 @@ impl<'a> TableDiff<'a> {
         all.retain(|stored| fields.iter().all(|field| mentions(dialect, stored.text, field.col)));
         let like =
             |text: &str| all.iter().copied().find(|stored| says_the_same(dialect, constraint, stored.text, text));
-        let written = match constraint {
+        let written = |def: &TableDef<'_>| match constraint {
             Constraint::Check(condition) => render(|out| constraints::expression(out, dialect, def, condition)),
             Constraint::Index(_) => constraints::text(dialect, def, constraint, "", ""),
         };
-        like(&written).or_else(|| {
+        // Without what some engines need around a field of some kinds.
+        let plain: Vec<FieldDef<'_>> = def.fields.iter().map(|field| FieldDef { kind: Kind::Bool, ..*field }).collect();
+        like(&written(def)).or_else(|| like(&written(&TableDef { fields: &plain, ..*def }))).or_else(|| {
             const NAME: &str = "rowsmith_tried";
             all.first()?;
             let tried = conn.syntax.tried(conn, def, self.actual, &Change::AddConstraint(at, NAME.to_owned()))?;

@@ -37,7 +37,7 @@ impl<'a> TableDiff<'a> {
     }
 
     fn key(&self) -> IndexDef {
-        IndexDef { fields: self.def.key, unique: true }
+        IndexDef { fields: self.def.stored_key(), unique: true }
     }
 
     pub fn lacks_index_on(&self, field: &FieldDef<'_>) -> bool {
@@ -86,7 +86,8 @@ impl<'a> TableDiff<'a> {
             self.compare_order_of_key();
             return Ok(());
         }
-        let step = self.if_key_may_change(Step::new(Phase::Key, format!("make {} the key", self.listed(self.def.key))));
+        let step = self
+            .if_key_may_change(Step::new(Phase::Key, format!("make {} the key", self.listed(self.def.stored_key()))));
         self.propose(Change::SetKey, step.depending_on(self.count_duplicates(conn, &fields)?, MAKE_UNIQUE));
         Ok(())
     }
@@ -94,10 +95,10 @@ impl<'a> TableDiff<'a> {
     /// The same rows are accepted in any order, so only a struct that states one is compared.
     fn compare_order_of_key(&mut self) {
         let in_order = IndexDef { unique: false, ..self.key() };
-        if self.def.key.is_sorted() || self.serves(&self.actual.key, true, &in_order) {
+        if self.def.extras.key_order.is_empty() || self.serves(&self.actual.key, true, &in_order) {
             return;
         }
-        let listed = self.listed(self.def.key);
+        let listed = self.listed(self.def.stored_key());
         if self.leaves.contains(&Leave::ChangeKey) {
             self.propose(Change::SetKey, Step::new(Phase::Key, format!("make {listed} the key")).optional());
         } else {

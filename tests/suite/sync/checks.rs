@@ -48,6 +48,21 @@ fn a_violation_names_the_fields_whatever_their_columns_are_called(t: &Fixture) -
     Ok(())
 }
 
+fn a_decimal_is_checked_as_a_number(t: &Fixture) -> Outcome {
+    version!(
+        #[source(check = "price BETWEEN 9 AND 100")]
+        Priced {
+            #[source(scale = 2)]
+            price: Decimal
+        }
+    );
+    let db = t.with(schema![Priced]);
+    let accepted = [899, 900, 2000, 10_000, 10_001, 95_000]
+        .map(|cents| Priced::insert(db, &Priced { price: Decimal::new(cents, 2) }).is_ok());
+    assert_eq!(accepted, [false, true, true, true, false, false]);
+    Ok(())
+}
+
 fn the_constant_has_it_too(t: &Fixture) -> Outcome {
     t.db.execute_script(Ordered::DDL.of(t.db.dialect()))?;
     assert!(t.db.plan(&schema![Ordered])?.is_empty());
@@ -194,6 +209,7 @@ fn a_table_takes_the_name_of_one_that_was_renamed_away(t: &Fixture) -> Outcome {
 
 on_every_backend!(
     a_violation_names_the_fields_whatever_their_columns_are_called,
+    a_decimal_is_checked_as_a_number,
     the_constant_has_it_too,
     it_is_added_replaced_and_dropped,
     it_comes_and_goes_with_its_columns,

@@ -44,6 +44,7 @@ fn assert_enforced(db: &Db) -> Outcome {
         refused(Indexed::insert(db, &row(4, "b", "ONE", false)), ErrorKind::UniqueViolation, &[]).fields(),
         ["body"]
     );
+    assert_eq!(Indexed::find_by_email_and_id(db, "a", 2)?.len(), 1);
     assert_eq!(Indexed::insert_or_ignore(db, &row(4, "b", "two", false))?, None);
     Indexed::insert(db, &row(4, "b", &"long ".repeat(300), false))?;
     let plan = db.plan(&schema![Indexed])?;
@@ -123,19 +124,24 @@ fn a_key_has_its_own_order_and_prefix(t: &Fixture) -> Outcome {
         parent: i32
     });
     version!(
-        #[source(key(parent, child))]
-        Edge { child: i32, parent: i32 }
+        #[source(key_order(parent, child))]
+        Edge {
+            #[source(key)]
+            child: i32,
+            #[source(key)]
+            parent: i32
+        }
     );
     let db = t.with(schema![Unordered]);
     assert!(converge(db, &schema![Edge])?.notes()[0].contains("former order"));
     assert_eq!(db.sync_with(&schema![Edge], &Consent::new().change_key::<Edge>())?.steps().len(), 1);
     assert!(converge(db, &schema![Edge])?.notes().is_empty());
-    assert_eq!(Edge::insert(db, &Edge { child: 1, parent: 2 })?, (2, 1));
-    assert_eq!(Edge::get(db, (2, 1))?, Some(Edge { child: 1, parent: 2 }));
+    assert_eq!(Edge::insert(db, &Edge { child: 1, parent: 2 })?, (1, 2));
+    assert_eq!(Edge::get(db, (1, 2))?, Some(Edge { child: 1, parent: 2 }));
 
     #[derive(Source, Debug)]
-    #[source(key(url(prefix = 3)))]
     struct Site {
+        #[source(key(prefix = 3))]
         url: String,
     }
     converge(db, &schema![Site])?;

@@ -90,7 +90,7 @@ fn spec(source: &Source, field: &Field, position: usize) -> TokenStream {
         members.extend(quote!(indexed: true,));
         members.extend((!source.is_for_mysql()).then(|| quote!(implies_size: false,)));
     }
-    let comment = if source.has_comments { crate::source::parse::comment(&field.docs) } else { String::new() };
+    let comment = &field.comment;
     let Settings { stamps_updates, key_prefix, .. } = settings;
     if !comment.is_empty() || stamps_updates.is_some() || *key_prefix > 0 {
         let stamps_updates = stamps_updates.is_some();

@@ -9,7 +9,7 @@ use crate::source::model::{Actions, Constraint, Expression, ForeignKey, Piece, S
 
 /// The constant for all that few structs say, if this one says any of it.
 pub fn extras(source: &Source) -> Option<TokenStream> {
-    let Source { engines, collation, comment, .. } = source;
+    let Source { engines, collation, comment, key_order, .. } = source;
     let mut constraints: Vec<TokenStream> = Vec::new();
     for written in source.constraints.iter().map(|one| constraint(source, one)) {
         // Twins would have one name.
@@ -22,6 +22,7 @@ pub fn extras(source: &Source) -> Option<TokenStream> {
     let view = source.view.as_ref().map(|texts| by_engine(texts, |text| quote!(#text)));
     let Writes { insert, update, delete } = source.writes;
     let members = [
+        (!key_order.is_empty()).then(|| quote!(key_order: &[#(#key_order),*],)),
         (!(update && delete) && (insert || update || delete)).then(|| quote!(updates: #update, deletes: #delete,)),
         source.schema.as_ref().map(|_| quote!(has_schema: true,)),
         view.map(|texts| quote!(view: ::core::option::Option::Some(#texts),)),
@@ -48,7 +49,7 @@ fn expression(expression: &Expression) -> TokenStream {
 }
 
 fn constraint(source: &Source, constraint: &Constraint) -> TokenStream {
-    let SpecialIndex { unique, method, terms, filter, included, is_of_key } = match constraint {
+    let index @ SpecialIndex { unique, method, terms, filter, included, is_of_key } = match constraint {
         Constraint::Index(index) => index,
         Constraint::Check(condition) => {
             let condition = expression(condition);
@@ -65,6 +66,7 @@ fn constraint(source: &Source, constraint: &Constraint) -> TokenStream {
         };
         quote!(__p::Term { value: __p::Indexed::#value, descending: #descending, prefix: #prefix, postgres: #postgres })
     });
+    let as_plain = index.as_plain().into_iter().flatten().map(|position| source.indexed_position(position));
     let filter = optional(filter.as_ref().map(expression));
     quote!(__p::Constraint::Index(__p::SpecialIndex {
         unique: #unique,
@@ -73,6 +75,7 @@ fn constraint(source: &Source, constraint: &Constraint) -> TokenStream {
         filter: #filter,
         included: &[#(#included),*],
         is_of_key: #is_of_key,
+        as_plain: &[#(#as_plain),*],
     }))
 }
 

@@ -236,8 +236,11 @@ fn ddl_capacity(source: &Source) -> usize {
         }
     });
     let foreign_keys = source.foreign_keys.iter().map(|key| REFERENCE + key.fields.len() * TERM);
-    let comments = source.fields.iter().filter(|_| source.has_comments).map(|field| super::parse::comment(&field.docs));
-    let comments = comments.chain([source.comment.clone()]).map(|comment| TERM + table + 2 * comment.len());
+    let comments = source.fields.iter().map(|field| &field.comment);
+    let comments = comments
+        .chain([&source.comment])
+        .filter(|comment| !comment.is_empty())
+        .map(|comment| TERM + table + 2 * comment.len());
     let collations = source.collation.iter().flatten().map(|name| 2 * name.len() * source.fields.len());
     let parts = columns.chain(indexes).chain(constraints).chain(foreign_keys).chain(comments).chain(collations);
     TABLE + table + view + parts.sum::<usize>()

@@ -34,7 +34,7 @@ pub fn rules(source: &Source) -> TokenStream {
         let defs: Vec<TokenStream> = key.fields.iter().map(|&position| def(&source.fields[position])).collect();
         let target = &key.target;
         let targets = super::constraints::targets(number);
-        checks.push((key.span, quote!(foreign_key(&[#(#defs),*], #targets, <#target as __rowsmith::Source>::__DEF))));
+        checks.push((key.span, quote!(foreign_key(&[#(#defs),*], #targets, <#target as __rowsmith::Source>::__DEF, <#target as __rowsmith::Source>::__EXTRAS))));
         checks.extend(
             key.actions
                 .sets_null()

@@ -216,7 +216,7 @@ impl ColumnText {
             self.set("COMMENT", render(|out| dialect.text(out.push("COMMENT "), field.extras.comment)));
         }
         // MySQL takes a default for the TEXT and BLOB families only as an expression.
-        let is_large = ["TEXT", "BLOB"].iter().any(|family| self.sql_type.ends_with(family));
+        let is_large = ["TEXT", "BLOB"].iter().any(|family| self.sql_type.to_uppercase().ends_with(family));
         if let Some(default) = self.get("DEFAULT").filter(|default| default.ends_with('\''))
             && dialect == Dialect::MySql
             && is_large

@@ -143,7 +143,9 @@ impl SqlType {
         let dialect = syntax.dialect();
         let stored = Self::parse(dialect, &column.sql_type);
         let wanted = Self::parse(dialect, &Self::spelled(dialect, table, field));
-        if stored == wanted {
+        let is_its_domain =
+            column.domain.as_ref().is_some_and(|domain| field.sql_type[dialect as usize] == Some(&domain.name));
+        if stored == wanted || is_its_domain {
             return Fit::Same;
         }
         if dialect == Dialect::Postgres && field.sql_type[dialect as usize].is_none() {

@@ -108,6 +108,13 @@ pub(crate) const fn expression(out: &mut Out<'_>, dialect: Dialect, table: &Tabl
     out.byte(b'(');
     while let [piece, rest @ ..] = pieces {
         match piece {
+            // It is stored as text there, and would be compared as that.
+            Piece::Field(position)
+                if matches!((dialect, table.fields[*position].kind), (Dialect::Sqlite, Kind::Decimal)) =>
+            {
+                dialect.name(out.push("CAST("), table.fields[*position].col);
+                out.push(" AS NUMERIC)");
+            }
             Piece::Field(position) => dialect.name(out, table.fields[*position].col),
             Piece::Text(text) => {
                 out.push(text);

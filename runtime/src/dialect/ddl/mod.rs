@@ -259,8 +259,10 @@ const fn create_table(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>,
     at = 1;
     // A column that numbers itself must be at the head of some index.
     while dialect.is_mysql() && at < table.key.len() {
-        if matches!(table.fields[table.key[at]].role, Role::Auto) && !leads_index(table, table.key[at]) {
-            column_list(out.push(NEXT).push("KEY "), dialect, table, &[table.key[at]]);
+        if matches!(table.fields[table.stored_key()[at]].role, Role::Auto)
+            && !leads_index(table, table.stored_key()[at])
+        {
+            column_list(out.push(NEXT).push("KEY "), dialect, table, &[table.stored_key()[at]]);
         }
         at += 1;
     }
@@ -342,7 +344,7 @@ const fn leads_index(table: &TableDef<'_>, position: usize) -> bool {
 pub(super) const fn key(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>) {
     let mut at = 0;
     while at < table.key.len() {
-        let field = &table.fields[table.key[at]];
+        let field = &table.fields[table.stored_key()[at]];
         dialect.name(out.push(if at == 0 { "PRIMARY KEY (" } else { ", " }), field.col);
         if dialect.is_mysql() && field.extras.key_prefix > 0 {
             out.byte(b'(').number(field.extras.key_prefix as i128).byte(b')');
@@ -408,7 +410,7 @@ pub(crate) const fn default(out: &mut Out<'_>, dialect: Dialect, field: &FieldDe
         return;
     }
     // MySQL takes a default for the TEXT, BLOB and JSON families only as an expression.
-    let wrapped = matches!(dialect, Dialect::MySql) && matches!(field.kind, Kind::Text | Kind::Bytes | Kind::Json);
+    let wrapped = matches!(dialect, Dialect::MySql) && types::is_large_on_mysql(field);
     out.push(if wrapped { "(" } else { "" });
     match (value, dialect) {
         (_, Dialect::Postgres) if matches!(field.variety, Variety::Array(_)) => {

@@ -137,7 +137,10 @@ impl MySql {
                 let displaced = actual.columns.iter().find(|column| {
                     column.auto
                         && actual.generated_key().is_none()
-                        && table.key_fields().next().is_none_or(|first| !same_col(first.col, &column.name))
+                        && table
+                            .stored_key()
+                            .first()
+                            .is_none_or(|&first| !same_col(table.fields[first].col, &column.name))
                 });
                 if let Some(column) = displaced {
                     sql.push("ADD KEY (").name(&column.name).push("), ");
@@ -163,7 +166,7 @@ impl MySql {
                 sql.push("ADD COLUMN ").push(&text.to_sql());
                 if field.role == Role::Auto {
                     sql.push(", ").push(&add_key);
-                    if table.key[0] != field.position {
+                    if table.stored_key()[0] != field.position {
                         columns(sql.push(", ADD KEY"), &[field.position]);
                     }
                 }
@@ -178,7 +181,7 @@ impl MySql {
                 } else if aspects.auto {
                     text.remove("DEFAULT");
                     text.set("AUTO_INCREMENT", "AUTO_INCREMENT".to_owned());
-                    if table.key[0] != field.position {
+                    if table.stored_key()[0] != field.position {
                         columns(sql.push("ADD KEY"), &[field.position]);
                         sql.push(", ");
                     }

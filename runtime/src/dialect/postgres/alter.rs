@@ -28,7 +28,9 @@ fn set_key(table: &TableDef<'_>, actual: &CatalogTable) -> Vec<String> {
     } else {
         sql.push("DROP CONSTRAINT ").name(&actual.key_name).push(", ADD CONSTRAINT ").name(&actual.key_name);
     }
-    sql.push(" PRIMARY KEY (").list(table.key_fields(), ", ", |sql, field| sql.name(field.col)).push(")");
+    sql.push(" PRIMARY KEY (")
+        .list(table.stored_key(), ", ", |sql, &position| sql.name(table.fields[position].col))
+        .push(")");
     [vec![sql.text], actual.key_settings.clone()].concat()
 }
 
@@ -283,7 +285,7 @@ impl Alter for Postgres {
     }
 
     fn typed(&self, value: &str, sql_type: &str) -> String {
-        format!("CAST({value} AS {sql_type})")
+        format!("CAST({value} AS {})", sql_type.split(" COLLATE ").next().unwrap_or(sql_type))
     }
 
     // An entry has at most 2,704 bytes, after compression.

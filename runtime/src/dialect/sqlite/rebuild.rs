@@ -85,7 +85,7 @@ impl<'a> Definition<'a> {
         let table = self.table;
         let [name, conflict] = self.key_extras();
         self.remove("PRIMARY", "PRIMARY", &self.actual.key, None);
-        match table.key_fields().collect::<Vec<_>>().as_slice() {
+        match table.stored_key().iter().map(|&position| &table.fields[position]).collect::<Vec<_>>().as_slice() {
             [auto] if auto.role == Role::Auto => self.edit(auto.col, |text| {
                 "INTEGER".clone_into(&mut text.sql_type);
                 text.set("PRIMARY", format!("{name}PRIMARY KEY{conflict} AUTOINCREMENT"));
