@@ -20,7 +20,7 @@ mod session;
 
 pub use backup::Backup;
 #[cfg(feature = "introspect")]
-pub use introspect::Introspection;
+pub use introspect::{IntrospectOptions, Introspection};
 #[cfg(feature = "csv")]
 pub use {
     export::Export,

@@ -5,13 +5,17 @@ pub(crate) mod expression;
 mod literal;
 mod meaning;
 mod quirks;
+#[cfg(feature = "introspect")]
+pub(crate) mod respell;
 mod sql_type;
 mod unreadable;
+mod usual;
 
 pub(crate) use literal::is_default;
 pub(crate) use literal::{CatalogLiteral, literal};
 pub(crate) use sql_type::{Fit, SqlType};
 pub(crate) use unreadable::beyond_field;
+pub(crate) use usual::on_both_servers;
 
 use super::lex::{Class, tokens};
 use super::{Dialect, Runner, Sql};
@@ -44,6 +48,8 @@ pub(crate) struct CatalogTable {
     pub key_settings: Vec<String>,
     pub checks: Vec<CatalogCheck>,
     pub comment: String,
+    /// On MySQL, that of a new text column.
+    pub collation: String,
     pub indexes: Vec<CatalogIndex>,
     pub foreign_keys: Vec<CatalogForeignKey>,
     /// The statement that would create it, where a dialect needs that.
@@ -155,7 +161,7 @@ pub(crate) struct CatalogIndex {
     pub has_prefix: bool,
     /// The statement that creates it, if it has one of its own.
     pub definition: Option<String>,
-    /// All that it is, for `IndexText`. It is empty where only its columns are known.
+    /// All that it is, for `IndexText`. It is empty if it is not valid.
     pub text: String,
 }
 
@@ -249,6 +255,35 @@ impl CatalogTable {
     }
 }
 
+/// Something in a database that no struct says.
+#[derive(Default)]
+pub(crate) struct Remainder {
+    /// The table that it belongs to, if any.
+    pub table: Option<String>,
+    /// Such as `trigger`.
+    pub sort: String,
+    pub name: String,
+    pub definition: String,
+    /// For what tables and views can need, and what can be made before them: a query that gives a row where it exists.
+    pub proof: Option<String>,
+    /// They need it, though none of their SQL need name it.
+    pub is_needed: bool,
+    /// It is worth no word unless some SQL names it.
+    pub is_implied: bool,
+}
+
+impl Remainder {
+    pub fn of(table: &str, sort: &str, name: &str, definition: &str) -> Self {
+        Self {
+            table: Some(table.to_owned()),
+            sort: sort.to_owned(),
+            name: name.to_owned(),
+            definition: definition.to_owned(),
+            ..Self::default()
+        }
+    }
+}
+
 /// One change to a table that exists. Fields are given by position, and so are live indexes and foreign keys.
 #[derive(Clone)]
 pub(crate) enum Change {
@@ -316,6 +351,15 @@ pub(crate) trait Alter {
     fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<CatalogTable>>;
 
     fn column_names(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<String>>;
+
+    /// All of a database but what `CatalogTable` tells a struct, in an order in which it can be made. `tables` are some of
+    /// its tables and views.
+    fn remainders(
+        &self,
+        conn: &mut dyn Runner,
+        database: Option<&str>,
+        tables: &[(&str, &CatalogTable)],
+    ) -> Result<Vec<Remainder>>;
 
     /// Within a sync, runs the statements of one change unless a row meets `condition`, and lets no writer add such a
     /// row meanwhile. Says whether it ran them.

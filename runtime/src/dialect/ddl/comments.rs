@@ -17,9 +17,17 @@ pub(super) const fn statement(out: &mut Out<'_>, table: &TableDef<'_>, at: usize
         POSTGRES.name(out.byte(b'.'), table.fields[at].col);
         POSTGRES.text(out.push(" IS "), table.fields[at].extras.comment);
     } else {
-        POSTGRES.table(out.push("COMMENT ON TABLE "), table.name);
+        POSTGRES.table(
+            out.push(if table.extras.view.is_some() { "COMMENT ON VIEW " } else { "COMMENT ON TABLE " }),
+            table.name,
+        );
         POSTGRES.text(out.push(" IS "), table.extras.comment);
     }
+}
+
+/// Those of a table and of all its columns.
+pub(crate) fn all_comments(table: &TableDef<'_>) -> impl Iterator<Item = String> {
+    (0..=table.fields.len()).filter(|&at| has(table, at)).map(|at| render(|out| statement(out, table, at)))
 }
 
 pub(crate) fn comment_on(table: &TableDef<'_>) -> String {

@@ -5,7 +5,7 @@ pub(crate) mod constraints;
 pub(crate) mod enums;
 mod foreign_keys;
 
-pub(super) use comments::{comment_on, comment_on_column};
+pub(super) use comments::{all_comments, comment_on, comment_on_column};
 pub(super) use foreign_keys::{action, foreign_key};
 pub(crate) use foreign_keys::{add_foreign_key, timing};
 
@@ -202,8 +202,7 @@ pub(crate) fn statements(
             all.push(render(|out| constraints::create_index(out, dialect, table, index, name)));
         }
     }
-    let commented = (0..=table.fields.len()).filter(|&at| dialect == Dialect::Postgres && comments::has(table, at));
-    all.extend(commented.map(|at| render(|out| comments::statement(out, table, at))));
+    all.extend(all_comments(table).filter(|_| dialect == Dialect::Postgres));
     all
 }
 

@@ -8,7 +8,8 @@ use crate::def::text::render;
 use crate::def::{FieldDef, ForeignKey, Role, TableDef, TableName};
 use crate::dialect::catalog::definition::{ColumnText, words};
 use crate::dialect::catalog::{
-    Alter, Aspects, CatalogColumn, CatalogForeignKey, CatalogTable, Change, SqlType, alter_unless_found, same_col,
+    Alter, Aspects, CatalogColumn, CatalogForeignKey, CatalogTable, Change, Remainder, SqlType, alter_unless_found,
+    same_col,
 };
 use crate::dialect::syntax::firsts;
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
@@ -209,6 +210,15 @@ impl MySql {
 impl Alter for MySql {
     fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<CatalogTable>> {
         inspect::inspect(self.0, conn, table)
+    }
+
+    fn remainders(
+        &self,
+        conn: &mut dyn Runner,
+        database: Option<&str>,
+        tables: &[(&str, &CatalogTable)],
+    ) -> Result<Vec<Remainder>> {
+        super::remainders::all(self.0, conn, database, tables)
     }
 
     fn column_names(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<String>> {

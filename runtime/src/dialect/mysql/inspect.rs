@@ -25,6 +25,7 @@ pub(super) fn inspect(dialect: Dialect, conn: &mut dyn Runner, table: TableName<
         ignores_references: entry.get::<Option<String>>(2)?.as_deref() != Some("InnoDB"),
         keeps_history: entry.get::<String>(0)? == "SYSTEM VERSIONED",
         comment: entry.get(3)?,
+        collation: entry.get::<Option<String>>(1)?.unwrap_or_default(),
         columns: columns(conn, table)?,
         ..CatalogTable::default()
     };
@@ -95,7 +96,8 @@ pub(super) fn add_definitions(
     let create: String = create.into_iter().map(char::from).collect();
     let bytes = |text: &str| text.chars().map(|character| character as u8).collect::<Vec<u8>>();
     let decode = |text: &str| String::from_utf8_lossy(&bytes(text)).into_owned();
-    actual.checks = checks(dialect, &decode(&create));
+    actual.definition = decode(&create);
+    actual.checks = checks(dialect, &actual.definition);
     for entry in entries(dialect, &create).map_or(Vec::new(), |(entries, _)| entries) {
         if !entry.trim_start().starts_with('`') {
             actual.foreign_keys.extend(foreign_key(dialect, &decode(entry)));

@@ -9,6 +9,7 @@ mod holders;
 mod inspect;
 mod op;
 mod rehearsal;
+mod remainders;
 mod renaming_columns;
 mod routines;
 pub(crate) mod spelled;

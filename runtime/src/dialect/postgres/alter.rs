@@ -5,7 +5,7 @@ use super::{Postgres, holders, inspect, session};
 use crate::def::text::render;
 use crate::def::{Constraint, FieldDef, Role, TableDef, TableName};
 use crate::dialect::catalog::{
-    Alter, Aspects, CatalogColumn, CatalogTable, Change, Domain, SqlType, alter_unless_found,
+    Alter, Aspects, CatalogColumn, CatalogTable, Change, Domain, Remainder, SqlType, alter_unless_found,
 };
 use crate::dialect::lex::{Class, tokens};
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
@@ -189,6 +189,15 @@ impl Alter for Postgres {
         inspect::inspect(conn, table)
     }
 
+    fn remainders(
+        &self,
+        conn: &mut dyn Runner,
+        database: Option<&str>,
+        _tables: &[(&str, &CatalogTable)],
+    ) -> Result<Vec<Remainder>> {
+        super::remainders::all(conn, database)
+    }
+
     fn column_names(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<String>> {
         Ok(inspect::columns(conn, table)?.into_iter().map(|column| column.name).collect())
     }
@@ -301,6 +310,7 @@ impl Alter for Postgres {
     fn put_view(&self, view: &TableDef<'_>, query: &str, former: Option<&CatalogTable>) -> Result<Vec<String>, String> {
         let options = former.map_or("", |former| &former.view_options);
         let create = render(|out| ddl::view(out.push("CREATE OR REPLACE "), POSTGRES, view, options, query));
+        let create = [create].into_iter().chain(ddl::all_comments(view));
         let keeps_columns = |former: &&CatalogTable| {
             former.columns.iter().map(|column| column.name.as_str()).eq(view
                 .fields
@@ -309,8 +319,8 @@ impl Alter for Postgres {
                 .map(|field| field.col))
         };
         match former.filter(|former| !keeps_columns(former)).map(|former| &former.view_holder) {
-            None => Ok(vec![create]),
-            Some(None) => Ok(vec![start("DROP VIEW ").table(view.name).finish(), create]),
+            None => Ok(create.collect()),
+            Some(None) => Ok([start("DROP VIEW ").table(view.name).finish()].into_iter().chain(create).collect()),
             Some(Some(holder)) => Err(format!("its columns change, and {holder} would go with it; drop it by hand")),
         }
     }

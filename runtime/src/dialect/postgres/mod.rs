@@ -5,6 +5,7 @@ mod holders;
 mod inspect;
 mod load;
 mod op;
+mod remainders;
 mod restore;
 mod routines;
 pub(crate) mod session;

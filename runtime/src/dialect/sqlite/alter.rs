@@ -7,7 +7,9 @@ use crate::def::defaults::DefaultValue;
 use crate::def::text::render;
 use crate::def::{Constraint, FieldDef, Role, TableDef, TableName};
 use crate::dialect::catalog::definition::{ColumnText, entries};
-use crate::dialect::catalog::{Alter, CatalogColumn, CatalogTable, Change, Fit, SqlType, alter_unless_found};
+use crate::dialect::catalog::{
+    Alter, CatalogColumn, CatalogTable, Change, Fit, Remainder, SqlType, alter_unless_found,
+};
 use crate::dialect::{Catalog, Dialect, Runner, Sql, ddl, types};
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::{Kind, Value};
@@ -85,6 +87,15 @@ fn takes_over_rowids(table: &TableDef<'_>, actual: &CatalogTable, change: &Chang
 impl Alter for Sqlite {
     fn inspect(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<CatalogTable>> {
         inspect::inspect(conn, table.table)
+    }
+
+    fn remainders(
+        &self,
+        _conn: &mut dyn Runner,
+        _database: Option<&str>,
+        tables: &[(&str, &CatalogTable)],
+    ) -> Result<Vec<Remainder>> {
+        Ok(tables.iter().flat_map(|(name, actual)| super::remainders::of_table(name, actual)).collect())
     }
 
     fn column_names(&self, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Vec<String>> {

@@ -1,9 +1,10 @@
 //! Reads a table's definition from SQLite's catalogue.
 
+use super::tables::start;
 use crate::def::Timing;
 use crate::dialect::catalog::definition::{ColumnText, actions, checks, entries, unquote, words};
 use crate::dialect::catalog::{CatalogColumn, CatalogForeignKey, CatalogIndex, CatalogTable, Trigger};
-use crate::dialect::{Dialect, Runner};
+use crate::dialect::{Dialect, Record, Runner};
 use crate::error::Result;
 use crate::value::Value;
 
@@ -72,7 +73,7 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<Catal
     if let ([(_, at)], false) = (key.as_slice(), actual.is_ours || super::alter::lacks_rowid(&actual)) {
         actual.columns[*at].auto = could_be_rowid(&ColumnText::parse(Dialect::Sqlite, &actual.columns[*at].definition));
     }
-    actual.indexes = indexes(conn, &name)?;
+    actual.indexes = indexes(conn, &name, &actual.columns)?;
     actual.foreign_keys = foreign_keys(conn, &name)?;
     // No pragma tells this.
     for key in &mut actual.foreign_keys {
@@ -88,29 +89,39 @@ pub(super) fn could_be_rowid(text: &ColumnText) -> bool {
     text.sql_type.trim().eq_ignore_ascii_case("INTEGER") && !descends
 }
 
-fn indexes(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<CatalogIndex>> {
-    let sql = "SELECT i.name, COALESCE(c.name, ''), i.\"unique\", NOT i.partial, m.sql \
-               FROM pragma_index_list(?) AS i JOIN pragma_index_info(i.name) AS c \
+fn indexes(conn: &mut dyn Runner, table: &[Value<'_>], columns: &[CatalogColumn]) -> Result<Vec<CatalogIndex>> {
+    let sql = "SELECT i.name, COALESCE(c.name, ''), i.\"unique\", NOT i.partial, m.sql, c.coll, c.\"desc\" \
+               FROM pragma_index_list(?) AS i JOIN pragma_index_xinfo(i.name) AS c \
                LEFT JOIN sqlite_master AS m ON m.type = 'index' AND m.name = i.name \
-               WHERE i.origin <> 'pk' ORDER BY i.seq DESC, c.seqno";
-    let mut indexes: Vec<CatalogIndex> = Vec::new();
-    for row in conn.rows(sql, table)? {
-        let name = row.get(0)?;
-        let column = row.get(1)?;
-        match indexes.last_mut() {
-            Some(index) if index.name == name => index.columns.push(column),
-            _ => indexes.push(CatalogIndex {
-                name,
-                columns: vec![column],
-                unique: row.get(2)?,
-                ordinary: row.get(3)?,
-                has_prefix: false,
-                definition: row.get(4)?,
-                text: row.get::<Option<String>>(4)?.unwrap_or_default(),
-            }),
+               WHERE i.origin <> 'pk' AND c.key ORDER BY i.seq DESC, c.seqno";
+    let term = |row: &Record| {
+        let col: String = row.get(1)?;
+        let collation: String = row.get(5)?;
+        let column = columns.iter().find(|column| column.name == col);
+        let own = column
+            .and_then(|column| ColumnText::parse(Dialect::Sqlite, &column.definition).get("COLLATE").map(unquote));
+        let mut sql = start("");
+        sql.name(&col);
+        if !collation.eq_ignore_ascii_case(own.as_deref().unwrap_or("BINARY")) {
+            sql.push(" COLLATE ").push(&collation);
         }
-    }
-    Ok(indexes)
+        Ok(sql.push(if row.get(6)? { " DESC" } else { "" }).finish())
+    };
+    let rows = conn.rows(sql, table)?;
+    let index = |rows: &[Record]| {
+        let definition: Option<String> = rows[0].get(4)?;
+        let terms: Vec<String> = rows.iter().map(term).collect::<Result<_>>()?;
+        Ok(CatalogIndex {
+            name: rows[0].get(0)?,
+            columns: rows.iter().map(|row| row.get(1)).collect::<Result<_>>()?,
+            unique: rows[0].get(2)?,
+            ordinary: rows[0].get(3)?,
+            has_prefix: false,
+            text: definition.clone().unwrap_or_else(|| format!("UNIQUE ({})", terms.join(", "))),
+            definition,
+        })
+    };
+    rows.chunk_by(|left, right| left.0[0] == right.0[0]).map(index).collect()
 }
 
 fn foreign_keys(conn: &mut dyn Runner, table: &[Value<'_>]) -> Result<Vec<CatalogForeignKey>> {

@@ -7,6 +7,7 @@ mod holders;
 mod inspect;
 mod op;
 mod rebuild;
+mod remainders;
 mod tables;
 
 use super::op::Op;

@@ -55,6 +55,20 @@ impl Identifiers {
         )
     }
 
+    /// For the struct with this name. A file's name must be ASCII, and a module must hide no crate.
+    pub fn of_module(&mut self, name: &str) -> String {
+        let base = match name.to_snake_case() {
+            name if !name.is_ascii() => "table".to_owned(),
+            name if identifier(&name) != name
+                || ["self", "super", "crate", "std", "core", "rowsmith"].contains(&name.as_str()) =>
+            {
+                name + "_table"
+            }
+            name => name,
+        };
+        self.fresh(&base, "_", str::to_owned)
+    }
+
     /// Without `r#`.
     pub fn of_field(&mut self, name: &str) -> String {
         let base = match plain(name).to_snake_case() {
@@ -68,4 +82,37 @@ impl Identifiers {
 
 pub(super) fn identifier(name: &str) -> String {
     if KEYWORDS.split(' ').any(|keyword| keyword == name) { format!("r#{name}") } else { name.to_owned() }
+}
+
+/// A name whose last word is in the singular, as far as the rules of English tell. What it gives must never change.
+pub(super) fn singular(name: &str) -> String {
+    /// Whole words, each with its singular.
+    const IRREGULAR: &str = "people:person children:child men:man women:woman mice:mouse feet:foot teeth:tooth geese:goose indices:index \
+        matrices:matrix vertices:vertex criteria:criterion quizzes:quiz movies:movie cookies:cookie ties:tie pies:pie calories:calorie \
+        caches:cache niches:niche statuses:status buses:bus aliases:alias bonuses:bonus campuses:campus viruses:virus analyses:analysis \
+        diagnoses:diagnosis theses:thesis crises:crisis axes:axis heroes:hero potatoes:potato tomatoes:tomato leaves:leaf lives:life \
+        wives:wife knives:knife shelves:shelf halves:half wolves:wolf menus:menu skus:sku cpus:cpu apis:api uris:uri taxis:taxi \
+        wikis:wiki emojis:emoji news:news series:series species:species alias:alias canvas:canvas gas:gas lens:lens sms:sms dns:dns \
+        os:os analytics:analytics statistics:statistics";
+    const ENDINGS: [(&str, &str); 10] = [
+        ("ies", "y"),
+        ("sses", "ss"),
+        ("xes", "x"),
+        ("ches", "ch"),
+        ("shes", "sh"),
+        ("zzes", "zz"),
+        ("ss", "ss"),
+        ("us", "us"),
+        ("is", "is"),
+        ("s", ""),
+    ];
+    let snake = plain(name).to_snake_case();
+    let (start, word) = snake.split_at(snake.rfind('_').map_or(0, |at| at + 1));
+    let irregular = IRREGULAR.split(' ').find_map(|pair| pair.strip_prefix(word)?.strip_prefix(':')).map(str::to_owned);
+    let regular = || {
+        ENDINGS.iter().find_map(|(plural, singular)| {
+            Some(word.strip_suffix(plural).filter(|stem| !stem.is_empty())?.to_owned() + singular)
+        })
+    };
+    format!("{start}{}", irregular.or_else(regular).as_deref().unwrap_or(word))
 }

@@ -1,22 +1,33 @@
 //! Structs and a picture for a database that exists.
 
+mod catalogue;
+mod defaults;
+mod diagram;
+mod enums;
+mod expressions;
 mod fields;
 mod identifiers;
+mod indexes;
+mod layout;
+mod options;
+mod references;
 mod rust;
+mod scripts;
+mod structs;
+mod survey;
 
-use std::fmt::Write;
+pub use options::IntrospectOptions;
 
-use crate::db::{Access, Conn, Db, Handle};
-use crate::def::TableName;
-use crate::dialect::catalog::CatalogTable;
-use crate::error::{ErrorKind, Result};
-use fields::{Field, Findings};
+use crate::db::Db;
+use crate::error::Result;
 use identifiers::Identifiers;
+use structs::Struct;
 
 /// The Rust code for a database, from [`Db::introspect`].
 #[derive(Debug, Clone, Default)]
 pub struct Introspection {
     code: String,
+    modules: Vec<(String, String)>,
     warnings: Vec<String>,
 }
 
@@ -27,65 +38,43 @@ impl Introspection {
         &self.code
     }
 
-    /// What no struct can say. Each is also a comment in the code, and a sync leaves it as it is.
+    /// The same as the files of a folder, each with its name: `mod.rs`, and one for each table and view.
+    pub fn modules(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.modules.iter().map(|(name, code)| (name.as_str(), code.as_str()))
+    }
+
+    /// What no struct can say, each with its definition. Each is also a comment in the code, and a sync leaves it as it is.
     #[must_use]
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
 }
 
-struct Struct<'t> {
-    name: String,
-    table: &'t str,
-    actual: &'t CatalogTable,
-    fields: Vec<Field<'t>>,
-    warnings: Vec<String>,
+/// Something that a database made from the structs lacks.
+struct LeftOut {
+    sentence: String,
+    definition: String,
 }
 
-/// The tables with what their rows show, and the reason for each that is left out.
-#[derive(Default)]
-struct Catalogue {
-    tables: Vec<(String, CatalogTable)>,
-    findings: Vec<Vec<Findings>>,
-    warnings: Vec<String>,
-}
-
-fn read(conn: &mut Conn, database: Option<&str>, reads_rows: bool) -> Result<Catalogue> {
-    let syntax = conn.syntax;
-    let mut found = Catalogue::default();
-    for table in syntax.tables(conn, database)?.into_iter().filter(|table| !table.starts_with("rowsmith_")) {
-        let name = TableName { database, table: &table };
-        let read = syntax.dialect().check_name(&table).and_then(|()| syntax.inspect(conn, name));
-        match read.and_then(|actual| {
-            actual.map(|actual| Ok((fields::survey(conn, name, &actual, reads_rows)?, actual))).transpose()
-        }) {
-            _ if found.tables.iter().any(|(other, _)| other.eq_ignore_ascii_case(&table)) => {
-                found.warnings.push(format!("{table:?} is left out: another table's name differs only in case"))
-            }
-            Ok(Some((findings, actual))) => {
-                found.findings.push(findings);
-                found.tables.push((table, actual));
-            }
-            Ok(None) => {}
-            Err(error) if matches!(error.kind(), ErrorKind::Connection | ErrorKind::Timeout) => return Err(error),
-            Err(error) => found.warnings.push(format!("{table:?} is left out: {}", error.message().escape_debug())),
-        }
+impl LeftOut {
+    /// Both `reason` and `definition` can be empty.
+    fn new(what: String, reason: &str, definition: &str) -> Self {
+        let sentence = format!("{what} is left out{}{reason}", if reason.is_empty() { "" } else { ": " });
+        Self { sentence, definition: definition.trim().to_owned() }
     }
-    Ok(found)
+
+    /// The lines of its definition are indented.
+    fn lines(&self) -> Vec<String> {
+        let lines = self.definition.lines().map(|line| format!("    {}", line.replace('\t', "    ")));
+        [self.sentence.clone()].into_iter().chain(lines).map(|line| layout::printable(line.trim_end())).collect()
+    }
 }
 
 impl Db {
-    fn catalogue(&self, reads_rows: bool) -> Result<Catalogue> {
-        let mut found = Catalogue::default();
-        Handle::of_db(self).run(Access::Read, &mut |conn, names| {
-            read(conn, names.rules.database.as_deref(), reads_rows).map(|all| found = all)
-        })?;
-        Ok(found)
-    }
-
-    /// Writes structs that read every row of this database, and for which its [`plan`](Self::plan) is empty.
+    /// Writes structs that read every row of this database, and for which its [`plan`](Self::plan) is empty. A database that is
+    /// made from them is the same, but for what the warnings name.
     ///
-    /// It reads all rows of the columns whose type does not say enough: dates, enums, very wide decimals, and on
+    /// It reads all rows of the columns whose type does not say enough: dates, enums, arrays, very wide decimals, and on
     /// SQLite every column.
     ///
     /// ```
@@ -96,96 +85,44 @@ impl Db {
     /// # Ok::<(), rowsmith::Error>(())
     /// ```
     pub fn introspect(&self) -> Result<Introspection> {
-        let Catalogue { tables, findings, mut warnings } = self.catalogue(true)?;
-        let mut types = Identifiers::default();
-        let mut structs = Vec::new();
-        for ((table, actual), findings) in tables.iter().zip(findings) {
-            let mut own = Vec::new();
-            match fields::fields(self.syntax(), actual, findings, &mut |warning| own.push(warning)) {
-                fields if fields.is_empty() => {
-                    warnings.push(format!("{table:?} is left out: none of its columns can be a field"))
-                }
-                fields => structs.push(Struct { name: types.of_type(table), table, actual, fields, warnings: own }),
-            }
-        }
-        for Struct { name, fields, .. } in &mut structs {
-            for field in fields {
-                if let Some((choice, _)) = &mut field.choice {
-                    *choice = types.of_type(&format!("{name} {}", field.name));
-                }
-            }
-        }
-        let mut code = String::from("use rowsmith::prelude::*;\n");
-        for warning in &warnings {
-            let _ = writeln!(code, "\n// Not mapped: {warning}.");
-        }
-        for one in &structs {
-            one.write(&mut code, self.dialect(), &structs, &mut warnings);
-        }
-        let listed: String = structs.iter().map(|one| format!("        {},\n", one.name)).collect();
-        let _ = writeln!(
-            code,
-            "\n/// All tables and views.\n#[rustfmt::skip]\npub fn schema() -> Schema {{\n    schema![\n{listed}    ]\n}}"
-        );
-        Ok(Introspection { code, warnings })
+        self.introspect_with(&IntrospectOptions::new())
     }
 
-    /// The tables and their references, as an entity relationship diagram for Mermaid.
-    pub fn diagram(&self) -> Result<String> {
-        let tables = self.catalogue(false)?.tables;
-        let mut text = String::from("erDiagram\n");
-        let label =
-            |name: &str| name.replace(|character: char| character.is_control() || "\"%\\".contains(character), "_");
-        let word = |name: &str| {
-            let word = name.replace(|character: char| !character.is_ascii_alphanumeric(), "_");
-            let word = word.trim_end_matches('_');
-            let is_plain =
-                word.starts_with(char::is_alphabetic) && !["pk", "fk", "uk"].contains(&word.to_lowercase().as_str());
-            if is_plain { word.to_owned() } else { format!("_{word}") }
-        };
-        for (table, actual) in tables.iter().filter(|(_, actual)| !actual.is_view) {
-            let _ = writeln!(text, "    \"{}\" {{", label(table));
-            for column in &actual.columns {
-                let marks = [
-                    (actual.key.contains(&column.name), " PK"),
-                    (actual.foreign_keys.iter().any(|key| key.columns.contains(&column.name)), " FK"),
-                ];
-                let marks: Vec<&str> = marks.iter().filter(|(set, _)| *set).map(|(_, mark)| *mark).collect();
-                let exact = if word(&column.name) == column.name {
-                    String::new()
-                } else {
-                    format!(" \"{}\"", label(&column.name))
-                };
-                let _ = writeln!(
-                    text,
-                    "        {} {}{}{exact}",
-                    word(column.sql_type.split('(').next().unwrap_or(""))
-                        + if column.sql_type.ends_with("[]") { "[]" } else { "" },
-                    word(&column.name),
-                    marks.join(",")
-                );
-            }
-            text.push_str("    }\n");
-            for key in &actual.foreign_keys {
-                let optional = key.columns.iter().any(|col| actual.column(col).is_some_and(|column| column.nullable));
-                let single = actual.key == key.columns
-                    || actual.indexes.iter().any(|index| index.unique && index.columns == key.columns);
-                let target = tables
-                    .iter()
-                    .map(|(name, _)| name)
-                    .find(|name| name.eq_ignore_ascii_case(&key.table))
-                    .unwrap_or(&key.table);
-                let parent = if optional { "|o" } else { "||" };
-                let child = if single { "o|" } else { "o{" };
-                let _ = writeln!(
-                    text,
-                    "    \"{}\" {parent}--{child} \"{}\" : \"{}\"",
-                    label(target),
-                    label(table),
-                    label(&key.columns.join(", "))
-                );
+    /// As [`introspect`](Self::introspect), with a choice of tables, names and types.
+    pub fn introspect_with(&self, options: &IntrospectOptions) -> Result<Introspection> {
+        let mut catalogue = self.catalogue(options, true)?;
+        let mut left_out = std::mem::take(&mut catalogue.left_out);
+        let mut types = Identifiers::default();
+        let mut structs = Vec::new();
+        for found in &catalogue.tables {
+            match Struct::new(self.dialect(), found, options, &mut types) {
+                Some(one) => structs.push(one),
+                None => left_out.push(LeftOut::new(
+                    format!("{:?}", found.name),
+                    "none of its columns can be a field",
+                    &found.actual.definition,
+                )),
             }
         }
-        Ok(text)
+        let enums = enums::choose(&mut structs, options, &mut types);
+        for one in &mut structs {
+            one.describe(self.syntax(), &catalogue.tables);
+        }
+        references::add(&mut structs, catalogue.own_schema.as_deref());
+        let scripts = scripts::sort_out(&catalogue.remainders, &mut structs, &enums, &mut left_out);
+
+        let mut warnings: Vec<String> = left_out.iter().map(|one| one.lines().join("\n")).collect();
+        for one in &structs {
+            warnings
+                .extend(one.left_out.iter().map(|part| format!("{:?}: {}", one.found.name, part.lines().join("\n"))));
+        }
+        let whole = rust::Whole {
+            dialect: self.dialect(),
+            structs: &structs,
+            enums: &enums,
+            scripts: &scripts,
+            left_out: &left_out,
+        };
+        Ok(Introspection { code: whole.one_file(), modules: whole.modules(), warnings })
     }
 }
