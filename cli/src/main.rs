@@ -2,6 +2,7 @@
 
 mod dot_env;
 mod files;
+mod introspect;
 mod query;
 mod secrets;
 mod terminal;
@@ -89,9 +90,7 @@ impl Database {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Print Rust structs for all tables and views
-    #[command(after_help = "Example:\n  rowsmith introspect --output src/tables.rs")]
-    Introspect(Output),
+    Introspect(introspect::Introspect),
     /// Print the tables and their references as a Mermaid diagram
     #[command(after_help = "Example:\n  rowsmith diagram --output schema.mmd")]
     Diagram(Output),
@@ -161,14 +160,7 @@ fn names(db: &Db, table: Option<&str>, release: Option<&str>) -> Outcome {
 
 fn run(Arguments { database, command }: Arguments) -> Outcome {
     match command {
-        Command::Introspect(output) => {
-            let db = database.open_to_read()?;
-            let found = working("Reading", || db.introspect())?;
-            for warning in found.warnings() {
-                eprintln!("warning: {warning}");
-            }
-            output.write(|out| Ok(out.write_all(found.code().as_bytes())?))
-        }
+        Command::Introspect(introspect) => introspect.run(&database.open_to_read()?),
         Command::Diagram(output) => {
             output.write(|out| Ok(out.write_all(database.open_to_read()?.diagram()?.as_bytes())?))
         }

@@ -1,102 +1,10 @@
 //! What `introspect` prints is formatted, compiles, reads every row, and has an empty plan.
 
-use std::path::{Path, PathBuf};
-use std::process::Command;
-
 use rowsmith_tests::Fixture;
 use rowsmith_tests::samples::{load_chinook, load_sakila};
 
-use crate::{Outcome, run, succeeds};
-
-/// The latest build of the library with all drivers. Going through cargo would build it once more.
-fn library(folder: &Path) -> PathBuf {
-    let files = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    let sources = |path: &PathBuf| {
-        std::fs::read_to_string(
-            path.with_file_name(&path.file_name().unwrap().to_str().unwrap()[3..]).with_extension("d"),
-        )
-    };
-    let builds = files.filter(|path| {
-        path.extension() == Some("rlib".as_ref())
-            && path.file_name().unwrap().to_string_lossy().starts_with("librowsmith-")
-    });
-    builds
-        .filter(|path| sources(path).is_ok_and(|sources| sources.contains("introspect")))
-        .max_by_key(|path| path.metadata().unwrap().modified().unwrap())
-        .unwrap()
-}
-
-struct Adopted {
-    code: String,
-    warnings: String,
-    program: PathBuf,
-}
-
-/// Builds a program that prints the number of rows, and with a second URL copies them there.
-fn adopt(t: &Fixture) -> Adopted {
-    let (output, folder) = (run(t, &["introspect", "--output", "tables.rs"], b""), t.folder.path());
-    let (code, warnings) =
-        (std::fs::read_to_string(folder.join("tables.rs")), String::from_utf8(output.stderr).unwrap());
-    let code = code.expect(&warnings);
-    let counts: String = code
-        .lines()
-        .filter_map(|line| {
-            Some(format!(
-                "rows += tables::{}::all(&db)?.len();\n",
-                line.strip_prefix("pub struct ")?.strip_suffix(" {")?
-            ))
-        })
-        .collect();
-    let main = format!(
-        "mod tables; use rowsmith::prelude::*;
-         fn main() -> rowsmith::Result<()> {{
-             let (db, mut rows) = (Db::from_env()?, 0);
-             let plan = db.plan(&tables::schema())?;
-             assert!(plan.is_empty(), \"{{plan}}\");
-             {counts}
-             std::env::args().skip(1).try_for_each(|url| db.copy_to(&Db::open(url)?, &tables::schema()).map(drop))?;
-             Ok(print!(\"{{rows}}\"))
-         }}"
-    );
-    std::fs::write(folder.join("main.rs"), main).unwrap();
-    let dependencies = std::env::current_exe().unwrap().parent().unwrap().to_owned();
-    let library = format!("--extern=rowsmith={}", library(&dependencies).display());
-    for (tool, arguments) in [
-        ("rustfmt", &["--check", "tables.rs"][..]),
-        ("rustc", &["-Dwarnings", "-L", dependencies.to_str().unwrap(), &library, "main.rs"]),
-    ] {
-        let output = Command::new(tool).arg("--edition=2024").args(arguments).current_dir(folder).output().unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&[output.stdout, output.stderr].concat()));
-    }
-    Adopted { code, warnings, program: folder.join("main") }
-}
-
-impl Adopted {
-    #[track_caller]
-    fn rows(&self, t: &Fixture, copies: &[&Fixture]) -> usize {
-        let output = Command::new(&self.program)
-            .env("DATABASE_URL", &t.url)
-            .args(copies.iter().map(|copy| &copy.url))
-            .output()
-            .unwrap();
-        String::from_utf8(output.stdout)
-            .unwrap()
-            .parse()
-            .unwrap_or_else(|_| panic!("{}", String::from_utf8_lossy(&output.stderr)))
-    }
-
-    #[track_caller]
-    fn has(&self, code: &[&str], warnings: &[&str]) {
-        code.iter().for_each(|words| assert!(self.code.contains(words), "`{words}` is not in:\n{}", self.code));
-        warnings.iter().for_each(|words| {
-            assert!(
-                self.warnings.contains(words) && self.code.contains(words),
-                "`{words}` is not in:\n{}",
-                self.warnings
-            )
-        });
-    }
-}
+use crate::adopted::adopt;
+use crate::{Outcome, succeeds};
 
 fn chinook_is_adopted(t: &Fixture) -> Outcome {
     if t.is_postgres() {
@@ -127,8 +35,15 @@ fn sakila_is_adopted_and_moves_to_the_other_engines(t: &Fixture) -> Outcome {
     load_sakila(t)?;
     let adopted = adopt(t);
     adopted.has(
-        &["pub enum FilmRating", "read_only", "references = Store", "references = Staff", "updated_at"],
-        &["idx_title_description"],
+        &[
+            "pub enum FilmRating",
+            "read_only",
+            "references = Store",
+            "references = Staff",
+            "updated_at",
+            "using = fulltext",
+        ],
+        &["ins_film"],
     );
     let tables: Vec<String> = t.db.fetch("SHOW TABLES", ())?;
     let rows: u64 =
@@ -198,17 +113,19 @@ fn odd_names_and_types_are_adopted(t: &Fixture) -> Outcome {
             "pub struct StringRow",
             "generated = \"",
             "default = \"it's\"",
+            "references(b, a, to = NewOrder2(b, a))",
         ],
-        &["several columns"],
+        &[],
     );
     match t.db.dialect() {
         rowsmith::Dialect::Sqlite => adopted
-            .has(&["pub untyped: Option<f64>", "pub seen: Option<i64>"], &["\"mixed\"", "\"partial\"", "the key on"]),
-        rowsmith::Dialect::Postgres => adopted
-            .has(&["postgres = \"integer[]\"", "pub n: Option<i32>"], &["\"Code\"", "\"inverted\"", "gen_random_uuid"]),
+            .has(&["pub untyped: Option<f64>", "pub seen: Option<i64>"], &["\"mixed\"", "WITHOUT ROWID", "the key on"]),
+        rowsmith::Dialect::Postgres => {
+            adopted.has(&["postgres = \"integer[]\"", "pub n: Option<i32>"], &["\"Code\"", "PARTITION BY RANGE"])
+        }
         _ => adopted.has(
             &["pub grade: OddGrade", "pub built: Option<u16>", "pub small: Option<i8>", "pub seen: String"],
-            &["\"prefix\"", "\"words\"", "cycle"],
+            &["MyISAM", "VIRTUAL"],
         ),
     }
     assert_eq!(adopted.rows(t, &[]), 6);

@@ -4,6 +4,7 @@
 #[path = "../../tests/suite/backends.rs"]
 mod backends;
 
+mod adopted;
 mod backup;
 mod environment;
 mod exact;
@@ -11,6 +12,7 @@ mod files;
 mod introspect;
 mod others;
 mod restore_mysql;
+mod round_trip;
 
 use std::io::Write;
 use std::process::{Command, Output, Stdio};
