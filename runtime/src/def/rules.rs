@@ -66,6 +66,14 @@ pub const fn timestamp(field: &FieldDef<'_>, attribute: &str) -> Mistake {
     needs(field, fits, attribute, "a date and time", "make it a `DateTime<Utc>`")
 }
 
+/// PostgreSQL would read an inner list as a second dimension.
+pub const fn list(field: &FieldDef<'_>) -> Mistake {
+    if !matches!(field.variety, Variety::Array(element) if matches!(element.kind, Kind::Json)) {
+        return None;
+    }
+    mistake!("a list cannot hold JSON or lists; write `#[source(json)]` on `" [field.name] "`")
+}
+
 pub const fn size(field: &FieldDef<'static>) -> Mistake {
     match field.size {
         Some(size) if size < field.longest_variant() => {

@@ -2,9 +2,11 @@
 
 use proc_macro2::{Span, TokenStream};
 use quote::quote;
+use syn::spanned::Spanned;
 
 use crate::mistakes::failing_constant;
 use crate::source::model::{Field, Role, Source};
+use crate::vec::are_bytes;
 
 pub fn rules(source: &Source) -> TokenStream {
     let owner = &source.ident;
@@ -22,6 +24,9 @@ pub fn rules(source: &Source) -> TokenStream {
                 (_, attribute) => (span, quote!(timestamp(&#def, #attribute))),
             }
         }));
+        if settings.json.is_none() && are_bytes(&field.ty).is_some() {
+            checks.push((field.ty.span(), quote!(list(&#def))));
+        }
         checks.extend(settings.size.map(|(_, span)| (span, quote!(size(&#def)))));
         let digits =
             settings.precision.map(|(_, span)| (span, "precision")).or(settings.scale.map(|(_, span)| (span, "scale")));

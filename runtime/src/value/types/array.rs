@@ -27,7 +27,10 @@ impl<T: Column> ToValue for Array<T> {
 impl<T: Column> Column for Array<T> {
     type Base = Json;
     type NotNull = Self;
-    const TYPE: ColumnType = <Vec<T> as Listed>::TYPE;
+    const TYPE: ColumnType = {
+        assert!(!matches!(T::TYPE.kind, Kind::Json), "a list cannot hold JSON or lists");
+        <Vec<T> as Listed>::TYPE
+    };
 
     fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
         Listed::read(value).map(Self)
@@ -48,13 +51,7 @@ pub trait Listed: Sized {
 
 #[diagnostic::do_not_recommend]
 impl<T: Column> Listed for Vec<T> {
-    const TYPE: ColumnType = {
-        assert!(
-            !matches!(T::TYPE.kind, Kind::Json),
-            "a list cannot hold JSON or lists; write `#[source(json)]` on the field"
-        );
-        ColumnType { variety: Variety::Array(&T::TYPE), ..ColumnType::of(Kind::Json) }
-    };
+    const TYPE: ColumnType = ColumnType { variety: Variety::Array(&T::TYPE), ..ColumnType::of(Kind::Json) };
 
     fn write(&self) -> Result<Value<'_>, ValueError> {
         to_json(self.iter().map(T::to_value), &T::TYPE)
