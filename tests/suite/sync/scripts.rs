@@ -67,6 +67,28 @@ fn one_that_fails_is_not_recorded_and_one_that_is_proven_does_not_run(t: &Fixtur
     Ok(())
 }
 
+#[test]
+fn names_and_hashes_are_as_they_were_first_stored() -> Outcome {
+    version!(
+        #[source(check = "id > 0", unique(id(desc), expr = "-id", filter = "id < 9"))]
+        Marked {
+            #[source(key)]
+            id: i64
+        }
+    );
+    #[derive(Source)]
+    #[source(view = "SELECT id FROM t")]
+    struct Seen {
+        id: i64,
+    }
+    let db = Db::open("sqlite::memory:")?;
+    db.sync(&schema![Marked, Seen].with_script(Script::new("nothing", Dialect::Sqlite, "SELECT 1")))?;
+    let stored = "SELECT sql FROM sqlite_master WHERE tbl_name = 't' \
+                  UNION ALL SELECT concat_ws(' ', action, table_name, col_name, detail) FROM rowsmith_renames";
+    assert_eq!(db.fetch::<String>(stored, ())?.join("\n"), include_str!("../../fixtures/marks-1.txt").trim_end());
+    Ok(())
+}
+
 on_every_backend!(
     it_runs_once_and_again_when_it_changes_or_its_table_is_new,
     one_that_fails_is_not_recorded_and_one_that_is_proven_does_not_run

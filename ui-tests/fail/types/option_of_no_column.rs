@@ -2,7 +2,7 @@ use rowsmith::prelude::*;
 
 #[derive(Source)]
 struct User {
-    tags: Option<Vec<String>>,
+    tags: Option<std::collections::HashSet<String>>,
 }
 
 fn main() {}

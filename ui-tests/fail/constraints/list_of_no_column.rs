@@ -1,0 +1,10 @@
+use rowsmith::prelude::*;
+
+struct Tag;
+
+#[derive(Source)]
+struct Post {
+    tags: Vec<Tag>,
+}
+
+fn main() {}

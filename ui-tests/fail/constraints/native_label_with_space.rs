@@ -1,0 +1,10 @@
+use rowsmith::prelude::*;
+
+#[derive(Column)]
+#[column(native)]
+enum Level {
+    #[column(rename = "low ")]
+    Low,
+}
+
+fn main() {}

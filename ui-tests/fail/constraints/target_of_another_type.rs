@@ -1,0 +1,16 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+struct Shop {
+    #[source(key)]
+    id: i64,
+    code: i32,
+}
+
+#[derive(Source)]
+#[source(references(shop, to = Shop(id)))]
+struct Sale {
+    shop: String,
+}
+
+fn main() {}

@@ -1,0 +1,9 @@
+use rowsmith::prelude::*;
+
+#[derive(Source)]
+#[source(unique(price, using = gin))]
+struct Sale {
+    price: i32,
+}
+
+fn main() {}
