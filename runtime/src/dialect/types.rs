@@ -92,6 +92,20 @@ pub(super) const fn is_large_on_mysql(field: &FieldDef<'_>) -> bool {
     }
 }
 
+/// A column of decimals as SQL that Rowsmith did not write must read it, if the engine stores those as text. A value with more
+/// digits than a double holds stays as it is, so that none is lost.
+pub(crate) fn decimal_as_number(dialect: Dialect, field: &FieldDef<'_>, column: &str) -> Option<String> {
+    const DIGITS_OF_A_DOUBLE: u8 = 15;
+    if dialect != Dialect::Sqlite || field.kind != Kind::Decimal || field.sql_type[dialect as usize].is_some() {
+        return None;
+    }
+    let number = format!("CAST({column} AS NUMERIC)");
+    if field.precision_and_scale().0 <= DIGITS_OF_A_DOUBLE {
+        return Some(number);
+    }
+    Some(format!("iif(length(replace(ltrim({column}, '-'), '.', '')) <= {DIGITS_OF_A_DOUBLE}, {number}, {column})"))
+}
+
 pub(crate) fn is_interval(dialect: Dialect, field: &FieldDef<'_>) -> bool {
     dialect == Dialect::Postgres && matches!(field.stored_variety(), Variety::Duration)
 }
@@ -132,7 +146,7 @@ pub(super) const fn starts_with(text: &str, word: &str) -> bool {
     matches!(text.as_bytes().split_at_checked(word.len()), Some((start, _)) if start.eq_ignore_ascii_case(word.as_bytes()))
 }
 
-const fn mentions(text: &str, word: &str) -> bool {
+pub(super) const fn mentions(text: &str, word: &str) -> bool {
     let mut rest = text.as_bytes();
     while let Some((start, _)) = rest.split_at_checked(word.len()) {
         if start.eq_ignore_ascii_case(word.as_bytes()) {

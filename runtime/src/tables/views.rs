@@ -3,8 +3,10 @@
 use super::log_writer::{self, Object};
 use crate::db::rename_log::action;
 use crate::db::{Conn, Names, Table};
+use crate::def::FieldDef;
 use crate::dialect::catalog::mentions;
 use crate::dialect::lex::{Class, tokens};
+use crate::dialect::types::decimal_as_number;
 use crate::dialect::{Dialect, Runner, Sql, lock_key};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -26,7 +28,7 @@ pub(super) fn reads(names: &Names, view: &Table, other: &Table) -> bool {
 }
 
 /// A view's query for this database. It is written with the declared names, so each table of `all` that has other names
-/// here gets a common table expression that has those.
+/// here gets a common table expression that has those. So does one whose decimals the engine would take for text.
 pub(crate) fn query(names: &Names, view: &Table, all: &[&Table]) -> Option<String> {
     let query = declared(names, view)?;
     let name = |name: &str| crate::def::text::render(|out| names.dialect.name(out, name));
@@ -35,14 +37,21 @@ pub(crate) fn query(names: &Names, view: &Table, all: &[&Table]) -> Option<Strin
         let written = written_name(names, table);
         let is_elsewhere = table.name().table != written || names.rules.database.is_some();
         let has_its_cols = table.fields().zip(table.def.fields).all(|(field, declared)| field.col == declared.col);
-        if has_its_cols && !is_elsewhere {
+        let is_named = |declared: &FieldDef<'_>| mentions(names.dialect, query, declared.col);
+        let converted = |declared: &FieldDef<'_>, col: &str| {
+            decimal_as_number(names.dialect, declared, &name(col)).filter(|_| is_named(declared))
+        };
+        let converts = table.def.fields.iter().any(|declared| converted(declared, declared.col).is_some());
+        if has_its_cols && !is_elsewhere && !converts {
             continue;
         }
-        let aliased = table
-            .fields()
-            .zip(table.def.fields)
-            .map(|(field, declared)| format!("{} AS {}", name(field.col), name(declared.col)));
-        let columns = if has_its_cols { "*".to_owned() } else { aliased.collect::<Vec<_>>().join(", ") };
+        // A column that is listed here cannot be dropped.
+        let takes_all = !converts || query.contains('*');
+        let listed = table.fields().zip(table.def.fields).filter(|(_, declared)| takes_all || is_named(declared));
+        let aliased = listed.map(|(field, declared)| {
+            format!("{} AS {}", converted(declared, field.col).unwrap_or_else(|| name(field.col)), name(declared.col))
+        });
+        let columns = if has_its_cols && !converts { "*".to_owned() } else { aliased.collect::<Vec<_>>().join(", ") };
         // Without this, SQLite would take the table for the expression that has its name.
         let main = if names.dialect == Dialect::Sqlite && table.name().table == written { "main." } else { "" };
         let stored = crate::def::text::render(|out| names.dialect.table(out, table.name()));

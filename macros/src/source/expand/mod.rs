@@ -203,13 +203,15 @@ fn ddl_capacity(source: &Source) -> usize {
     const REFERENCE: usize = 2048;
     /// What an index's term, or a comment, takes beside its own text.
     const TERM: usize = 320;
+    /// On SQLite each name in a generated column may get a cast.
+    const CAST_GROWTH: usize = 18;
     let table = 2 * source.table.text.len() + source.schema.as_ref().map_or(0, |name| 6 * name.text.len() + 40);
     let view = source.view.iter().flatten().flatten().map(String::len).max().unwrap_or(0);
     let col = |position: usize| 2 * source.fields[position].col.text.len() + 4;
     let columns = source.fields.iter().enumerate().map(|(position, Field { settings, .. })| {
         let sql_type = settings.sql_type.iter().flatten().map(String::len).max().unwrap_or(0);
         let default = settings.default.as_ref().map_or(0, |default| default.room)
-            + settings.expression.iter().flatten().flatten().map(String::len).max().unwrap_or(0);
+            + CAST_GROWTH * settings.expression.iter().flatten().flatten().map(String::len).max().unwrap_or(0);
         (1 + usize::from(settings.blind_index.is_some())) * (COLUMN + 3 * col(position))
             + sql_type
             + default

@@ -4,6 +4,7 @@ mod comments;
 pub(crate) mod constraints;
 pub(crate) mod enums;
 mod foreign_keys;
+mod generated;
 
 pub(super) use comments::{all_comments, comment_on, comment_on_column};
 pub(super) use foreign_keys::{action, foreign_key};
@@ -314,15 +315,16 @@ pub(crate) const fn column(out: &mut Out<'_>, dialect: Dialect, table: &TableDef
     types::column_type(out.byte(b' '), dialect, field, matches!(table.key, [only] if *only == field.position));
     types::collation_within(out, dialect, table, field);
     if let Role::Generated(texts) = field.role {
-        respelled(
+        generated::expression(
             out.push(" GENERATED ALWAYS AS ("),
             dialect,
+            table,
             if let Some(text) = texts[dialect as usize] { text } else { "" },
         );
         // MariaDB takes no NOT NULL here.
         out.push(if field.nullable || dialect.is_mysql() { ") STORED" } else { ") STORED NOT NULL" });
     } else {
-        stored_column(out, dialect, field);
+        stored_column(out, dialect, table, field);
     }
     if matches!(dialect, Dialect::Sqlite) && field.is_native() {
         enums::check(out.byte(b' '), field.col, field.variants);
@@ -370,10 +372,11 @@ pub(super) const fn on_update_now(out: &mut Out<'_>, sql_type: Option<&str>) {
     }
 }
 
-const fn stored_column(out: &mut Out<'_>, dialect: Dialect, field: &FieldDef<'_>) {
+const fn stored_column(out: &mut Out<'_>, dialect: Dialect, table: &TableDef<'_>, field: &FieldDef<'_>) {
     out.push(if field.nullable { " NULL" } else { " NOT NULL" });
     if let Some(value) = field.default_value(dialect as usize) {
-        default(out.push(" DEFAULT "), dialect, field, value);
+        let has_collation = table.extras.collation[dialect as usize].is_some();
+        default_within(out.push(" DEFAULT "), dialect, field, value, has_collation);
     }
     if dialect.is_mysql() && field.extras.stamps_updates {
         on_update_now(out.byte(b' '), field.sql_type[dialect as usize]);
@@ -388,18 +391,18 @@ const fn stored_column(out: &mut Out<'_>, dialect: Dialect, field: &FieldDef<'_>
     }
 }
 
-/// Writes an expression with the dialect's quote for each backtick outside its texts.
-const fn respelled(out: &mut Out<'_>, dialect: Dialect, expression: &str) {
-    let mut rest = expression.as_bytes();
-    let mut in_text = false;
-    while let [byte, after @ ..] = rest {
-        in_text ^= *byte == b'\'';
-        out.byte(if *byte == b'`' && !in_text { dialect.quote() } else { *byte });
-        rest = after;
-    }
+pub(crate) const fn default(out: &mut Out<'_>, dialect: Dialect, field: &FieldDef<'_>, value: DefaultValue) {
+    default_within(out, dialect, field, value, false);
 }
 
-pub(crate) const fn default(out: &mut Out<'_>, dialect: Dialect, field: &FieldDef<'_>, value: DefaultValue) {
+/// `has_collation` says that the table states one.
+const fn default_within(
+    out: &mut Out<'_>,
+    dialect: Dialect,
+    field: &FieldDef<'_>,
+    value: DefaultValue,
+    has_collation: bool,
+) {
     if let DefaultValue::Sql(sql) = value {
         // In parentheses, MySQL would take this one for an expression like any other.
         let is_bare = dialect.is_mysql()
@@ -408,8 +411,12 @@ pub(crate) const fn default(out: &mut Out<'_>, dialect: Dialect, field: &FieldDe
         out.push(if is_bare { "" } else { "(" }).push(sql).push(if is_bare { "" } else { ")" });
         return;
     }
-    // MySQL takes a default for the TEXT, BLOB and JSON families only as an expression.
-    let wrapped = matches!(dialect, Dialect::MySql) && types::is_large_on_mysql(field);
+    // MySQL takes a default for the TEXT, BLOB and JSON families only as an expression. Rowsmith's own columns of those
+    // kinds have one at any size, and one that is described as it was made elsewhere has one only where it must.
+    let is_described = has_collation || field.is_native() || field.sql_type[dialect as usize].is_some();
+    let wrapped = matches!(dialect, Dialect::MySql)
+        && matches!(field.kind, Kind::Text | Kind::Bytes | Kind::Json)
+        && (!is_described || types::is_large_on_mysql(field));
     out.push(if wrapped { "(" } else { "" });
     match (value, dialect) {
         (_, Dialect::Postgres) if matches!(field.variety, Variety::Array(_)) => {
