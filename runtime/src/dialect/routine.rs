@@ -1,6 +1,7 @@
 //! A stored routine for one operation on a table, and the parts of its SQL that all servers share.
 
-use super::catalog::CatalogColumn;
+use super::catalog::unreadable::{is_no_address, is_no_list};
+use super::catalog::{CatalogColumn, SqlType};
 use super::{Dialect, Sql};
 use crate::def::TableName;
 use crate::def::text::render;
@@ -31,12 +32,24 @@ pub(crate) enum Giver {
     Version,
 }
 
+/// What a field asks of a value, which its column may not.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) enum Limit {
+    Required,
+    Range(i128, i128),
+    /// The stored names of an enum.
+    Among(Vec<String>),
+    Address,
+    List,
+}
+
 pub(crate) struct RoutineColumn<'a> {
     /// That of its field, which callers see.
     pub name: &'a str,
     pub column: &'a CatalogColumn,
     pub giver: Giver,
     pub is_key: bool,
+    pub limits: &'a [Limit],
 }
 
 pub(crate) struct Routine<'a> {
@@ -49,6 +62,26 @@ pub(crate) struct Routine<'a> {
 impl RoutineColumn<'_> {
     pub(super) fn parameter(&self) -> String {
         format!("p_{}", self.name)
+    }
+
+    /// The condition that its parameter is beyond a limit, unless the column's type keeps to that.
+    fn beyond(&self, dialect: Dialect, limit: &Limit) -> Option<String> {
+        let given = render(|out| dialect.name(out, &self.parameter()));
+        match (limit, SqlType::parse(dialect, &self.column.sql_type)) {
+            (Limit::Required, _) if self.column.nullable => Some(format!("{given} IS NULL")),
+            (Limit::Range(lowest, highest), SqlType::Int(low, high)) if low < *lowest || high > *highest => {
+                Some(format!("{given} NOT BETWEEN {lowest} AND {highest}"))
+            }
+            (Limit::Among(names), SqlType::Text(_)) => {
+                let names: Vec<String> = names.iter().map(|name| text(dialect, name)).collect();
+                let exact =
+                    if dialect.is_mysql() { format!("CAST(CONVERT({given} USING utf8mb4) AS BINARY)") } else { given };
+                Some(format!("{exact} NOT IN ({})", names.join(", ")))
+            }
+            (Limit::Address, SqlType::Text(_)) if dialect.is_mysql() => Some(is_no_address(&given)),
+            (Limit::List, _) if dialect.is_mysql() => Some(is_no_list(&given)),
+            _ => None,
+        }
     }
 }
 
@@ -68,6 +101,21 @@ impl Routine<'_> {
             Action::Insert => column.giver == Giver::Caller,
             Action::Update => column.is_key || matches!(column.giver, Giver::Caller | Giver::Version),
         })
+    }
+
+    /// Each condition under which it would store what the struct cannot read, with the message for that.
+    pub(super) fn refusals(&self, dialect: Dialect) -> Vec<(String, String)> {
+        let is_stored = |given: &&RoutineColumn<'_>| {
+            self.action == Action::Insert || self.action == Action::Update && !given.is_key
+        };
+        let mut all = Vec::new();
+        for given in self.parameters().filter(is_stored) {
+            let conditions = given.limits.iter().filter_map(|limit| given.beyond(dialect, limit));
+            all.extend(
+                conditions.map(|condition| (condition, format!("the value does not fit the field {}", given.name))),
+            );
+        }
+        all
     }
 
     pub(super) fn key(&self) -> impl Iterator<Item = &RoutineColumn<'_>> {

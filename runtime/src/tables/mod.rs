@@ -6,6 +6,7 @@ mod guard;
 mod lock;
 pub(crate) mod log_writer;
 mod objects;
+mod routine_spec;
 pub(crate) mod routines;
 mod schema;
 mod script;

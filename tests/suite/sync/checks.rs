@@ -207,7 +207,51 @@ fn a_table_takes_the_name_of_one_that_was_renamed_away(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+fn a_view_and_a_generated_field_compare_decimals_as_numbers(t: &Fixture) -> Outcome {
+    version!(Priced {
+        #[source(key)]
+        id: i64,
+        #[source(precision = 8, scale = 2)]
+        price: Decimal,
+        wide: Decimal,
+        #[source(generated = "price > 9")]
+        dear: bool,
+    });
+    #[derive(Source)]
+    #[source(view = "SELECT id, wide FROM t WHERE price > 9 AND wide > 9")]
+    struct Dear {
+        id: i64,
+        wide: Decimal,
+    }
+    let db = &t.db;
+    converge(db, &schema![Priced, Dear])?;
+    let long: Decimal = "12345678901234567890.12345678".parse()?;
+    for (id, price, wide) in [(1, 100, 100.into()), (2, 2, 2.into()), (3, 10, long)] {
+        Priced::insert(db, &NewPriced { id, price: price.into(), wide })?;
+    }
+    assert_eq!(Priced::all(db)?.iter().map(|row| row.dear).collect::<Vec<_>>(), [true, false, true]);
+    let seen = Dear::query().order_by(Dear::ID.asc()).all(db)?;
+    assert_eq!(seen.iter().map(|row| (row.id, row.wide)).collect::<Vec<_>>(), [(1, 100.into()), (3, long)]);
+    Ok(())
+}
+
+fn check_finds_an_address_and_a_list_that_cannot_be_read(t: &Fixture) -> Outcome {
+    version!(Host { address: std::net::IpAddr, tags: Vec<String> });
+    let db = t.with(schema![Host]);
+    for (field, values) in [("address", "'nonsense', '[]'"), ("tags", "'::1', '7'")] {
+        let is_stored = db.execute(&format!("INSERT INTO t VALUES ({values})"), ()).is_ok();
+        assert_eq!(is_stored, !t.is_postgres());
+        if is_stored {
+            refused(db.check(&schema![Host]), ErrorKind::Schema, &[field]);
+        }
+        db.execute("DELETE FROM t", ())?;
+    }
+    Ok(())
+}
+
 on_every_backend!(
+    a_view_and_a_generated_field_compare_decimals_as_numbers,
+    check_finds_an_address_and_a_list_that_cannot_be_read,
     a_violation_names_the_fields_whatever_their_columns_are_called,
     a_decimal_is_checked_as_a_number,
     the_constant_has_it_too,

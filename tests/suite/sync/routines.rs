@@ -106,7 +106,70 @@ fn only_allowed_operations_get_one_and_no_other_routine_is_replaced(t: &Fixture)
     Ok(())
 }
 
+fn they_store_nothing_that_the_struct_cannot_read(t: &Fixture) -> Outcome {
+    #[derive(Column, Debug, Clone, PartialEq)]
+    enum Mood {
+        Calm,
+    }
+    version!(Job { #[source(key)] id: i64, tries: u8, mood: Mood, host: Option<std::net::IpAddr>, tags: Vec<String> });
+    let db = t.with(schema![Job]);
+    db.create_routines::<Job>()?;
+    let insert =
+        |tries: i32, mood: &str, host: &str, tags: &str| db.call::<Job>("t_insert", (1, tries, mood, host, tags));
+    for wrong in [
+        insert(300, "Calm", "::1", "[]"),
+        insert(1, "calm", "::1", "[]"),
+        insert(1, "Calm", "nonsense", "[]"),
+        insert(1, "Calm", "::1", r#"{"a": 1}"#),
+    ] {
+        refused(wrong, ErrorKind::InvalidValue, &[]);
+    }
+    assert_eq!(insert(255, "Calm", "10.0.0.1", r#"["a"]"#)?, Job::all(db)?);
+    refused(db.call::<Job>("t_update", (1, 1, "Wild", "::1", "[]")), ErrorKind::InvalidValue, &["mood"]);
+    Ok(())
+}
+
+fn an_older_build_takes_no_parameter_away(t: &Fixture) -> Outcome {
+    version!(Old {
+        #[source(key)]
+        id: i64,
+        stars: i16
+    });
+    version!(New { #[source(key)] id: i64, extra: Option<i64>, stars: i16 });
+    let db = t.with(schema![Old]);
+    db.create_routines::<Old>()?;
+    converge(db, &schema![New])?;
+    db.sync(&schema![Old])?;
+    db.create_routines::<Old>()?;
+    assert_eq!(db.call::<New>("t_insert", (1, 2, 3))?, [New { id: 1, extra: Some(2), stars: 3 }]);
+    Ok(())
+}
+
+mod of_postgres {
+    use super::*;
+
+    fn those_of_another_schema_see_the_usual_one_too(t: &Fixture) -> Outcome {
+        #[derive(Source)]
+        #[source(schema = "auth")]
+        struct Account {
+            #[source(key, nocase, sql_type = "citext")]
+            email: String,
+        }
+        t.db.execute_script(
+            "CREATE EXTENSION citext; CREATE SCHEMA auth; CREATE TABLE auth.account (email citext PRIMARY KEY)",
+        )?;
+        t.db.create_routines::<Account>()?;
+        assert_eq!(t.db.fetch::<String>("SELECT * FROM auth.account_insert('Ann@x.org')", ())?, ["Ann@x.org"]);
+        assert_eq!(t.db.fetch::<i64>("SELECT * FROM auth.account_delete('ann@x.org')", ())?, [1]);
+        Ok(())
+    }
+
+    on_postgres!(those_of_another_schema_see_the_usual_one_too);
+}
+
 on_servers!(
+    they_store_nothing_that_the_struct_cannot_read,
+    an_older_build_takes_no_parameter_away,
     an_account_that_may_only_call_them_does_all_five,
     renames_and_syncs_keep_them_and_the_rights_to_them,
     only_allowed_operations_get_one_and_no_other_routine_is_replaced,

@@ -8,7 +8,7 @@ mod quirks;
 #[cfg(feature = "introspect")]
 pub(crate) mod respell;
 mod sql_type;
-mod unreadable;
+pub(super) mod unreadable;
 mod usual;
 
 pub(crate) use literal::is_default;
@@ -32,6 +32,7 @@ pub(crate) struct CatalogTable {
     pub view_options: String,
     /// What would go with the view if it were dropped.
     pub view_holder: Option<String>,
+    pub is_materialized: bool,
     /// It looks as Rowsmith makes tables, so its types say exactly what some struct once said.
     pub is_ours: bool,
     /// Its storage engine accepts a foreign key, and forgets it.

@@ -3,10 +3,19 @@
 use super::{CatalogColumn, SqlType};
 use crate::def::FieldDef;
 use crate::dialect::{Sql, Syntax};
-use crate::value::Kind;
+use crate::value::{Kind, Variety};
 
 /// The first number that a `Decimal` cannot hold.
 const BEYOND_DECIMALS: &str = "79228162514264337593543950336";
+
+/// On MySQL and MariaDB, as is the next.
+pub(crate) fn is_no_address(value: &str) -> String {
+    format!("({value} IS NOT NULL AND NOT IS_IPV4({value}) AND NOT IS_IPV6({value}))")
+}
+
+pub(crate) fn is_no_list(value: &str) -> String {
+    format!("IF(JSON_VALID({value}), CAST(JSON_TYPE({value}) AS BINARY) <> 'ARRAY', {value} IS NOT NULL)")
+}
 
 pub(crate) fn beyond_field(
     syntax: &'static dyn Syntax,
@@ -15,6 +24,11 @@ pub(crate) fn beyond_field(
 ) -> Option<String> {
     let mut sql = Sql::new(syntax);
     let col = sql.name(field.col).finish();
+    match field.stored_variety() {
+        Variety::Address if syntax.dialect().is_mysql() => return Some(is_no_address(&col)),
+        Variety::Array(_) if syntax.dialect().is_mysql() => return Some(is_no_list(&col)),
+        _ => {}
+    }
     match (field.kind, SqlType::parse(syntax.dialect(), &column.sql_type)) {
         (Kind::Int { .. }, SqlType::Int(low, high)) => {
             let (lowest, highest) = field.kind.range()?;

@@ -3,7 +3,7 @@
 use super::tables::start;
 use crate::def::TableName;
 use crate::dialect::catalog::{CatalogColumn, SqlType};
-use crate::dialect::routine::{Action, Giver, MARK, Routine, STALE_VERSION, Spelling};
+use crate::dialect::routine::{Action, Giver, MARK, Routine, STALE_VERSION, Spelling, text};
 use crate::dialect::syntax::Record;
 use crate::dialect::{Dialect, Runner};
 use crate::error::{ErrorKind, Result};
@@ -139,11 +139,15 @@ fn body(dialect: Dialect, routine: &Routine<'_>) -> String {
     });
     let select = select.push(" FROM ").table(routine.table).finish();
     let get = format!("{select}{};", routine.by_key(&SPELLING));
+    let refusal = |(condition, problem): (String, String)| {
+        format!("IF {condition} THEN SIGNAL SQLSTATE '45000' SET MESSAGE_TEXT = {}; END IF; ", text(dialect, &problem))
+    };
+    let refusals: String = routine.refusals(dialect).into_iter().map(refusal).collect();
     match routine.action {
         Action::Get => get,
         Action::All => format!("{select}{};", routine.in_order(&SPELLING)),
         // Without a key it cannot be found again.
-        Action::Insert if routine.key().next().is_none() => format!("{};", routine.insert(&SPELLING, None)),
+        Action::Insert if routine.key().next().is_none() => format!("{refusals}{};", routine.insert(&SPELLING, None)),
         Action::Insert => {
             // A key that is no parameter is a variable of that name, so that the same query finds the row.
             let mut before = String::new();
@@ -160,14 +164,14 @@ fn body(dialect: Dialect, routine: &Routine<'_>) -> String {
                 }
                 before += "; ";
             }
-            format!("{before}{}; {after}{get}", routine.insert(&SPELLING, made_key.as_deref()))
+            format!("{before}{refusals}{}; {after}{get}", routine.insert(&SPELLING, made_key.as_deref()))
         }
         Action::Update => {
             let signal = format!("SIGNAL SQLSTATE '45000' SET MESSAGE_TEXT = '{STALE_VERSION}'");
             let stale = routine
                 .version()
                 .map(|_| format!("IF ROW_COUNT() = 0 AND {} THEN {signal}; END IF; ", routine.exists(&SPELLING)));
-            format!("{}; {}{get}", routine.update(&SPELLING), stale.unwrap_or_default())
+            format!("{refusals}{}; {}{get}", routine.update(&SPELLING), stale.unwrap_or_default())
         }
         Action::Delete => {
             let table = start("").table(routine.table).finish();

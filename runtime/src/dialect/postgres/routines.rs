@@ -63,7 +63,9 @@ pub(super) fn put(conn: &mut dyn Runner, routine: &Routine<'_>) -> Result<()> {
                   || CASE WHEN a.is_grantable THEN ' WITH GRANT OPTION' ELSE '' END FROM pg_proc p CROSS JOIN aclexplode(p.proacl) a";
     let grantees: Vec<String> = firsts(&about(conn, rights, routine.name)?)?;
     let owners: Vec<String> = firsts(&about(conn, "SELECT p.proowner::regrole::text FROM pg_proc p", routine.name)?)?;
-    let schema = "SELECT relnamespace::regnamespace::text FROM pg_class WHERE oid = to_regclass($1)";
+    // The table's types, their operators and its triggers may need the schemas that this session sees.
+    let schema = "SELECT concat_ws(', ', relnamespace::regnamespace, (SELECT string_agg(quote_ident(name), ', ') \
+                  FROM unnest(current_schemas(FALSE)) AS name WHERE name NOT LIKE 'pg\\_temp%')) FROM pg_class WHERE oid = to_regclass($1)";
     let schema: String = firsts(&super::tables::about(conn, schema, routine.table)?)?.pop().unwrap_or_default();
 
     drop(conn, routine.name)?;
@@ -97,7 +99,18 @@ fn definition(routine: &Routine<'_>, schema: &str) -> String {
     };
     // With `pg_temp` last, a caller's temporary table cannot stand in for the real one.
     sql.push(&format!(") LANGUAGE plpgsql SECURITY DEFINER SET search_path = {schema}, pg_temp AS "));
-    sql.push(&text(POSTGRES, &format!("#variable_conflict use_column\nBEGIN {} END", body(routine)))).finish()
+    sql.push(&text(
+        POSTGRES,
+        &format!("#variable_conflict use_column\nBEGIN {}{} END", refusals(routine), body(routine)),
+    ))
+    .finish()
+}
+
+fn refusals(routine: &Routine<'_>) -> String {
+    let refusal = |(condition, problem): (String, String)| {
+        format!("IF {condition} THEN RAISE USING MESSAGE = {}; END IF; ", text(POSTGRES, &problem))
+    };
+    routine.refusals(POSTGRES).into_iter().map(refusal).collect()
 }
 
 fn body(routine: &Routine<'_>) -> String {

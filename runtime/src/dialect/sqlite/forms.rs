@@ -6,7 +6,7 @@ use crate::def::FieldDef;
 use crate::dialect::catalog::CatalogColumn;
 use crate::dialect::{Dialect, types};
 use crate::value::decimal_text::Digits;
-use crate::value::{Column, Kind, Value};
+use crate::value::{Column, Kind, Value, Variety};
 
 /// How the SQL functions call a field's form.
 fn name(field: &FieldDef<'_>) -> &'static str {
@@ -53,6 +53,7 @@ pub(crate) fn convert(form: &str, stored: Value<'_>) -> Option<Value<'static>> {
             _ => return None,
         },
         "text" => text(String::from_value(stored).ok()?),
+        "address" => text(std::net::IpAddr::from_value(stored).ok()?.to_string()),
         "bytes" => Value::Bytes(Vec::from_value(stored).ok()?.into()),
         "uuid" => Value::Bytes(uuid(&stored)?.to_vec().into()),
         "uuid text" => text(crate::value::hyphenated(&uuid(&stored)?)),
@@ -96,6 +97,12 @@ pub(super) fn is_unreadable(field: &FieldDef<'_>) -> String {
     let beyond = match (field.kind, field.kind.range()) {
         (Kind::Int { .. }, Some((lowest, highest))) => {
             format!(" OR typeof({column}) = 'integer' AND {column} NOT BETWEEN {lowest} AND {highest}")
+        }
+        _ if matches!(field.stored_variety(), Variety::Address) => {
+            format!(" OR rowsmith_has_form({column}, 'address') < 0")
+        }
+        _ if matches!(field.stored_variety(), Variety::Array(_)) => {
+            format!(" OR iif(json_valid(CAST({column} AS TEXT)), json_type(CAST({column} AS TEXT)) <> 'array', 1)")
         }
         (Kind::Json, _) => format!(" OR NOT json_valid(CAST({column} AS TEXT))"),
         (Kind::F32, _) => format!(" OR rowsmith_has_form({column}, 'float32') < 0"),
