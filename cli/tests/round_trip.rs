@@ -186,3 +186,57 @@ mod of_postgres {
 
     on_postgres!(what_only_postgresql_has_is_copied_once_or_named);
 }
+
+fn a_fresh_database_gives_the_same_answers(t: &Fixture) -> Outcome {
+    t.db.execute_script(t.pick(
+        // Only an older SQLite lets a text have double quotes in a new table.
+        r#"CREATE TABLE item (id INTEGER PRIMARY KEY, price DECIMAL(8,2), kind TEXT CHECK (kind IN ('bug', 'task')), CHECK (item.id < 10));
+           CREATE VIEW seen AS SELECT id FROM item WHERE price > 9; INSERT INTO item VALUES (1, 100, 'bug'), (2, 2, 'task');
+           PRAGMA writable_schema = ON; UPDATE sqlite_master SET sql = replace(sql, '''', '"') WHERE name = 'item'"#,
+        "CREATE TABLE item (id INT PRIMARY KEY, mark VARCHAR(8), day DATE, leaves DATE, CHECK (leaves >= day + INTERVAL 1 DAY)) COLLATE utf8mb4_bin;
+         CREATE VIEW seen AS SELECT id FROM item WHERE mark = '👍'; INSERT INTO item (id, mark) VALUES (1, '👍'), (2, '?')",
+        "CREATE TEXT SEARCH CONFIGURATION own (COPY = english);
+         CREATE TABLE item (id INT PRIMARY KEY, at TIMESTAMPTZ, zone TEXT, CHECK (at > '2000-01-01'::timestamp with time zone));
+         CREATE INDEX ON item (((at AT TIME ZONE 'UTC')::date)); CREATE INDEX ON item USING gin (to_tsvector('own', zone));
+         CREATE VIEW seen AS SELECT id FROM item WHERE to_tsvector('own', zone) @@ 'run'; INSERT INTO item (id, zone) VALUES (1, 'running'), (2, 'x')",
+    ))?;
+    let fresh = t.another();
+    adopt(t).sync(t, &[&fresh]);
+    assert_eq!(fresh.db.fetch::<i64>("SELECT id FROM seen", ())?, [1]);
+    Ok(())
+}
+
+fn a_sequence_is_the_fresh_databases_own_or_named(t: &Fixture) -> Outcome {
+    t.db.execute_script(
+        "CREATE SEQUENCE tick START WITH 50; CREATE TABLE a (id INT PRIMARY KEY DEFAULT nextval(tick), x INT);
+         CREATE TABLE b (id INT PRIMARY KEY DEFAULT nextval(tick))"
+            .replace("(tick)", t.pick("", "(tick)", "('tick')"))
+            .as_str(),
+    )?;
+    let adopted = adopt(t);
+    let fresh = t.another();
+    adopted.sync(t, &[&fresh]);
+    for db in [&fresh.db, &t.db] {
+        db.execute("INSERT INTO a (x) VALUES (1)", ())?;
+    }
+    assert_eq!(t.db.fetch::<i64>("SELECT id FROM a", ())?, [50]);
+    if t.is_postgres() {
+        adopted.has(&[], &["the shared sequence of \"id\" is left out"]);
+    } else {
+        assert_eq!(fresh.db.fetch::<i64>("SELECT id FROM a", ())?, [50]);
+    }
+    Ok(())
+}
+
+mod answers {
+    use super::*;
+
+    on_shared_backends!(a_fresh_database_gives_the_same_answers);
+
+    mod sequences {
+        use super::*;
+
+        on_mariadb!(a_sequence_is_the_fresh_databases_own_or_named);
+        on_postgres!(a_sequence_is_the_fresh_databases_own_or_named);
+    }
+}

@@ -130,11 +130,13 @@ impl<'a> TableDiff<'a> {
                 }
                 self.drop_index(at, index, Phase::DropIndexes);
             } else if index.unique && !declared && !self.is_dropped(at) {
+                let is_of_columns = index.columns.iter().all(|col| self.actual.column(col).is_some());
+                let described =
+                    if is_of_columns { format!("on (`{}`)", index.columns.join("`, `")) } else { index.text.clone() };
                 let consent = format!("Consent::drop_index::<{}>({:?})", def.source, index.name);
                 self.notes.push(format!(
-                    "`{}` keeps a unique index that is not declared, on (`{}`); `{consent}` drops it",
-                    def.name.table,
-                    index.columns.join("`, `")
+                    "`{}` keeps a unique index that is not declared, {described}; `{consent}` drops it",
+                    def.name.table
                 ));
             }
         }

@@ -99,7 +99,9 @@ impl Db {
                 is_whole = ahead.is_none();
                 match ahead {
                     Some(phase) => apply::ahead(conn, names, &plan, phase).map(|steps| done.extend(steps)),
-                    None => apply::apply(conn, names, &plan, &reseals),
+                    None => apply::apply(conn, names, &plan, &reseals).map_err(|error| {
+                        error.clone().reworded(error.message().replace("nothing was changed", summary))
+                    }),
                 }
             })?;
         }

@@ -5,7 +5,7 @@ use crate::dialect::Dialect;
 use crate::dialect::lex::{Class, among, tokens};
 
 /// The words that may follow the first of a type's name.
-const IN_TYPES: &str = "varying precision with without time zone";
+pub(super) const IN_TYPES: &str = "varying precision with without time zone";
 
 /// The tokens of an expression that are not blank. A cast of PostgreSQL's is one token, which starts with `::`.
 pub(crate) fn significant(dialect: Dialect, sql: &str) -> Vec<(Class, String)> {

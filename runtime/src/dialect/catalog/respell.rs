@@ -1,7 +1,7 @@
 //! SQL from the catalogue as an attribute takes it: for its own engine, and for the others where it means the same there.
 
 use super::definition::unquote;
-use super::expression::{is_idle_cast, significant};
+use super::expression::{IN_TYPES, is_idle_cast, significant};
 use crate::dialect::Dialect;
 use crate::dialect::lex::{Class, among, tokens};
 
@@ -34,6 +34,31 @@ pub(crate) fn bare(dialect: Dialect, sql: &str) -> String {
     text.trim().to_owned()
 }
 
+/// An expression over one table as other engines would keep it. SQLite keeps the name of the table before a column, and takes
+/// what is in double quotes for a text if no column has that name.
+pub(crate) fn strict(dialect: Dialect, sql: &str, is_column: &dyn Fn(&str) -> bool) -> String {
+    if dialect != Dialect::Sqlite {
+        return sql.to_owned();
+    }
+    let mut text = String::new();
+    let mut rest = tokens(dialect, sql).peekable();
+    while let Some((class, token)) = rest.next() {
+        let is_name = matches!(class, Class::Word | Class::Name) && !is_number(token);
+        if is_name && rest.next_if(|(_, next)| *next == ".").is_some() {
+            continue;
+        }
+        let is_other_name = is_column(&unquote(token))
+            || text.trim_end().to_uppercase().ends_with("COLLATE")
+            || rest.peek().is_some_and(|(_, next)| *next == "(");
+        if token.starts_with('"') && !is_other_name {
+            text += &format!("'{}'", unquote(token).replace('\'', "''"));
+        } else {
+            text += token;
+        }
+    }
+    text
+}
+
 /// An expression with fields for its columns, and all other words that could be taken for fields in capitals. `None` if a
 /// column has no field.
 pub(crate) fn with_fields(
@@ -52,21 +77,23 @@ pub(crate) fn with_fields(
             .collect()
     };
     let mut text = String::new();
-    let mut is_qualified = false;
+    let mut is_in_type = false;
     for (at, &(class, token)) in all.iter().enumerate() {
         let before = seen(&mut all[..at].iter().rev());
         let after = seen(&mut all[at + 1..].iter());
-        let is_other = after[0] == "("
+        is_in_type = before[0] == ":" || is_in_type && (class == Class::Blank || among(token, IN_TYPES));
+        // MySQL quotes every column, and PostgreSQL writes keywords in capitals.
+        let is_keyword = class == Class::Word
+            && (dialect.is_mysql()
+                || dialect == Dialect::Postgres && token.contains(|letter: char| letter.is_ascii_uppercase()));
+        let is_other = is_keyword
+            || is_in_type
+            || after[0] == "("
             || before[0] == ":"
             || among(&before[0], "AS COLLATE USING")
             || before[..2] == ["(", "EXTRACT"];
         match class {
             Class::Blank => text.push(' '),
-            // SQLite keeps the name of the table before a column.
-            Class::Word | Class::Name if dialect == Dialect::Sqlite && after[0] == "." && !is_number(token) => {
-                is_qualified = true
-            }
-            Class::Symbol if std::mem::take(&mut is_qualified) => {}
             Class::Word | Class::Name if !is_other && after[0] != "." && is_column(&unquote(token)) => {
                 let name = fields(&unquote(token), true)?.written;
                 text += &if after[0].starts_with('\'') { format!("`{name}`") } else { name };

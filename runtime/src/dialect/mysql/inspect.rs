@@ -15,7 +15,7 @@ use crate::value::hex;
 
 pub(super) fn inspect(dialect: Dialect, conn: &mut dyn Runner, table: TableName<'_>) -> Result<Option<CatalogTable>> {
     let Some(entry) =
-        about(conn, "SELECT TABLE_TYPE, TABLE_COLLATION, ENGINE, IF(ENGINE IS NULL, '', TABLE_COMMENT) FROM information_schema.TABLES", table, "")?.pop()
+        about(conn, "SELECT TABLE_TYPE, TABLE_COLLATION, ENGINE, IF(ENGINE IS NULL, '', TABLE_COMMENT), TABLE_SCHEMA FROM information_schema.TABLES", table, "")?.pop()
     else {
         return Ok(None);
     };
@@ -33,6 +33,11 @@ pub(super) fn inspect(dialect: Dialect, conn: &mut dyn Runner, table: TableName<
         add_indexes(conn, table, &mut actual)?;
         add_definitions(dialect, conn, table, &mut actual)?;
         fold_hidden_columns(dialect, &mut actual);
+        // MariaDB writes the database before a sequence, which would lead a copy of the table back to this one.
+        let database: String = entry.get(4)?;
+        for default in actual.columns.iter_mut().filter_map(|column| column.default.as_mut()) {
+            *default = without_database(dialect, default, &database);
+        }
     } else {
         actual.comment.clear();
         add_view(dialect, conn, table, &mut actual)?;
@@ -126,22 +131,36 @@ pub(super) fn add_definitions(
     Ok(())
 }
 
-fn add_view(dialect: Dialect, conn: &mut dyn Runner, view: TableName<'_>, actual: &mut CatalogTable) -> Result<()> {
-    let select =
-        "SELECT VIEW_DEFINITION, TABLE_SCHEMA, CHECK_OPTION, DEFINER, SECURITY_TYPE FROM information_schema.VIEWS";
-    let Some(row) = about(conn, select, view, "")?.pop() else { return Ok(()) };
-    let query = row.get::<Option<String>>(0)?.unwrap_or_default();
-    let database = start("").name(&row.get::<String>(1)?).finish();
-    let mut rest = tokens(dialect, &query).map(|(_, token)| token).peekable();
+fn without_database(dialect: Dialect, sql: &str, database: &str) -> String {
+    let database = start("").name(database).finish();
+    let mut text = String::new();
+    let mut rest = tokens(dialect, sql).map(|(_, token)| token).peekable();
     while let Some(token) = rest.next() {
         // A table may be called as its database is.
-        let is_database = token == database && !actual.query.ends_with('.') && rest.next_if_eq(&".").is_some();
-        actual.query.push_str(if is_database { "" } else { token });
+        let is_database = token == database && !text.ends_with('.') && rest.next_if_eq(&".").is_some();
+        text.push_str(if is_database { "" } else { token });
     }
+    text
+}
+
+fn add_view(dialect: Dialect, conn: &mut dyn Runner, view: TableName<'_>, actual: &mut CatalogTable) -> Result<()> {
+    let select = "SELECT VIEW_DEFINITION, TABLE_SCHEMA, CHECK_OPTION, DEFINER, SECURITY_TYPE, COLLATION_CONNECTION FROM information_schema.VIEWS";
+    let Some(row) = about(conn, select, view, "")?.pop() else { return Ok(()) };
+    let mut query = row.get::<Option<String>>(0)?.unwrap_or_default();
     let check: String = row.get(2)?;
     if check != "NONE" && !query.is_empty() {
-        actual.query += &format!(" WITH {check} CHECK OPTION");
+        query += &format!(" WITH {check} CHECK OPTION");
     }
+    // That may stand for a character above U+FFFF.
+    if query.contains('?') {
+        let statement = create_statement(dialect, conn, view)?.and_then(|bytes| String::from_utf8(bytes).ok());
+        let parts = words(dialect, statement.as_deref().unwrap_or_default());
+        if let Some(start) = parts.iter().position(|word| word.trim() == "AS") {
+            query = parts[start + 1..].concat().trim().to_owned();
+        }
+    }
+    actual.query = without_database(dialect, &query, &row.get::<String>(1)?);
+    actual.collation = row.get(5)?;
     let definer = super::routines::account(&row.get::<String>(3)?);
     actual.view_options = format!("DEFINER = {definer} SQL SECURITY {}", row.get::<String>(4)?);
     Ok(())

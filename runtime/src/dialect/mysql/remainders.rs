@@ -4,7 +4,9 @@ use super::tables::start;
 use crate::def::TableName;
 use crate::dialect::catalog::definition::{entries, words};
 use crate::dialect::catalog::{CatalogTable, Remainder, mentions};
+use crate::dialect::lex::{Class, tokens};
 use crate::dialect::routine::text;
+use crate::dialect::types::mysql_collation;
 use crate::dialect::{Dialect, Runner};
 use crate::error::Result;
 use crate::value::Value;
@@ -85,6 +87,17 @@ fn of_table(dialect: Dialect, table: &str, actual: &CatalogTable) -> Vec<Remaind
     let mut all = Vec::new();
     if actual.view_options.ends_with("INVOKER") {
         all.push(Remainder::of(table, "option", "", "SQL SECURITY INVOKER"));
+    }
+    // A text that a view makes by itself compares as the session said in which the view was made.
+    let mut selected =
+        tokens(dialect, &actual.query).take_while(|(class, token)| *class != Class::Word || *token != "from");
+    if selected.any(|(class, _)| class == Class::Text) && actual.collation != mysql_collation(dialect, false) {
+        all.push(Remainder::of(
+            table,
+            "collation of its own texts",
+            "",
+            &format!("SET collation_connection = {}", actual.collation),
+        ));
     }
     let Some((entries, options)) = entries(dialect, &actual.definition) else { return all };
     let mut options = words(dialect, options);

@@ -308,6 +308,9 @@ impl Alter for Postgres {
 
     // A view that is replaced keeps its rights, but can only get more columns at its end.
     fn put_view(&self, view: &TableDef<'_>, query: &str, former: Option<&CatalogTable>) -> Result<Vec<String>, String> {
+        if former.is_some_and(|former| former.is_materialized) {
+            return Err("it is materialised, which no struct says; replace it by hand".to_owned());
+        }
         let options = former.map_or("", |former| &former.view_options);
         let create = render(|out| ddl::view(out.push("CREATE OR REPLACE "), POSTGRES, view, options, query));
         let create = [create].into_iter().chain(ddl::all_comments(view));

@@ -62,11 +62,12 @@ fn add_view(conn: &mut dyn Runner, view: TableName<'_>, actual: &mut CatalogTabl
     let sql = "SELECT rtrim(ltrim(pg_get_viewdef(c.oid, TRUE)), ';'), COALESCE(' WITH (' || array_to_string(reloptions, ', ') || ')', ''), \
                CASE WHEN relacl IS NOT NULL THEN 'the rights to it' WHEN relhastriggers THEN 'its triggers' \
                WHEN EXISTS (SELECT 1 FROM pg_depend d JOIN pg_rewrite r ON r.oid = d.objid WHERE d.refobjid = c.oid AND r.ev_class <> c.oid) \
-               THEN 'the views that read it' END FROM pg_class c WHERE c.oid = to_regclass($1)";
+               THEN 'the views that read it' END, relkind = 'm' FROM pg_class c WHERE c.oid = to_regclass($1)";
     for row in about(conn, sql, view)? {
         actual.query = row.get(0)?;
         actual.view_options = row.get(1)?;
         actual.view_holder = row.get(2)?;
+        actual.is_materialized = row.get(3)?;
     }
     Ok(())
 }

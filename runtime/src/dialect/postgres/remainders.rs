@@ -12,7 +12,7 @@ const WITH: &str = "WITH own AS (SELECT oid, nspname FROM pg_namespace WHERE nsp
              AND NOT EXISTS (SELECT 1 FROM pg_depend WHERE classid = d.classid AND objid = d.objid AND deptype IN ('e', 'i')))";
 
 /// Each gives a table, a sort, a name and a definition.
-const OF_TABLES: [&str; 10] = [
+const OF_TABLES: [&str; 13] = [
     "SELECT relname, 'trigger', tgname, pg_get_triggerdef(t.oid) FROM pg_trigger t JOIN rel ON rel.oid = tgrelid WHERE NOT tgisinternal",
     "SELECT relname, 'rule', rulename, pg_get_ruledef(r.oid) FROM pg_rewrite r JOIN rel ON rel.oid = ev_class WHERE rulename <> '_RETURN'",
     "SELECT tablename, 'policy', policyname, format('CREATE POLICY %I ON %I AS %s FOR %s TO %s%s%s', policyname, tablename, permissive,
@@ -27,7 +27,8 @@ const OF_TABLES: [&str; 10] = [
     "SELECT relname, 'option', '', option FROM rel, unnest(ARRAY[
             CASE WHEN relrowsecurity THEN 'ENABLE ROW LEVEL SECURITY' END, CASE WHEN relpersistence = 'u' THEN 'UNLOGGED' END,
             CASE relkind WHEN 'm' THEN 'MATERIALIZED' WHEN 'f' THEN 'FOREIGN' WHEN 'p' THEN 'PARTITION BY ' || pg_get_partkeydef(oid) END,
-            'OF ' || NULLIF(reloftype, 0)::regtype, CASE WHEN relreplident IN ('f', 'i') THEN 'REPLICA IDENTITY' END,
+            'OF ' || NULLIF(reloftype, 0)::regtype, CASE relreplident WHEN 'f' THEN 'REPLICA IDENTITY FULL' WHEN 'n' THEN 'REPLICA IDENTITY NOTHING'
+     WHEN 'i' THEN (SELECT 'REPLICA IDENTITY USING INDEX ' || indexrelid::regclass FROM pg_index WHERE indrelid = rel.oid AND indisreplident) END,
             'WITH (' || NULLIF(array_to_string(array_remove(reloptions, 'fillfactor=100'), ', '), '') || ')']) AS option
      WHERE relkind IN ('r', 'p', 'f', 'v', 'm') AND option IS NOT NULL",
     "SELECT rel.relname, 'partition', c.relname, format('CREATE TABLE %s PARTITION OF %s %s', c.oid::regclass, inhparent::regclass, pg_get_expr(c.relpartbound, c.oid))
@@ -41,10 +42,20 @@ const OF_TABLES: [&str; 10] = [
     "SELECT relname, 'counter of', attname, format('START %s INCREMENT %s%s', seqstart, seqincrement, CASE WHEN seqcycle THEN ' CYCLE' END)
      FROM pg_sequence JOIN pg_depend ON classid = 'pg_class'::regclass AND objid = seqrelid JOIN rel ON rel.oid = refobjid
      JOIN pg_attribute ON attrelid = rel.oid AND attnum = refobjsubid WHERE seqstart <> 1 OR seqincrement <> 1 OR seqcycle",
+    // A key that draws from a sequence is `auto`, and gets a counter to itself.
+    "SELECT relname, 'shared sequence of', attname, 'DEFAULT ' || pg_get_expr(adbin, adrelid) FROM pg_attrdef a JOIN rel ON rel.oid = adrelid
+     JOIN pg_attribute ON attrelid = adrelid AND attnum = adnum JOIN pg_constraint ON conrelid = adrelid AND contype = 'p' AND adnum = ANY (conkey)
+     JOIN pg_depend d ON d.classid = 'pg_attrdef'::regclass AND d.objid = a.oid JOIN pg_sequence ON seqrelid = d.refobjid
+     WHERE EXISTS (SELECT 1 FROM pg_depend o JOIN pg_attrdef b ON b.oid = o.objid WHERE o.classid = d.classid AND o.refobjid = d.refobjid
+     AND b.oid <> a.oid AND NOT EXISTS (SELECT 1 FROM pg_inherits WHERE inhrelid = b.adrelid))",
+    "SELECT rel.relname, 'comment on the index', c.relname, description FROM pg_description JOIN pg_index ON classoid = 'pg_class'::regclass AND objoid = indexrelid
+     JOIN pg_class c ON c.oid = indexrelid JOIN rel ON rel.oid = indrelid",
+    "SELECT relname, 'comment on the constraint', conname, description FROM pg_description
+     JOIN pg_constraint k ON classoid = 'pg_constraint'::regclass AND objoid = k.oid JOIN rel ON rel.oid = conrelid",
 ];
 
 /// Each gives its number, a sort, a name, a definition, a proof, and whether it is needed and whether implied.
-const OF_SCHEMA: [&str; 7] = [
+const OF_SCHEMA: [&str; 9] = [
     "SELECT 0::oid, 'extension', extname, format('CREATE EXTENSION IF NOT EXISTS %I', extname) || CASE WHEN extnamespace::regnamespace::text = current_schema() OR NOT extrelocatable
             THEN '' ELSE format(' SCHEMA %s', extnamespace::regnamespace) END || ' CASCADE', format('SELECT 1 FROM pg_extension WHERE extname = %L', extname),
             EXISTS (SELECT 1 FROM pg_depend part JOIN pg_depend used ON (used.refclassid, used.refobjid) = (part.classid, part.objid) AND used.deptype = 'n'
@@ -81,8 +92,19 @@ const OF_SCHEMA: [&str; 7] = [
             COALESCE(to_jsonb(c) ->> 'colllocale', to_jsonb(c) ->> 'colliculocale', collcollate::text), collisdeterministic::text),
             format('SELECT 1 WHERE to_regcollation(%L) IS NOT NULL', c.oid::regcollation), FALSE, collname = 'rowsmith_nocase'
      FROM pg_collation c JOIN free ON classid = 'pg_collation'::regclass AND objid = c.oid",
+    "SELECT d.oid, 'text search dictionary', dictname, format('CREATE TEXT SEARCH DICTIONARY %s (TEMPLATE = %s%s)', d.oid::regdictionary,
+     (pg_identify_object('pg_ts_template'::regclass, dicttemplate, 0)).identity, ', ' || dictinitoption),
+     format('SELECT 1 FROM pg_ts_dict WHERE oid::regdictionary::text = %L', d.oid::regdictionary), FALSE, FALSE
+     FROM pg_ts_dict d JOIN free ON classid = 'pg_ts_dict'::regclass AND objid = d.oid",
+    "SELECT GREATEST(c.oid, (SELECT max(mapdict) FROM pg_ts_config_map WHERE mapcfg = c.oid)), 'text search configuration', cfgname,
+     format('CREATE TEXT SEARCH CONFIGURATION %s (PARSER = %s)', c.oid::regconfig, (pg_identify_object('pg_ts_parser'::regclass, cfgparser, 0)).identity)
+     || COALESCE((SELECT string_agg(format(E';\nALTER TEXT SEARCH CONFIGURATION %s ADD MAPPING FOR %I WITH %s', c.oid::regconfig, alias, dictionaries), '')
+     FROM (SELECT maptokentype, string_agg(mapdict::regdictionary::text, ', ' ORDER BY mapseqno) AS dictionaries FROM pg_ts_config_map
+     WHERE mapcfg = c.oid GROUP BY 1) AS mapped JOIN ts_token_type(cfgparser) ON tokid = maptokentype), ''),
+     format('SELECT 1 FROM pg_ts_config WHERE oid::regconfig::text = %L', c.oid::regconfig), FALSE, FALSE
+     FROM pg_ts_config c JOIN free ON classid = 'pg_ts_config'::regclass AND objid = c.oid",
     "SELECT objid, 'object', '', pg_describe_object(classid, objid, 0), NULL, FALSE, FALSE FROM free WHERE classid::regclass::text
-            NOT IN ('pg_class', 'pg_type', 'pg_proc', 'pg_collation', 'pg_extension', 'pg_statistic_ext', 'pg_default_acl')",
+            NOT IN ('pg_class', 'pg_type', 'pg_proc', 'pg_collation', 'pg_extension', 'pg_statistic_ext', 'pg_default_acl', 'pg_ts_dict', 'pg_ts_config')",
     "SELECT oid, 'event trigger', evtname, format('CREATE EVENT TRIGGER %I ON %s EXECUTE FUNCTION %s()', evtname, evtevent, evtfoid::regproc), NULL, FALSE, FALSE
      FROM pg_event_trigger",
 ];

@@ -3,6 +3,7 @@
 use super::tables::start;
 use crate::def::Timing;
 use crate::dialect::catalog::definition::{ColumnText, actions, checks, entries, unquote, words};
+use crate::dialect::catalog::respell::strict;
 use crate::dialect::catalog::{CatalogColumn, CatalogForeignKey, CatalogIndex, CatalogTable, Trigger};
 use crate::dialect::{Dialect, Record, Runner};
 use crate::error::Result;
@@ -40,7 +41,6 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<Catal
         .map_or(Vec::new(), |(entries, _)| entries);
     actual.is_ours = actual.definition.starts_with("CREATE TABLE \"")
         && entries.first().is_some_and(|first| first.starts_with("\n  \""));
-    actual.checks = checks(Dialect::Sqlite, &actual.definition);
     let mut key = Vec::new();
     // Columns come before constraints, and in this order.
     for (at, row) in conn
@@ -67,6 +67,11 @@ pub(super) fn inspect(conn: &mut dyn Runner, table: &str) -> Result<Option<Catal
         });
         key.extend((place_in_key > 0).then_some((place_in_key, at)));
     }
+    let mut checks = checks(Dialect::Sqlite, &actual.definition);
+    for check in &mut checks {
+        check.expression = strict(Dialect::Sqlite, &check.expression, &|col| actual.column(col).is_some());
+    }
+    actual.checks = checks;
     key.sort_unstable();
     actual.key = key.iter().map(|(_, at)| actual.columns[*at].name.clone()).collect();
     // A rowid numbers itself even without AUTOINCREMENT, and a table made elsewhere may have meant just that.

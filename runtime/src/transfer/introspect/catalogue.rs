@@ -5,7 +5,8 @@ use super::options::{self, IntrospectOptions};
 use super::survey::{Findings, survey};
 use crate::db::{Access, Conn, Db, Handle};
 use crate::def::TableName;
-use crate::dialect::catalog::{CatalogTable, Remainder};
+use crate::dialect::Dialect;
+use crate::dialect::catalog::{CatalogTable, Remainder, mentions};
 use crate::error::{Error, ErrorKind, Result};
 
 pub(super) struct Found {
@@ -103,6 +104,7 @@ impl Catalogue {
         let syntax = conn.syntax;
         let table = name.table;
         let read = syntax.dialect().check_name(table).and_then(|()| syntax.inspect(conn, name));
+        let definition = read.iter().flatten().map(|actual| actual.definition.clone()).collect::<String>();
         let read = read
             .and_then(|actual| actual.map(|actual| Ok((survey(conn, name, &actual, reads_rows)?, actual))).transpose());
         let reason = match read {
@@ -123,9 +125,12 @@ impl Catalogue {
                 return Ok(());
             }
             Err(error) if matches!(error.kind(), ErrorKind::Connection | ErrorKind::Timeout) => return Err(error),
+            Err(_) if syntax.dialect() == Dialect::Sqlite && mentions(Dialect::Sqlite, &definition, "COLLATE") => {
+                "its rows cannot be read, as happens with a collation that only its application has".to_owned()
+            }
             Err(error) => error.message().escape_debug().to_string(),
         };
-        self.left_out.push(LeftOut::new(format!("{table:?}"), &reason, ""));
+        self.left_out.push(LeftOut::new(format!("{table:?}"), &reason, &definition));
         Ok(())
     }
 }

@@ -29,7 +29,8 @@ impl Struct<'_> {
             _ => None,
         };
         if let Some((what, reason)) = unsaid {
-            self.leave_out(format!("{what} {:?}", column.name), reason, &column.definition);
+            let definition = if column.definition.is_empty() { "GENERATED AS IDENTITY" } else { &column.definition };
+            self.leave_out(format!("{what} {:?}", column.name), reason, definition);
         }
         let field = &self.fields[position];
         let Some(sql) =
@@ -53,8 +54,10 @@ impl Struct<'_> {
                     let texts = Texts::new(dialect, own.clone(), |to| {
                         translated(dialect, to, sql, false, &|_, _| None).filter(|_| is_shared)
                     });
+                    // MySQL has no sequences.
+                    let is_of_mariadb = dialect == Dialect::MariaDb && own.contains("nextval(");
                     self.sql.push(own);
-                    texts.list("default")
+                    texts.list("default").replacen("(mysql =", if is_of_mariadb { "(mariadb =" } else { "(mysql =" }, 1)
                 }
             }),
         };

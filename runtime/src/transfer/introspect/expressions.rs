@@ -6,7 +6,7 @@ use super::structs::Struct;
 use crate::def::text::render;
 use crate::dialect::Dialect;
 use crate::dialect::catalog::expression::canonical;
-use crate::dialect::catalog::respell::{Named, bare, translated, with_fields};
+use crate::dialect::catalog::respell::{Named, bare, strict, translated, with_fields};
 use crate::dialect::catalog::{mentions, same_col};
 use crate::value::Kind;
 
@@ -67,7 +67,9 @@ impl Struct<'_> {
             let field = &self.fields[self.position(col)?];
             Some(Named { written: field.name.clone(), is_bool: field.def.kind == Kind::Bool })
         };
-        let own = with_fields(dialect, sql, &|col| actual.column(col).is_some(), &field)?;
+        let is_column = |col: &str| actual.column(col).is_some();
+        let sql = &strict(dialect, sql, &is_column);
+        let own = with_fields(dialect, sql, &is_column, &field)?;
         // Elsewhere such a column is text or JSON, of which the same words say something else.
         let mut special =
             self.fields.iter().filter(|field| field.column.has_special_type(dialect) && field.column.labels.is_empty());
@@ -101,7 +103,8 @@ impl Struct<'_> {
     pub fn describe_generated(&mut self, position: usize) {
         let dialect = self.dialect;
         let field = &self.fields[position];
-        let Some(own) = field.column.expression(dialect).map(|sql| bare(dialect, &sql)) else { return };
+        let Some(own) = field.column.expression(dialect) else { return };
+        let own = bare(dialect, &strict(dialect, &own, &|col| self.found.actual.column(col).is_some()));
         let column = |col: &str, _| {
             let field = &self.fields[self.position(col)?];
             Some(Named { written: format!("`{}`", field.column.name), is_bool: field.def.kind == Kind::Bool })

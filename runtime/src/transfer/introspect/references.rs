@@ -50,11 +50,21 @@ pub(super) fn add(structs: &mut [Struct<'_>], own_schema: Option<&str>) {
                 Err(reason) => one.leave_out(
                     format!("the reference from {:?} to {:?}", key.columns, key.table),
                     reason,
-                    &key.definition,
+                    &definition(key),
                 ),
             }
         }
     }
+}
+
+/// SQLite's catalogue has none.
+fn definition(key: &CatalogForeignKey) -> String {
+    if !key.definition.is_empty() {
+        return key.definition.clone();
+    }
+    let targets =
+        if key.target_columns.is_empty() { String::new() } else { format!(" ({})", key.target_columns.join(", ")) };
+    format!("FOREIGN KEY ({}) REFERENCES {}{targets}", key.columns.join(", "), key.table)
 }
 
 impl<'t> All<'_, 't> {
@@ -110,7 +120,7 @@ impl<'t> All<'_, 't> {
         } else if !pairs().all(is_comparable) {
             return Err("its two ends differ in type");
         } else if sets_null && !pairs().all(|(own, _)| own.def.nullable) {
-            return Err("it sets NULL in a column that takes none");
+            return Err("it sets NULL, and not all of its columns take that");
         }
         let actions = actions(from, key);
 

@@ -64,7 +64,8 @@ impl Whole<'_, '_> {
             "\n/// All tables and views.\n#[rustfmt::skip]\npub fn schema() -> Schema {{\n    schema![\n{listed}    ]\n"
         );
         for Provision { name, sql, proof } in self.scripts {
-            let engine = if self.dialect.is_mysql() { Dialect::MySql } else { self.dialect };
+            let is_for_both = self.dialect.is_mysql() && !sql.starts_with("CREATE SEQUENCE");
+            let engine = if is_for_both { Dialect::MySql } else { self.dialect };
             let _ = writeln!(
                 out,
                 "    .with_script(\n        rowsmith::Script::new({name:?}, Dialect::{engine:?}, {})",

@@ -19,7 +19,7 @@ fn names(dialect: Dialect, sql: &str, name: &str) -> bool {
         class == Class::Text && mentions(dialect, token.trim_matches(['\'', '$']), name)
     };
     mentions(dialect, sql, name)
-        || (sql.contains("regclass") || sql.starts_with("CREATE")) && tokens(dialect, sql).any(in_text)
+        || (sql.contains("::reg") || sql.starts_with("CREATE")) && tokens(dialect, sql).any(in_text)
 }
 
 pub(super) fn sort_out(
@@ -79,11 +79,15 @@ pub(super) fn sort_out(
                 left_out.push(LeftOut::new(format!("on other engines, {what}"), "", definition));
             }
         } else if !remainder.is_implied && !is_native(remainder) {
+            const MISSED: &str =
+                "a struct needs it, and no script can make it before the tables; make it before that struct is synced";
+            let is_missed =
+                !name.is_empty() && structs.iter().flat_map(|one| &one.sql).any(|sql| names(dialect, sql, name));
             let owner =
                 structs.iter_mut().find(|one| one.found.schema == *schema && Some(&one.found.name) == table.as_ref());
             match (owner, table) {
                 (Some(owner), _) => owner.leave_out(what, "", definition),
-                (None, None) => left_out.push(LeftOut::new(what, "", definition)),
+                (None, None) => left_out.push(LeftOut::new(what, if is_missed { MISSED } else { "" }, definition)),
                 // Its table was not chosen.
                 (None, Some(_)) => {}
             }

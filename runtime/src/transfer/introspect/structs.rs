@@ -8,7 +8,7 @@ use super::identifiers::{Identifiers, identifier, singular};
 use super::indexes::Index;
 use super::{IntrospectOptions, LeftOut};
 use crate::def::Role;
-use crate::dialect::catalog::{on_both_servers, same_col};
+use crate::dialect::catalog::{mentions, on_both_servers, same_col};
 use crate::dialect::{Dialect, Syntax};
 use crate::value::Kind;
 
@@ -125,6 +125,7 @@ impl<'t> Struct<'t> {
         }
         for position in 0..self.fields.len() {
             self.fields[position].state_type(syntax, actual);
+            self.keep_numeric_column(position, all);
             self.sql.extend(self.fields[position].own_type.clone());
             self.describe_generated(position);
             self.describe_default(position);
@@ -132,6 +133,19 @@ impl<'t> Struct<'t> {
         let longest = self.fields.iter().map(|field| field.column.comment.chars().count()).max().unwrap_or(0);
         if longest > 1024 || actual.comment.chars().count() > 2048 {
             self.beyond_mysql.get_or_insert("a comment is too long".to_owned());
+        }
+    }
+
+    /// Rowsmith would store a decimal as text on SQLite, and a view that was written for a number needs one.
+    fn keep_numeric_column(&mut self, position: usize, all: &[Found]) {
+        let actual = &self.found.actual;
+        let field = &mut self.fields[position];
+        let reads_it = |view: &Found| {
+            [&self.found.name, &field.column.name].iter().all(|name| mentions(self.dialect, &view.actual.query, name))
+        };
+        let is_made_elsewhere = self.dialect == Dialect::Sqlite && !actual.is_ours && !actual.is_view;
+        if is_made_elsewhere && field.def.kind == Kind::Decimal && all.iter().any(reads_it) {
+            field.own_type = Some(field.column.stated_type(self.dialect, actual));
         }
     }
 
