@@ -7,6 +7,35 @@ use crate::dialect::lex::{Class, among, tokens};
 /// The words that may follow the first of a type's name.
 pub(super) const IN_TYPES: &str = "varying precision with without time zone";
 
+/// An expression over one table as other engines would keep it. SQLite keeps the name of the table before a column, and takes
+/// what is in double quotes for a text if no column has that name.
+pub(crate) fn strict(dialect: Dialect, sql: &str, is_column: &dyn Fn(&str) -> bool) -> String {
+    if dialect != Dialect::Sqlite {
+        return sql.to_owned();
+    }
+    let mut text = String::new();
+    let mut rest = tokens(dialect, sql).peekable();
+    while let Some((class, token)) = rest.next() {
+        let is_name = matches!(class, Class::Word | Class::Name) && !is_number(token);
+        if is_name && rest.next_if(|(_, next)| *next == ".").is_some() {
+            continue;
+        }
+        let is_other_name = is_column(&unquote(token))
+            || text.trim_end().to_uppercase().ends_with("COLLATE")
+            || rest.peek().is_some_and(|(_, next)| *next == "(");
+        if token.starts_with('"') && !is_other_name {
+            text += &format!("'{}'", unquote(token).replace('\'', "''"));
+        } else {
+            text += token;
+        }
+    }
+    text
+}
+
+pub(super) fn is_number(token: &str) -> bool {
+    !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.')
+}
+
 /// The tokens of an expression that are not blank. A cast of PostgreSQL's is one token, which starts with `::`.
 pub(crate) fn significant(dialect: Dialect, sql: &str) -> Vec<(Class, String)> {
     let mut rest = tokens(dialect, sql).filter(|(class, _)| *class != Class::Blank).peekable();

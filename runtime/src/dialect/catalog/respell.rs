@@ -1,7 +1,7 @@
 //! SQL from the catalogue as an attribute takes it: for its own engine, and for the others where it means the same there.
 
 use super::definition::unquote;
-use super::expression::{IN_TYPES, is_idle_cast, significant};
+use super::expression::{IN_TYPES, is_idle_cast, is_number, significant};
 use crate::dialect::Dialect;
 use crate::dialect::lex::{Class, among, tokens};
 
@@ -32,31 +32,6 @@ pub(crate) fn bare(dialect: Dialect, sql: &str) -> String {
         text = text.trim()[1..text.trim().len() - 1].to_owned();
     }
     text.trim().to_owned()
-}
-
-/// An expression over one table as other engines would keep it. SQLite keeps the name of the table before a column, and takes
-/// what is in double quotes for a text if no column has that name.
-pub(crate) fn strict(dialect: Dialect, sql: &str, is_column: &dyn Fn(&str) -> bool) -> String {
-    if dialect != Dialect::Sqlite {
-        return sql.to_owned();
-    }
-    let mut text = String::new();
-    let mut rest = tokens(dialect, sql).peekable();
-    while let Some((class, token)) = rest.next() {
-        let is_name = matches!(class, Class::Word | Class::Name) && !is_number(token);
-        if is_name && rest.next_if(|(_, next)| *next == ".").is_some() {
-            continue;
-        }
-        let is_other_name = is_column(&unquote(token))
-            || text.trim_end().to_uppercase().ends_with("COLLATE")
-            || rest.peek().is_some_and(|(_, next)| *next == "(");
-        if token.starts_with('"') && !is_other_name {
-            text += &format!("'{}'", unquote(token).replace('\'', "''"));
-        } else {
-            text += token;
-        }
-    }
-    text
 }
 
 /// An expression with fields for its columns, and all other words that could be taken for fields in capitals. `None` if a
@@ -104,10 +79,6 @@ pub(crate) fn with_fields(
         }
     }
     Some(text)
-}
-
-fn is_number(token: &str) -> bool {
-    !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.')
 }
 
 /// An expression or a query in the SQL of `to`, if all of it is of the few things that every engine does alike.

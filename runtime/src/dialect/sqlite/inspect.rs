@@ -3,7 +3,7 @@
 use super::tables::start;
 use crate::def::Timing;
 use crate::dialect::catalog::definition::{ColumnText, actions, checks, entries, unquote, words};
-use crate::dialect::catalog::respell::strict;
+use crate::dialect::catalog::expression::strict;
 use crate::dialect::catalog::{CatalogColumn, CatalogForeignKey, CatalogIndex, CatalogTable, Trigger};
 use crate::dialect::{Dialect, Record, Runner};
 use crate::error::Result;

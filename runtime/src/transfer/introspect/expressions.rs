@@ -6,7 +6,8 @@ use super::structs::Struct;
 use crate::def::text::render;
 use crate::dialect::Dialect;
 use crate::dialect::catalog::expression::canonical;
-use crate::dialect::catalog::respell::{Named, bare, strict, translated, with_fields};
+use crate::dialect::catalog::expression::strict;
+use crate::dialect::catalog::respell::{Named, bare, translated, with_fields};
 use crate::dialect::catalog::{mentions, same_col};
 use crate::value::Kind;
 
