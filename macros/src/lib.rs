@@ -129,3 +129,10 @@ pub fn derive_from_row(input: TokenStream) -> TokenStream {
 pub fn lower_sql(input: TokenStream) -> TokenStream {
     sql::expand(&parse_macro_input!(input as sql::Input)).into()
 }
+
+#[cfg(feature = "sql")]
+#[doc(hidden)]
+#[proc_macro]
+pub fn declare_tables(input: TokenStream) -> TokenStream {
+    sql::tables::expand(&parse_macro_input!(input as sql::tables::Input)).into()
+}

@@ -24,7 +24,10 @@ pub use crate::value::ColumnType;
 #[cfg(feature = "tokio")]
 pub use crate::{db::Handle, query::Waited, query::Waiter};
 #[cfg(feature = "sql")]
-pub use {crate::checked::expansion as sql, rowsmith_macros::lower_sql};
+pub use {
+    crate::checked::expansion as sql,
+    rowsmith_macros::{declare_tables, lower_sql},
+};
 
 use crate::def::text::FixedText;
 use crate::dialect::ddl::script;

@@ -183,6 +183,7 @@ fn writes_stamp_rows_and_count_matches(t: &Fixture) -> Outcome {
     Ok(())
 }
 
+#[allow(deprecated, reason = "the compiler warns of the name that no variant has")]
 fn a_write_that_does_not_fit_changes_nothing(t: &Fixture) -> Outcome {
     let db = t.with(schema![Order, User, Post]);
     sql!("INSERT INTO Order (type, total) VALUES ('a', 1), ('abcd', 0.01)").run(db)?;

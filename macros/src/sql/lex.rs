@@ -19,13 +19,15 @@ pub enum Class {
 #[derive(Debug, Clone)]
 pub struct Token {
     pub class: Class,
-    /// Without quotes, and a parameter without its colon.
+    /// Without quotes, and a parameter without its sign.
     pub text: String,
     pub at: usize,
+    pub end: usize,
 }
 
-const SYMBOLS: [&str; 19] =
-    ["<=", ">=", "<>", "!=", "||", "::", "(", ")", ",", ".", "+", "-", "*", "/", "%", "=", "<", ">", ";"];
+/// Each stands before those that it starts with.
+const SYMBOLS: &str =
+    "<=> ->> #>> !~* <= >= <> != == => || :: -> #> << >> && ~* !~ @> <@ @@ ( ) [ ] , . + - * / % = < > ; & | ~ ? ^ #";
 
 fn word_length(text: &str) -> usize {
     text.find(|character: char| !character.is_alphanumeric() && character != '_').unwrap_or(text.len())
@@ -53,10 +55,11 @@ pub fn tokens(text: &str) -> Checked<Vec<Token>> {
                     .map_or_else(|| mistake(at, format!("this {first} is never closed, or holds a NUL")), Ok)?;
                 (Some((if first == '\'' { Class::Text } else { Class::Quoted }, content)), length)
             }
-            '0'..='9' => {
+            _ if rest.strip_prefix('.').unwrap_or(rest).starts_with(|next: char| next.is_ascii_digit()) => {
                 let length =
                     rest.find(|character: char| !character.is_alphanumeric() && character != '.').unwrap_or(rest.len());
-                let (whole, fraction) = rest[..length].split_once('.').unwrap_or((&rest[..length], "0"));
+                let digits = format!("{}{}", if first == '.' { "0" } else { "" }, &rest[..length]);
+                let (whole, fraction) = digits.split_once('.').unwrap_or((&digits, "0"));
                 if whole.parse::<i64>().is_err()
                     || fraction.is_empty()
                     || fraction.len() > 18
@@ -67,24 +70,26 @@ pub fn tokens(text: &str) -> Checked<Vec<Token>> {
                         "write a number as plain digits, at most 18 on each side of the point; pass others as parameters",
                     );
                 }
-                (Some((Class::Number, rest[..length].to_owned())), length)
+                (Some((Class::Number, digits)), length)
             }
-            ':' if word_length(&rest[1..]) > 0 => {
+            ':' | '$' if word_length(&rest[1..]) > 0 => {
                 (Some((Class::Param, rest[1..=word_length(&rest[1..])].to_owned())), 1 + word_length(&rest[1..]))
             }
-            '?' | '$' => return mistake(at, "parameters have names; write `:name`"),
+            '?' if rest[1..].starts_with(|next: char| next.is_ascii_digit()) => {
+                (Some((Class::Param, rest[1..=word_length(&rest[1..])].to_owned())), 1 + word_length(&rest[1..]))
+            }
             _ if word_length(rest) > 0 => {
                 (Some((Class::Word, rest[..word_length(rest)].to_owned())), word_length(rest))
             }
-            _ => match SYMBOLS.iter().find(|symbol| rest.starts_with(**symbol)) {
-                Some(symbol) => (Some((Class::Symbol, (*symbol).to_owned())), symbol.len()),
+            _ => match SYMBOLS.split(' ').find(|symbol| rest.starts_with(symbol)) {
+                Some(symbol) => (Some((Class::Symbol, symbol.to_owned())), symbol.len()),
                 None => return mistake(at, format!("`sql!` has no use for {first:?}")),
             },
         };
-        tokens.extend(token.map(|(class, text)| Token { class, text, at }));
+        tokens.extend(token.map(|(class, text)| Token { class, text, at, end: at + length }));
         at += length;
     }
-    tokens.push(Token { class: Class::End, text: String::new(), at });
+    tokens.push(Token { class: Class::End, text: String::new(), at, end: at });
     Ok(tokens)
 }
 

@@ -3,11 +3,16 @@
 use fastrand::Rng;
 use proc_macro2::Span;
 
-use super::{Input, expand, functions, parse::DEEPEST};
+use super::{Input, expand, parse::DEEPEST};
 
 /// The expansion, which is either an error or an expression.
 fn expansion(sql: &str) -> String {
-    let tokens = expand(&Input { row: None, text: syn::LitStr::new(sql, Span::call_site()), arguments: Vec::new() });
+    let tokens = expand(&Input {
+        tables: None,
+        row: None,
+        text: syn::LitStr::new(sql, Span::call_site()),
+        arguments: Vec::new(),
+    });
     assert!(syn::parse2::<syn::Expr>(tokens.clone()).is_ok(), "{sql}");
     tokens.to_string()
 }
@@ -33,7 +38,16 @@ fn expr(rng: &mut Rng, depth: u8) -> String {
 
 fn statement(rng: &mut Rng) -> String {
     let [a, b] = [0; 2].map(|_| expr(rng, 3));
-    match rng.u8(..6) {
+    match rng.u8(..9) {
+        6 => format!(
+            "INSERT INTO T (a) SELECT {a} FROM U u ON CONFLICT (a) DO UPDATE SET b = excluded.a WHERE T.b > 1 RETURNING *"
+        ),
+        7 => format!(
+            "UPDATE U u SET c = (c -> 'k' ->> 0)::int FROM V v WHERE (v.a, v.b) < ({a}, now() - INTERVAL '1 day')"
+        ),
+        8 => format!(
+            "SELECT date_trunc('day', {a}) AS d FROM U u FULL JOIN V USING (k) EXCEPT SELECT datetime('now', '-1 day') ORDER BY d"
+        ),
         0 => format!("SELECT DISTINCT {a} AS x FROM U u LEFT JOIN m::Order o ON {b} ORDER BY x DESC LIMIT 1 OFFSET :n"),
         1 => format!("WITH RECURSIVE w(x) AS (SELECT {a} FROM U u UNION ALL SELECT x FROM w) SELECT * FROM w"),
         2 => format!(
@@ -45,6 +59,10 @@ fn statement(rng: &mut Rng) -> String {
     }
 }
 
+const WORDS: &str = "count sum coalesce date datetime date_trunc unnest json_extract json_object string_agg array_agg substring \
+                     make_interval timestampdiff strftime match trim INTERVAL ANY ALL ARRAY[ ROW DEFAULT VALUES USING RETURNING \
+                     IS -> #>> ? $1 ::int ::text[] ::interval [ ] FILTER OVER LATERAL EXCEPT FULL ESCAPE";
+
 fn damage(rng: &mut Rng, sql: &str) -> String {
     let mut pieces: Vec<&str> = sql.split_inclusive([' ', '(', ')', '.', '\'', ':']).collect();
     for _ in 0..rng.usize(1..4) {
@@ -54,7 +72,7 @@ fn damage(rng: &mut Rng, sql: &str) -> String {
             0 => pieces[at] = "",
             1 => pieces.swap(at, other),
             2 => pieces.truncate(at + 1),
-            3 => pieces[at] = functions::ALL[rng.usize(..functions::ALL.len())].name,
+            3 => pieces[at] = pick(rng, &WORDS.split(' ').collect::<Vec<_>>()),
             _ => pieces.insert(
                 at,
                 pick(
@@ -98,6 +116,11 @@ fn generated_sql_is_accepted_and_damaged_sql_never_panics() {
 
 #[test]
 fn nesting_past_the_limit_is_refused_whatever_nests() {
+    // Half the stack that rustc gives a macro. A test's own thread has less.
+    std::thread::Builder::new().stack_size(4 << 20).spawn(nest_in_every_way).unwrap().join().unwrap();
+}
+
+fn nest_in_every_way() {
     let nests = [
         ("(", ")"),
         ("NOT ", ""),

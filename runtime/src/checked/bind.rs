@@ -1,83 +1,43 @@
-//! Parameters: their values when `sql!` is evaluated, and what is sent for each placeholder.
+//! What is sent for each placeholder.
 
-use std::marker::PhantomData;
+use std::sync::Arc;
 
 use super::tree::Site;
-use super::types::{Maybe, Never, Nullity, NullityOf, Split, Typed};
-use crate::bounds::Assign;
 use crate::db::Facts;
-use crate::def::FieldDef;
 use crate::def::secret::Cipher;
+use crate::def::{FieldDef, SourceId};
 use crate::dialect::{Pattern, Syntax};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::ready_to_store;
 use crate::value::{Kind, Value, ValueError};
-use crate::{Column, Field, ToValue};
 
 /// Longer lists are sent as one value.
 const LONGEST_SPREAD: usize = 1024;
-
-/// `M` only keeps the impls apart.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` cannot be a parameter",
-    label = "not a column type",
-    note = "a list is written `IN :name`, without parentheses"
-)]
-pub trait Param<M>: ToValue {
-    type Column: Column;
-    type Nullity: Nullity;
-}
-
-pub struct Itself;
-pub struct NoColumn;
-pub struct Behind<M>(PhantomData<M>);
-pub struct MaybeBehind<M>(PhantomData<M>);
-
-macro_rules! params {
-    ($([$($generics:tt)*] $given:ty, $marker:ty => $column:ty, $nullity:ty;)*) => {$(
-        #[diagnostic::do_not_recommend]
-        impl<$($generics)*> Param<$marker> for $given {
-            type Column = $column;
-            type Nullity = $nullity;
-        }
-    )*};
-}
-
-params! {
-    [T: Column + Split<T::NotNull>] T, Itself => T::NotNull, NullityOf<T>;
-    [] str, NoColumn => String, Never;
-    [] [u8], NoColumn => Vec<u8>, Never;
-    [] usize, NoColumn => u64, Never;
-    [P: Param<M> + ?Sized, M] &P, Behind<M> => P::Column, P::Nullity;
-    [P: Param<M> + ?Sized, M] Option<&P>, MaybeBehind<M> => P::Column, Maybe;
-}
 
 /// One value, or a list.
 #[derive(Clone)]
 pub struct Given {
     pub(super) kind: Kind,
+    /// Set for a list that is one value.
+    pub(super) element: Option<Kind>,
     pub(super) values: Result<Vec<Value<'static>>, ValueError>,
 }
 
-pub fn kind_of<T: Column>() -> Kind {
-    T::TYPE.kind
-}
+impl Given {
+    pub(super) fn one(kind: Kind, value: Result<Value<'_>, ValueError>) -> Self {
+        Self::many(kind, value.map(|value| vec![value.into_owned()]))
+    }
 
-fn owned(value: Result<Value<'_>, ValueError>) -> Result<Value<'static>, ValueError> {
-    let mut value = value?.into_owned();
-    value.normalise().map_err(ValueError::new).map(|()| value)
-}
+    pub(super) fn many(kind: Kind, values: Result<Vec<Value<'static>>, ValueError>) -> Self {
+        let normalised = |mut values: Vec<Value<'static>>| {
+            values.iter_mut().try_for_each(Value::normalise).map_err(ValueError::new).map(|()| values)
+        };
+        Self { kind, element: None, values: values.and_then(normalised) }
+    }
 
-pub fn parameter<P: Param<M> + ?Sized, M>(value: &P) -> (Typed<P::Column, P::Nullity>, Given) {
-    (Typed::NEW, Given { kind: kind_of::<P::Column>(), values: owned(value.to_value()).map(|value| vec![value]) })
-}
-
-pub fn list<P: Param<M>, M>(values: impl Iterator<Item = P>) -> (Typed<P::Column, P::Nullity>, Given) {
-    (Typed::NEW, Given { kind: kind_of::<P::Column>(), values: values.map(|value| owned(value.to_value())).collect() })
-}
-
-pub fn assigned<S, T, C>(field: Field<S, T, C>, value: &impl Assign<T, C>) -> ((), Given) {
-    ((), Given { kind: Kind::Bytes, values: owned(value.__value(field.__encode)).map(|value| vec![value]) })
+    fn is_absent(&self) -> bool {
+        matches!(self.values.as_deref(), Ok([Value::Null]))
+    }
 }
 
 /// A statement with its parameters.
@@ -91,12 +51,20 @@ pub struct Bound {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct ParamShape {
     pub kind: Kind,
+    pub element: Option<Kind>,
     pub spread: Spread,
+    /// Known for those that the statement is simplified for.
+    pub is_absent: Option<bool>,
+}
+
+/// A length that is rounded up to a power of four, so that there are few.
+pub(super) fn rounded_up(length: usize) -> usize {
+    1 << length.next_power_of_two().ilog2().next_multiple_of(2)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Spread {
-    /// So many placeholders. Lengths are rounded up to a power of four, so that there are few.
+    /// So many placeholders.
     Over(usize),
     /// One value, whose members have at most so many characters.
     Packed(usize),
@@ -115,53 +83,84 @@ impl Bound {
     }
 
     pub(super) fn shapes(&self) -> impl Iterator<Item = ParamShape> + Clone {
-        self.given.iter().map(|given| {
+        self.given.iter().enumerate().map(|(number, given)| {
             let values = given.values.as_deref().unwrap_or_default();
             let spread = match values.len() {
                 0 => Spread::Over(0),
-                length @ ..=LONGEST_SPREAD => Spread::Over(1 << length.next_power_of_two().ilog2().next_multiple_of(2)),
+                length @ ..=LONGEST_SPREAD => Spread::Over(rounded_up(length)),
                 _ => Spread::Packed(
                     values.iter().map(|value| 2 * value.wire_size()).fold(128, usize::max).next_power_of_two(),
                 ),
             };
-            ParamShape { kind: given.kind, spread }
+            let is_absent = self.site.statement.tested.contains(&number).then(|| given.is_absent());
+            ParamShape { kind: given.kind, element: given.element, spread, is_absent }
         })
     }
+}
 
-    pub(super) fn params<'b>(
-        &'b self,
-        bindings: &'b [Binding],
-        syntax: &dyn Syntax,
-        cipher: Option<&dyn Cipher>,
-        written: Option<&Facts>,
-    ) -> Result<Vec<Value<'b>>> {
-        (0..self.given.len()).try_for_each(|number| self.values(number).map(drop))?;
-        let mut now = None;
-        let mut value = |Binding { origin, encoding }: &'b Binding| {
-            let mut value = match origin {
-                Origin::Given(number, at) => {
-                    self.values(*number).map(|values| values[(*at).min(values.len() - 1)].borrowed())?
-                }
-                Origin::Packed(number) => {
-                    let all =
-                        self.values(*number)?.iter().map(|value| encoding.apply(value.borrowed(), syntax, cipher));
-                    return Ok(syntax.pack(&all.collect::<Result<Vec<_>>>()?));
-                }
-                Origin::Constant(value) => value.borrowed(),
-                Origin::Tick(position) => Value::Int(written.map_or(1, |facts| facts.tick(*position)).into()),
-                Origin::NewUuid(_) => crate::def::stamp::new_uuid()
-                    .map_err(|reason| Error::new(ErrorKind::InvalidValue, reason.to_string()))?,
-                Origin::Now => now
-                    .get_or_insert_with(Value::now)
-                    .clone()
-                    .map_err(|reason| Error::new(ErrorKind::InvalidValue, reason.to_string()))?,
-            };
-            if let (Encoding::StoredIn(field), Some(facts)) = (encoding, written) {
-                facts.cut_fraction(field.position, &mut value);
+/// Makes the values for the statements of one call.
+pub(super) struct Binder<'b> {
+    bound: &'b Bound,
+    syntax: &'static dyn Syntax,
+    pub cipher: Option<Arc<dyn Cipher>>,
+    /// Those of the tables that are written.
+    pub facts: Vec<(&'static SourceId, Arc<Facts>)>,
+    now: Option<Value<'static>>,
+}
+
+impl<'b> Binder<'b> {
+    pub fn new(bound: &'b Bound, syntax: &'static dyn Syntax, cipher: Option<Arc<dyn Cipher>>) -> Result<Self> {
+        (0..bound.given.len()).try_for_each(|number| bound.values(number).map(drop))?;
+        Ok(Self { bound, syntax, cipher, facts: Vec::new(), now: None })
+    }
+
+    fn facts_of(&self, field: &FieldDef<'static>) -> Option<&Facts> {
+        let has_it = |source: &SourceId| source.def.fields.as_ptr_range().contains(&std::ptr::from_ref(field));
+        self.facts.iter().find(|(source, _)| has_it(source)).map(|(_, facts)| &**facts)
+    }
+
+    /// `found` are the values that an earlier statement of the call has given.
+    pub fn params<'v>(&mut self, bindings: &'v [Binding], found: &'v [Value<'_>]) -> Result<Vec<Value<'v>>>
+    where
+        'b: 'v,
+    {
+        bindings.iter().map(|binding| self.value(binding, found)).collect()
+    }
+
+    pub fn value<'v>(&mut self, Binding { origin, encoding }: &'v Binding, found: &'v [Value<'_>]) -> Result<Value<'v>>
+    where
+        'b: 'v,
+    {
+        let invalid = |reason: ValueError| Error::new(ErrorKind::InvalidValue, reason.to_string());
+        let bound = self.bound;
+        let mut value = match origin {
+            Origin::Given(number, at) => {
+                bound.values(*number).map(|values| values[(*at).min(values.len() - 1)].borrowed())?
             }
-            encoding.apply(value, syntax, cipher)
+            Origin::Packed(number) => {
+                let all = bound.values(*number)?.iter();
+                let all = all.map(|value| encoding.apply(value.borrowed(), self.syntax, self.cipher.as_deref()));
+                return Ok(self.syntax.pack(&all.collect::<Result<Vec<_>>>()?));
+            }
+            Origin::Absence(number) => Value::Bool(bound.given[*number].is_absent()),
+            Origin::Constant(value) => value.borrowed(),
+            Origin::Found(at) => found.get(*at).map_or(Value::Null, Value::borrowed),
+            Origin::Tick(source, position) => {
+                let field = &bound.site.statement.sources[*source]().def.fields[*position];
+                Value::Int(self.facts_of(field).map_or(1, |facts| facts.tick(*position)).into())
+            }
+            Origin::NewUuid(_) => crate::def::stamp::new_uuid().map_err(invalid)?,
+            Origin::Now => match &self.now {
+                Some(now) => now.clone(),
+                None => self.now.insert(Value::now().map_err(invalid)?).clone(),
+            },
         };
-        bindings.iter().map(&mut value).collect()
+        if let Encoding::StoredIn(field) | Encoding::StoredUnlessNull(field) = encoding
+            && let Some(facts) = self.facts_of(field)
+        {
+            facts.cut_fraction(field.position, &mut value);
+        }
+        encoding.apply(value, self.syntax, self.cipher.as_deref())
     }
 }
 
@@ -177,12 +176,16 @@ pub(super) enum Origin {
     /// A parameter, and which of its values. Past the end, the last is repeated.
     Given(usize, usize),
     Packed(usize),
+    /// Whether a parameter is NULL.
+    Absence(usize),
     Constant(Value<'static>),
+    /// One of the values that an earlier statement has given.
+    Found(usize),
     Now,
     /// For the row with this number.
     NewUuid(usize),
-    /// The step, in microseconds, of the written column at this position.
-    Tick(usize),
+    /// The step, in microseconds, of a written column: its source, and its position.
+    Tick(usize, usize),
 }
 
 #[derive(Clone, Copy)]
@@ -191,8 +194,8 @@ pub(super) enum Encoding {
     ComparedWith(&'static FieldDef<'static>),
     StoredIn(&'static FieldDef<'static>),
     BlindIndexOf(&'static FieldDef<'static>),
-    /// As `Plain`, for `IS NULL`.
-    Tested,
+    /// As `StoredIn`, where NULL stands for the value that is there.
+    StoredUnlessNull(&'static FieldDef<'static>),
     Pattern,
     WidenedPattern,
     RowCount,
@@ -201,8 +204,11 @@ pub(super) enum Encoding {
 impl PartialEq for Encoding {
     fn eq(&self, other: &Self) -> bool {
         let field = |encoding: &Self| match encoding {
-            Self::ComparedWith(field) | Self::StoredIn(field) | Self::BlindIndexOf(field) => std::ptr::from_ref(*field),
-            Self::Plain | Self::Tested | Self::Pattern | Self::WidenedPattern | Self::RowCount => std::ptr::null(),
+            Self::ComparedWith(field)
+            | Self::StoredIn(field)
+            | Self::StoredUnlessNull(field)
+            | Self::BlindIndexOf(field) => std::ptr::from_ref(*field),
+            Self::Plain | Self::Pattern | Self::WidenedPattern | Self::RowCount => std::ptr::null(),
         };
         std::mem::discriminant(self) == std::mem::discriminant(other) && field(self) == field(other)
     }
@@ -211,6 +217,8 @@ impl PartialEq for Encoding {
 impl Encoding {
     fn apply<'v>(self, mut value: Value<'v>, syntax: &dyn Syntax, cipher: Option<&dyn Cipher>) -> Result<Value<'v>> {
         match (self, &value) {
+            (Self::StoredUnlessNull(_), Value::Null) => {}
+            (Self::StoredUnlessNull(field), _) => return Self::StoredIn(field).apply(value, syntax, cipher),
             (Self::ComparedWith(field), _) => syntax.dialect().adapt(field, &mut value),
             (Self::StoredIn(field), Value::Text(text))
                 if !field.variants.is_empty() && field.variants.iter().all(|(_, name)| name != text) =>
@@ -225,7 +233,7 @@ impl Encoding {
                 return Err(Error::new(ErrorKind::InvalidValue, "a limit or an offset cannot be below zero"));
             }
             (Self::RowCount, Value::UInt(_)) => return Ok(Value::Int(i64::MAX)),
-            (Self::Pattern | Self::WidenedPattern | Self::Plain | Self::Tested | Self::RowCount, _) => {}
+            (Self::Pattern | Self::WidenedPattern | Self::Plain | Self::RowCount, _) => {}
         }
         Ok(value)
     }

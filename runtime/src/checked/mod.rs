@@ -5,9 +5,12 @@
 
 mod bind;
 mod operation;
+mod parameters;
+mod places;
 mod render;
 mod run;
 mod source_checks;
+mod steps;
 mod tree;
 mod types;
 
@@ -17,13 +20,19 @@ pub use types::EncryptedField;
 /// The names that the expansion uses.
 #[doc(hidden)]
 pub mod expansion {
-    pub use super::bind::{Bound, Given, assigned, kind_of, list, parameter};
+    pub use super::bind::{Bound, Given};
+    pub use super::parameters::*;
+    pub use super::places::*;
     pub use super::run::{query, write};
     pub use super::source_checks::*;
     pub use super::tree::*;
+    pub use super::types::fields::*;
     pub use super::types::functions::*;
+    pub use super::types::kinship::*;
+    pub use super::types::relations::{Calculates, FoundBy, GoesWith, Holds, Joins, arithmetic, need};
+    pub use super::types::{HasKind, Maybe, Never, Typed, leaf};
     pub use crate::__serializable as serializable;
-    pub use crate::dialect::op::Op;
+    pub use crate::Source;
     pub use crate::value::Kind;
     #[cfg(feature = "serde")]
     pub use serde::ser::{Serialize, SerializeStruct, Serializer};
@@ -79,6 +88,8 @@ macro_rules! __serializable {
 /// A parameter that is not given is taken from the variable of its name. A query gives a [`SqlQuery`], whose rows
 /// have a field for each column; `sql!(Totals, "..")` fills a struct of your own. `AS author.name` makes a
 /// field within a field, whose struct is named as in `sql!(Article { author: Profile }, "..")`. A write gives a [`SqlWrite`].
+///
+/// After `in` and a type from [`tables!`](crate::tables), the SQL has the names of tables and columns as they are declared.
 /// The manual lists all that is supported.
 #[macro_export]
 macro_rules! sql {
@@ -86,4 +97,35 @@ macro_rules! sql {
         use $crate::__private::sql as __q;
         $crate::__private::lower_sql!($($input)*)
     }};
+}
+
+/// Declares a type that stands for a set of sources, so that [`sql!`](crate::sql) can name their tables and columns.
+///
+/// ```
+/// # use rowsmith::prelude::*;
+/// #[derive(Source)]
+/// #[source(table = "users")]
+/// struct User {
+///     #[source(key, auto)]
+///     id: i64,
+///     #[source(col = "full_name")]
+///     name: String,
+/// }
+///
+/// rowsmith::tables! { App: User }
+///
+/// let db = Db::open("sqlite::memory:")?;
+/// db.sync(&App::schema())?;
+/// let ada = sql!(in App, "INSERT INTO users (full_name) VALUES ($1) RETURNING id, full_name", "Ada").one(&db)?;
+/// assert_eq!((ada.id, ada.full_name.as_str()), (1, "Ada"));
+/// # Ok::<(), rowsmith::Error>(())
+/// ```
+///
+/// The type has the function `schema`, and can be as public as its sources are. `App for postgres: ..` also allows what
+/// only that engine has, and so do `for mysql` and `for sqlite`. Such a statement fails on any other engine.
+#[macro_export]
+macro_rules! tables {
+    ($($input:tt)*) => {
+        $crate::__private::declare_tables! { $crate $($input)* }
+    };
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::bind::Bound;
 use super::operation::{Checked, Wanted};
-use super::render::render;
+use super::render::{Step, render};
 use crate::db::{Handle, RowChannel};
 use crate::def::{FieldDef, FieldSpec};
 #[cfg(doc)]
@@ -22,7 +22,15 @@ pub(super) static COMPUTED_DECIMAL: FieldDef<'static> =
 
 impl Bound {
     fn to_sql(&self, handle: Handle<'_>) -> Result<String> {
-        Ok(render(self.site, handle.db.syntax(), &handle.names(), &self.shapes().collect::<Vec<_>>(), None)?.text)
+        let statement = &self.site.statement;
+        let syntax = handle.db.syntax();
+        let shapes: Vec<_> = self.shapes().collect();
+        let mut texts = Vec::new();
+        for step in super::steps::usual_steps(statement, syntax).unwrap_or(vec![Step::Whole(None)]) {
+            texts.push(render(statement, syntax, &handle.names(), &shapes, step)?.text);
+        }
+        texts.retain(|text| !text.is_empty());
+        Ok(texts.join(";\n"))
     }
 }
 
@@ -35,6 +43,9 @@ pub fn write(bound: Bound) -> SqlWrite {
 }
 
 /// A query that [`sql!`](crate::sql) has checked, with its parameters. Its rows are `R`.
+///
+/// A write with `RETURNING` is one too. It writes all its rows, however many are asked for, and also where [`one`](Self::one)
+/// fails for their number. It is never repeated or sent to a replica, and its stream holds all rows at once.
 #[must_use = "a query does nothing until it is run"]
 pub struct SqlQuery<R> {
     bound: Bound,
@@ -51,6 +62,8 @@ impl<R> SqlQuery<R> {
     where
         R: 'd,
     {
+        // A write is read to its end.
+        let most = most.filter(|_| !self.bound.writes());
         let read = self.read.clone();
         let decoder = move || Collect::new(most, move |row| read.read(row));
         perform(db, Checked::new(db.__handle(), &self.bound, Wanted::Rows(most)), decoder, |collected| {
@@ -71,7 +84,7 @@ impl<R> SqlQuery<R> {
     where
         R: 'd,
     {
-        self.rows(db, Some(1), |mut rows| Ok(rows.pop()))
+        self.rows(db, Some(1), |rows| Ok(rows.into_iter().next()))
     }
 
     /// The only row. None is an [`ErrorKind::NotFound`], and several are an [`ErrorKind::TooManyRows`].
@@ -114,12 +127,13 @@ impl<R> SqlQuery<R> {
 pub struct SqlWrite(Bound);
 
 impl SqlWrite {
-    /// Writes all rows or none, and returns how many were inserted or matched.
+    /// Writes all rows or none, and returns how many were inserted or matched. A row that an upsert updates counts once.
     pub fn run<'d, D: AnyExecutor>(&self, db: &'d D) -> Out<'d, D, u64> {
         perform_write(db, Checked::new(db.__handle(), &self.0, Wanted::Count), std::convert::identity)
     }
 
-    /// The SQL that [`run`](Self::run) would send to this database, with placeholders for the values.
+    /// The SQL that [`run`](Self::run) would send to this database, with placeholders for the values. Where the engine needs
+    /// several statements, it has the usual ones.
     pub fn to_sql(&self, db: &impl AnyExecutor) -> Result<String> {
         self.0.to_sql(db.__handle())
     }

@@ -1,101 +1,216 @@
 //! The checks of `sql!` that need a source's definition. Each runs in a constant.
 
+use super::places::{Message, field_named, short};
+use super::tree::Column;
 use crate::Source;
-use crate::bounds::{CanDelete, CanInsert, CanUpdate};
-use crate::def::rules::{Mistake, mistake};
-use crate::def::text::{FixedText, Out};
-use crate::def::{FieldDef, Role};
-use crate::value::{Date, Kind, Time};
+use crate::def::text::Out;
+use crate::def::{Constraint, FieldDef, Outline, Role};
+use crate::value::{Date, Kind, Time, Variety};
 
-pub fn inserts<S: CanInsert>() {}
-
-pub fn updates<S: CanUpdate>() {}
-
-pub fn deletes<S: CanDelete>() {}
-
-/// Whether `written` leads to the same constant as the name of this field does.
-pub(super) const fn names(written: &str, field: &FieldDef<'_>) -> bool {
-    let mut left = written.as_bytes();
-    let mut right = field.name.as_bytes();
-    loop {
-        (left, right) = match (left, right) {
-            ([a, left @ ..], [b, right @ ..]) if a.eq_ignore_ascii_case(b) => (left, right),
-            ([b'_', left @ ..], right @ [b'A'..=b'Z', ..]) | (left @ [b'A'..=b'Z', ..], [b'_', right @ ..]) => {
-                (left, right)
-            }
-            _ => return left.is_empty() && right.is_empty(),
-        };
-    }
+pub const fn may_insert<S: Source>() -> bool {
+    S::__DEF.inserts
 }
 
-const fn lists(mut written: &[&str], field: &FieldDef<'_>) -> bool {
-    while let [first, rest @ ..] = written {
-        if names(first, field) {
+pub const fn may_update<S: Source>() -> bool {
+    !S::__DEF.read_only && S::__EXTRAS.updates
+}
+
+pub const fn may_delete<S: Source>() -> bool {
+    !S::__DEF.read_only && S::__EXTRAS.deletes
+}
+
+const fn contains(mut positions: &[usize], wanted: usize) -> bool {
+    while let [first, rest @ ..] = positions {
+        if *first == wanted {
             return true;
         }
-        written = rest;
+        positions = rest;
     }
     false
 }
 
-pub const fn grouped_by_key<S: Source>(grouped: &[&str], problem: &str) -> Mistake {
-    let mut key = S::__DEF.key;
-    while let [position, rest @ ..] = key
-        && lists(grouped, &S::__DEF.fields[*position])
-    {
-        key = rest;
+/// As `contains`, where a listed field stands for its blind index too.
+const fn lists(fields: &[FieldDef<'_>], mut listed: &[usize], wanted: usize) -> bool {
+    while let [first, rest @ ..] = listed {
+        let index = if let Some(secret) = fields[*first].secret { secret.index } else { None };
+        if *first == wanted || matches!(index, Some(index) if index == wanted) {
+            return true;
+        }
+        listed = rest;
     }
-    if key.is_empty() && !S::__DEF.key.is_empty() { None } else { mistake!([problem]) }
+    false
+}
+
+const fn is_among(column: Column, mut others: &[Column]) -> bool {
+    while let [other, rest @ ..] = others {
+        if other.relation == column.relation && other.item == column.item && other.position == column.position {
+            return true;
+        }
+        others = rest;
+    }
+    false
+}
+
+/// Whether a column has one value in each group. `relations` are the query's own, each with its key.
+pub const fn is_determined(column: Column, groups: &[Column], mut relations: &[(usize, &[usize])]) -> bool {
+    while let [(relation, key), rest @ ..] = relations {
+        if *relation == column.relation {
+            let mut at = 0;
+            while at < key.len() && is_among(Column { position: key[at], ..column }, groups) {
+                at += 1;
+            }
+            return at == key.len() && at > 0 || is_among(column, groups);
+        }
+        relations = rest;
+    }
+    true
 }
 
 /// An alias in `GROUP BY` must not be a field by which the statement could be grouped too: any field, or else the key.
-pub const fn hides_no_field<S: Source>(alias: &str, any_field: bool, problem: &str) -> Mistake {
-    let mut fields = S::__DEF.fields.split_at(S::__DEF.visible).0;
+pub const fn hides_no_field(source: &Outline<'static>, by_col: bool, alias: &str, any_field: bool) -> bool {
+    match field_named(source, by_col, alias) {
+        Some(field) => !any_field && !matches!(source.key, [only] if *only == field.position),
+        None => true,
+    }
+}
+
+/// Whether every engine can tell its equal rows from others.
+pub const fn has_comparable_rows(source: &Outline<'static>) -> bool {
+    let mut fields = source.fields;
     while let [field, rest @ ..] = fields {
-        if names(alias, field) && (any_field || matches!(S::__DEF.key, [only] if *only == field.position)) {
-            return mistake!([problem]);
+        let is_json = matches!(field.kind, Kind::Json) && !matches!(field.variety, Variety::Array(_));
+        if is_json || field.secret.is_some() && source.key.is_empty() {
+            return false;
         }
         fields = rest;
     }
-    None
+    true
 }
 
 /// One statement cannot be given a new UUID for each row of a query.
-pub const fn has_required<S: Source>(listed: &[&str], is_from_query: bool) -> Mistake {
-    let mut fields = S::__DEF.fields.split_at(S::__DEF.visible).0;
-    let mut known = 0;
-    let mut missing = None;
-    while let [rest @ .., field] = fields {
-        if lists(listed, field) {
-            known += 1;
-        } else if !field.nullable && field.default.is_none() && matches!(field.role, Role::Plain) {
-            missing = Some(field);
-        } else if is_from_query && matches!(field.role, Role::AutoUuid) {
-            return mistake!("an INSERT with a SELECT cannot make the UUIDs for `" [field.name] "`; select one for it, or use `insert_many`");
+#[expect(clippy::result_large_err, reason = "a constant cannot allocate")]
+pub const fn has_required(
+    source: &Outline<'static>,
+    by_col: bool,
+    listed: &[usize],
+    is_from_query: bool,
+    line: &str,
+) -> Result<(), Message> {
+    let mut position = 0;
+    while position < source.visible {
+        let field = &source.fields[position];
+        position += 1;
+        let (before, after) = match field.role {
+            Role::Plain if !field.nullable && field.default.is_none() => {
+                ("this INSERT leaves out `", "`, which is no `Option` and has no `default`; add it")
+            }
+            Role::AutoUuid if is_from_query => {
+                ("an INSERT with a SELECT cannot make the UUIDs for `", "`; select one for it, or use `insert_many`")
+            }
+            _ => continue,
+        };
+        if !contains(listed, field.position) {
+            let mut message = Message::EMPTY;
+            let name = short(if by_col { field.col } else { field.name });
+            message.len = Out::new(&mut message.bytes).push(before).push(name).push(after).push(line).len();
+            return Err(message);
         }
-        fields = rest;
     }
-    match missing {
-        // A misspelt field is reported as such, and is no second mistake.
-        Some(field) if known == listed.len() => {
-            mistake!("this INSERT leaves out `" [field.name] "`, which is no `Option` and has no `default`; add it")
+    Ok(())
+}
+
+/// Whether a row that is inserted with these fields can be found again.
+pub const fn knows_key(source: &Outline<'static>, listed: &[usize]) -> bool {
+    let mut key = source.key;
+    while let [position, rest @ ..] = key {
+        if !contains(listed, *position) && matches!(source.fields[*position].role, Role::Plain | Role::Generated(_)) {
+            return false;
         }
+        key = rest;
+    }
+    !source.key.is_empty()
+}
+
+/// The fields of the key and then those of each index, unless it is not unique. One that is more than whole fields has none.
+const fn unique_set<S: Source>(number: usize) -> Option<&'static [usize]> {
+    let indexes = S::__DEF.indexes;
+    if number == 0 {
+        return if S::__DEF.key.is_empty() { None } else { Some(S::__DEF.key) };
+    } else if number <= indexes.len() {
+        return if indexes[number - 1].unique { Some(indexes[number - 1].fields) } else { None };
+    }
+    match S::__EXTRAS.constraints[number - 1 - indexes.len()] {
+        Constraint::Index(index) if index.unique => Some(index.as_plain),
         _ => None,
     }
 }
 
-pub const fn moment_literal(kind: Kind, text: &str) -> Mistake {
-    let (valid, example) = match (kind, text.as_bytes().split_at_checked(10)) {
-        (Kind::Date, _) => (Date::parse(text.as_bytes()).is_some(), "DATE '2030-12-31'"),
-        (Kind::Time, _) => (Time::parse(text.as_bytes()).is_some(), "TIME '23:59:00'"),
-        (_, Some((date, [b' ', time @ ..]))) => {
-            (Date::parse(date).is_some() && Time::parse(time).is_some(), "TIMESTAMP '2030-12-31 23:59:00'")
+const fn set_count<S: Source>() -> usize {
+    1 + S::__DEF.indexes.len() + S::__EXTRAS.constraints.len()
+}
+
+pub const fn are_unique<S: Source>(listed: &[usize]) -> bool {
+    let mut number = 0;
+    while number < set_count::<S>() {
+        if let Some(set) = unique_set::<S>(number) {
+            let mut at = 0;
+            while at < set.len() && lists(S::__DEF.fields, listed, set[at]) {
+                at += 1;
+            }
+            if at == set.len() && at == listed.len() {
+                return true;
+            }
         }
-        _ => (false, "TIMESTAMP '2030-12-31 23:59:00'"),
-    };
-    if valid {
-        None
-    } else {
-        mistake!("'" [if text.len() < 100 { text } else { ".." }] "' is no such moment; write it like " [example])
+        number += 1;
+    }
+    false
+}
+
+/// Whether a row with these fields can have the values of another in `set`. A new key and NULL are no other row's.
+pub(super) const fn can_clash(fields: &[FieldDef<'_>], listed: &[usize], mut set: &[usize]) -> bool {
+    while let [position, rest @ ..] = set {
+        let field = &fields[*position];
+        let is_null = field.nullable && field.default.is_none() && matches!(field.role, Role::Plain);
+        if (is_null || matches!(field.role, Role::Auto | Role::AutoUuid)) && !lists(fields, listed, *position) {
+            return false;
+        }
+        set = rest;
+    }
+    true
+}
+
+pub const fn clashes_in_one_way<S: Source>(listed: &[usize]) -> bool {
+    let mut ways = 0;
+    let mut number = 0;
+    while number < set_count::<S>() {
+        match unique_set::<S>(number) {
+            Some([]) => return false,
+            Some(set) => ways += can_clash(S::__DEF.fields, listed, set) as usize,
+            None => {}
+        }
+        number += 1;
+    }
+    ways <= 1
+}
+
+/// Whether a text spells a value of this kind.
+pub const fn is_literal(kind: Kind, text: &str) -> bool {
+    let bytes = text.as_bytes();
+    match (kind, bytes.split_at_checked(10)) {
+        (Kind::Json, _) => true,
+        (Kind::Uuid, _) => matches!(bytes.len(), 32 | 36),
+        (Kind::Date, _) => Date::parse(bytes).is_some(),
+        (Kind::Time, _) => Time::parse(bytes).is_some(),
+        (_, Some((date, []))) => Date::parse(date).is_some(),
+        (
+            _,
+            Some((
+                date,
+                [b' ' | b'T', time @ .., b'Z']
+                | [b' ' | b'T', time @ .., b'+', b'0', b'0', b':', b'0', b'0']
+                | [b' ' | b'T', time @ ..],
+            )),
+        ) => Date::parse(date).is_some() && Time::parse(time).is_some(),
+        _ => false,
     }
 }

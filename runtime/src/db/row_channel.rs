@@ -105,6 +105,14 @@ impl RowChannel {
         })
     }
 
+    /// For rows that were read before the stream starts.
+    pub fn give_all(&self, batch: Batch) {
+        if !batch.is_empty() {
+            self.hand_over(batch);
+        }
+        self.finish(Ok(()), None);
+    }
+
     pub(super) fn poll_room(&self, context: &Context<'_>) -> Poll<()> {
         self.poll_until(context, |state| state.flow() != Flow::Full)
     }

@@ -26,8 +26,6 @@ macro_rules! mistake {
     }};
 }
 
-pub(crate) use mistake;
-
 const fn needs(field: &FieldDef<'_>, fits: bool, attribute: &str, wanted: &str, cure: &str) -> Mistake {
     if fits {
         return None;

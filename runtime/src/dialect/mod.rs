@@ -6,6 +6,7 @@ pub(crate) mod cluster;
 pub(crate) mod ddl;
 pub(crate) mod effect;
 mod expressions;
+pub(crate) mod grammar;
 pub(crate) mod lex;
 #[cfg(feature = "mysql")]
 pub(crate) mod mysql;

@@ -6,23 +6,52 @@
 use crate::value::Kind;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[doc(hidden)]
 #[rustfmt::skip]
-pub enum Op {
-    And, Or, Not, Eq, Ne, Lt, Le, Gt, Ge, Between, In, IsNull,
+pub(crate) enum Op {
+    And, Or, Not, Eq, Ne, Lt, Le, Gt, Ge, Between, In, IsNull, IsTrue,
+    /// As `Eq`, where NULL equals NULL.
+    Same,
     /// The text, the pattern, and a pattern that matches no less.
     Like, LikeIgnoringCase,
     /// A pattern that was computed, and may end in a backslash.
     Pattern,
     Add, Subtract, Multiply, Divide, Remainder, Abs, Floor, Ceil,
+    /// These take floats, for which they are defined.
+    Power, Sqrt, Exp, Ln, Log10,
+    Random,
+    BitAnd, BitOr, BitNot,
+    /// The number, and a count from 0 to 63.
+    ShiftLeft, ShiftRight,
     /// The number, the digits to keep, and ten to their power.
     Round,
     Coalesce, NullIf, Greatest, Least,
     Concat, Lower, Upper, Trim, TrimStart, TrimEnd, Length, Position, Substring, Replace,
-    Now, Date, Year, Month, Day, Hour, Minute, Second, DaysBetween, AddMonths, AddDays, AddSeconds,
+    Date, Year, Month, Day, Hour, Minute, Second, DaysBetween, AddMonths, AddDays, AddSeconds,
+    /// From 1 for Monday.
+    Weekday,
+    /// The midnight of a date or a moment.
+    StartOfDay,
+    /// A date that is compared or mixed with a moment.
+    AsMoment,
+    /// A duration is a decimal number of seconds. These give one, and add one.
+    SecondsBetween, AddDuration,
+    /// A column of the engine's own type for durations as seconds, and seconds for such a column.
+    FromInterval, ToInterval,
+    /// Text as a decimal. It fails for all but plain digits.
+    ParseNumber,
+    /// JSON and a key, and JSON and an index.
+    JsonMember, JsonElement,
+    /// JSON as the text that it holds, and text as the JSON that it spells.
+    JsonText, ParseJson,
+    /// JSON for one of the engine's own operators.
+    NativeJson,
+    /// A float, a decimal, text or bytes as the text of JSON, and an array as that. A time is left to be quoted.
+    ToJson, ArrayToJson,
+    /// An array of the arguments, and a parameter as an array of this kind.
+    Array, TypedArray,
     /// These go by the kind of their argument.
     ToInteger, ToFloat, ToDecimal, ToText,
-    Count, Sum, Average, Min, Max, Join,
+    Count, Sum, Average, Min, Max, Join, JoinDistinct, ArrayOfRows,
     RowNumber, Rank, DenseRank, Tile, Lag, Lead, FirstValue, LastValue,
     /// A column, as an operand.
     Read,
@@ -66,6 +95,12 @@ pub enum Op {
     Grouped,
     /// A subquery whose one column is `c0`, as a value. More than one row is an error.
     Only,
+    /// A subquery that locks rows, and must not run again for each row of the statement.
+    Once,
+    /// A column of the row that an upsert brings, and the default of a column.
+    Incoming, DefaultOf,
+    /// What stands between the rows of an `INSERT` and the assignments for a clash in any index.
+    OnAnyDuplicate,
 }
 
 /// The digits after the point in a quotient or an average of decimals.
@@ -91,6 +126,30 @@ pub(super) fn standard(op: Op, kind: Kind) -> &'static str {
         Op::Between => "({0} BETWEEN {1} AND {2})",
         Op::In => "({0} IN ({1}))",
         Op::IsNull => "({0} IS NULL)",
+        Op::IsTrue => "({0} IS TRUE)",
+        Op::Same => "({0} IS NOT DISTINCT FROM {1})",
+        Op::Power => "POWER({0}, {1})",
+        Op::Sqrt => "SQRT({0})",
+        Op::Exp => "EXP({0})",
+        Op::Ln => "LN({0})",
+        Op::Log10 => "LOG10({0})",
+        Op::Random => "RANDOM()",
+        Op::BitAnd => "({0} & {1})",
+        Op::BitOr => "({0} | {1})",
+        Op::BitNot => "(~{0})",
+        Op::ShiftLeft => "({0} << {1})",
+        Op::ShiftRight => "({0} >> {1})",
+        Op::Weekday => "EXTRACT(ISODOW FROM {0})",
+        Op::StartOfDay => "CAST(CAST({0} AS DATE) AS TIMESTAMP)",
+        Op::SecondsBetween => "CAST(EXTRACT(EPOCH FROM {0} - {1}) AS NUMERIC)",
+        Op::AddDuration => "({0} + {1} * INTERVAL '1 second')",
+        Op::Array => "ARRAY[{*}]",
+        Op::ArrayOfRows => "array_agg({d}{0}{o}){w}",
+        Op::JoinDistinct => "string_agg(DISTINCT {0}, {1}{o}){w}",
+        Op::JsonMember | Op::JsonElement => "({0} -> {1})",
+        Op::Incoming => "excluded.{0}",
+        Op::DefaultOf => "DEFAULT({0})",
+        Op::OnAnyDuplicate => " ON DUPLICATE KEY UPDATE ",
         Op::Like | Op::LikeIgnoringCase => "({0} LIKE {1})",
         Op::Add => "({0} + {1})",
         Op::Subtract => "({0} - {1})",
@@ -139,7 +198,7 @@ pub(super) fn standard(op: Op, kind: Kind) -> &'static str {
         Op::Average => "AVG({d}{0}){w}",
         Op::Min => "MIN({0}){w}",
         Op::Max => "MAX({0}){w}",
-        Op::Join => "string_agg({0}, {1}{o})",
+        Op::Join => "string_agg({0}, {1}{o}){w}",
         Op::RowNumber => "ROW_NUMBER(){w}",
         Op::Rank => "RANK(){w}",
         Op::DenseRank => "DENSE_RANK(){w}",
@@ -165,7 +224,17 @@ pub(super) fn standard(op: Op, kind: Kind) -> &'static str {
         | Op::Unfolded
         | Op::Small
         | Op::ToDecimal
-        | Op::Now
+        | Op::AsMoment
+        | Op::FromInterval
+        | Op::ToInterval
+        | Op::ParseNumber
+        | Op::JsonText
+        | Op::ParseJson
+        | Op::NativeJson
+        | Op::ToJson
+        | Op::ArrayToJson
+        | Op::TypedArray
+        | Op::Once
         | Op::Read
         | Op::Signed
         | Op::Ordered

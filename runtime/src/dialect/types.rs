@@ -106,6 +106,13 @@ pub(crate) fn decimal_as_number(dialect: Dialect, field: &FieldDef<'_>, column: 
     Some(format!("iif(length(replace(ltrim({column}, '-'), '.', '')) <= {DIGITS_OF_A_DOUBLE}, {number}, {column})"))
 }
 
+/// The type that text must be cast to before this column takes it, if there is one.
+pub(crate) fn cast_for_storing(dialect: Dialect, field: &FieldDef<'_>) -> Option<String> {
+    let is_enum = field.is_native() || !field.variants.is_empty() && field.sql_type[dialect as usize].is_some();
+    let is_special = is_enum || matches!(field.stored_variety(), Variety::Address) || field.kind == Kind::Json;
+    (dialect == Dialect::Postgres && is_special).then(|| render(|out| column_type(out, dialect, field, false)))
+}
+
 pub(crate) fn is_interval(dialect: Dialect, field: &FieldDef<'_>) -> bool {
     dialect == Dialect::Postgres && matches!(field.stored_variety(), Variety::Duration)
 }

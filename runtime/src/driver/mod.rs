@@ -107,6 +107,8 @@ pub(crate) struct Outcome {
     /// The rows that were given to the receiver.
     pub rows_read: u64,
     pub insert_id: i128,
+    /// The rows that an `INSERT` brought, where `rows` counts twice each that replaces another. It is 0 for a single row.
+    pub rows_offered: u64,
 }
 
 /// What a connection is still good for after an error.
@@ -258,6 +260,8 @@ const STATEMENT_TIMED_OUT: &str = "the statement ran past its `statement_timeout
 const CLASHED: &str =
     "the transaction clashed with another and was rolled back; run it again, as `transaction_retrying` does";
 const NUL_IN_SQL: &str = "the SQL holds a NUL character; bind such text as a value";
+pub(crate) const NO_NUMBER: &str =
+    "a text that is read as a number must be up to 28 plain digits, with a sign and a point at most";
 const OUT_OF_RANGE: &str =
     "the result is out of range for its column, so nothing was changed; round or shorten it, or use a wider type";
 

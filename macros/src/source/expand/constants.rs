@@ -32,6 +32,29 @@ pub fn constant(source: &Source, position: usize) -> TokenStream {
     }
 }
 
+/// The types of all fields, in which `sql!` finds one by its position. It is a constant and not part of a trait, since a
+/// field's type may be more private than its struct.
+pub fn field_types(source: &Source) -> Option<TokenStream> {
+    /// As in the runtime's `checked::places`.
+    const FIELDS_IN_A_ROW: usize = 32;
+    fn list(items: impl DoubleEndedIterator<Item = TokenStream>) -> TokenStream {
+        items.rfold(quote!(()), |rest, item| quote!((#item, #rest)))
+    }
+    let entry = |field: &Field| {
+        let ty = &field.ty;
+        let storage = storage(field);
+        quote!(__p::sql::Stored<#ty, #storage>)
+    };
+    let visibility = &source.visibility;
+    cfg!(feature = "sql").then(|| {
+        let rows = list(source.fields.chunks(FIELDS_IN_A_ROW).map(|row| list(row.iter().map(entry))));
+        quote! {
+            #[doc(hidden)]
+            #visibility const __FIELDS: ::core::marker::PhantomData<#rows> = ::core::marker::PhantomData;
+        }
+    })
+}
+
 /// The marker for the way in which a field is stored.
 pub fn storage(Field { settings, ty, .. }: &Field) -> TokenStream {
     let bounds = quote!(__rowsmith::bounds);

@@ -19,6 +19,7 @@ use super::model::{ByEngine, Constraint, Expression, Field, INDEX_SUFFIX, Index,
 pub fn expand(source: &Source) -> TokenStream {
     let Source { ident, krate, .. } = source;
     let constants = (0..source.fields.len()).map(|position| constants::constant(source, position));
+    let field_types = constants::field_types(source);
     let finders = finders::finders(source);
     let rules = type_checks::rules(source);
     let unique = unique::unique_fields(source);
@@ -36,6 +37,7 @@ pub fn expand(source: &Source) -> TokenStream {
 
             impl #ident {
                 #(#constants)*
+                #field_types
                 #finders
             }
 

@@ -1,50 +1,66 @@
 //! Expressions.
 
 use proc_macro2::TokenStream;
-use quote::{format_ident, quote, quote_spanned};
-use syn::Ident;
+use quote::{quote, quote_spanned};
 
-use super::{Lower, Lowered, Relation, Shape};
-use crate::mistakes::{nearest, suggest};
-use crate::sql::ast::{Call, Expr, Form, Name, Query, Term};
-use crate::sql::functions::{self, Family, Function, Op, Typing};
+use super::parameters::Use;
+use super::types::Ty;
+use super::{Lower, Lowered, namesake, trees};
+use crate::sql::ast::{Expr, Form, Name, Native, SqlType, Unit};
+use crate::sql::functions::{Function, Gives, Leaf, Need, Pairing};
 use crate::sql::{Checked, mistake};
 
 impl Lowered {
-    pub(super) fn of<'p>(ty: Ident, tree: TokenStream, parts: impl IntoIterator<Item = &'p Self>) -> Self {
-        let mut whole =
-            Self { ty, tree: quote!(__q::Expr::#tree), loose: Vec::new(), aggregates: false, windows: false };
+    /// `tree` is a variant of the runtime's `Expr`.
+    pub(super) fn of<'p>(ty: Ty, tree: TokenStream, parts: impl IntoIterator<Item = &'p Self>) -> Self {
+        let tree = quote!(__q::Expr::#tree);
+        let mut whole = Self {
+            ty,
+            tree,
+            at: 0,
+            end: 0,
+            column: None,
+            loose: Vec::new(),
+            aggregates: false,
+            windows: false,
+            is_random: false,
+        };
         for part in parts {
             whole.loose.extend(part.loose.iter().cloned());
-            whole.aggregates = whole.aggregates || part.aggregates;
-            whole.windows = whole.windows || part.windows;
+            whole.aggregates |= part.aggregates;
+            whole.windows |= part.windows;
+            whole.is_random |= part.is_random;
         }
         whole
     }
-}
 
-pub(super) fn trees<'p>(parts: impl IntoIterator<Item = &'p Lowered>) -> TokenStream {
-    let trees = parts.into_iter().map(|part| &part.tree);
-    quote!(&[#(#trees),*])
-}
+    pub(super) fn has_tree_of(&self, other: &Self) -> bool {
+        self.tree.to_string() == other.tree.to_string()
+    }
 
-/// The digits of a whole number that is written out.
-fn whole_number(expr: &Expr) -> Option<i64> {
-    if let Form::Number(digits) = &expr.form { digits.parse().ok() } else { None }
+    fn is_variant(&self, variant: &str) -> bool {
+        // It follows `__q::Expr::`.
+        let mut idents =
+            self.tree.clone().into_iter().filter(|token| matches!(token, proc_macro2::TokenTree::Ident(_)));
+        idents.nth(2).is_some_and(|found| found.to_string() == variant)
+    }
+
+    pub(super) fn is_parameter(&self) -> bool {
+        self.is_variant("Param")
+    }
+
+    pub(super) fn is_text_literal(&self) -> bool {
+        self.is_variant("Text")
+    }
 }
 
 impl Lower<'_> {
     pub(super) fn expr(&mut self, expr: &Expr) -> Checked<Lowered> {
-        let mut lowered = self.form(expr)?;
-        if let Some(scope) = self.scopes.iter().rev().find(|scope| {
-            !scope.groups.is_empty() && !lowered.loose.is_empty() && scope.groups.contains(&lowered.tree.to_string())
-        }) {
-            lowered.loose.retain(|(relation, _)| scope.relations.iter().all(|own| own.number != *relation));
-        }
-        Ok(lowered)
+        let lowered = Lowered { at: expr.at, end: expr.end, ..self.form(expr)? };
+        Ok(self.unless_grouped(lowered))
     }
 
-    fn exprs<'e>(&mut self, exprs: impl IntoIterator<Item = &'e Expr>) -> Checked<Vec<Lowered>> {
+    pub(super) fn exprs<'e>(&mut self, exprs: impl IntoIterator<Item = &'e Expr>) -> Checked<Vec<Lowered>> {
         exprs.into_iter().map(|expr| self.expr(expr)).collect()
     }
 
@@ -52,398 +68,238 @@ impl Lower<'_> {
     pub(super) fn plain(&mut self, expr: &Expr, place: &str) -> Checked<Lowered> {
         let lowered = self.expr(expr)?;
         if lowered.aggregates || lowered.windows {
-            return mistake(
-                expr.at,
-                format!("{place} cannot hold an aggregate or a window function; use HAVING, or a subquery"),
-            );
+            let problem = format!("{place} cannot hold an aggregate or a window function; use HAVING, or a subquery");
+            return mistake(expr.at, problem);
         }
         Ok(lowered)
     }
 
     pub(super) fn condition(&mut self, expr: &Expr, place: &str) -> Checked<Lowered> {
-        let lowered = self.plain(expr, place)?;
-        self.check("condition", &[&lowered.ty]);
+        let lowered = self.plain(as_condition(expr).as_ref().unwrap_or(expr), place)?;
+        self.need(Need::Condition, &lowered);
         Ok(lowered)
     }
 
-    fn leaf(&mut self, ty: &str, tree: TokenStream) -> Lowered {
-        Lowered::of(self.check(ty, &[]), tree, [])
+    pub(super) fn constant(&mut self, leaf: Leaf, tree: TokenStream) -> Lowered {
+        Lowered::of(self.leaf(leaf), tree, [])
     }
 
     fn form(&mut self, expr: &Expr) -> Checked<Lowered> {
         Ok(match &expr.form {
-            Form::Column(alias, name) => {
-                let named = |known: &Option<Name>| {
-                    alias.is_none() && known.as_ref().is_some_and(|known| known.text == name.text)
-                };
-                match self.aliases.iter().find(|(known, _)| named(known)) {
+            Form::Column(qualifier, name) => {
+                let is_named = |known: &Name| qualifier.is_none() && self.is_same_name(known, name);
+                match self.aliases.iter().find(|(known, _)| known.as_ref().is_some_and(is_named)) {
                     Some((_, selected)) => selected.clone(),
-                    None => self.column(alias.as_ref(), name)?,
+                    None => self.column(qualifier.as_ref(), name)?,
                 }
             }
-            Form::Param(name) => {
-                let (ty, number) = self.operand(name, false)?;
-                Lowered::of(ty, quote!(Param(#number)), [])
+            Form::Param(name) => self.bound(name, Use::Value)?,
+            Form::ListParam(name) => self.bound(name, Use::Whole)?,
+            Form::Annotated(name, ty) => self.annotated(expr, name, *ty)?,
+            Form::Null(leaf) => {
+                let ty = self.leaf(*leaf);
+                Lowered::of(self.nullable(&ty), quote!(Null), [])
             }
-            Form::Null => self.leaf("null", quote!(Null)),
-            Form::Bool(value) => self.leaf("boolean", quote!(Bool(#value))),
+            Form::Default => return mistake(expr.at, "DEFAULT must be in every row or in none; use two statements"),
+            Form::Bool(value) => self.constant(Leaf::Bool, quote!(Bool(#value))),
             Form::Number(digits) => {
-                self.leaf(if digits.contains('.') { "fraction" } else { "count" }, quote!(Number(#digits)))
+                self.constant(if digits.contains('.') { Leaf::Decimal } else { Leaf::Integer }, quote!(Number(#digits)))
             }
-            Form::Text(text) => self.leaf("literal", quote!(Text(#text))),
-            Form::Moment(kind, text) => {
-                let variant = format_ident!("{kind}");
-                self.rule(quote!(moment_literal(__q::Kind::#variant, #text)));
-                self.leaf(&format!("{}_literal", kind.to_lowercase()), quote!(Moment(__q::Kind::#variant, #text)))
-            }
-            Form::Operator(name, args) => match functions::find(name) {
-                Some(function) => self.scalar(function, args)?,
-                None => return mistake(expr.at, "this operator is not known"),
-            },
-            Form::Call(call) => self.call(call)?,
-            Form::Foreign(name, args, ty) => {
-                let Ok(ty) = syn::LitStr::new(ty, self.span).parse::<syn::Type>() else {
-                    return mistake(name.at, format!("`{ty}` is not a Rust type"));
-                };
-                let args = self.exprs(args)?;
-                let name = &name.text;
-                self.foreign.push(name.clone());
-                for arg in args.iter() {
-                    self.check("readable", &[&arg.ty]);
+            Form::Text(text) => self.constant(Leaf::Text, quote!(Text(#text))),
+            Form::Literal(leaf, text) => self.literal(expr.at, *leaf, text),
+            Form::Interval(amounts) => self.duration(expr, amounts)?,
+            Form::Call(function, args) => self.call(expr, *function, args)?,
+            Form::Narrowed(value, name) => {
+                let value = self.expr(value)?;
+                let narrow = syn::Ident::new(name, self.span);
+                let wide = &value.ty;
+                Lowered {
+                    ty: self.bind(&quote!(__q::restated::<::core::primitive::#narrow, _, _>(#wide)), &[wide]),
+                    ..value
                 }
-                let stated = self.bind(quote_spanned!(self.span=> __q::stated::<#ty>()));
-                let list = trees(&args);
-                Lowered::of(stated, quote!(Foreign(#name, __q::kind_of::<#ty>, #list)), &args)
             }
-            Form::Case(arms, otherwise) => self.case(None, arms, otherwise.as_deref())?,
-            Form::Switch(value, arms, otherwise) => self.case(Some(value), arms, otherwise.as_deref())?,
-            Form::InList(value, name) => {
-                let checker = self.equality(value);
-                let value = self.expr(value)?;
-                let (items, number) = self.operand(name, true)?;
-                let tree = &value.tree;
-                Lowered::of(self.check(checker, &[&value.ty, &items]), quote!(InList(&#tree, #number)), [&value])
-            }
-            Form::InQuery(value, query) => {
-                let value = self.expr(value)?;
-                let inner = self.single_column(query, query.limit.is_some() || query.offset.is_some())?;
-                let left = &value.tree;
-                let right = &inner.tree;
-                Lowered::of(
-                    self.check("compare", &[&value.ty, &inner.ty]),
-                    quote!(InQuery(&#left, &#right)),
-                    [&value, &inner],
-                )
-            }
-            Form::Scalar(query) => {
-                let inner = self.single_column(query, false)?;
-                let tree = &inner.tree;
-                let certain = self.gives_one_row(query);
-                let single = certain || query.limit.as_ref().and_then(whole_number) == Some(1);
-                Lowered::of(
-                    self.check(if certain { "same" } else { "optional" }, &[&inner.ty]),
-                    quote!(Scalar(&#tree, #single)),
-                    [&inner],
-                )
-            }
-            Form::Exists(query) => {
-                let (tree, _, loose) = self.subquery(query, false, true)?;
-                Lowered { loose, ..self.leaf("boolean", quote!(Exists(&#tree))) }
-            }
+            Form::Aggregate(aggregate, call) => self.aggregate(*aggregate, call)?,
+            Form::Foreign(ty, call) => self.foreign(ty, call)?,
+            Form::Native(native) => self.native(expr.at, native)?,
+            Form::Case(value, arms, otherwise) => self.case(value.as_deref(), arms, otherwise.as_deref())?,
+            Form::Row(_) => return mistake(expr.at, "a row of values can only be compared, or stand before IN"),
+            Form::Rows(function, values, others) => self.rows(*function, values, others)?,
+            Form::InList(value, name) => self.in_list(expr, value, name, Use::Iterated)?,
+            Form::Any(value, name) => self.in_list(expr, value, name, Use::Spread)?,
+            Form::InQuery(values, query) => self.in_query(values, query)?,
+            Form::Scalar(query) => self.scalar(query)?,
+            Form::Exists(query) => self.exists(query)?,
         })
     }
 
-    /// The tree here is that of a query, not of an expression.
-    fn single_column(&mut self, query: &Query, apart: bool) -> Checked<Lowered> {
-        let (tree, outputs, loose) = self.subquery(query, apart, false)?;
-        let [only] = outputs.as_slice() else {
-            return mistake(query.at, format!("this subquery must give one column, but it gives {}", outputs.len()));
-        };
-        Ok(Lowered { ty: only.ty.clone(), tree, loose, aggregates: false, windows: false })
+    fn bound(&mut self, name: &Name, used: Use) -> Checked<Lowered> {
+        let (ty, number) = self.parameter(name, used)?;
+        Ok(Lowered::of(ty, quote!(Param(#number)), []))
     }
 
-    pub(super) fn relation(&self, alias: &Name) -> Checked<Relation> {
-        let visible = || self.scopes.iter().rev().flat_map(|scope| &scope.relations);
-        if let Some(relation) = visible().find(|relation| relation.alias.text.eq_ignore_ascii_case(&alias.text)) {
-            return Ok(relation.clone());
+    /// The other types are checked where the parameter is used.
+    fn annotated(&mut self, expr: &Expr, name: &Name, ty: SqlType) -> Checked<Lowered> {
+        let value = Lowered { at: expr.at, end: expr.end, ..self.bound(name, Use::Value)? };
+        match ty {
+            SqlType::Float => return Ok(self.applied(Function::ToFloat, &[value])),
+            SqlType::Decimal(_) => return Ok(self.applied(Function::ToDecimal, &[value])),
+            SqlType::Integer(_) => self.need(Need::Integer, &value),
+            SqlType::Text => self.need(Need::Text, &value),
+            SqlType::Date => self.need(Need::DayAlone, &value),
+            SqlType::Duration => self.need(Need::Span, &value),
+            SqlType::Bool
+            | SqlType::Time
+            | SqlType::Moment
+            | SqlType::Uuid
+            | SqlType::Json
+            | SqlType::List
+            | SqlType::Other => {}
         }
-        let known: Vec<&str> = visible().map(|relation| relation.alias.text.as_str()).collect();
-        let cure = if known.is_empty() { "add it to FROM".to_owned() } else { suggest(&alias.text, &known) };
-        let apart = if self.hidden.iter().any(|hidden| hidden.eq_ignore_ascii_case(&alias.text)) {
-            "a subquery in FROM, or one with a LIMIT after IN, cannot see the query around it"
-        } else {
-            &cure
+        Ok(value)
+    }
+
+    fn literal(&mut self, at: usize, leaf: Leaf, text: &str) -> Lowered {
+        let (kind, example) = match leaf {
+            Leaf::Date => (quote!(Date), "2030-12-31"),
+            Leaf::Time => (quote!(Time), "23:59:00"),
+            Leaf::Uuid => (quote!(Uuid), "67e55044-10b1-426f-9247-bb680e5fe0c8"),
+            Leaf::Json => (quote!(Json), "{}"),
+            _ => (quote!(DateTime), "2030-12-31 23:59:00"),
         };
-        mistake(alias.at, format!("`{}` is not a source or alias here; {apart}", alias.text))
+        let problem = format!("there is no such value; write it like '{example}'");
+        self.demand(&quote!(__q::is_literal(__q::Kind::#kind, #text)), at, &problem);
+        self.constant(leaf, quote!(Literal(__q::Kind::#kind, #text)))
     }
 
-    /// Only rustc knows the fields of a source, so a bare name needs a place where just one could have it.
-    fn owner(&self, name: &Name) -> Checked<Relation> {
-        let relations = self
-            .scopes
-            .iter()
-            .rev()
-            .map(|scope| scope.relations.as_slice())
-            .find(|relations| !relations.is_empty())
-            .unwrap_or_default();
-        let might_have = |relation: &&Relation| !matches!(&relation.shape, Shape::Derived(columns) if columns.iter().all(|(known, _)| known.text != name.text));
-        match (relations, relations.iter().filter(might_have).collect::<Vec<_>>().as_slice()) {
-            ([], _) => mistake(
-                name.at,
-                format!("there is no FROM that `{}` could come from; text takes single quotes", name.text),
-            ),
-            (_, [only]) => Ok((*only).clone()),
-            ([first, ..], []) => Ok(first.clone()),
-            (_, several @ [first, ..]) => {
-                let likely =
-                    several.iter().find(|relation| matches!(relation.shape, Shape::Derived(_))).unwrap_or(first);
-                mistake(name.at, format!("say where `{0}` comes from, as in `{1}.{0}`", name.text, likely.alias.text))
-            }
-        }
-    }
-
-    pub(super) fn column(&mut self, alias: Option<&Name>, name: &Name) -> Checked<Lowered> {
-        let Relation { number, shape, optional, alias } =
-            alias.map_or_else(|| self.owner(name), |alias| self.relation(alias))?;
-        let (ty, tree) = match shape {
-            Shape::Source(source) => {
-                let field = self.field(source, name)?;
-                let text = &name.text;
-                (self.check("field", &[&field]), quote!(Field(#number, #text)))
-            }
-            Shape::Derived(columns) => match columns.iter().position(|(known, _)| known.text == name.text) {
-                Some(at) => (columns[at].1.clone(), quote!(Derived(#number, #at))),
-                None => {
-                    let known: Vec<&str> = columns.iter().map(|(known, _)| known.text.as_str()).collect();
-                    return mistake(
-                        name.at,
-                        format!("`{}` has no column `{}`; {}", alias.text, name.text, suggest(&name.text, &known)),
-                    );
+    /// An interval that is not added to anything.
+    fn duration(&mut self, whole: &Expr, amounts: &[(Unit, Expr)]) -> Checked<Lowered> {
+        let zero = self.constant(Leaf::Integer, quote!(Number("0")));
+        let mut sum = Lowered { at: whole.at, end: whole.end, ..self.applied(Function::ToDuration, &[zero]) };
+        for (unit, amount) in amounts {
+            let function = match unit {
+                Unit::Months => {
+                    return mistake(whole.at, "months have no fixed length; add them to a moment, or count days");
                 }
-            },
-        };
-        let ty = if optional { self.check("optional", &[&ty]) } else { ty };
-        Ok(Lowered { loose: vec![(number, name.clone())], ..Lowered::of(ty, tree, []) })
+                Unit::Days => Function::AddDays,
+                Unit::Seconds => Function::AddSeconds,
+            };
+            let amount = self.expr(amount)?;
+            sum = self.applied(function, &[sum, amount]);
+        }
+        Ok(sum)
     }
 
-    /// The check for `expr = value`, where the value is known when the query runs: a blind index can serve that.
-    fn equality(&self, expr: &Expr) -> &'static str {
-        let Form::Column(alias, name) = &expr.form else { return "compare" };
-        let relation = alias.as_ref().map_or_else(|| self.owner(name), |alias| self.relation(alias));
-        if relation.is_ok_and(|relation| matches!(relation.shape, Shape::Source(_))) { "look_up" } else { "compare" }
+    pub(super) fn applied(&mut self, function: Function, args: &[Lowered]) -> Lowered {
+        let ty = self.typed(&function.signature(), args);
+        called(function, ty, args)
     }
 
-    fn typed(&mut self, typing: Typing, args: &[Lowered]) -> Ident {
-        match (typing, args) {
-            (Typing::Fixed(function), _) => self.check(function, &[]),
-            (_, []) => self.check("count", &[]),
-            (Typing::Fold(function), [only]) => self.check(function, &[&only.ty, &only.ty]),
-            (Typing::Fold(function), [first, rest @ ..]) => {
-                rest.iter().fold(first.ty.clone(), |result, arg| self.check(function, &[&result, &arg.ty]))
-            }
-            (Typing::Each(function), [first, rest @ ..]) => {
-                rest.iter().fold(self.check("boolean", &[]), |result, arg| {
-                    let compared = self.check(function, &[&first.ty, &arg.ty]);
-                    self.check("both", &[&result, &compared])
-                })
-            }
-            (Typing::First(function, checks), [first, rest @ ..]) => {
-                rest.iter().zip(checks).fold(self.check(function, &[&first.ty]), |result, (arg, check)| {
-                    let checked = self.check(check, &[&arg.ty]);
-                    self.check("null_with", &[&result, &checked])
-                })
-            }
-        }
-    }
-
-    fn scalar(&mut self, function: &Function, args: &[Expr]) -> Checked<Lowered> {
-        let known = |expr: &Expr| {
-            matches!(expr.form, Form::Param(_) | Form::Text(_) | Form::Number(_) | Form::Bool(_) | Form::Moment(..))
-        };
-        let mut args: Vec<&Expr> = args.iter().collect();
-        let mut typing = function.typing;
-        match (function.op, args.as_slice()) {
-            (Op::Eq | Op::Ne, [left, right]) if [left, right].iter().any(|side| matches!(side.form, Form::Null)) => {
-                return mistake(left.at, "nothing equals NULL; write IS NULL or IS NOT NULL");
-            }
-            (Op::Eq | Op::Ne, [left, right]) if known(left) && !known(right) => args.swap(0, 1),
-            (Op::Round | Op::ToDecimal, [_, digits]) if !matches!(whole_number(digits), Some(0..=12)) => {
-                return mistake(digits.at, "write the digits to keep as a number from 0 to 12");
-            }
-            _ => {}
-        }
-        if matches!(function.op, Op::Eq | Op::Ne | Op::In) && args[1..].iter().all(|arg| known(arg)) {
-            typing = Typing::Each(self.equality(args[0]));
-        }
-        let lowered = self.exprs(args.iter().copied())?;
-        let mut ty = self.typed(typing, &lowered);
-        // A division by zero is NULL.
-        if matches!(function.op, Op::Divide | Op::Remainder)
-            && !matches!(&args[1].form, Form::Number(digits) if digits.contains(['1', '2', '3', '4', '5', '6', '7', '8', '9']))
-        {
-            ty = self.check("optional", &[&ty]);
-        }
-        let op = function.op.ident();
-        let list = trees(&lowered);
-        Ok(Lowered::of(ty, quote!(Call(__q::Op::#op, #list)), &lowered))
-    }
-
-    fn call(&mut self, call: &Call) -> Checked<Lowered> {
-        let Call { name: Name { text, at }, args, .. } = call;
-        let Some(function) = functions::find(&text.to_lowercase()) else {
-            let near = nearest(
-                text,
-                functions::ALL.iter().map(|function| function.name).filter(|name| name.starts_with(char::is_lowercase)),
-            );
-            let near = near.map_or(String::new(), |near| format!("did you mean `{near}`? If not, "));
-            return mistake(
-                *at,
-                format!("`sql!` does not know `{text}`; {near}state its Rust type, as in `{text}(..)::Option<String>`"),
-            );
-        };
-        let problem = match (function.family, function.arity) {
-            (_, (least, most)) if args.len() < least || args.len() > most => {
-                format!(
-                    "takes {} arguments",
-                    if least == most {
-                        least.to_string()
-                    } else if most > 9 {
-                        format!("at least {least}")
-                    } else {
-                        format!("{least} or {most}")
-                    }
-                )
-            }
-            (Family::Scalar, _) if call.distinct || call.over.is_some() || !call.order.is_empty() => {
-                "takes no DISTINCT, ORDER BY or OVER".to_owned()
-            }
-            (Family::Scalar, _) => return self.scalar(function, args),
-            (Family::Window, _) if call.over.is_none() => "needs OVER (..)".to_owned(),
-            _ if call.distinct && (call.over.is_some() || function.op == Op::Join || args.is_empty()) => {
-                "cannot take DISTINCT here on every engine".to_owned()
-            }
-            _ if function.op == Op::Join && (call.over.is_some() || !matches!(args[1].form, Form::Text(_))) => {
-                "takes its separator as a literal, and no OVER".to_owned()
-            }
-            _ if function.op != Op::Join && !call.order.is_empty() => {
-                "takes no ORDER BY among its arguments".to_owned()
-            }
-            _ if function.op == Op::Tile && whole_number(&args[0]) < Some(1)
-                || matches!(function.op, Op::Lag | Op::Lead)
-                    && args.get(1).is_some_and(|rows| whole_number(rows) < Some(0)) =>
+    fn call(&mut self, whole: &Expr, function: Function, args: &[Expr]) -> Checked<Lowered> {
+        let digits = args.get(1).map(Expr::whole_number);
+        let lowered = match (function, args) {
+            (Function::Eq | Function::Ne | Function::Same | Function::In, _) => return self.equality(function, args),
+            (Function::Round | Function::Truncate | Function::ToDecimal, [_, given])
+                if !matches!(digits, Some(Some(-12..=12))) =>
             {
-                format!("takes its number written out, and at least {}", u8::from(function.op == Op::Tile))
+                return mistake(given.at, "write the digits to keep as a number from -12 to 12");
             }
-            _ => {
-                let aliases = std::mem::take(&mut self.aliases);
-                let lowered = self.aggregate(function, call)?;
-                self.aliases = aliases;
-                return Ok(lowered);
+            (Function::JsonObject, _)
+                if args.len() % 2 == 1 || args.iter().step_by(2).any(|key| !matches!(key.form, Form::Text(_))) =>
+            {
+                return mistake(whole.at, "write each key as a literal, followed by its value");
             }
+            (
+                Function::IsNull,
+                [Expr { form: Form::Param(name) | Form::Annotated(name, _) | Form::ListParam(name), .. }],
+            ) => {
+                vec![self.tested(name)?]
+            }
+            (Function::And | Function::Or | Function::Not, _) => {
+                let conditions = args.iter().map(|arg| self.expr(as_condition(arg).as_ref().unwrap_or(arg)));
+                conditions.collect::<Checked<_>>()?
+            }
+            _ => self.exprs(args)?,
         };
-        mistake(*at, format!("`{text}` {problem}"))
+        self.check_not_random(&lowered[..if function.computes_arguments_once() { 0 } else { lowered.len() }])?;
+        let mut result = self.applied(function, &lowered);
+        result.is_random |= function == Function::Random;
+        // A division by zero is NULL.
+        let is_not_zero = |divisor: &Expr| matches!(&divisor.form, Form::Number(digits) if digits.contains(|digit| matches!(digit, '1'..='9')));
+        let may_divide_by_zero = matches!(function, Function::Divide | Function::Remainder) && !is_not_zero(&args[1]);
+        result.ty = self.nullable_if(may_divide_by_zero || function == Function::NullIf, result.ty);
+        Ok(result)
     }
 
-    fn aggregate(&mut self, function: &Function, call: &Call) -> Checked<Lowered> {
-        let args = self.exprs(&call.args)?;
-        let (order, mut parts) = self.terms(call.over.as_ref().map_or(&call.order, |window| &window.order), &[])?;
-        let partition = self.exprs(call.over.iter().flat_map(|window| &window.partition))?;
-        for key in partition.iter().chain(args.iter().filter(|_| call.distinct)) {
-            self.check("sortable", &[&key.ty]);
+    pub(super) fn check_not_random(&self, args: &[Lowered]) -> Checked<()> {
+        match args.iter().find(|arg| arg.is_random) {
+            Some(arg) => {
+                mistake(arg.at, "some engines would draw this random number more than once; pass one as a parameter")
+            }
+            None => Ok(()),
         }
-        parts.extend(args.iter().chain(&partition).cloned());
-        let own = |relation: &usize| {
-            self.scopes.last().is_some_and(|scope| scope.relations.iter().any(|own| own.number == *relation))
-        };
-        let columns = || parts.iter().flat_map(|part| &part.loose);
-        if parts.iter().any(|part| part.windows || part.aggregates && call.over.is_none()) {
-            return mistake(call.name.at, "this cannot hold another aggregate or window function; use a subquery");
-        } else if call.over.is_none() && columns().next().is_some() && !columns().any(|(relation, _)| own(relation)) {
-            return mistake(call.name.at, "this aggregates only columns of an outer query; move it there");
+    }
+
+    fn native(&mut self, at: usize, Native { name, engines, template, gives, args }: &Native) -> Checked<Lowered> {
+        self.only_on(*engines, at, name)?;
+        let args = self.exprs(args)?;
+        for (place, arg) in args.iter().enumerate() {
+            let is_list = place == 0 && matches!(gives, Gives::First | Gives::Made(_));
+            self.need(if is_list { Need::List } else { Need::Readable }, arg);
         }
-        let outer: Vec<_> = columns().filter(|(relation, _)| !own(relation)).cloned().collect();
-        let never_empty = call
-            .over
-            .as_ref()
-            .map_or(self.scopes.last().is_some_and(|scope| !scope.groups.is_empty()), |window| window.frame.is_empty());
-        let ty = self.typed(function.typing, &args);
-        let ty = if never_empty || matches!(function.typing, Typing::Fixed(_)) {
-            ty
-        } else {
-            self.check("optional", &[&ty])
+        let (ty, result) = match gives {
+            Gives::First => (self.given(*gives, &args[..args.len().min(1)]), quote!(First)),
+            Gives::Strict(leaf) | Gives::NeverNull(leaf) | Gives::MaybeNull(leaf) => {
+                let name = namesake(leaf);
+                (self.given(*gives, &args), quote!(Of(<__q::leaf::#name as __q::HasKind>::KIND)))
+            }
+            Gives::Made(_) | Gives::Fold(_) | Gives::Comparison | Gives::List => {
+                (self.given(*gives, &args), quote!(Element))
+            }
         };
-        let over = call.over.as_ref().map(|window| (trees(&partition), &window.frame));
-        let over = over.map_or(quote!(None), |(partition, frame)| quote!(Some((#partition, #frame))));
-        let op = function.op.ident();
-        let distinct = call.distinct;
         let list = trees(&args);
-        let tree = quote!(Aggregate { op: __q::Op::#op, distinct: #distinct, args: #list, order: #order, over: ::core::option::Option::#over });
-        let whole = Lowered::of(ty, tree, &parts);
-        Ok(if call.over.is_some() {
-            Lowered { windows: true, ..whole }
-        } else {
-            Lowered { loose: outer, aggregates: true, ..whole }
-        })
-    }
-
-    /// The terms of `ORDER BY`. A bare name or a number may stand for one of `named`.
-    pub(super) fn terms(
-        &mut self,
-        terms: &[Term],
-        named: &[(Option<Name>, Lowered)],
-    ) -> Checked<(TokenStream, Vec<Lowered>)> {
-        let mut trees = Vec::new();
-        let mut parts = Vec::new();
-        for Term { expr, descending, nulls_first } in terms {
-            let key = self.key(expr, named)?;
-            self.check("sortable", &[&key.ty]);
-            let tree = &key.tree;
-            let reverses_nulls = *nulls_first == Some(*descending);
-            trees.push(quote!(__q::Term { expr: #tree, descending: #descending, reverses_nulls: #reverses_nulls }));
-            parts.push(key);
-        }
-        Ok((quote!(&[#(#trees),*]), parts))
-    }
-
-    fn key(&mut self, expr: &Expr, named: &[(Option<Name>, Lowered)]) -> Checked<Lowered> {
-        let found = match &expr.form {
-            Form::Number(digits) => Some(
-                digits
-                    .parse::<usize>()
-                    .ok()
-                    .and_then(|place| named.get(place.checked_sub(1)?))
-                    .map_or_else(|| mistake(expr.at, "no selected column has this number"), Ok)?,
-            ),
-            Form::Column(None, name) => {
-                named.iter().find(|(alias, _)| alias.as_ref().is_some_and(|alias| alias.text == name.text))
-            }
-            Form::Param(_) | Form::Text(_) => {
-                return mistake(
-                    expr.at,
-                    "a value orders nothing; for an order that is chosen at run time, use the builder or CASE",
-                );
-            }
-            _ => None,
-        };
-        found.map_or_else(|| self.expr(expr), |(_, lowered)| Ok(lowered.clone()))
+        Ok(Lowered::of(ty, quote!(Native(#template, __q::Outcome::#result, #list)), &args))
     }
 
     fn case(&mut self, value: Option<&Expr>, arms: &[(Expr, Expr)], otherwise: Option<&Expr>) -> Checked<Lowered> {
         let value = self.exprs(value)?;
+        self.check_not_random(&value)?;
         let tests = self.exprs(arms.iter().map(|(test, _)| test))?;
         let mut results = self.exprs(arms.iter().map(|(_, result)| result))?;
         results.push(match otherwise {
             Some(otherwise) => self.expr(otherwise)?,
-            None => self.leaf("null", quote!(Null)),
+            None => self.constant(Leaf::Null, quote!(Null)),
         });
         for test in &tests {
             match value.first() {
-                Some(value) => self.check("compare", &[&value.ty, &test.ty]),
-                None => self.check("condition", &[&test.ty]),
-            };
+                Some(value) => self.check_comparable(value, test),
+                None => self.need(Need::Condition, test),
+            }
         }
-        let ty = self.typed(Typing::Fold("merge"), &results);
+        let ty = self.folded(Pairing::Join, &results[..results.len() - usize::from(otherwise.is_none())]);
+        let ty = if results.len() == 2 && otherwise.is_none() { self.made("built_in", &[&ty]) } else { ty };
+        let ty = self.nullable_if(otherwise.is_none(), ty);
         let lists = [&value, &tests, &results].map(trees);
         Ok(Lowered::of(ty, quote!(Case(#(#lists),*)), value.iter().chain(&tests).chain(&results)))
     }
+
+    /// The type that a function of the user's is said to give.
+    pub(super) fn rust_type(&self, at: usize, text: &str) -> Checked<TokenStream> {
+        match syn::LitStr::new(text, self.span).parse::<syn::Type>() {
+            Ok(ty) => Ok(quote_spanned!(self.span=> #ty)),
+            Err(_) => mistake(at, format!("`{text}` is not a Rust type")),
+        }
+    }
+}
+
+pub(super) fn called(function: Function, ty: Ty, args: &[Lowered]) -> Lowered {
+    let name = namesake(function);
+    let list = trees(args);
+    let place = args.first().map_or((0, 0), |first| (first.at, first.end));
+    Lowered { at: place.0, end: place.1, ..Lowered::of(ty, quote!(Call(__q::Function::#name, #list)), args) }
+}
+
+/// `WHERE 1`, as MySQL and SQLite take it.
+fn as_condition(expr: &Expr) -> Option<Expr> {
+    let number = expr.whole_number().filter(|number| matches!(number, 0 | 1))?;
+    Some(Expr { form: Form::Bool(number == 1), ..expr.clone() })
 }

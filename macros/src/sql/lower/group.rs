@@ -1,30 +1,43 @@
 //! `GROUP BY`.
 
+use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::{Lower, Lowered, Relation, Scope, Shape, source_alias};
+use super::columns::{Column, Member, Relation};
+use super::{Lower, Lowered, Scope};
 use crate::sql::ast::{Expr, Form, Item, Name, Select};
+use crate::sql::functions::Need;
 use crate::sql::{Checked, mistake};
 
-pub(super) fn is_column(lowered: &Lowered) -> bool {
-    let tree = lowered.tree.to_string();
-    [quote!(__q::Expr::Field), quote!(__q::Expr::Derived)].iter().any(|start| tree.starts_with(&start.to_string()))
-}
-
 impl Lower<'_> {
+    /// The columns of an expression that a query is grouped by are not loose in that query.
+    pub(super) fn unless_grouped(&self, mut lowered: Lowered) -> Lowered {
+        let is_group_of = |scope: &&Scope| scope.groups.iter().any(|group| group.has_tree_of(&lowered));
+        if !lowered.loose.is_empty()
+            && let Some(scope) = self.scopes.iter().rev().find(is_group_of)
+        {
+            lowered.loose = outer_columns(&lowered.loose, &scope.relations);
+        }
+        lowered
+    }
+
     /// A term of `GROUP BY`, which may be the alias or the number of a selected expression.
     pub(super) fn group(&mut self, group: &Expr, select: &Select) -> Checked<Lowered> {
         let aliased = |name: &Name| {
             select.items.iter().find_map(|item| match item {
-                Item::Expr(expr, Some(alias)) if alias.text == name.text => Some(expr),
+                Item::Expr(expr, Some(alias)) if self.is_same_name(alias, name) => Some(expr),
                 _ => None,
             })
         };
         let lowered = match &group.form {
             Form::Number(digits) => {
-                match digits.parse::<usize>().ok().and_then(|place| select.items.get(place.checked_sub(1)?)) {
+                let items = digits.parse::<usize>().ok().and_then(|place| select.items.get(..place));
+                match items
+                    .filter(|items| items.iter().all(|item| matches!(item, Item::Expr(..))))
+                    .and_then(<[Item]>::last)
+                {
                     Some(Item::Expr(expr, _)) => self.plain(expr, "GROUP BY")?,
-                    _ => return mistake(group.at, "no selected expression has this number"),
+                    _ => return mistake(group.at, "no selected expression has this number, or a `*` comes before it"),
                 }
             }
             Form::Column(None, name) => match aliased(name) {
@@ -33,74 +46,85 @@ impl Lower<'_> {
             },
             _ => self.plain(group, "GROUP BY")?,
         };
-        self.check("sortable", &[&lowered.ty]);
+        self.need(Need::Sortable, &lowered);
+        self.check_not_random(std::slice::from_ref(&lowered))?;
         if lowered.loose.is_empty() {
-            mistake(group.at, "this is the same in every row, so it groups nothing")
-        } else {
-            Ok(lowered)
+            return mistake(group.at, "this is the same in every row, so it groups nothing");
         }
+        Ok(lowered)
     }
 
     /// A name in `GROUP BY` that is also the alias of `expr`. As on every engine a column of that name wins, unless the
     /// statement could not be valid so. Only rustc knows a source's fields, so a doubt is left to it, as an error.
     fn column_or_alias(&mut self, name: &Name, expr: &Expr, select: &Select) -> Checked<Lowered> {
         let selected = self.expr(expr)?;
-        let is_named = |column: &Name| column.text.eq_ignore_ascii_case(&name.text);
-        let is_grouped = |column: &Name| {
-            select.groups.iter().any(|group| matches!(&group.form, Form::Column(_, grouped) if grouped.text.eq_ignore_ascii_case(&column.text)))
+        let is_grouped = |column: &Column| {
+            let is_it = |group: &Expr| matches!(&group.form, Form::Column(_, grouped) if grouped.text.eq_ignore_ascii_case(&column.name.text));
+            select.groups.iter().any(is_it)
         };
         let relations = self.scopes.last().map_or(Vec::new(), |scope| scope.relations.clone());
-        let is_known_to_have = |relation: &&Relation| match &relation.shape {
-            Shape::Derived(columns) => columns.iter().any(|(column, _)| column.text == name.text),
-            Shape::Source(_) => {
-                selected.loose.iter().any(|(number, column)| *number == relation.number && is_named(column))
-            }
-        };
-        let owner = relations.iter().find(is_known_to_have).map(|relation| &relation.alias);
-        let column_would_do = selected.loose.iter().all(|(_, column)| is_grouped(column));
-        if selected.aggregates || selected.windows || column_would_do && owner.is_some() {
-            return self.column(owner, name);
+        let is_named =
+            |member: &Member| matches!(member, Member::Column(Some(known), _) if self.is_same_name(known, name));
+        let subquery = relations.iter().find(|relation| relation.members.iter().any(is_named));
+        let namesake = selected.loose.iter().find(|column| column.name.text.eq_ignore_ascii_case(&name.text));
+        let column_would_do = selected.loose.iter().all(is_grouped);
+        if selected.aggregates || selected.windows || column_would_do && (subquery.is_some() || namesake.is_some()) {
+            let qualifier = namesake.and_then(|column| column.qualifier.as_ref());
+            return self.column(qualifier, name);
         }
         for relation in &relations {
-            let Shape::Source(source) = relation.shape else { continue };
-            let source = source_alias(source);
+            let Some(source) = relation.source else { continue };
+            let definition = self.definition(source);
             let text = &name.text;
+            let by_col = self.has_tables();
             let problem = format!(
-                "in GROUP BY, `{text}` is both an alias and a field; write `{}.{text}` for the field, or choose another alias",
+                "in GROUP BY, `{text}` is both an alias and a column; write `{}.{text}` for the column, or choose another alias",
                 relation.alias.text
             );
-            self.rule(quote!(hides_no_field::<#source>(#text, #column_would_do, #problem)));
+            self.demand(&quote!(__q::hides_no_field(#definition, #by_col, #text, #column_would_do)), name.at, &problem);
         }
         Ok(selected)
     }
 
-    /// A column may be left out of `GROUP BY` only where the whole key of its source is in it.
-    pub(super) fn check_grouping(&mut self, scope: &Scope, groups: &[Lowered], late: &[&Lowered]) -> Checked<()> {
-        for relation in &scope.relations {
-            let Some((_, column)) =
-                late.iter().flat_map(|part| &part.loose).find(|(number, _)| *number == relation.number)
-            else {
+    /// The condition that a column has one value in each group: it is grouped by, its source's whole key is, or it is not of
+    /// this query.
+    pub(super) fn is_determined(&self, column: &Column, scope: &Scope) -> TokenStream {
+        let constant = &column.constant;
+        let groups = scope.groups.iter().filter_map(|group| group.column.as_ref()).map(|group| &group.constant);
+        let keys = scope.relations.iter().map(|Relation { number, source, .. }| {
+            let definition = source.map(|source| self.definition(source));
+            let key = definition.map_or(quote!(&[]), |definition| quote!(#definition.key));
+            quote!((#number, #key))
+        });
+        quote!(__q::is_determined(#constant, &[#(#groups),*], &[#(#keys),*]))
+    }
+
+    pub(super) fn check_grouping(&mut self, scope: &Scope, late: &[&Lowered]) -> Checked<()> {
+        let has_grouped_column = scope.groups.iter().any(|group| group.column.is_some());
+        let mut checked = Vec::new();
+        for column in late.iter().flat_map(|part| &part.loose) {
+            if column.is_excused
+                || !column.may_be_of_any(&scope.relations)
+                || checked.contains(&column.constant.to_string())
+            {
                 continue;
-            };
-            let grouped: Vec<&String> = groups
-                .iter()
-                .filter(|group| is_column(group))
-                .flat_map(|group| &group.loose)
-                .filter(|(number, _)| *number == relation.number)
-                .map(|(_, name)| &name.text)
-                .collect();
-            let problem = format!(
-                "`{}.{}` is neither grouped nor aggregated; add it to GROUP BY, or put it in `min` or `max`",
-                relation.alias.text, column.text
-            );
-            match relation.shape {
-                Shape::Source(source) if !grouped.is_empty() => {
-                    let alias = source_alias(source);
-                    self.rule(quote!(grouped_by_key::<#alias>(&[#(#grouped),*], #problem)));
-                }
-                _ => return mistake(column.at, problem),
             }
+            checked.push(column.constant.to_string());
+            let qualifier = column.qualifier.as_ref().map_or(String::new(), |alias| format!("{}.", alias.text));
+            let problem = format!(
+                "`{qualifier}{}` is neither grouped nor aggregated; add it to GROUP BY, or put it in `min` or `max`",
+                column.name.text
+            );
+            if !has_grouped_column && !column.is_doubtful && column.is_sure_to_be_of(&scope.relations) {
+                return mistake(column.name.at, problem);
+            }
+            self.demand(&self.is_determined(column, scope), column.name.at, &problem);
         }
         Ok(())
     }
+}
+
+/// The columns that may be of other relations than these.
+pub(super) fn outer_columns<'c>(columns: impl IntoIterator<Item = &'c Column>, own: &[Relation]) -> Vec<Column> {
+    columns.into_iter().filter(|column| !column.is_sure_to_be_of(own)).map(|column| column.without(own)).collect()
 }

@@ -6,11 +6,14 @@ use syn::Ident;
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 
-use super::Lower;
-use super::query::Output;
+use super::select::Output;
+use super::types::Ty;
+use super::{Lower, Lowered, columns};
 use crate::sql::ast::Name;
+use crate::sql::functions::Need;
+use crate::sql::input::{Row, RowStruct};
 use crate::sql::parse::DEEPEST;
-use crate::sql::{Checked, Row, RowStruct, mistake};
+use crate::sql::{Checked, mistake};
 
 /// A field of a row.
 struct Member {
@@ -24,8 +27,15 @@ struct Member {
 impl Lower<'_> {
     pub(super) fn row(&mut self, outputs: &[Output]) -> Checked<TokenStream> {
         let values: Vec<Ident> = outputs.iter().map(|_| self.variable()).collect();
-        let readers: Vec<Ident> = outputs.iter().map(|output| self.check("reader", &[&output.ty])).collect();
-        let is_whole = outputs.iter().all(|output| output.is_row);
+        let readers = outputs.iter().map(|output| self.reader(output)).collect::<Checked<Vec<_>>>()?;
+        self.typing.require(quote!(), &readers.iter().collect::<Vec<_>>());
+        let is_whole = match outputs {
+            [Output { member: columns::Member::Fields { .. }, name_of_whole, .. }] => {
+                // SQLx's `query_as!` reads `u.*` so.
+                name_of_whole.is_none() || self.has_tables() && matches!(self.input.row, Some(Row::Struct(_)))
+            }
+            _ => false,
+        };
         let mut definitions = Vec::new();
         let row = match &self.input.row {
             Some(Row::Tuple(row)) => quote_spanned!(row.span()=> ::core::convert::identity::<#row>((#(#values,)*))),
@@ -49,9 +59,52 @@ impl Lower<'_> {
         }})
     }
 
+    /// The function that reads an item. As in SQLx, its name can say more: `"n!"` is never NULL, `"n?"` may be, and
+    /// `"id: UserId"` is read as that type.
+    fn reader(&mut self, output: &Output) -> Checked<Ty> {
+        let (name, mut ty) = match &output.member {
+            columns::Member::Column(name, ty) => {
+                (name.clone().unwrap_or(Name { text: String::new(), at: output.at }), ty.clone())
+            }
+            columns::Member::Fields { source, optional } => {
+                let alias = self.source_alias(*source);
+                let whole = self.bind(&quote_spanned!(self.span=> __q::whole::<#alias>()), &[]);
+                let whole = self.nullable_if(*optional, whole);
+                return Ok(self.made("reader", &[&whole]));
+            }
+        };
+        let (marked, stated) = name
+            .text
+            .split_once(':')
+            .map_or((name.text.as_str(), ""), |(marked, stated)| (marked.trim(), stated.trim()));
+        if stated == "_" {
+            return Ok(self.made("any_reader", &[]));
+        } else if !stated.is_empty() {
+            let stated = self.rust_type(name.at, stated)?;
+            let is_list = syn::parse2(stated.clone()).is_ok_and(|ty| crate::vec::are_bytes(&ty).is_some());
+            let function = if is_list { quote!(restated_list) } else { quote!(restated) };
+            ty = self.bind(&quote_spanned!(self.span=> __q::#function::<#stated, _, _>(#ty)), &[&ty]);
+        }
+        if marked.ends_with('!') {
+            ty = self.made("required", &[&ty]);
+        }
+        ty = self.nullable_if(marked.ends_with('?'), ty);
+        if !output.is_column || !stated.is_empty() {
+            self.need(
+                Need::Selectable,
+                &Lowered { at: output.at, end: output.end, ..Lowered::of(ty.clone(), quote!(Null), []) },
+            );
+        }
+        Ok(self.made("reader", &[&ty]))
+    }
+
     fn members(&self, outputs: &[Output], values: &[Ident]) -> Checked<Vec<Member>> {
         let mut all = Vec::new();
-        for (Output { at, name, .. }, value) in outputs.iter().zip(values) {
+        for (Output { at, member, name_of_whole, .. }, value) in outputs.iter().zip(values) {
+            let name = match member {
+                columns::Member::Column(name, _) => name.as_ref().map(bare_name),
+                columns::Member::Fields { .. } => name_of_whole.clone().filter(|name| !name.text.is_empty()),
+            };
             let Some(whole) = name else { return mistake(*at, "this needs a name; write `AS name` after it") };
             let path: Vec<&str> = whole.text.split('.').collect();
             if path.len() > DEEPEST {
@@ -77,6 +130,12 @@ impl Lower<'_> {
         }
         Ok(all)
     }
+}
+
+/// The name of a result's column without what it says of the type.
+pub(super) fn bare_name(name: &Name) -> Name {
+    let text = name.text.split(':').next().unwrap_or_default().trim_end().trim_end_matches(['!', '?']);
+    Name { text: text.to_owned(), at: name.at }
 }
 
 /// Fills a struct of the user's.

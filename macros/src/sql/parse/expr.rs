@@ -1,32 +1,37 @@
-//! Expressions, from the loosest operator to the tightest.
+//! Operators, from the loosest to the tightest.
 
-use super::Parser;
-use crate::sql::ast::{Call, Expr, Form, Window};
+use super::{Parser, unsupported};
+use crate::sql::ast::{Expr, Form};
+use crate::sql::functions::Function;
 use crate::sql::lex::Class;
 use crate::sql::{Checked, mistake};
 
-fn operator(at: usize, name: &'static str, args: Vec<Expr>) -> Expr {
-    Expr { at, form: Form::Operator(name, args) }
-}
+const COMPARISONS: [(&str, Function); 9] = [
+    ("=", Function::Eq),
+    ("==", Function::Eq),
+    ("<>", Function::Ne),
+    ("!=", Function::Ne),
+    ("<=>", Function::Same),
+    ("<", Function::Lt),
+    ("<=", Function::Le),
+    (">", Function::Gt),
+    (">=", Function::Ge),
+];
 
-fn number(at: usize, digits: impl ToString) -> Expr {
-    Expr { at, form: Form::Number(digits.to_string()) }
-}
-
-const COMPARISONS: [(&str, &str); 7] =
-    [("=", "="), ("<>", "<>"), ("!=", "<>"), ("<", "<"), ("<=", "<="), (">", ">"), (">=", ">=")];
+const BIT_OPERATORS: [(&str, Function); 4] =
+    [("&", Function::BitAnd), ("|", Function::BitOr), ("<<", Function::ShiftLeft), (">>", Function::ShiftRight)];
 
 impl Parser {
     pub(super) fn expr(&mut self) -> Checked<Expr> {
         let depth = self.depth;
         self.descend()?;
-        let expr = self.chain("OR", |parser| parser.chain("AND", Self::negation))?;
+        let expr = self.chain("OR", Function::Or, |parser| parser.chain("AND", Function::And, Self::negation))?;
         self.depth = depth;
         Ok(expr)
     }
 
     /// These chains are flat, so their length is no depth.
-    fn chain(&mut self, word: &'static str, link: fn(&mut Self) -> Checked<Expr>) -> Checked<Expr> {
+    fn chain(&mut self, word: &str, function: Function, link: fn(&mut Self) -> Checked<Expr>) -> Checked<Expr> {
         let at = self.at();
         let depth = self.depth;
         let mut links = self.list(word, |parser| {
@@ -34,256 +39,258 @@ impl Parser {
             parser.depth = depth;
             Ok(linked)
         })?;
-        Ok(if links.len() == 1 { links.remove(0) } else { operator(at, word, links) })
+        Ok(if links.len() == 1 { links.remove(0) } else { self.apply(at, function, links) })
     }
 
     fn negation(&mut self) -> Checked<Expr> {
         let at = self.at();
         if self.eat("NOT") {
-            self.descend().and_then(|()| Ok(operator(at, "NOT", vec![self.negation()?])))
-        } else {
-            self.predicate()
+            self.descend()?;
+            let condition = self.negation()?;
+            return Ok(self.apply(at, Function::Not, [condition]));
         }
+        let mut value = self.predicate()?;
+        while self.eat("IS") {
+            self.descend()?;
+            value = self.test(value)?;
+        }
+        Ok(value)
+    }
+
+    /// What follows `IS`.
+    fn test(&mut self, value: Expr) -> Checked<Expr> {
+        let at = value.at;
+        let mut is_negated = self.eat("NOT");
+        let test = if self.eat("NULL") || self.eat("UNKNOWN") {
+            self.apply(at, Function::IsNull, [value])
+        } else if let Some(is_false) = self.choose(&[("TRUE", false), ("FALSE", true)]) {
+            self.apply(at, Function::IsTrue, [self.negated_if(is_false, value)])
+        } else {
+            // SQLite writes `a IS b` for `a IS NOT DISTINCT FROM b`.
+            is_negated ^= self.eat("DISTINCT FROM");
+            let other = self.bits()?;
+            self.compared(Function::Same, value, other)?
+        };
+        Ok(self.negated_if(is_negated, test))
     }
 
     fn predicate(&mut self) -> Checked<Expr> {
         let at = self.at();
-        let left = self.concatenation()?;
-        if let Some((_, name)) = COMPARISONS.into_iter().find(|(symbol, _)| self.eat(symbol)) {
-            return Ok(operator(at, name, vec![left, self.concatenation()?]));
-        }
-        let is = self.eat("IS");
-        let negated = self.eat("NOT");
-        let expr = if is {
-            self.expect("NULL").map(|()| operator(at, "IS NULL", vec![left]))?
-        } else if self.eat("BETWEEN") {
-            let low = self.concatenation()?;
-            self.expect("AND")?;
-            operator(at, "BETWEEN", vec![left, low, self.concatenation()?])
-        } else if self.eat("LIKE") {
-            operator(at, "LIKE", vec![left, self.concatenation()?])
-        } else if self.eat("IN") {
-            self.membership(at, left)?
-        } else {
-            return if negated { self.expected("IN, BETWEEN or LIKE") } else { Ok(left) };
-        };
-        Ok(if negated { operator(at, "NOT", vec![expr]) } else { expr })
-    }
-
-    fn membership(&mut self, at: usize, left: Expr) -> Checked<Expr> {
-        if self.peek(0).class == Class::Param {
-            return Ok(Expr { at, form: Form::InList(Box::new(left), self.take()) });
-        }
-        self.enclosed(|parser| {
-            if parser.sees("SELECT") {
-                Ok(Expr { at, form: Form::InQuery(Box::new(left), Box::new(parser.query()?)) })
-            } else {
-                Ok(operator(at, "IN", std::iter::once(left).chain(parser.list(",", Self::expr)?).collect()))
+        let left = self.bits()?;
+        let operator = self.peek(0).text.clone();
+        if let Some(function) = self.choose(&COMPARISONS) {
+            if self.sees_quantifier() {
+                return self.quantified(&operator, Some(function), left);
             }
-        })
+            let right = self.bits()?;
+            return self.compared(function, left, right);
+        }
+        let is_negated = self.eat("NOT");
+        let operator = self.peek(0).text.to_ascii_uppercase();
+        let expr = if self.eat("BETWEEN") {
+            let low = self.bits()?;
+            self.expect("AND")?;
+            let high = self.bits()?;
+            self.apply(at, Function::Between, [left, low, high])
+        } else if let Some(ignores_case) = self.choose(&[("LIKE", false), ("ILIKE", true)]) {
+            if self.sees_quantifier() {
+                let operator = if is_negated { format!("NOT {operator}") } else { operator };
+                return self.quantified(&operator, None, left);
+            }
+            self.like(left, ignores_case)?
+        } else if self.eat("IN") {
+            self.membership(left)?
+        } else if let Some(operator) = self.native_operator() {
+            let right = self.bits()?;
+            self.native_condition(operator, left, right)
+        } else {
+            return if is_negated { self.expected("IN, BETWEEN or LIKE") } else { Ok(left) };
+        };
+        Ok(self.negated_if(is_negated, expr))
     }
 
-    fn concatenation(&mut self) -> Checked<Expr> {
-        self.chain("||", Self::sum)
+    fn compared(&self, function: Function, left: Expr, right: Expr) -> Checked<Expr> {
+        let at = left.at;
+        match left.form {
+            Form::Row(values) => self.rows(at, function, values, vec![right]),
+            _ => Ok(self.apply(at, function, [left, right])),
+        }
+    }
+
+    fn rows(&self, at: usize, function: Function, values: Vec<Expr>, others: Vec<Expr>) -> Checked<Expr> {
+        let rows = others.into_iter().map(|other| match other.form {
+            Form::Row(row) if row.len() == values.len() => Ok(row),
+            _ => mistake(other.at, format!("write a row of {} values here; a subquery can follow IN", values.len())),
+        });
+        let rows = rows.collect::<Checked<_>>()?;
+        Ok(self.node(at, Form::Rows(function, values, rows)))
+    }
+
+    fn like(&mut self, text: Expr, ignores_case: bool) -> Checked<Expr> {
+        let at = text.at;
+        let mut pattern = self.bits()?;
+        if self.sees("ESCAPE") && self.peek(1).class == Class::Text {
+            self.take();
+            let escape = self.take();
+            match (&mut pattern.form, escape.text.parse::<char>()) {
+                // MySQL's texts double a backslash.
+                _ if escape.text == r"\" || escape.text == r"\\" => {}
+                (Form::Text(written), Ok(escape)) => *written = escaped_by_backslash(written, escape),
+                _ => return unsupported(escape.at, "this ESCAPE", "escape with a backslash"),
+            }
+        }
+        let lowered = |side: Expr| if ignores_case { self.apply(side.at, Function::Lower, [side]) } else { side };
+        Ok(self.apply(at, Function::Like, [text, pattern].map(lowered)))
+    }
+
+    fn membership(&mut self, left: Expr) -> Checked<Expr> {
+        let at = left.at;
+        if let Some(list) = self.parameter()? {
+            return Ok(self.node(at, Form::InList(Box::new(left), list)));
+        } else if self.sees_query_at(1) {
+            return self.in_query(left);
+        }
+        let others = self.enclosed(Self::exprs)?;
+        match left.form {
+            Form::Row(values) => self.rows(at, Function::In, values, others),
+            _ => Ok(self.apply(at, Function::In, std::iter::once(left).chain(others))),
+        }
+    }
+
+    fn in_query(&mut self, left: Expr) -> Checked<Expr> {
+        let at = left.at;
+        let query = Box::new(self.enclosed(Self::query)?);
+        let values = if let Form::Row(values) = left.form { values } else { vec![left] };
+        Ok(self.node(at, Form::InQuery(values, query)))
+    }
+
+    fn sees_quantifier(&self) -> bool {
+        self.sees("ANY (") || self.sees("SOME (") || self.sees("ALL (")
+    }
+
+    /// `= ANY (..)` is `IN`, and `<> ALL (..)` is `NOT IN`.
+    fn quantified(&mut self, operator: &str, function: Option<Function>, left: Expr) -> Checked<Expr> {
+        let at = left.at;
+        let is_all = self.sees("ALL");
+        let quantifier = self.take();
+        let is_membership = function == Some(if is_all { Function::Ne } else { Function::Eq });
+        if self.sees_query_at(1) {
+            if !is_membership {
+                let construct = format!("`{operator} {}` with a subquery", quantifier.text);
+                return unsupported(quantifier.at, &construct, "compare with its `min` or `max`, or write EXISTS");
+            }
+            let membership = self.in_query(left)?;
+            return Ok(self.negated_if(is_all, membership));
+        }
+        let list = self.enclosed(Self::expr)?;
+        let list = self.as_list(list);
+        let membership = match list.form {
+            Form::ListParam(name) if is_membership => self.node(at, Form::Any(Box::new(left), name)),
+            Form::Call(Function::List, values) if is_membership => {
+                self.apply(at, Function::In, std::iter::once(left).chain(values))
+            }
+            _ => return Ok(self.native_quantifier(operator, is_all, left, list)),
+        };
+        Ok(self.negated_if(is_all, membership))
+    }
+
+    pub(super) fn bits(&mut self) -> Checked<Expr> {
+        let at = self.at();
+        let mut left = self.chain("||", Function::Concat, Self::sum)?;
+        let mut earlier = None;
+        while let Some(function) = self.choose(&BIT_OPERATORS) {
+            if earlier.replace(function).is_some_and(|earlier| earlier != function) {
+                return mistake(at, "engines differ on which of these bit operators comes first; add parentheses");
+            }
+            self.descend()?;
+            let right = self.sum()?;
+            left = self.apply(at, function, [left, right]);
+        }
+        Ok(left)
     }
 
     fn sum(&mut self) -> Checked<Expr> {
-        let at = self.at();
         let mut left = self.product()?;
-        while let Some(sign) = ["+", "-"].into_iter().find(|sign| self.eat(sign)) {
+        while let Some(function) = self.choose(&[("+", Function::Add), ("-", Function::Subtract)]) {
             self.descend()?;
-            left = if self.eat("INTERVAL") {
-                let amount = self.unary()?;
-                let unit = ["YEAR", "MONTH", "DAY", "HOUR", "MINUTE", "SECOND"].iter().position(|unit| self.eat(unit));
-                let Some(unit) = unit else { return self.expected("YEAR, MONTH, DAY, HOUR, MINUTE or SECOND") };
-                let (name, factor) = [
-                    ("+ MONTH", 12),
-                    ("+ MONTH", 1),
-                    ("+ DAY", 1),
-                    ("+ SECOND", 3600),
-                    ("+ SECOND", 60),
-                    ("+ SECOND", 1),
-                ][unit];
-                operator(
-                    at,
-                    name,
-                    vec![left, operator(at, "*", vec![amount, number(at, if sign == "+" { factor } else { -factor })])],
-                )
+            let right = if self.sees("INTERVAL") && !self.sees_literal_interval() && !self.sees_end_of_operand_at(1) {
+                self.interval()?
             } else {
-                operator(at, sign, vec![left, self.product()?])
+                self.product()?
             };
+            left = self.calculated(function, left, right);
         }
         Ok(left)
     }
 
     fn product(&mut self) -> Checked<Expr> {
-        let at = self.at();
+        let operators = [("*", Function::Multiply), ("/", Function::Divide), ("%", Function::Remainder)];
         let mut left = self.unary()?;
-        while let Some(sign) = ["*", "/", "%"].into_iter().find(|sign| self.eat(sign)) {
+        while let Some(function) = self.choose(&operators) {
             self.descend()?;
-            left = operator(at, sign, vec![left, self.unary()?]);
+            let right = self.unary()?;
+            left = self.calculated(function, left, right);
         }
         Ok(left)
     }
 
-    fn unary(&mut self) -> Checked<Expr> {
+    pub(super) fn unary(&mut self) -> Checked<Expr> {
         let at = self.at();
-        match self.eat("-") {
-            true if self.peek(0).class == Class::Number => Ok(number(at, format!("-{}", self.take().text))),
-            true => self.descend().and_then(|()| Ok(operator(at, "-", vec![number(at, 0), self.unary()?]))),
-            false => self.primary().map(|form| Expr { at, form }),
+        if self.sees("-") && self.peek(1).class == Class::Number {
+            self.take();
+            let digits = self.take().text;
+            return self.suffixed(self.number(at, format!("-{digits}")));
         }
-    }
-
-    fn primary(&mut self) -> Checked<Form> {
-        let moments = [("DATE", "Date"), ("TIME", "Time"), ("TIMESTAMP", "DateTime")];
-        let calls = self.peek(1).text == "(" && self.peek(1).class == Class::Symbol;
-        let class = self.peek(0).class;
-        Ok(match class {
-            Class::Number => Form::Number(self.take().text),
-            Class::Text => Form::Text(self.take().text),
-            Class::Param => Form::Param(self.take()),
-            _ if self.sees("( SELECT") || self.sees("( WITH") => Form::Scalar(Box::new(self.enclosed(Self::query)?)),
-            _ if self.sees("(") => self.enclosed(Self::expr)?.form,
-            Class::Symbol | Class::End => return self.expected("an expression"),
-            _ if self.peek(1).text == "." && self.peek(1).class == Class::Symbol => {
-                let alias = self.take();
-                Form::Column(Some(alias), self.expect(".").and_then(|()| self.name("a field"))?)
-            }
-            Class::Quoted => Form::Column(None, self.take()),
-            _ if self.eat("NULL") => Form::Null,
-            _ if self.sees("TRUE") || self.sees("FALSE") => Form::Bool(self.take().text.eq_ignore_ascii_case("TRUE")),
-            _ if self.eat("CURRENT_TIMESTAMP") || self.eat("NOW ( )") => Form::Operator("NOW", Vec::new()),
-            _ if self.eat("CURRENT_DATE") => Form::Operator("date", vec![operator(self.at(), "NOW", Vec::new())]),
-            _ if self.eat("CASE") => self.case()?,
-            _ if calls && self.eat("EXISTS") => Form::Exists(Box::new(self.enclosed(Self::query)?)),
-            _ if calls && self.eat("CAST") => self.enclosed(Self::cast)?,
-            _ if calls && self.eat("EXTRACT") => self.enclosed(|parser| {
-                let part =
-                    ["year", "month", "day", "hour", "minute", "second"].into_iter().find(|part| parser.eat(part));
-                let Some(part) = part else { return parser.expected("YEAR, MONTH, DAY, HOUR, MINUTE or SECOND") };
-                parser.expect("FROM").and_then(|()| Ok(Form::Operator(part, vec![parser.expr()?])))
-            })?,
-            _ if self.is_reserved() => return self.expected("an expression"),
-            _ if calls => self.call()?,
-            _ => match moments.into_iter().find(|(word, _)| self.peek(1).class == Class::Text && self.eat(word)) {
-                Some((_, kind)) => Form::Moment(kind, self.take().text),
-                None => Form::Column(None, self.take()),
-            },
-        })
-    }
-
-    fn case(&mut self) -> Checked<Form> {
-        let value = (!self.sees("WHEN")).then(|| self.expr()).transpose()?;
-        self.expect("WHEN")?;
-        let arms =
-            self.list("WHEN", |parser| Ok((parser.expr()?, parser.expect("THEN").and_then(|()| parser.expr())?)))?;
-        let otherwise = self.after("ELSE")?.map(Box::new);
-        self.expect("END")?;
-        Ok(match value {
-            Some(value) => Form::Switch(Box::new(value), arms, otherwise),
-            None => Form::Case(arms, otherwise),
-        })
-    }
-
-    fn cast(&mut self) -> Checked<Form> {
-        let at = self.at();
-        let value = self.expr()?;
-        self.expect("AS")?;
-        if self.eat("DECIMAL") || self.eat("NUMERIC") {
-            let digits = self.enclosed(|parser| parser.list(",", Self::whole_number))?;
-            return Ok(Form::Operator("AS DECIMAL", vec![value, number(at, digits.get(1).copied().unwrap_or(0))]));
-        }
-        let types = [
-            ("INTEGER", "AS INTEGER"),
-            ("INT", "AS INTEGER"),
-            ("BIGINT", "AS INTEGER"),
-            ("SIGNED", "AS INTEGER"),
-            ("DOUBLE PRECISION", "AS DOUBLE"),
-            ("DOUBLE", "AS DOUBLE"),
-            ("REAL", "AS DOUBLE"),
-            ("FLOAT", "AS DOUBLE"),
-            ("TEXT", "AS TEXT"),
-            ("CHAR", "AS TEXT"),
-            ("VARCHAR", "AS TEXT"),
-            ("DATE", "date"),
-        ];
-        match types.into_iter().find(|(words, _)| self.eat(words)) {
-            Some((_, name)) => Ok(Form::Operator(name, vec![value])),
-            None => self.expected("INTEGER, DOUBLE, DECIMAL(precision, scale), TEXT or DATE"),
-        }
-    }
-
-    fn whole_number(&mut self) -> Checked<u32> {
-        match self.peek(0).text.parse().ok().filter(|_| self.peek(0).class == Class::Number) {
-            Some(number) => Ok((self.take(), number).1),
-            None => self.expected("a whole number"),
-        }
-    }
-
-    fn call(&mut self) -> Checked<Form> {
-        let name = self.take();
-        self.expect("(")?;
-        let distinct = self.eat("DISTINCT");
-        let none = self.sees(")") || name.text.eq_ignore_ascii_case("count") && !distinct && self.eat("*");
-        let args = if none { Vec::new() } else { self.list(",", Self::expr)? };
-        let order = self.order()?;
-        self.expect(")")?;
-        if self.eat("::") {
-            if distinct || !order.is_empty() {
-                return mistake(name.at, "a function with a stated type takes plain arguments only");
-            }
-            return Ok(Form::Foreign(name, args, self.rust_type()?));
-        }
-        let over = self.eat("OVER").then(|| self.enclosed(Self::window)).transpose()?;
-        Ok(Form::Call(Box::new(Call { name, distinct, args, order, over })))
-    }
-
-    fn rust_type(&mut self) -> Checked<String> {
+        let signs = [("-", Function::Subtract), ("+", Function::Add), ("~", Function::BitNot)];
+        let Some(sign) = self.choose(&signs) else {
+            let operand = self.operand()?;
+            return self.suffixed(operand);
+        };
         self.descend()?;
-        let path = self
-            .list("::", |parser| parser.name("a Rust type"))?
-            .into_iter()
-            .map(|name| name.text)
-            .collect::<Vec<_>>()
-            .join("::");
-        // Only these are generic, so that a `<` after any other is a comparison.
-        if !["Option", "Vec", "DateTime"].iter().any(|generic| path.ends_with(generic)) {
-            return Ok(path);
-        }
-        let inner = self.expect("<").and_then(|()| self.rust_type())?;
-        self.expect(">").map(|()| format!("{path}<{inner}>"))
+        let value = self.unary()?;
+        Ok(match (sign, &value.form) {
+            (Function::BitNot, _) => self.apply(at, sign, [value]),
+            (Function::Subtract, Form::Interval(_)) => self.calculated(Function::Multiply, value, self.number(at, -1)),
+            _ => self.apply(at, sign, [self.number(at, 0), value]),
+        })
     }
 
-    fn window(&mut self) -> Checked<Window> {
-        let partition = if self.eat("PARTITION BY") { self.list(",", Self::expr)? } else { Vec::new() };
-        let order = self.order()?;
-        let at = self.at();
-        let mut frame = String::new();
-        if self.eat("ROWS") {
-            let ((first, from), (last, to)) = if self.eat("BETWEEN") {
-                (self.bound()?, self.expect("AND").and_then(|()| self.bound())?)
+    /// A value with the casts and the steps into JSON that follow it.
+    fn suffixed(&mut self, mut value: Expr) -> Checked<Expr> {
+        let depth = self.depth;
+        loop {
+            let at = value.at;
+            if self.eat("::") {
+                value = self.cast_suffix(value)?;
+            } else if let Some(as_text) = self.choose(&[("->", false), ("->>", true), ("#>", false), ("#>>", true)]) {
+                let has_list = self.tokens[self.next - 1].text.starts_with('#');
+                let mut key = self.operand()?;
+                if self.eat("::") {
+                    key = self.cast_suffix(key)?;
+                }
+                value = self.within_json(value, key, has_list)?;
+                if as_text {
+                    value = self.apply(at, Function::JsonText, [value]);
+                }
+            } else if self.sees("AT TIME ZONE") && self.peek(3).text.eq_ignore_ascii_case("UTC") {
+                self.next += 4;
             } else {
-                (self.bound()?, (0, "CURRENT ROW".to_owned()))
-            };
-            if first > last || first == i64::MAX || last == i64::MIN {
-                return mistake(at, "this frame ends before it starts");
+                self.depth = depth;
+                return Ok(value);
             }
-            frame = format!(" ROWS BETWEEN {from} AND {to}");
+            self.descend()?;
         }
-        Ok(Window { partition, order, frame })
     }
+}
 
-    /// How far it is from the current row, and its text.
-    fn bound(&mut self) -> Checked<(i64, String)> {
-        let fixed = [("UNBOUNDED PRECEDING", i64::MIN), ("CURRENT ROW", 0), ("UNBOUNDED FOLLOWING", i64::MAX)];
-        if let Some((words, distance)) = fixed.into_iter().find(|(words, _)| self.eat(words)) {
-            return Ok((distance, words.to_owned()));
+fn escaped_by_backslash(pattern: &str, escape: char) -> String {
+    let mut rewritten = String::new();
+    let mut characters = pattern.chars();
+    while let Some(character) = characters.next() {
+        if character == escape || character == '\\' {
+            rewritten.push('\\');
         }
-        match (i64::from(self.whole_number()?), self.eat("PRECEDING")) {
-            (0, before) if before || self.eat("FOLLOWING") => Ok((0, "CURRENT ROW".to_owned())),
-            (rows, true) => Ok((-rows, format!("{rows} PRECEDING"))),
-            (rows, false) => self.expect("FOLLOWING").map(|()| (rows, format!("{rows} FOLLOWING"))),
-        }
+        rewritten.push(if character == escape { characters.next().unwrap_or(escape) } else { character });
     }
+    rewritten
 }

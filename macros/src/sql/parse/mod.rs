@@ -1,8 +1,17 @@
-//! Tokens to statements. It looks one or two tokens ahead and never goes back, so its time is linear.
+//! Tokens to statements. It looks a few tokens ahead and never goes back, so its time is linear.
 
+mod call;
+mod cast;
 mod expr;
+mod interval;
+mod native;
+mod operand;
+mod query;
+mod spellings;
+mod write;
 
-use super::ast::{Cte, Expr, Item, Join, Name, Named, Query, Rows, Select, Statement, Table, Term};
+use super::ast::{Body, Expr, Form, Name, Statement};
+use super::functions::Function;
 use super::lex::{Class, Token};
 use super::{Checked, mistake};
 
@@ -14,20 +23,74 @@ const RESERVED: &str = "ALL AND AS ASC BETWEEN BY CASE CROSS DESC DISTINCT ELSE 
                         INTERSECT INTO IS JOIN LEFT LIKE LIMIT NATURAL NOT OFFSET ON OR ORDER OUTER RETURNING RIGHT SELECT SET THEN UNION \
                         USING VALUES WHEN WHERE WINDOW WITH";
 
+/// How constructs start that `sql!` does not take, and what to write instead.
+const UNSUPPORTED: &[(&str, &str)] = &[
+    ("NATURAL", "name the columns with USING"),
+    ("WINDOW", "write each window after its OVER"),
+    ("COLLATE", "compare `lower(a)` with `lower(b)`, or make the field `nocase`"),
+    ("SIMILAR TO", "write LIKE"),
+    ("GLOB", "write LIKE"),
+    ("WITHIN GROUP", "select the rows in their order, and pick from them in Rust"),
+    ("WITH ROLLUP", "join the totals with UNION ALL"),
+    ("WITH TIES", "filter by `rank()` in a subquery"),
+    ("GROUPING SETS", "join the groupings with UNION ALL"),
+    ("RANGE", "write the frame with ROWS"),
+    ("GROUPS", "write the frame with ROWS"),
+    ("FOR SHARE", "write FOR UPDATE"),
+    ("FOR KEY SHARE", "write FOR UPDATE"),
+    ("FOR NO KEY UPDATE", "write FOR UPDATE"),
+    ("LOCK IN SHARE MODE", "write FOR UPDATE"),
+    ("AT TIME ZONE", "times are in UTC, so change the zone in Rust"),
+    ("TABLESAMPLE", "filter by `random() < 0.1`"),
+    ("INTO", "read the rows in Rust"),
+    ("MERGE", "write INSERT .. ON CONFLICT"),
+    ("TRUNCATE", "call `db.truncate`, or write DELETE .. WHERE TRUE"),
+    ("CREATE", "let `db.sync` make it, or use `db.execute`"),
+    ("ALTER", "let `db.sync` change it, or use `db.execute`"),
+    ("DROP", "use `db.execute`"),
+    ("CALL", "use `db.call`"),
+    ("PRAGMA", "use `db.execute` or `db.fetch`"),
+    ("^", "write `power(a, b)`, or `(a | b) - (a & b)` for an exclusive or"),
+    ("#", "write `(a | b) - (a & b)` for an exclusive or, and `--` before a comment"),
+    ("[", "select the whole list, or read it with `unnest`"),
+];
+
 struct Parser {
     tokens: Vec<Token>,
     next: usize,
     depth: usize,
+    /// The highest number of a parameter so far. A bare `?` takes the next.
+    last_position: usize,
+    lists: Vec<String>,
+    /// What `VALUES(column)` is a column of, within `ON DUPLICATE KEY UPDATE`.
+    incoming: Option<Name>,
 }
 
 pub fn statement(tokens: Vec<Token>) -> Checked<Statement> {
-    let mut parser = Parser { tokens, next: 0, depth: 0 };
-    let statement = parser.statement()?;
+    let mut parser = Parser { tokens, next: 0, depth: 0, last_position: 0, lists: Vec::new(), incoming: None };
+    let body = parser.body()?;
     parser.eat(";");
-    if parser.peek(0).class == Class::End { Ok(statement) } else { parser.expected("the end of the statement") }
+    if parser.peek(0).class != Class::End {
+        return parser.expected("the end of the statement");
+    }
+    Ok(Statement { body, lists: parser.lists })
 }
 
 impl Parser {
+    fn body(&mut self) -> Checked<Body> {
+        self.descend()?;
+        let with = self.with()?;
+        let body = if ["INSERT", "REPLACE", "UPDATE", "DELETE"].iter().any(|verb| self.sees(verb)) {
+            Body::Write(Box::new(self.write(with)?))
+        } else if self.sees("SELECT") || self.sees("VALUES") || self.sees("(") {
+            Body::Query(Box::new(self.query_after(with)?))
+        } else {
+            return self.expected("SELECT, WITH, INSERT, UPDATE or DELETE");
+        };
+        self.depth -= 1;
+        Ok(body)
+    }
+
     fn peek(&self, ahead: usize) -> &Token {
         &self.tokens[(self.next + ahead).min(self.tokens.len() - 1)]
     }
@@ -42,12 +105,20 @@ impl Parser {
         Name { text, at }
     }
 
-    /// Whether these keywords and symbols, separated by spaces, come next.
-    fn sees(&self, words: &str) -> bool {
-        words.split(' ').enumerate().all(|(ahead, word)| {
+    /// Whether these keywords and symbols, separated by spaces, come so many tokens ahead.
+    fn sees_at(&self, start: usize, words: &str) -> bool {
+        words.split(' ').zip(start..).all(|(word, ahead)| {
             matches!(self.peek(ahead).class, Class::Word | Class::Symbol)
                 && self.peek(ahead).text.eq_ignore_ascii_case(word)
         })
+    }
+
+    fn sees(&self, words: &str) -> bool {
+        self.sees_at(0, words)
+    }
+
+    fn sees_name(&self) -> bool {
+        matches!(self.peek(0).class, Class::Word | Class::Quoted)
     }
 
     fn eat(&mut self, words: &str) -> bool {
@@ -56,28 +127,32 @@ impl Parser {
         seen
     }
 
+    /// Takes the first of these spellings that comes next, and returns what it stands for.
+    fn choose<T: Copy>(&mut self, spellings: &[(&str, T)]) -> Option<T> {
+        spellings.iter().find(|(words, _)| self.eat(words)).map(|(_, meaning)| *meaning)
+    }
+
     fn expect(&mut self, words: &str) -> Checked<()> {
         if self.eat(words) { Ok(()) } else { self.expected(&format!("`{words}`")) }
     }
 
     fn expected<T>(&self, what: &str) -> Checked<T> {
-        let token = self.peek(0);
-        let instead = match token.text.to_ascii_uppercase().as_str() {
-            _ if token.class != Class::Word => "",
-            "RIGHT" | "FULL" => "write it as a LEFT JOIN",
-            "USING" | "NATURAL" => "write the condition after ON",
-            "EXCEPT" | "INTERSECT" => "write NOT EXISTS or EXISTS",
-            "ILIKE" => "write `lower(a) LIKE lower(b)`",
-            "FETCH" => "write LIMIT",
-            "RETURNING" => "use `insert` for the key",
-            "WINDOW" => "write each window after its OVER",
-            _ => "",
-        };
-        if instead.is_empty() {
-            mistake(token.at, format!("expected {what} here"))
-        } else {
-            mistake(token.at, format!("`sql!` cannot check {}; {instead}", token.text))
+        // Its first word may have been taken for an alias.
+        let starts = [Some(self.next), self.next.checked_sub(1)];
+        for start in starts.into_iter().flatten() {
+            let spells = |construct: &str| {
+                let mut words = construct.split(' ').zip(start..);
+                words.all(|(word, at)| {
+                    self.tokens.get(at).is_some_and(|token| {
+                        matches!(token.class, Class::Word | Class::Symbol) && token.text.eq_ignore_ascii_case(word)
+                    })
+                })
+            };
+            if let Some((construct, instead)) = UNSUPPORTED.iter().find(|(construct, _)| spells(construct)) {
+                return unsupported(self.tokens[start].at, &format!("`{construct}`"), instead);
+            }
         }
+        mistake(self.at(), format!("expected {what} here"))
     }
 
     fn is_reserved(&self) -> bool {
@@ -86,12 +161,30 @@ impl Parser {
 
     /// Any word will do where only a name can stand, so that a source can be called `Order`.
     fn name(&mut self, what: &str) -> Checked<Name> {
-        if matches!(self.peek(0).class, Class::Word | Class::Quoted) { Ok(self.take()) } else { self.expected(what) }
+        if self.sees_name() { Ok(self.take()) } else { self.expected(what) }
+    }
+
+    fn names(&mut self) -> Checked<Vec<Name>> {
+        self.enclosed(|parser| parser.list(",", |parser| parser.name("a name")))
     }
 
     fn alias(&mut self) -> Checked<Option<Name>> {
-        let bare = matches!(self.peek(0).class, Class::Word | Class::Quoted) && !self.is_reserved();
-        (self.eat("AS") || bare).then(|| self.name("a name")).transpose()
+        if self.eat("AS") {
+            return if self.peek(0).class == Class::Text {
+                Ok(Some(self.take()))
+            } else {
+                self.name("a name").map(Some)
+            };
+        }
+        Ok((self.sees_name() && !self.is_reserved()).then(|| self.take()))
+    }
+
+    fn whole_number(&mut self) -> Checked<u32> {
+        let Some(number) = self.peek(0).text.parse().ok().filter(|_| self.peek(0).class == Class::Number) else {
+            return self.expected("a whole number");
+        };
+        self.take();
+        Ok(number)
     }
 
     fn list<T>(&mut self, separator: &str, mut item: impl FnMut(&mut Self) -> Checked<T>) -> Checked<Vec<T>> {
@@ -100,6 +193,10 @@ impl Parser {
             items.push(item(self)?);
         }
         Ok(items)
+    }
+
+    fn exprs(&mut self) -> Checked<Vec<Expr>> {
+        self.list(",", Self::expr)
     }
 
     fn enclosed<T>(&mut self, inside: impl FnOnce(&mut Self) -> Checked<T>) -> Checked<T> {
@@ -121,155 +218,25 @@ impl Parser {
         self.eat(keyword).then(|| self.expr()).transpose()
     }
 
-    fn statement(&mut self) -> Checked<Statement> {
-        if self.eat("INSERT INTO") {
-            let target = self.path()?;
-            let fields = self.names()?;
-            let rows = if self.eat("VALUES") {
-                Rows::Values(self.list(",", |parser| parser.enclosed(|parser| parser.list(",", Self::expr)))?)
-            } else {
-                Rows::Query(Box::new(self.query()?))
-            };
-            Ok(Statement::Insert { target, fields, rows })
-        } else if self.eat("UPDATE") {
-            let target = self.table()?;
-            self.expect("SET")?;
-            let assignments = self
-                .list(",", |parser| Ok((parser.name("a field")?, parser.expect("=").and_then(|()| parser.expr())?)))?;
-            Ok(Statement::Update { target, assignments, filter: self.required_filter("an UPDATE")? })
-        } else if self.eat("DELETE FROM") {
-            Ok(Statement::Delete { target: self.table()?, filter: self.required_filter("a DELETE")? })
-        } else if self.sees("SELECT") || self.sees("WITH") {
-            self.query().map(Statement::Query)
-        } else {
-            self.expected("SELECT, WITH, INSERT INTO, UPDATE or DELETE FROM")
-        }
+    /// An expression from `at` to the last token that was taken.
+    fn node(&self, at: usize, form: Form) -> Expr {
+        let last = &self.tokens[self.next.clamp(1, self.tokens.len()) - 1];
+        Expr { at, end: last.end.max(at), form, label: None }
     }
 
-    fn required_filter(&mut self, statement: &str) -> Checked<Expr> {
-        match self.after("WHERE")? {
-            Some(filter) => Ok(filter),
-            None if self.peek(0).class == Class::End || self.sees(";") => {
-                mistake(self.at(), format!("{statement} needs a WHERE; to mean every row, write `WHERE TRUE`"))
-            }
-            None => self.expected("WHERE"),
-        }
+    fn apply(&self, at: usize, function: Function, args: impl IntoIterator<Item = Expr>) -> Expr {
+        self.node(at, Form::Call(function, args.into_iter().collect()))
     }
 
-    fn names(&mut self) -> Checked<Vec<Name>> {
-        self.enclosed(|parser| parser.list(",", |parser| parser.name("a name")))
+    fn number(&self, at: usize, digits: impl ToString) -> Expr {
+        self.node(at, Form::Number(digits.to_string()))
     }
 
-    fn path(&mut self) -> Checked<Vec<Name>> {
-        self.list("::", |parser| parser.name("a source"))
+    fn negated_if(&self, is_negated: bool, condition: Expr) -> Expr {
+        if is_negated { self.apply(condition.at, Function::Not, [condition]) } else { condition }
     }
+}
 
-    fn query(&mut self) -> Checked<Query> {
-        self.descend()?;
-        let at = self.at();
-        let mut recursive = false;
-        let mut with = Vec::new();
-        if self.sees("WITH") && self.depth > 1 {
-            return mistake(at, "write WITH at the start of the statement");
-        } else if self.eat("WITH") {
-            recursive = self.eat("RECURSIVE");
-            with = self.list(",", Self::cte)?;
-        }
-        let mut arms = vec![(false, self.select()?)];
-        while self.eat("UNION") {
-            arms.push((self.eat("ALL"), self.select()?));
-        }
-        let order = self.order()?;
-        let limit = self.after("LIMIT")?;
-        let offset = self.after("OFFSET")?;
-        self.depth -= 1;
-        Ok(Query { at, with, recursive, arms, order, limit, offset, for_update: self.eat("FOR UPDATE") })
-    }
-
-    fn cte(&mut self) -> Checked<Cte> {
-        let name = self.name("a name")?;
-        let columns = if self.sees("(") { self.names()? } else { Vec::new() };
-        self.expect("AS")?;
-        Ok(Cte { name, columns, query: self.enclosed(Self::query)? })
-    }
-
-    fn order(&mut self) -> Checked<Vec<Term>> {
-        let term = |parser: &mut Self| {
-            let expr = parser.expr()?;
-            let descending = !parser.eat("ASC") && parser.eat("DESC");
-            let nulls_first =
-                if parser.eat("NULLS FIRST") { Some(true) } else { parser.eat("NULLS LAST").then_some(false) };
-            Ok(Term { expr, descending, nulls_first })
-        };
-        if self.eat("ORDER BY") { self.list(",", term) } else { Ok(Vec::new()) }
-    }
-
-    fn select(&mut self) -> Checked<Select> {
-        let at = self.at();
-        self.expect("SELECT")?;
-        let distinct = self.eat("DISTINCT");
-        let items = self.list(",", Self::item)?;
-        let mut from = Vec::new();
-        let mut joint = self.eat("FROM").then_some((false, false));
-        while let Some((left, conditional)) = joint {
-            let table = self.table()?;
-            from.push(Join {
-                left,
-                table,
-                on: conditional.then(|| self.expect("ON").and_then(|()| self.expr())).transpose()?,
-            });
-            let joints = [
-                (",", false, false),
-                ("CROSS JOIN", false, false),
-                ("JOIN", false, true),
-                ("INNER JOIN", false, true),
-                ("LEFT JOIN", true, true),
-                ("LEFT OUTER JOIN", true, true),
-            ];
-            joint = joints
-                .into_iter()
-                .find(|(words, ..)| self.eat(words))
-                .map(|(_, left, conditional)| (left, conditional));
-        }
-        let filter = self.after("WHERE")?;
-        let groups = if self.eat("GROUP BY") { self.list(",", Self::expr)? } else { Vec::new() };
-        Ok(Select { at, distinct, items, from, filter, groups, having: self.after("HAVING")? })
-    }
-
-    fn item(&mut self) -> Checked<Item> {
-        let at = self.at();
-        if self.eat("*") {
-            return Ok(Item::All(at, None, None));
-        }
-        if [self.peek(1), self.peek(2)].map(|token| (token.class, token.text.as_str()))
-            == [(Class::Symbol, "."), (Class::Symbol, "*")]
-        {
-            let alias = self.name("a name")?;
-            self.expect(". *")?;
-            let name = if self.sees("AS") { self.result_name()? } else { None };
-            return Ok(Item::All(at, Some(alias), name));
-        }
-        Ok(Item::Expr(self.expr()?, self.result_name()?))
-    }
-
-    fn result_name(&mut self) -> Checked<Option<Name>> {
-        let Some(mut name) = self.alias()? else { return Ok(None) };
-        while self.eat(".") {
-            name.text = format!("{}.{}", name.text, self.name("a name")?.text);
-        }
-        Ok(Some(name))
-    }
-
-    fn table(&mut self) -> Checked<Table> {
-        if self.sees("(") {
-            let query = Box::new(self.enclosed(Self::query)?);
-            return self.alias()?.map_or_else(
-                || self.expected("a name for the subquery"),
-                |alias| Ok(Table { what: Named::Query(query), alias }),
-            );
-        }
-        let path = self.path()?;
-        let alias = self.alias()?.unwrap_or_else(|| path[path.len() - 1].clone());
-        Ok(Table { what: Named::Path(path), alias })
-    }
+fn unsupported<T>(at: usize, construct: &str, instead: &str) -> Checked<T> {
+    mistake(at, format!("`sql!` does not take {construct}; {instead}"))
 }

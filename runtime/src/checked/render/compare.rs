@@ -4,9 +4,8 @@ use super::expr::{joint, origin};
 use super::query::Wanted;
 use super::{Part, Renderer, Type, unresolved};
 use crate::checked::bind::{Encoding, Origin, Spread};
-use crate::checked::tree::{Expr, Query};
+use crate::checked::tree::{Column, Expr, Function, Query};
 use crate::db::Table;
-use crate::def::FieldDef;
 use crate::dialect::op::Op;
 use crate::dialect::{ColumnFacts, Pattern, types};
 use crate::error::Result;
@@ -16,7 +15,14 @@ use crate::value::Kind;
 fn is_made_of_given(expr: &Expr) -> bool {
     match expr {
         Expr::Call(
-            Op::Concat | Op::Lower | Op::Upper | Op::Trim | Op::TrimStart | Op::TrimEnd | Op::Coalesce | Op::Substring,
+            Function::Concat
+            | Function::Lower
+            | Function::Upper
+            | Function::Trim
+            | Function::TrimStart
+            | Function::TrimEnd
+            | Function::Coalesce
+            | Function::Substring,
             args,
         ) => args.iter().all(is_made_of_given),
         other => origin(other).is_some(),
@@ -28,11 +34,11 @@ impl Renderer<'_> {
     fn haystack(&mut self, expr: &Expr) -> Result<(Part, Encoding)> {
         let part = self.expr(expr)?;
         Ok(match (expr, part.ty.field) {
-            (Expr::Field(relation, _), Some(field)) if field.secret.is_some() => {
-                let index =
-                    self.column(*relation, field.secret.and_then(|secret| secret.index).ok_or_else(unresolved)?)?;
+            (Expr::Column(column), Some(field)) if field.secret.is_some() => {
+                let position = field.secret.and_then(|secret| secret.index).ok_or_else(unresolved)?;
+                let index = self.column(Column { position, ..*column })?;
                 (
-                    if self.in_having.contains(relation) { self.wrap(Op::Grouped, index) } else { index },
+                    if self.in_having.contains(&column.relation) { self.wrap(Op::Grouped, index) } else { index },
                     Encoding::BlindIndexOf(field),
                 )
             }
@@ -52,18 +58,14 @@ impl Renderer<'_> {
             return Ok(self.ignoring_case(nocase, part));
         }
         // With no collation of its own, it leaves the column's index in use.
-        self.beside_nocase = true;
+        let around = std::mem::replace(&mut self.keeps_collation, true);
         let plain = self.expr(expr);
-        self.beside_nocase = false;
+        self.keeps_collation = around;
         Ok(self.of_type_of(nocase, self.wrap(Op::Yielding, plain?)))
     }
 
     pub(super) fn ignoring_case(&self, nocase: Type, part: Part) -> Part {
         self.of_type_of(nocase, self.wrap(Op::IgnoringCase, part))
-    }
-
-    fn is_interval(&self, field: Option<&FieldDef<'_>>) -> bool {
-        field.is_some_and(|field| types::is_interval(self.syntax.dialect(), field))
     }
 
     /// Refuses to take the greater of two values where the engine would go by their text, and their type does not.
@@ -99,8 +101,11 @@ impl Renderer<'_> {
 
     pub(super) fn compare(&mut self, op: Op, left: &Expr, others: &[Expr]) -> Result<Part> {
         let (first, encoding) = self.haystack(left)?;
+        let others: Vec<&Expr> = others.iter().map(|other| self.chosen(left, other)).collect();
+        // Parameters alone take the type of such a column, and leave its index in use.
+        let is_of_intervals = self.is_interval(first.ty) && others.iter().all(|other| matches!(other, Expr::Param(_)));
         let mut parts = vec![first];
-        for other in others {
+        for &other in &others {
             parts.push(match (encoding, other, origin(other)) {
                 (Encoding::BlindIndexOf(_), _, Some(origin)) => self.bound(origin, encoding, Kind::Bytes),
                 (_, Expr::Param(number), Some(origin))
@@ -108,18 +113,15 @@ impl Renderer<'_> {
                 {
                     Part::bound(origin, encoding).typed(Type::of(Kind::Uuid))
                 }
-                // It takes the type of the column, and not that of its kind.
-                (_, Expr::Param(number), Some(origin)) if self.is_interval(parts[0].ty.field) => {
-                    Part::bound(origin, encoding).typed(Type::of(self.shapes[*number].kind))
-                }
+                (_, _, Some(origin)) if is_of_intervals => Part::bound(origin, encoding).typed(parts[0].ty),
                 _ => self.expr(other)?,
             });
         }
-        let (mut parts, ty) = self.unify(parts);
+        let (mut parts, ty) = if is_of_intervals { (parts, Type::NULL) } else { self.unify(parts)? };
         if ty.kind == Some(Kind::Text) {
             // Each of its two comparisons has a collation of its own.
             if op == Op::Between && !parts[0].is_nocase() && parts.iter().any(Part::is_nocase) {
-                let halves = [self.compare(Op::Ge, left, &others[..1])?, self.compare(Op::Le, left, &others[1..])?];
+                let halves = [self.compare_one(Op::Ge, left, others[0])?, self.compare_one(Op::Le, left, others[1])?];
                 return Ok(self.apply(Op::And, &halves, Type::of(Kind::Bool)));
             }
             parts = self.collated(op, std::iter::once(left).chain(others).collect(), parts)?;
@@ -129,13 +131,59 @@ impl Renderer<'_> {
                 let list = Part::joined(parts.split_off(1), ", ");
                 parts.push(list);
             }
-            Op::Eq | Op::Ne => {}
+            Op::Eq | Op::Ne | Op::Same => {}
             _ => {
                 parts.iter().try_for_each(|part| self.check_ordered(part))?;
                 parts[0] = self.wrap(Op::Ordered, parts[0].clone());
             }
         }
         Ok(self.apply(op, &parts, Type::of(Kind::Bool)))
+    }
+
+    fn compare_one(&mut self, op: Op, left: &Expr, right: &Expr) -> Result<Part> {
+        self.compare(op, left, std::slice::from_ref(right))
+    }
+
+    /// Rows are compared value by value, which every engine can serve by an index.
+    pub(super) fn rows(&mut self, function: Function, values: &[Expr], others: &[&[Expr]]) -> Result<Part> {
+        let mut rows = Vec::new();
+        for other in others {
+            rows.push(match function {
+                Function::Lt | Function::Le => {
+                    self.row_order([Op::Lt, Op::Le], function == Function::Le, values, other)?
+                }
+                Function::Gt | Function::Ge => {
+                    self.row_order([Op::Gt, Op::Ge], function == Function::Ge, values, other)?
+                }
+                _ => {
+                    let op = if function == Function::Same { Op::Same } else { Op::Eq };
+                    let pairs = values.iter().zip(*other).map(|(value, other)| self.compare_one(op, value, other));
+                    let pairs = pairs.collect::<Result<Vec<_>>>()?;
+                    self.balanced(Op::And, &pairs, Kind::Bool)
+                }
+            });
+        }
+        let any = self.balanced(Op::Or, &rows, Kind::Bool);
+        Ok(if function == Function::Ne { self.giving(Op::Not, &[any], Kind::Bool) } else { any })
+    }
+
+    fn row_order(
+        &mut self,
+        [strict, loose]: [Op; 2],
+        takes_equal: bool,
+        values: &[Expr],
+        others: &[Expr],
+    ) -> Result<Part> {
+        let mut pairs = values.iter().zip(others).rev();
+        let (value, other) = pairs.next().ok_or_else(unresolved)?;
+        let mut rest = self.compare_one(if takes_equal { loose } else { strict }, value, other)?;
+        for (value, other) in pairs {
+            let decided = self.compare_one(strict, value, other)?;
+            let either = self.giving(Op::Or, &[decided, rest], Kind::Bool);
+            let within = self.compare_one(loose, value, other)?;
+            rest = self.giving(Op::And, &[within, either], Kind::Bool);
+        }
+        Ok(rest)
     }
 
     /// Brings texts that are compared to one collation. In `IN`, the value before the list decides.
@@ -198,10 +246,10 @@ impl Renderer<'_> {
             (Encoding::ComparedWith(field), Kind::Uuid) if types::holds_uuid_as_text(self.syntax.dialect(), field) => {
                 Kind::Text
             }
-            (Encoding::ComparedWith(field), _) if self.is_interval(Some(field)) => Kind::Text,
+            _ if self.is_interval(value.ty) => Kind::Text,
             (_, kind) => kind,
         };
-        let common = joint([value.ty.kind, Some(kind)]);
+        let common = joint([value.ty.kind, Some(kind)]).filter(|_| !self.is_interval(value.ty));
         let list = match shape.spread {
             Spread::Over(0) => return self.expr(&Expr::Bool(false)),
             Spread::Over(count) => {
@@ -216,7 +264,7 @@ impl Renderer<'_> {
             Spread::Packed(longest) => {
                 let packed = Part::bound(Origin::Packed(number), encoding);
                 if let Some(template) = self.syntax.among_packed(kind) {
-                    return Ok(Part::filled(template, &[value, packed], &[]).typed(Type::of(Kind::Bool)));
+                    return Ok(Part::filled(template, &[value, packed], &[]).of(Kind::Bool));
                 }
                 value = self.sought(expr, value);
                 let unpacked = self.syntax.unpacking(kind, self.facts_of(value.ty).as_ref(), longest);
@@ -227,26 +275,42 @@ impl Renderer<'_> {
         Ok(self.apply(Op::In, &[self.coerce(value, common), list], Type::of(Kind::Bool)))
     }
 
-    pub(super) fn in_query(&mut self, expr: &Expr, query: &Query) -> Result<Part> {
-        let value = self.expr(expr)?;
-        let mut value = self.sought(expr, value);
-        let types = self.query(query, None)?.1;
-        let common = joint([value.ty.kind, types[0].kind]);
-        let mut member = Part::text("c0").typed(types[0]);
-        if member.is_nocase() {
-            value = self.beside(member.ty, expr, value)?;
-        }
-        let nocase = Some(value.ty).filter(|_| value.is_nocase() && !member.is_nocase());
+    pub(super) fn in_query(&mut self, exprs: &[Expr], query: &Query) -> Result<Part> {
+        let types = self.query(query)?.types;
+        let mut values = Vec::new();
+        let mut members = Vec::new();
+        let mut kinds = Vec::new();
+        let mut beside = Vec::new();
+        let mut computed = Vec::new();
         // MySQL takes no limit directly within IN. Such a subquery does not see the query around it.
         let is_apart = query.limit.is_some() || query.offset.is_some();
-        let mut inner =
-            self.query_as(query, None, &Wanted { kinds: &[common], beside: nocase.filter(|_| !is_apart) })?.0;
-        if is_apart {
-            if let Some(nocase) = nocase {
-                member = self.ignoring_case(nocase, member);
+        for (at, (expr, ty)) in exprs.iter().zip(types).enumerate() {
+            let value = self.expr(expr)?;
+            let value = match value.written {
+                Some(text) if ty.kind.is_some_and(|kind| kind != Kind::Text) => self.literal_like(ty, text)?,
+                _ => value,
+            };
+            let mut value = self.sought(expr, value);
+            let common = joint([value.ty.kind, ty.kind]);
+            let member = Part::text(format!("c{at}")).typed(ty);
+            if member.is_nocase() {
+                value = self.beside(ty, expr, value)?;
             }
-            inner = Part::filled("SELECT {0} FROM ({1}) AS limited", &[member, inner], &[]);
+            let nocase = Some(value.ty).filter(|_| value.is_nocase() && !member.is_nocase());
+            members.push(nocase.map_or(member.clone(), |nocase| self.ignoring_case(nocase, member)));
+            beside.push(nocase.filter(|_| !is_apart));
+            let fits = value.ty.kind == ty.kind && matches!(ty.kind, Some(Kind::Int { .. } | Kind::Bool | Kind::Uuid));
+            computed.push(self.grammar.cuts_sought_values && !fits && ty.field.is_some_and(|field| field.nullable));
+            kinds.push(common);
+            values.push(self.coerce(value, common));
         }
-        Ok(self.apply(Op::In, &[self.coerce(value, common), inner], Type::of(Kind::Bool)))
+        let mut inner = self
+            .query_as(query, &Wanted { kinds: &kinds, beside: &beside, computed: &computed, ..Wanted::default() })?
+            .part;
+        if is_apart {
+            inner = Part::filled("SELECT {0} FROM ({1}) AS limited", &[Part::joined(members, ", "), inner], &[]);
+        }
+        let sought = if values.len() == 1 { values.remove(0) } else { Part::filled("({*})", &values, &[]) };
+        Ok(self.giving(Op::In, &[sought, inner], Kind::Bool))
     }
 }

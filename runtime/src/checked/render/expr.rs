@@ -1,11 +1,12 @@
-//! Expressions.
+//! Expressions, and bringing them to one kind.
 
-use super::{INTEGER, Known, Part, Renderer, Type, field_named, unresolved};
+use super::{INTEGER, Part, Renderer, Type, unresolved};
 use crate::checked::bind::{Encoding, Origin};
-use crate::checked::tree::Expr;
+use crate::checked::tree::{Aggregate, Column, Expr, Function};
 use crate::def::text::render;
 use crate::dialect::op::Op;
-use crate::error::Result;
+use crate::dialect::types;
+use crate::error::{Error, ErrorKind, Result};
 use crate::value::decimal_text::Digits;
 use crate::value::{Kind, Value};
 
@@ -14,6 +15,7 @@ pub(super) fn joint(kinds: impl IntoIterator<Item = Option<Kind>>) -> Option<Kin
     kinds.into_iter().flatten().reduce(|left, right| match (left, right) {
         (Kind::F32 | Kind::F64, _) | (_, Kind::F32 | Kind::F64) => Kind::F64,
         (Kind::Decimal, _) | (_, Kind::Decimal) => Kind::Decimal,
+        (Kind::Int { .. }, Kind::Bool) | (Kind::Date, _) => right,
         (Kind::Int { .. }, _) => INTEGER,
         _ => left,
     })
@@ -29,23 +31,21 @@ pub(super) fn origin(expr: &Expr) -> Option<Origin> {
             digits.parse().map_or(Value::Decimal(Digits::parse(digits)?.padded(0).into()), Value::Int)
         }
         Expr::Text(text) => Value::Text((*text).into()),
-        Expr::Moment(kind, text) => moment(*kind, text)?,
+        Expr::Literal(kind, text) => spelled(*kind, text).ok()?,
         _ => return None,
     }))
 }
 
-fn moment(kind: Kind, text: &'static str) -> Option<Value<'static>> {
-    let text = Value::Text(text.into());
-    match kind {
-        Kind::Date => text.read_date().map(Value::Date),
-        Kind::Time => text.read_time().map(Value::Time),
-        _ => text.read_date_time().map(|(date, time)| Value::DateTime(date, time)),
-    }
-    .ok()
-}
-
-fn integer(number: impl ToString) -> Part {
-    Part::text(number.to_string()).typed(Type::of(INTEGER))
+/// The value that a literal stands for.
+pub(super) fn spelled(kind: Kind, text: &str) -> Result<Value<'static>> {
+    #[cfg(feature = "json")]
+    let is_valid = kind != Kind::Json || serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok();
+    #[cfg(not(feature = "json"))]
+    let is_valid = true;
+    let value = kind.parse(text.to_owned()).filter(|_| is_valid);
+    value.ok_or_else(|| {
+        Error::new(ErrorKind::InvalidQuery, format!("a literal in the statement is not {}", kind.describe()))
+    })
 }
 
 impl Renderer<'_> {
@@ -54,18 +54,37 @@ impl Renderer<'_> {
     }
 
     pub(super) fn bound(&self, origin: Origin, encoding: Encoding, kind: Kind) -> Part {
-        self.wrap(Op::Typed, Part::bound(origin, encoding).typed(Type::of(kind)))
+        self.wrap(Op::Typed, Part::bound(origin, encoding).of(kind))
+    }
+
+    pub(super) fn is_interval(&self, ty: Type) -> bool {
+        ty.field.is_some_and(|field| types::is_interval(self.syntax.dialect(), field))
+    }
+
+    /// A duration as the decimal that it is in every calculation.
+    pub(super) fn in_seconds(&self, part: Part) -> Part {
+        if self.is_interval(part.ty) { self.giving(Op::FromInterval, &[part], Kind::Decimal) } else { part }
     }
 
     pub(super) fn coerce(&self, part: Part, to: Option<Kind>) -> Part {
         match (part.ty.kind, to) {
             (Some(Kind::Int { .. } | Kind::Decimal), Some(Kind::F32 | Kind::F64)) => {
-                self.apply(Op::ToFloat, &[part], Type::of(Kind::F64))
+                self.giving(Op::ToFloat, &[self.in_seconds(part)], Kind::F64)
             }
             (Some(Kind::Int { .. } | Kind::F32 | Kind::F64), Some(Kind::Decimal)) => {
-                self.apply(Op::ToDecimal, &[part], Type::of(Kind::Decimal))
+                self.giving(Op::ToDecimal, &[part], Kind::Decimal)
             }
-            (None, Some(kind)) => self.wrap(Op::Typed, part.typed(Type::of(kind))),
+            (Some(Kind::Decimal), Some(Kind::Decimal)) => self.in_seconds(part),
+            (Some(Kind::Int { .. }), Some(Kind::Bool)) => self.giving(Op::Ne, &[part, Part::integer(0)], Kind::Bool),
+            (Some(Kind::Date), Some(kind @ (Kind::DateTime | Kind::Instant))) => {
+                self.giving(Op::AsMoment, &[part], kind)
+            }
+            (Some(Kind::DateTime | Kind::Instant), Some(Kind::Date)) => self.giving(Op::Date, &[part], Kind::Date),
+            // Text is the one type that an engine's types for JSON all become.
+            (Some(Kind::Json), Some(Kind::Json)) if part.ty.element.is_none() => {
+                self.wrap(Op::ByCodePoint, self.giving(Op::ToText, &[part], Kind::Text)).of(Kind::Json)
+            }
+            (None, Some(kind)) => self.wrap(Op::Typed, part.of(kind)),
             _ => part,
         }
     }
@@ -73,13 +92,13 @@ impl Renderer<'_> {
     /// An unsigned integer as a signed one. On MySQL, all that is computed from it would be unsigned too.
     pub(super) fn signed(&self, part: Part) -> Part {
         match part.ty.kind {
-            Some(Kind::Int { signed: false, .. }) => self.wrap(Op::Signed, part).typed(Type::of(INTEGER)),
+            Some(Kind::Int { signed: false, .. }) => self.wrap(Op::Signed, part).of(INTEGER),
             _ => part,
         }
     }
 
     /// Values of which one is chosen.
-    fn choices(&self, parts: Vec<Part>) -> (Vec<Part>, Type) {
+    pub(super) fn choices(&self, parts: Vec<Part>) -> Result<(Vec<Part>, Type)> {
         self.unify(parts.into_iter().map(|part| self.signed(self.minding_case(part))).collect())
     }
 
@@ -90,200 +109,144 @@ impl Renderer<'_> {
     }
 
     pub(super) fn literal(&self, text: &str) -> Part {
-        Part::text(render(|out| self.syntax.dialect().text(out, text))).typed(Type::of(Kind::Text))
+        Part::text(render(|out| self.syntax.dialect().text(out, text))).of(Kind::Text)
     }
 
-    pub(super) fn unify(&self, parts: Vec<Part>) -> (Vec<Part>, Type) {
-        let kind = joint(parts.iter().map(|part| part.ty.kind));
-        // Such a result is shown with the digits of its field.
-        let field = parts
-            .iter()
-            .find_map(|part| part.ty.field)
-            .filter(|field| kind == Some(Kind::Decimal) && field.kind == Kind::Decimal);
-        (parts.into_iter().map(|part| self.coerce(part, kind)).collect(), Type { kind, field })
-    }
-
-    pub(super) fn column(&self, relation: usize, position: usize) -> Result<Part> {
-        let Some(Known::Source(table, qualifier)) = self.relations.get(&relation) else { return Err(unresolved()) };
-        let field = &table.def.fields[position];
-        let mut column = format!("{qualifier}.{}", self.name(table.col(position)));
-        if table.field(position).converts {
-            column = self.syntax.in_own_form(field, &column);
+    /// A literal of text as a value of the type of `model`.
+    pub(super) fn literal_like(&self, model: Type, text: &str) -> Result<Part> {
+        let kind = match model.kind {
+            Some(Kind::Date) if text.len() > "2030-12-31".len() => Kind::DateTime,
+            kind => kind.unwrap_or(Kind::Text),
+        };
+        if let Some(element) = model.element {
+            let list = Part::bound(Origin::Constant(super::json::list_literal(element, text)?), Encoding::Plain);
+            return Ok(list.typed(Type::list_of(element)));
         }
-        Ok(Part::text(column).typed(Type { kind: Some(field.kind), field: Some(field) }))
+        let value = spelled(kind, text)?;
+        Ok(match (kind, model.field) {
+            (Kind::Uuid, Some(field)) => Part::bound(Origin::Constant(value), Encoding::ComparedWith(field)).of(kind),
+            (Kind::Uuid, None) => self.bound(Origin::Constant(value), Encoding::Plain, kind),
+            _ => self.wrap(Op::Typed, self.literal(&value.to_text()).of(kind)),
+        })
+    }
+
+    pub(super) fn unify(&self, mut parts: Vec<Part>) -> Result<(Vec<Part>, Type)> {
+        let model = parts.iter().map(|part| part.ty).find(|ty| ty.kind.is_some_and(|kind| kind != Kind::Text));
+        for part in &mut parts {
+            if let (Some(model), Some(text)) = (model, part.written) {
+                *part = self.literal_like(model, text)?;
+            }
+        }
+        let kind = joint(parts.iter().map(|part| part.ty.kind));
+        let element = parts.iter().find_map(|part| part.ty.element);
+        // Such a result is shown with the digits of its field.
+        let first_field = parts.iter().map(|part| part.ty).find(|ty| ty.field.is_some() && !self.is_interval(*ty));
+        let field = first_field
+            .and_then(|ty| ty.field)
+            .filter(|field| kind == Some(Kind::Decimal) && field.kind == Kind::Decimal);
+        Ok((parts.into_iter().map(|part| self.coerce(part, kind)).collect(), Type { kind, field, element }))
+    }
+
+    /// As it is stored.
+    pub(super) fn column(&self, Column { relation, item, position }: Column) -> Result<Part> {
+        let known = self.relations.get(&relation).ok_or_else(unresolved)?;
+        known
+            .items
+            .get(item)
+            .and_then(|columns| known.columns.get(columns.start + position))
+            .cloned()
+            .ok_or_else(unresolved)
+    }
+
+    pub(super) fn is_of_source(&self, expr: &Expr) -> bool {
+        matches!(expr, Expr::Column(column) if self.relations.get(&column.relation).is_some_and(|known| known.is_source))
     }
 
     pub(super) fn expr(&mut self, expr: &Expr) -> Result<Part> {
         let part = self.form(expr)?;
         Ok(match expr {
-            Expr::Field(relation, _) | Expr::Derived(relation, _) if self.in_having.contains(relation) => {
-                self.wrap(Op::Grouped, part)
-            }
-            Expr::Call(..) | Expr::Case(..) | Expr::Aggregate { op: Op::Join, .. }
-                if part.ty.kind == Some(Kind::Text) && !self.beside_nocase =>
+            Expr::Column(column) if self.in_having.contains(&column.relation) => self.wrap(Op::Grouped, part),
+            // What a native function gives may only pass for text.
+            Expr::Call(Function::Concat, args) if args.iter().all(|arg| matches!(arg, Expr::Native(..))) => part,
+            Expr::Call(..) | Expr::Case(..) | Expr::Aggregate(Aggregate::Join, _)
+                if part.ty.kind == Some(Kind::Text) && !self.keeps_collation =>
             {
                 self.wrap(Op::ByCodePoint, part)
             }
-            Expr::Aggregate { .. } | Expr::Scalar(..) if part.is_nocase() => self.wrap(Op::StillIgnoringCase, part),
+            Expr::Aggregate(..) | Expr::Scalar(..) if part.is_nocase() => self.wrap(Op::StillIgnoringCase, part),
             _ => part,
         })
     }
 
     fn form(&mut self, expr: &Expr) -> Result<Part> {
+        if let Some(verdict) = self.verdict(expr) {
+            return Ok(Part::boolean(verdict));
+        }
         Ok(match expr {
-            Expr::Field(relation, name) => {
-                let Some(Known::Source(table, _)) = self.relations.get(relation) else { return Err(unresolved()) };
-                let field = field_named(table, name)?;
-                let column = self.column(*relation, field.position)?;
-                if field.indexed { column } else { self.wrap(Op::Read, column) }
-            }
-            Expr::Derived(relation, at) => match self.relations.get(relation) {
-                Some(Known::Derived(types)) => Part::text(format!("t{relation}.c{at}")).typed(types[*at]),
-                _ => return Err(unresolved()),
+            Expr::Column(column) => match self.column(*column)? {
+                part if part.ty.field.is_some_and(|field| !field.indexed) => self.wrap(Op::Read, part),
+                part => part,
             },
-            Expr::Output(at) => Part::text(format!("c{at}")).typed(self.outputs[*at]),
-            Expr::Whole(..) => return Err(unresolved()),
-            Expr::Param(number) => self.bound(Origin::Given(*number, 0), Encoding::Plain, self.shapes[*number].kind),
+            Expr::Whole(..) | Expr::OrKept(_) => return Err(unresolved()),
+            Expr::Param(number) => {
+                let shape = self.shapes[*number];
+                let given = self.bound(Origin::Given(*number, 0), Encoding::Plain, shape.kind);
+                given.typed(Type { element: shape.element, ..Type::of(shape.kind) })
+            }
             Expr::Null => Part::text("NULL"),
-            Expr::Bool(value) => Part::text(if *value { "(1 = 1)" } else { "(1 = 0)" }).typed(Type::of(Kind::Bool)),
-            Expr::Number(digits) if !digits.contains('.') => {
-                integer(if digits.starts_with('-') { format!("({digits})") } else { (*digits).to_owned() })
+            Expr::Bool(value) => Part::boolean(*value),
+            Expr::Number(digits) if !digits.contains('.') => Part::integer(digits),
+            Expr::Number(digits) => self.decimal(&Digits::parse(digits).ok_or_else(unresolved)?.padded(0)),
+            Expr::Text(text) => Part { written: Some(text), ..self.literal(text) },
+            // A UUID is stored in several ways, so it takes after what it stands beside.
+            Expr::Literal(Kind::Uuid, text) => {
+                Part { written: Some(text), ..self.literal_like(Type::of(Kind::Uuid), text)? }
             }
-            Expr::Number(digits) => {
-                let digits = Digits::parse(digits).ok_or_else(unresolved)?.padded(0);
-                Part::text(self.syntax.decimal_literal(&digits)).typed(Type::of(Kind::Decimal))
-            }
-            Expr::Text(text) => self.literal(text),
-            Expr::Moment(kind, text) => self.wrap(
-                Op::Typed,
-                self.literal(&moment(*kind, text).ok_or_else(unresolved)?.to_text()).typed(Type::of(*kind)),
-            ),
-            Expr::Call(op, args) => self.call(*op, args)?,
-            Expr::Aggregate { op, distinct, args, order, over } => {
-                let around = std::mem::take(&mut self.in_having);
-                let aggregate = self.aggregate(*op, *distinct, args, order, *over)?;
-                self.in_having = around;
-                aggregate
-            }
-            Expr::Foreign(name, kind, args) => Part::text(*name)
-                .then("(", Part::joined(self.exprs(args)?, ", "))
-                .then(")", Part::text(""))
-                .typed(Type::of(kind())),
+            Expr::Literal(kind, text) => self.literal_like(Type::of(*kind), text)?,
+            Expr::Call(function, args) => self.call(*function, args)?,
+            Expr::Aggregate(aggregate, call) => self.aggregate(*aggregate, call)?,
+            Expr::Native(template, outcome, args) => self.native(template, *outcome, args)?,
             Expr::Case(value, tests, results) => self.case(value.first(), tests, results)?,
+            Expr::Rows(function, values, others) => self.rows(*function, values, others)?,
             Expr::InList(value, number) => self.in_list(value, *number)?,
-            Expr::InQuery(value, query) => self.in_query(value, query)?,
-            Expr::Exists(query) => {
-                Part::filled("(EXISTS ({0}))", &[self.query(query, None)?.0], &[]).typed(Type::of(Kind::Bool))
-            }
-            Expr::Scalar(query, single) => {
-                let (inner, types) = self.query(query, None)?;
-                if *single {
-                    Part::filled("({0})", &[inner], &[]).typed(types[0])
+            Expr::InQuery(values, query) => self.in_query(values, query)?,
+            Expr::Exists(query) => Part::filled("(EXISTS ({0}))", &[self.query(query)?.part], &[]).of(Kind::Bool),
+            Expr::Scalar(query, is_single) => {
+                let inner = self.query(query)?;
+                let whole = if *is_single {
+                    Part::filled("({0})", &[inner.part], &[])
                 } else {
-                    self.apply(Op::Only, &[inner], types[0])
-                }
+                    self.apply(Op::Only, &[inner.part], inner.types[0])
+                };
+                whole.typed(inner.types[0])
             }
         })
     }
 
     fn case(&mut self, value: Option<&Expr>, tests: &[Expr], results: &[Expr]) -> Result<Part> {
         let results = self.exprs(results)?;
-        let (mut results, ty) = self.choices(results);
-        let otherwise = results.pop().ok_or_else(unresolved)?;
-        let mut whole = Part::text("(CASE");
+        let (mut results, ty) = self.choices(results)?;
+        let mut otherwise = results.pop().ok_or_else(unresolved)?;
+        let mut arms = Vec::new();
         for (test, result) in tests.iter().zip(results) {
-            let test = match value {
-                Some(value) => self.compare(Op::Eq, value, std::slice::from_ref(test))?,
-                None => self.expr(test)?,
+            let test = match (value, self.verdict(test).filter(|_| self.simplifies)) {
+                (Some(value), _) => self.compare(Op::Eq, value, std::slice::from_ref(test))?,
+                (None, None) => self.expr(test)?,
+                (None, Some(false)) => continue,
+                (None, Some(true)) => {
+                    otherwise = result;
+                    break;
+                }
             };
-            whole = whole.then(" WHEN ", test).then(" THEN ", result);
+            arms.push(Part::text(" WHEN ").then("", test).then(" THEN ", result));
         }
-        Ok(whole.then(" ELSE ", otherwise).then(" END)", Part::text("")).typed(ty))
-    }
-
-    /// Halves a chain, since an engine limits how deep it may nest.
-    fn balanced(&self, op: Op, parts: &[Part], ty: Type) -> Part {
-        match parts {
-            [only] => only.clone(),
-            _ => self.apply(
-                op,
-                &[&parts[..parts.len() / 2], &parts[parts.len() / 2..]].map(|half| self.balanced(op, half, ty)),
-                ty,
-            ),
+        if arms.is_empty() {
+            return Ok(Part { written: None, ..otherwise.typed(ty) });
         }
-    }
-
-    fn round(&self, number: Part, digits: u32) -> Part {
-        let number = self.signed(number);
-        let ty = Type::of(number.kind());
-        self.apply(Op::Round, &[number, integer(digits), integer(10_i64.pow(digits))], ty)
-    }
-
-    fn call(&mut self, op: Op, args: &[Expr]) -> Result<Part> {
-        if let (Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge | Op::Between | Op::In, [left, others @ ..]) =
-            (op, args)
-        {
-            return self.compare(op, left, others);
-        }
-        if let (Op::Like, [text, pattern]) = (op, args) {
-            return self.like(text, pattern);
-        }
-        if let (Op::IsNull, [Expr::Param(number)]) = (op, args) {
-            // With a placeholder of its own, it leaves the other uses to get their column's type.
-            let tested = self.bound(Origin::Given(*number, 0), Encoding::Tested, self.shapes[*number].kind);
-            return Ok(self.apply(op, &[self.sortable(tested)], Type::of(Kind::Bool)));
-        }
-        let parts = self.exprs(args)?;
-        if let (Op::NullIf, [value, other], true) = (op, args, parts.iter().any(Part::is_nocase)) {
-            let equal = self.compare(Op::Eq, value, std::slice::from_ref(other))?;
-            let value = self.minding_case(parts[0].clone());
-            return Ok(Part::filled("(CASE WHEN {0} THEN NULL ELSE {1} END)", &[equal, value], &[])
-                .typed(Type::of(Kind::Text)));
-        }
-        let mut parts: Vec<Part> = parts.into_iter().map(|part| self.minding_case(part)).collect();
-        let Some(first) = parts.first().cloned() else {
-            return Ok(self.bound(Origin::Now, Encoding::Plain, Kind::Instant));
-        };
-        let digits = if let Some(Expr::Number(digits)) = args.get(1) { digits.parse().unwrap_or(0) } else { 0 };
-        let kind = match op {
-            Op::And | Op::Or => return Ok(self.balanced(op, &parts, Type::of(Kind::Bool))),
-            Op::Concat => return Ok(self.balanced(op, &parts, Type::of(Kind::Text))),
-            Op::Round => return Ok(self.round(first, digits)),
-            Op::ToDecimal => return Ok(self.round(self.coerce(first, Some(Kind::Decimal)), digits)),
-            Op::ToInteger => return Ok(self.apply(op, &[self.round(first, 0)], Type::of(INTEGER))),
-            Op::Add | Op::Subtract | Op::Multiply | Op::Divide | Op::Remainder | Op::Abs | Op::Floor | Op::Ceil => {
-                let (parts, ty) = self.unify(parts.into_iter().map(|part| self.wrap(Op::Signed, part)).collect());
-                return Ok(self.apply(op, &parts, Type::of(joint([ty.kind, ty.kind]).unwrap_or(INTEGER))));
-            }
-            Op::Coalesce | Op::NullIf | Op::Greatest | Op::Least => {
-                if matches!(op, Op::Greatest | Op::Least) {
-                    parts.iter().try_for_each(|part| self.check_ordered(part))?;
-                }
-                let (mut parts, ty) = self.choices(parts);
-                if op != Op::Coalesce {
-                    parts = parts.into_iter().map(|part| self.sortable(part)).collect();
-                }
-                parts[0] = self.wrap(Op::Ordered, parts[0].clone());
-                return Ok(self.apply(op, &parts, ty));
-            }
-            // Engines differ on a start below 1 and on a length below 0.
-            Op::Substring => {
-                for (part, least) in parts[1..].iter_mut().zip([1, 0]) {
-                    *part = self.wrap(Op::Small, self.apply(Op::Greatest, &[part.clone(), integer(least)], part.ty));
-                }
-                Kind::Text
-            }
-            Op::Position => {
-                parts[0] = self.wrap(Op::ByCodePoint, first);
-                INTEGER
-            }
-            Op::Not | Op::IsNull => Kind::Bool,
-            Op::ToFloat => Kind::F64,
-            Op::Date => Kind::Date,
-            Op::AddMonths | Op::AddDays | Op::AddSeconds => first.kind(),
-            Op::Lower | Op::Upper | Op::Trim | Op::TrimStart | Op::TrimEnd | Op::Replace | Op::ToText => Kind::Text,
-            _ => INTEGER,
-        };
-        Ok(self.apply(op, &parts, Type::of(kind)))
+        Ok(Part::text("(CASE")
+            .then("", Part::joined(arms, ""))
+            .then(" ELSE ", otherwise)
+            .followed_by(" END)")
+            .typed(ty))
     }
 }

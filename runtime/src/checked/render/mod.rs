@@ -2,113 +2,94 @@
 //! again here, from the definitions, only as far as the spelling depends on them.
 
 mod aggregate;
+mod call;
 mod compare;
 mod expr;
+mod from;
+mod insert;
+mod json;
+mod moments;
+mod numbers;
+mod optional;
+mod part;
 mod query;
+mod stepwise;
+mod stored;
 mod write;
 
 use std::collections::HashMap;
+use std::ops::Range;
 
-use super::bind::{Binding, Encoding, Origin, ParamShape};
-use super::tree::{Site, Statement};
+use super::bind::{Binding, ParamShape};
+use super::tree::{Body, Statement};
 use crate::db::{Names, Table};
-use crate::def::{FieldDef, TableName};
+use crate::def::TableName;
+use crate::dialect::grammar::Grammar;
 use crate::dialect::op::Op;
 use crate::dialect::{Sql, Syntax};
 use crate::error::{Error, ErrorKind, Result};
 use crate::row::Cell;
 use crate::value::Kind;
+use part::{INTEGER, Part, Piece, Type};
+
+/// Which of a statement's texts is wanted. All but the first are those of `steps`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Step {
+    /// With a limit for a query that has none.
+    Whole(Option<u8>),
+    /// Gives what `Rendered::slots` lack. It is empty where they lack nothing.
+    Found,
+    /// These take so many keys, the first after the new values.
+    Change(usize),
+    Returned(usize),
+    /// The others take the values of one row to insert.
+    Insert,
+    InsertUnlessTaken,
+    /// Gives the key that the row which it clashes with has after its update, and one more value.
+    Rival,
+    UpdateRival,
+    DeleteRivals,
+}
+
+/// Where a value for a later step comes from.
+pub(super) enum Slot {
+    Bound(Binding),
+    /// A column of `Step::Found`.
+    Selected(usize),
+}
 
 pub(super) struct Rendered {
     pub text: String,
     pub bindings: Vec<Binding>,
     pub layout: Vec<Cell>,
+    /// The columns of its rows, which may be more than `layout` has.
+    pub width: usize,
+    /// For `Step::Found`: the rows that each of its own stands for, and the fields that their first values are for.
+    pub slots: Vec<Vec<Slot>>,
+    pub positions: Vec<usize>,
 }
 
+/// A query or a write, and the columns that it gives.
 #[derive(Clone)]
-enum Piece {
-    Text(String),
-    Bound(Binding),
+struct Giving {
+    part: Part,
+    types: Vec<Type>,
+    /// The columns of each item.
+    items: Vec<Range<usize>>,
 }
 
-#[derive(Clone, Copy)]
-struct Type {
-    /// `None` is the literal NULL.
-    kind: Option<Kind>,
-    /// The field whose value it is, unchanged.
-    field: Option<&'static FieldDef<'static>>,
-}
-
-const INTEGER: Kind = Kind::Int { bits: 64, signed: true };
-
-impl Type {
-    const NULL: Self = Self { kind: None, field: None };
-
-    fn of(kind: Kind) -> Self {
-        Self { kind: Some(kind), field: None }
-    }
-}
-
-/// A part of a statement, and its type if it is an expression.
-#[derive(Clone)]
-struct Part {
-    pieces: Vec<Piece>,
-    ty: Type,
-}
-
-impl Part {
-    fn text(text: impl Into<String>) -> Self {
-        Self { pieces: vec![Piece::Text(text.into())], ty: Type::NULL }
-    }
-
-    fn bound(origin: Origin, encoding: Encoding) -> Self {
-        Self { pieces: vec![Piece::Bound(Binding { origin, encoding })], ty: Type::NULL }
-    }
-
-    fn typed(self, ty: Type) -> Self {
-        Self { ty, ..self }
-    }
-
-    fn kind(&self) -> Kind {
-        self.ty.kind.unwrap_or(Kind::Text)
-    }
-
-    fn is_nocase(&self) -> bool {
-        self.ty.field.is_some_and(|field| field.nocase)
-    }
-
-    fn then(mut self, text: &str, next: Self) -> Self {
-        self.pieces.push(Piece::Text(text.to_owned()));
-        self.pieces.extend(next.pieces);
-        self
-    }
-
-    fn joined(parts: impl IntoIterator<Item = Self>, separator: &str) -> Self {
-        parts.into_iter().reduce(|all, next| all.then(separator, next)).unwrap_or_else(|| Self::text(""))
-    }
-
-    /// Fills a template with arguments, and with the parts that `d`, `o` and `w` stand for.
-    fn filled(template: &str, args: &[Self], extras: &[(char, &Self)]) -> Self {
-        let mut chunks = template.split('{');
-        let mut whole = Self::text(chunks.next().unwrap_or(""));
-        for (name, text) in chunks.filter_map(|chunk| chunk.split_once('}')) {
-            let part = match name.parse::<usize>() {
-                Ok(at) => args.get(at).cloned(),
-                Err(_) if name == "*" => Some(Self::joined(args.iter().cloned(), ", ")),
-                Err(_) => extras.iter().find(|(extra, _)| name.starts_with(*extra)).map(|(_, part)| (*part).clone()),
-            };
-            whole.pieces.extend(part.into_iter().flat_map(|part| part.pieces).chain([Piece::Text(text.to_owned())]));
-        }
-        whole
+impl Giving {
+    fn nothing(part: Part) -> Self {
+        Self { part, types: Vec::new(), items: Vec::new() }
     }
 }
 
 /// What a relation's number stands for.
 #[derive(Clone)]
-enum Known<'n> {
-    /// With what its columns are qualified by.
-    Source(&'n Table, String),
-    Derived(Vec<Type>),
+struct Known {
+    columns: Vec<Part>,
+    items: Vec<Range<usize>>,
+    is_source: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -128,51 +109,88 @@ struct Seen {
 const COPY: &str = "rowsmith_before";
 
 struct Renderer<'n> {
+    statement: &'n Statement,
     syntax: &'static dyn Syntax,
+    grammar: Grammar,
     tables: Vec<&'n Table>,
     shapes: &'n [ParamShape],
-    relations: HashMap<usize, Known<'n>>,
-    with: Vec<Vec<Type>>,
-    /// The columns of the `UNION` that is being ordered.
-    outputs: Vec<Type>,
+    relations: HashMap<usize, Known>,
+    with: Vec<Giving>,
+    /// The statement cannot start with its `WITH`, so each use of a name from there brings that along.
+    inlines_with: bool,
     has_outer_joins: bool,
     /// The relations whose `HAVING` is being written, outside any aggregate.
     in_having: Vec<usize>,
-    /// What is being written is made of given texts, and compared with a `nocase` field, whose collation decides.
-    beside_nocase: bool,
+    /// What is being written gets its collation from elsewhere: from a `nocase` field, or from an index that a native
+    /// function must match.
+    keeps_collation: bool,
+    /// What is being written is a filter, in which a part can be left out if its absent parameter makes it idle.
+    simplifies: bool,
     /// The table that the statement changes while its subqueries run, and how those read it.
     written: Option<(TableName<'n>, Reading)>,
     reads_copy: bool,
     seen: Seen,
+    /// What goes into `Rendered` beside the text.
+    extra_columns: usize,
+    slots: Vec<Vec<Slot>>,
+    positions: Vec<usize>,
 }
 
-/// `most` is a limit for a query that has none.
 pub(super) fn render(
-    site: &Site,
+    statement: &Statement,
     syntax: &'static dyn Syntax,
     names: &Names,
     shapes: &[ParamShape],
-    most: Option<u8>,
+    step: Step,
 ) -> Result<Rendered> {
-    let tables = site.sources.iter().map(|source| names.table(source())).collect::<Result<_>>()?;
+    let dialect = syntax.dialect();
+    if statement.engines & 1 << dialect as u8 == 0 {
+        let problem = format!(
+            "the statement has something that its `tables!` allows for another engine, and {dialect:?} lacks that"
+        );
+        return Err(Error::new(ErrorKind::InvalidQuery, problem));
+    }
+    let grammar = dialect.grammar();
+    let is_write = matches!(statement.body, Body::Write(_));
     let mut renderer = Renderer {
+        statement,
         syntax,
-        tables,
+        grammar,
+        tables: statement.sources.iter().map(|source| names.table(source())).collect::<Result<_>>()?,
         shapes,
         relations: HashMap::new(),
         with: Vec::new(),
-        outputs: Vec::new(),
+        inlines_with: is_write && !(grammar.has_with_before_write && matches!(step, Step::Whole(_))),
         has_outer_joins: false,
         in_having: Vec::new(),
-        beside_nocase: false,
+        keeps_collation: false,
+        simplifies: false,
         written: None,
         reads_copy: false,
         seen: Seen::default(),
+        extra_columns: 0,
+        slots: Vec::new(),
+        positions: Vec::new(),
     };
-    let (whole, types) = match &site.statement {
-        Statement::Query(query) => renderer.query(query, most)?,
-        write => (renderer.write(write)?, Vec::new()),
+    let with = if renderer.inlines_with { Part::text("") } else { renderer.with_list(statement.with.len())? };
+    renderer.extra_columns = 0;
+    let Giving { part, types, .. } = match (&statement.body, step) {
+        (Body::Query(query), Step::Whole(most)) => renderer.outermost(query, most)?,
+        (Body::Query(_), _) => return Err(unresolved()),
+        (Body::Write(write), Step::Whole(_)) => renderer.write(write, true)?,
+        (Body::Write(write), _) => renderer.step(write, step)?,
     };
+    let (text, bindings) = finish(with.then("", part), syntax);
+    let cell = |(index, ty): (usize, &Type)| Cell {
+        index,
+        field: ty.field.or_else(|| (ty.kind == Some(Kind::Decimal)).then_some(&super::run::COMPUTED_DECIMAL)),
+    };
+    let Renderer { extra_columns, slots, positions, .. } = renderer;
+    let layout = types.iter().enumerate().map(cell).collect();
+    Ok(Rendered { text, bindings, layout, width: types.len() + extra_columns, slots, positions })
+}
+
+fn finish(whole: Part, syntax: &dyn Syntax) -> (String, Vec<Binding>) {
     let mut text = String::new();
     let mut bindings = Vec::new();
     for piece in whole.pieces {
@@ -180,22 +198,26 @@ pub(super) fn render(
             Piece::Text(piece) => text.push_str(&piece),
             Piece::Bound(binding) => {
                 // Where placeholders have numbers, an expression that is repeated must repeat them to count as the same.
-                let known = bindings.iter().position(|known| syntax.numbers_placeholders() && *known == binding);
+                let known = if syntax.numbers_placeholders() {
+                    bindings.iter().position(|known| *known == binding)
+                } else {
+                    None
+                };
                 bindings.extend(known.is_none().then_some(binding));
                 syntax.placeholder(&mut text, known.map_or(bindings.len(), |at| at + 1));
             }
         }
     }
-    let cell = |(index, ty): (usize, &Type)| Cell {
-        index,
-        field: ty.field.or_else(|| (ty.kind == Some(Kind::Decimal)).then_some(&super::run::COMPUTED_DECIMAL)),
-    };
-    Ok(Rendered { text, bindings, layout: types.iter().enumerate().map(cell).collect() })
+    (text, bindings)
 }
 
-impl<'n> Renderer<'n> {
+impl Renderer<'_> {
     fn apply(&self, op: Op, args: &[Part], ty: Type) -> Part {
         Part::filled(self.syntax.template(op, args.first().map_or(INTEGER, Part::kind)), args, &[]).typed(ty)
+    }
+
+    fn giving(&self, op: Op, args: &[Part], kind: Kind) -> Part {
+        self.apply(op, args, Type::of(kind))
     }
 
     /// An operation that leaves the type as it is.
@@ -211,15 +233,6 @@ impl<'n> Renderer<'n> {
     fn table_name(&self, table: &Table) -> String {
         Sql::new(self.syntax).table(table.name()).finish()
     }
-}
-
-fn field_named(table: &Table, name: &str) -> Result<&'static FieldDef<'static>> {
-    let fields = table.def.visible_fields();
-    let found = fields
-        .iter()
-        .find(|field| field.name == name)
-        .or_else(|| fields.iter().find(|field| super::source_checks::names(name, field)));
-    found.ok_or_else(|| table.def.error(ErrorKind::InvalidQuery, format!("there is no field `{name}`")))
 }
 
 fn unresolved() -> Error {

@@ -1,173 +1,126 @@
-//! `INSERT`, `UPDATE` and `DELETE`, which keep the promises of the quick functions.
+//! `UPDATE`, `DELETE` and `RETURNING`.
 
-use super::expr::origin;
-use super::{COPY, Known, Part, Reading, Renderer, field_named, unresolved};
-use crate::checked::bind::{Encoding, Origin};
-use crate::checked::tree::{Expr, Statement};
-use crate::def::stamp::{FIRST_VERSION, Stamp, Write};
-use crate::def::{FieldDef, Role};
-use crate::dialect::Sql;
+use super::stored::Setting;
+use super::{COPY, Giving, Part, Reading, Renderer, Type};
+use crate::checked::tree::{Change, Matching, Write};
 use crate::dialect::op::Op;
+use crate::dialect::{Locking, Sql};
 use crate::error::Result;
-use crate::value::{Kind, Value};
-
-/// The position of a field, and what it is set to.
-type Assignment = (usize, Part);
+use crate::value::Kind;
 
 impl Renderer<'_> {
-    pub(super) fn write(&mut self, statement: &Statement) -> Result<Part> {
-        let table = self.tables[0];
-        let name = self.table_name(table);
-        if let Statement::Update(..) | Statement::Delete(_) = statement {
-            // MariaDB takes no alias in a DELETE.
-            self.relations.insert(0, Known::Source(table, name.clone()));
-            self.written = self.syntax.reads_written_by_copy().then_some((table.name(), Reading::ByCopy));
-        }
-        match statement {
-            Statement::Delete(filter) => {
-                let delete = self.filtered(Part::text(format!("DELETE FROM {name}")), filter)?;
-                let mut end = Sql::new(self.syntax);
-                if table.def.has_optional_reference() || self.relations.len() > 1 {
-                    end.around(self.syntax.finding_rows_first(), &mut |sql| sql.name(table.col(0)));
-                }
-                Ok(delete.then(&end.text, Part::text("")))
-            }
-            Statement::Update(fields, values, filter) => {
-                let all = self.assignments(fields, values, Write::Update, 0)?;
-                let all = all
-                    .into_iter()
-                    .map(|(position, value)| Part::text(self.name(table.col(position))).then(" = ", value));
-                let changes = Part::joined(all, ", ");
-                self.filtered(Part::text(format!("UPDATE {name}")).then(" SET ", changes), filter)
-            }
-            Statement::Insert(fields, rows) => {
-                self.written = Some((table.name(), Reading::BeforeInsert));
-                let rows = rows
-                    .iter()
-                    .enumerate()
-                    .map(|(at, row)| self.assignments(fields, row, Write::Insert, at))
-                    .collect::<Result<Vec<_>>>()?;
-                let lists = rows.iter().map(|row| Part::filled("({0})", &[values(row)], &[]));
-                Ok(self.insert(&rows[0], Part::text("VALUES ").then("", Part::joined(lists, ", "))))
-            }
-            Statement::InsertQuery(fields, query) => {
-                let (mut inner, types) = self.query(query, None)?;
-                // MariaDB drops the order of a subquery that has no limit, and the keys would be given out in another.
-                if !query.order.is_empty() && query.limit.is_none() && query.offset.is_none() {
-                    inner = inner.then(" LIMIT ", Part::text(i64::MAX.to_string()));
-                }
-                let outputs: Vec<Expr> = (0..types.len()).map(Expr::Output).collect();
-                self.outputs = types;
-                let row = self.assignments(fields, &outputs, Write::Insert, 0)?;
-                Ok(self.insert(&row, Part::filled("SELECT {0} FROM ({1}) AS given", &[values(&row), inner], &[])))
-            }
-            Statement::Query(_) => Err(unresolved()),
-        }
+    /// Makes the written table known by its own name, since not every engine takes an alias there. Gives that name.
+    pub(super) fn target(&mut self, write: &Write) -> Part {
+        let table = self.tables[write.source];
+        self.relations.insert(write.relation, self.known_source(table, &self.name(table.name().table)));
+        Part::text(self.table_name(table))
     }
 
-    fn filtered(&mut self, change: Part, filter: &Expr) -> Result<Part> {
-        let table = self.tables[0];
-        let mut filter = self.expr(filter)?;
-        if self.relations.len() > 1 {
+    pub(super) fn write(&mut self, write: &Write, is_outermost: bool) -> Result<Giving> {
+        let table = self.tables[write.source];
+        let name = self.target(write);
+        let (part, check) = match &write.change {
+            Change::Insert(insert) => self.insert(write, insert)?,
+            Change::Update(assignments, matching) => {
+                self.read_written_by_copy(write);
+                let from = self.from(matching.from)?;
+                let settings = self.updated(write, assignments)?;
+                let update = Part::text("UPDATE ").then("", name);
+                let update = if self.grammar.joins_before_set {
+                    let set = self.set_list(write, settings, from.is_some());
+                    update.with_clause(", ", from).then(" SET ", set)
+                } else {
+                    update.then(" SET ", self.set_list(write, settings, false)).with_clause(" FROM ", from)
+                };
+                (self.matching(write, update, matching, "")?, None)
+            }
+            Change::Delete(matching) => {
+                self.read_written_by_copy(write);
+                let mut order = Sql::new(self.syntax);
+                order.around(self.syntax.finding_rows_first(), &mut |sql| sql.name(table.col(0)));
+                (self.matching(write, Part::text("DELETE FROM ").then("", name), matching, &order.text)?, None)
+            }
+        };
+        self.written = None;
+        self.returning(write, part, check, is_outermost)
+    }
+
+    pub(super) fn read_written_by_copy(&mut self, write: &Write) {
+        self.written =
+            self.syntax.reads_written_by_copy().then_some((self.tables[write.source].name(), Reading::ByCopy));
+    }
+
+    /// `check` is a last column that the engine must compute, and that nobody reads.
+    pub(super) fn returning(
+        &mut self,
+        write: &Write,
+        part: Part,
+        check: Option<Part>,
+        is_outermost: bool,
+    ) -> Result<Giving> {
+        let (columns, items) = self.items(write.returning)?;
+        let types = columns.iter().map(|column| column.ty).collect();
+        self.extra_columns = usize::from(check.is_some());
+        let all: Vec<Part> =
+            (!columns.is_empty()).then(|| self.named(columns, is_outermost)).into_iter().chain(check).collect();
+        Ok(Giving {
+            part: part.with_clause(" RETURNING ", (!all.is_empty()).then(|| Part::joined(all, ", "))),
+            types,
+            items,
+        })
+    }
+
+    pub(super) fn set_list(&self, write: &Write, settings: Vec<Setting>, is_qualified: bool) -> Part {
+        let table = self.tables[write.source];
+        let qualifier = if is_qualified { self.name(table.name().table) + "." } else { String::new() };
+        let set = |(position, value): Setting| {
+            Part::text(format!("{qualifier}{} = ", self.name(table.col(position)))).then("", value)
+        };
+        Part::joined(settings.into_iter().map(set), ", ")
+    }
+
+    pub(super) fn key_columns(&self, write: &Write) -> Result<Vec<Part>> {
+        self.tables[write.source].def.key.iter().map(|&position| self.own_column(write, position)).collect()
+    }
+
+    /// The order and the limit of the rows, if they have those.
+    pub(super) fn first_rows(&mut self, matching: &Matching) -> Result<Part> {
+        let limit = matching.limit.map(|count| self.row_count(count)).transpose()?;
+        Ok(self.order(matching.order)?.with_clause(" LIMIT ", limit))
+    }
+
+    /// `finding_first` is the order that has a deletion find all its rows before references take effect.
+    fn matching(&mut self, write: &Write, change: Part, matching: &Matching, finding_first: &str) -> Result<Part> {
+        let table = self.tables[write.source];
+        let mut filter = self.filter(&matching.filter)?;
+        let has_subqueries = self.relations.len() > 1;
+        let mut end = self.first_rows(matching)?;
+        if !self.grammar.limits_writes {
+            let end = std::mem::replace(&mut end, Part::text(""));
+            if matching.limit.is_some() {
+                filter = self.among_first(write, filter, end)?;
+            }
+        } else if matching.order.is_empty() && (has_subqueries || table.def.has_optional_reference()) {
+            end = Part::text(finding_first).then("", end);
+        }
+        if has_subqueries {
             filter = self.wrap(Op::FilterFirst, filter);
         }
         if !self.reads_copy {
-            return Ok(change.then(" WHERE ", filter));
+            return Ok(change.then(" WHERE ", filter).then("", end));
         }
         // Counting its rows has the copy made before the first row changes.
-        let parts = [Part::text(COPY), self.whole_table(Op::Copied, table), change, filter];
-        Ok(Part::filled("WITH {0} AS {1} {2} WHERE (SELECT COUNT(*) FROM {0}) >= 0 AND {3}", &parts, &[]))
+        let parts = [Part::text(COPY), self.whole_table(Op::Copied, table), change, filter, end];
+        Ok(Part::filled("WITH {0} AS {1} {2} WHERE (SELECT COUNT(*) FROM {0}) >= 0 AND {3}{4}", &parts, &[]))
     }
 
-    fn insert(&self, row: &[Assignment], rows: Part) -> Part {
-        let table = self.tables[0];
-        let mut sql = Sql::new(self.syntax);
-        let start = sql
-            .push("INSERT INTO ")
-            .table(table.name())
-            .push(" (")
-            .list(row, ", ", |sql, (position, _)| sql.name(table.col(*position)))
-            .push(") ")
-            .finish();
-        match table.fields().find(|field| field.role == Role::Auto) {
-            Some(key) if row.iter().any(|(position, _)| *position == key.position) => {
-                self.syntax.keep_counter_ahead(&mut sql, table.name(), &key, None);
-            }
-            Some(key) => self.syntax.check_generated(&mut sql, &key),
-            None => {}
-        }
-        Part::text(start).then("", rows).then(&sql.text, Part::text(""))
+    /// The condition that a row is among the first that pass a filter. Within its subquery, the table's name means that one's.
+    fn among_first(&mut self, write: &Write, filter: Part, first_rows: Part) -> Result<Part> {
+        let key = Part::joined(self.key_columns(write)?, ", ");
+        let parts =
+            [key.clone(), self.target(write), filter, first_rows, Part::text(self.syntax.for_update(Locking::Wait))];
+        let inner =
+            self.apply(Op::Once, &[Part::filled("SELECT {0} FROM {1} WHERE {2}{3}{4}", &parts, &[])], Type::NULL);
+        Ok(self.giving(Op::In, &[Part::filled("({0})", &[key], &[]), inner], Kind::Bool))
     }
-
-    /// What is written, with the blind indexes and with the stamps of the fields that are not listed.
-    fn assignments(&mut self, fields: &[&str], values: &[Expr], write: Write, row: usize) -> Result<Vec<Assignment>> {
-        let table = self.tables[0];
-        let mut all = Vec::new();
-        for (name, value) in fields.iter().zip(values) {
-            let field = field_named(table, name)?;
-            field.check_writable()?;
-            let index = field.secret.and_then(|secret| secret.index);
-            match origin(value).filter(|_| !matches!(value, Expr::Number(_) | Expr::Bool(_))) {
-                Some(origin) => {
-                    all.extend(
-                        index.map(|position| (position, Part::bound(origin.clone(), Encoding::BlindIndexOf(field)))),
-                    );
-                    all.push((field.position, Part::bound(origin, Encoding::StoredIn(field))));
-                }
-                None => {
-                    all.extend(index.map(|position| (position, Part::text("NULL"))));
-                    all.push((field.position, self.computed(field, value)?));
-                }
-            }
-        }
-        for field in table.def.fields {
-            let value = match field.stamp(write) {
-                _ if all.iter().any(|(position, _)| *position == field.position) => continue,
-                None => continue,
-                Some(Stamp::Now) => self.bound(Origin::Now, Encoding::StoredIn(field), field.kind),
-                Some(Stamp::NewUuid) => self.bound(Origin::NewUuid(row), Encoding::StoredIn(field), field.kind),
-                Some(Stamp::FirstVersion) => {
-                    self.bound(Origin::Constant(Value::Int(FIRST_VERSION)), Encoding::Plain, field.kind)
-                }
-                Some(Stamp::NextVersion) => {
-                    Part::text(Sql::new(self.syntax).next_version(&table.field(field.position)).finish())
-                }
-            };
-            all.push((field.position, value));
-        }
-        Ok(all)
-    }
-
-    /// An expression, so that it fails where the field cannot hold its value.
-    fn computed(&mut self, field: &FieldDef<'_>, value: &Expr) -> Result<Part> {
-        let value = self.expr(value)?;
-        let value = self.coerce(value, Some(field.kind).filter(|kind| *kind != Kind::Bytes));
-        let value = match field.kind {
-            Kind::Time | Kind::DateTime | Kind::Instant => {
-                let ty = value.ty;
-                self.apply(Op::CutFraction, &[value, Part::bound(Origin::Tick(field.position), Encoding::Plain)], ty)
-            }
-            _ => value,
-        };
-        if field.variants.is_empty() {
-            return Ok(Part::filled(&self.syntax.guard(field), &[value], &[]));
-        }
-        // A text that is no variant becomes a number that is out of range.
-        let names = self.exprs(&field.variants.iter().map(|(_, name)| Expr::Text(name)).collect::<Vec<_>>())?;
-        let verdict = Part::filled(
-            "CASE WHEN {0} NOT IN ({1}) THEN -1 ELSE 0 END",
-            &[value.clone(), Part::joined(names, ", ")],
-            &[],
-        );
-        let checked = Part::filled(
-            &self.syntax.guard(&FieldDef { kind: Kind::Int { bits: 8, signed: false }, ..*field }),
-            &[verdict],
-            &[],
-        );
-        Ok(Part::filled("CASE WHEN {0} = 0 THEN {1} END", &[checked, value], &[]))
-    }
-}
-
-fn values(row: &[Assignment]) -> Part {
-    Part::joined(row.iter().map(|(_, value)| value.clone()), ", ")
 }

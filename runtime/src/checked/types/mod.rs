@@ -1,20 +1,29 @@
 //! The types of expressions, for rustc to check. An expression is a `Typed<T, N>` of no size: `T` is what it is
 //! where it is not NULL, and `N` says whether it can be.
 
+pub(super) mod fields;
 pub(super) mod functions;
-mod relations;
+pub(super) mod kinship;
+pub(super) mod relations;
 
 use std::marker::PhantomData;
 
 use crate::bounds::{BlindIndexed, Encrypted, Json, List, Plain, Reference};
 use crate::error::Result;
 use crate::row::Reader;
+use crate::value::Kind;
 use crate::{Column, Source};
 
-pub struct Typed<T, N>(PhantomData<fn() -> (T, N)>);
+pub struct Typed<T: ?Sized, N: ?Sized>(PhantomData<fn(&T, &N)>);
 
 impl<T, N> Typed<T, N> {
-    pub(super) const NEW: Self = Self(PhantomData);
+    pub const NEW: Self = Self(PhantomData);
+}
+
+impl<T, N> Default for Typed<T, N> {
+    fn default() -> Self {
+        Self::NEW
+    }
 }
 
 impl<T, N> Clone for Typed<T, N> {
@@ -78,15 +87,70 @@ pub struct Fraction;
 pub struct DateLiteral;
 pub struct TimeLiteral;
 pub struct Timestamp;
+pub struct Span;
+pub struct UuidLiteral;
+pub struct ComputedJson;
+/// A float that is also a condition.
+pub struct Relevance;
+/// A literal of text that can also be a value of the class `C`.
+pub struct TextOr<C>(PhantomData<C>);
+/// The literal 0 or 1.
+pub struct IntegerOrBool;
 /// A `json` field.
 pub struct JsonField<T>(PhantomData<T>);
-/// A field that is a list.
+/// A list.
 pub struct ListField<T>(PhantomData<T>);
 /// The type that an encrypted field has within `sql!`. `C` says whether it has a blind index.
 #[derive(Debug)]
 pub struct EncryptedField<T, C>(PhantomData<(T, C)>);
 /// `alias.*`.
 pub struct Whole<S>(PhantomData<S>);
+
+/// The types that the macro knows by itself.
+pub mod leaf {
+    use super::relations::class;
+    pub use super::{
+        ComputedJson as Json, DateLiteral as Date, Fraction as Decimal, IntegerOrBool, Null, Relevance,
+        Span as Duration, TimeLiteral as Time, Timestamp as Moment, UuidLiteral as Uuid,
+    };
+
+    pub type Bool = bool;
+    pub type Integer = i64;
+    pub type Float = f64;
+    pub type Text = String;
+    pub type TextOrDay = super::TextOr<class::Date>;
+    pub type TextOrTime = super::TextOr<class::Time>;
+    pub type TextOrUuid = super::TextOr<class::Uuid>;
+    pub type TextOrJson = super::TextOr<class::Json>;
+}
+
+/// The types that native functions give.
+pub trait HasKind {
+    const KIND: Kind;
+}
+
+macro_rules! kinds {
+    ($($type:ty => $kind:expr,)*) => {$(
+        impl HasKind for $type {
+            const KIND: Kind = $kind;
+        }
+    )*};
+}
+
+kinds! {
+    bool => Kind::Bool, i64 => Kind::Int { bits: 64, signed: true }, f64 => Kind::F64, Relevance => Kind::F64,
+    String => Kind::Text, UuidLiteral => Kind::Uuid, ComputedJson => Kind::Json,
+}
+
+pub trait HasElements {
+    type Element;
+    type Nullity;
+}
+
+impl<T: Column + Split<T::NotNull>> HasElements for ListField<Vec<T>> {
+    type Element = T::NotNull;
+    type Nullity = NullityOf<T>;
+}
 
 /// The type of a field that holds a `T` and is stored in this way.
 pub trait Storage<T> {
@@ -115,9 +179,14 @@ impl<T> Storage<T> for Json {
     type Nullity = Never;
 }
 
-impl<T> Storage<T> for List {
-    type Term = ListField<T>;
+impl<T> Storage<Vec<T>> for List {
+    type Term = ListField<Vec<T>>;
     type Nullity = Never;
+}
+
+impl<T> Storage<Option<Vec<T>>> for List {
+    type Term = ListField<Vec<T>>;
+    type Nullity = Maybe;
 }
 
 impl<T> Storage<T> for Encrypted<List> {
@@ -182,6 +251,10 @@ selectable! {
     #[cfg(feature = "json")] [T: crate::value::types::json::JsonForm, C] EncryptedField<JsonField<T>, C> => T, crate::value::types::json::read_optional;
     #[cfg(feature = "json")] [T: crate::value::types::array::Listed] ListField<T> => T, T::read;
     #[cfg(feature = "json")] [T: crate::value::types::array::Listed, C] EncryptedField<ListField<T>, C> => T, T::read;
+    [] Relevance => f64, Column::from_value;
+    #[cfg(feature = "json")] [] ComputedJson => serde_json::Value, Column::from_value;
+    #[cfg(feature = "uuid")] [] UuidLiteral => uuid::Uuid, Column::from_value;
+    #[cfg(feature = "chrono")] [] Span => chrono::TimeDelta, Column::from_value;
     #[cfg(feature = "decimal")] [] Fraction => rust_decimal::Decimal, Column::from_value;
     #[cfg(feature = "chrono")] [] DateLiteral => chrono::NaiveDate, Column::from_value;
     #[cfg(feature = "chrono")] [] TimeLiteral => chrono::NaiveTime, Column::from_value;

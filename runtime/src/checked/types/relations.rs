@@ -1,8 +1,9 @@
-//! Which types go together, and what they give. Types fall into classes; the traits that fail with a message are
-//! implemented once, through the classes, so that an error names the user's own types.
+//! Which types go together, and what they give. Types fall into classes, and each trait is implemented once, through the
+//! classes, so that an error names the user's own types. The macro has the messages.
 
 use super::{
-    DateLiteral, EncryptedField, Fraction, JsonField, ListField, Maybe, Never, Null, TimeLiteral, Timestamp, Whole,
+    ComputedJson, DateLiteral, EncryptedField, Fraction, IntegerOrBool, JsonField, ListField, Null, Relevance, Span,
+    TextOr, TimeLiteral, Timestamp, UuidLiteral, Whole,
 };
 use crate::Column;
 use crate::bounds::BlindIndexed;
@@ -20,41 +21,58 @@ pub mod class {
     pub struct Time;
     pub struct Moment;
     pub struct Json;
+    pub struct List;
     pub struct Address;
     pub struct Duration;
     pub struct Null;
     /// Nothing can be done with it but to select it.
     pub struct Opaque;
+
+    // Literals that can be read in two ways.
+    pub type TextOrDay = super::TextOr<Date>;
+    pub type TextOrTime = super::TextOr<Time>;
+    pub type TextOrUuid = super::TextOr<Uuid>;
+    pub type TextOrJson = super::TextOr<Json>;
+    pub use super::super::IntegerOrBool;
 }
 
 /// A built-in type, or a stand-in.
 pub trait Basic {
     type Class;
-    /// The date of the same crate, for a moment.
+    /// For dates and times: those of the same crate.
     type Date;
+    type Moment;
+    type Span;
 }
 
 pub trait Term {
     type Base: Basic;
+    /// The user's own type, if it has one, and the built-in type beneath that.
+    type Own;
+    type OwnBase;
 }
 
 impl<T: Column<Base: Basic>> Term for T {
     type Base = T::Base;
+    type Own = T;
+    type OwnBase = T::Base;
 }
 
 type Class<T> = <<T as Term>::Base as Basic>::Class;
 
 macro_rules! basic {
-    ($($(#[$attribute:meta])* $class:ident $(of $date:ty)?: $($type:ty),*;)*) => {
-        $(basic!(@each [$(#[$attribute])*] $class [$($date)?] $($type),*);)*
+    ($($(#[$attribute:meta])* $class:ident $([$($family:ty),*])?: $($type:ty),*;)*) => {
+        $(basic!(@each [$(#[$attribute])*] $class [$($($family),*)?] $($type),*);)*
     };
-    (@each $attributes:tt $class:ident $date:tt $($type:ty),*) => { $(basic!(@one $attributes $class $date $type);)* };
-    (@one $attributes:tt $class:ident [] $type:ty) => { basic!(@one $attributes $class [Self] $type); };
-    (@one [$($attribute:tt)*] $class:ident [$date:ty] $type:ty) => {
+    (@each $attributes:tt $class:ident $family:tt $($type:ty),*) => { $(basic!(@one $attributes $class $family $type);)* };
+    (@one $attributes:tt $class:ident [] $type:ty) => { basic!(@one $attributes $class [Self, Self, Self] $type); };
+    (@one [$($attribute:tt)*] $class:ident [$date:ty, $moment:ty, $span:ty] $type:ty) => {
         $($attribute)*
         impl Basic for $type {
             type Class = class::$class;
             type Date = $date;
+            type Moment = $moment;
+            type Span = $span;
         }
     };
 }
@@ -66,34 +84,50 @@ basic! {
     Text: String;
     Bytes: Vec<u8>;
     Address: std::net::IpAddr;
-    Duration: std::time::Duration;
-    #[cfg(feature = "chrono")] Duration: chrono::TimeDelta;
-    #[cfg(feature = "time")] Duration: time::Duration;
-    #[cfg(feature = "jiff")] Duration: jiff::SignedDuration;
+    Duration: std::time::Duration, Span;
     Null: Null;
     Fraction: Fraction;
-    Date: DateLiteral;
-    Time: TimeLiteral;
-    Moment of DateLiteral: Timestamp;
+    Date [Self, Timestamp, Span]: DateLiteral;
+    Time [Self, Self, Span]: TimeLiteral;
+    Moment [DateLiteral, Self, Span]: Timestamp;
+    Uuid: UuidLiteral;
+    Json: ComputedJson;
     Opaque: class::Opaque;
+    IntegerOrBool: IntegerOrBool;
+    TextOrDay: class::TextOrDay;
+    TextOrTime: class::TextOrTime;
+    TextOrUuid: class::TextOrUuid;
+    TextOrJson: class::TextOrJson;
     #[cfg(feature = "decimal")] Decimal: rust_decimal::Decimal;
     #[cfg(feature = "uuid")] Uuid: uuid::Uuid;
     #[cfg(feature = "json")] Json: serde_json::Value;
-    #[cfg(feature = "chrono")] Date: chrono::NaiveDate;
-    #[cfg(feature = "chrono")] Time: chrono::NaiveTime;
-    #[cfg(feature = "chrono")] Moment of chrono::NaiveDate: chrono::NaiveDateTime, chrono::DateTime<chrono::Utc>;
-    #[cfg(feature = "time")] Date: time::Date;
-    #[cfg(feature = "time")] Time: time::Time;
-    #[cfg(feature = "time")] Moment of time::Date: time::PrimitiveDateTime, time::OffsetDateTime;
-    #[cfg(feature = "jiff")] Date: jiff::civil::Date;
-    #[cfg(feature = "jiff")] Time: jiff::civil::Time;
-    #[cfg(feature = "jiff")] Moment of jiff::civil::Date: jiff::civil::DateTime, jiff::Timestamp;
+    #[cfg(feature = "chrono")] Duration: chrono::TimeDelta;
+    #[cfg(feature = "chrono")] Date [Self, chrono::NaiveDateTime, chrono::TimeDelta]: chrono::NaiveDate;
+    #[cfg(feature = "chrono")] Time [Self, Self, chrono::TimeDelta]: chrono::NaiveTime;
+    #[cfg(feature = "chrono")] Moment [chrono::NaiveDate, Self, chrono::TimeDelta]: chrono::NaiveDateTime, chrono::DateTime<chrono::Utc>;
+    #[cfg(feature = "time")] Duration: time::Duration;
+    #[cfg(feature = "time")] Date [Self, time::PrimitiveDateTime, time::Duration]: time::Date;
+    #[cfg(feature = "time")] Time [Self, Self, time::Duration]: time::Time;
+    #[cfg(feature = "time")] Moment [time::Date, Self, time::Duration]: time::PrimitiveDateTime, time::OffsetDateTime;
+    #[cfg(feature = "jiff")] Duration: jiff::SignedDuration;
+    #[cfg(feature = "jiff")] Date [Self, jiff::civil::DateTime, jiff::SignedDuration]: jiff::civil::Date;
+    #[cfg(feature = "jiff")] Time [Self, Self, jiff::SignedDuration]: jiff::civil::Time;
+    #[cfg(feature = "jiff")] Moment [jiff::civil::Date, Self, jiff::SignedDuration]: jiff::civil::DateTime, jiff::Timestamp;
+}
+
+impl<T> Basic for ListField<T> {
+    type Class = class::List;
+    type Date = Self;
+    type Moment = Self;
+    type Span = Self;
 }
 
 macro_rules! stand_ins {
     ($([$($generics:tt)*] $type:ty => $base:ty;)*) => {$(
         impl<$($generics)*> Term for $type {
             type Base = $base;
+            type Own = ();
+            type OwnBase = ();
         }
     )*};
 }
@@ -104,41 +138,75 @@ stand_ins! {
     [] DateLiteral => Self;
     [] TimeLiteral => Self;
     [] Timestamp => Self;
-    [T] JsonField<T> => class::Opaque;
-    [T] ListField<T> => class::Opaque;
-    [T, C] EncryptedField<T, C> => class::Opaque;
+    [] Span => Self;
+    [] UuidLiteral => Self;
+    [] ComputedJson => Self;
+    [] IntegerOrBool => Self;
+    [] class::TextOrDay => Self;
+    [] class::TextOrTime => Self;
+    [] class::TextOrUuid => Self;
+    [] class::TextOrJson => Self;
+    [] class::Opaque => Self;
+    [] Relevance => f64;
+    [T] JsonField<T> => ComputedJson;
+    [T] ListField<T> => Self;
     [S] Whole<S> => class::Opaque;
+}
+
+impl<T: Term, C> Term for EncryptedField<T, C> {
+    type Base = class::Opaque;
+    type Own = T::Own;
+    type OwnBase = T::OwnBase;
 }
 
 /// Whether a class is in a set, which is named by the trait that asks.
 pub trait Within<Set: ?Sized> {}
 
-macro_rules! sets {
-    ($($name:ident $message:literal $note:literal: $($class:ident)*;)*) => {$(
-        #[diagnostic::on_unimplemented(message = $message, label = "in this SQL", note = $note)]
-        pub trait $name {}
+/// The sets of types that an argument may have to be in.
+pub mod need {
+    use super::{Class, Term, Within, class};
+    pub use crate::checked::types::{HasElements as List, Selectable};
 
-        #[diagnostic::do_not_recommend]
-        impl<T: Term> $name for T where Class<T>: Within<dyn $name> {}
+    macro_rules! sets {
+        ($($name:ident: $($class:ident)*;)*) => {$(
+            pub trait $name {}
 
-        $(impl Within<dyn $name> for class::$class {})*
-    )*};
-}
+            #[diagnostic::do_not_recommend]
+            impl<T: Term> $name for T where Class<T>: Within<dyn $name> {}
 
-sets! {
-    Condition "a condition must be a `bool`, but this is `{Self}`" "compare it with something": Bool Null;
-    Text "this needs text, but is given `{Self}`" "CAST makes text of an integer or a date; the database cannot read an encrypted field": Text Null;
-    Integer "this needs an integer, but is given `{Self}`" "CAST(.. AS INTEGER) rounds a number": Integer Null;
-    Number "this needs a number, but is given `{Self}`" "engines read text as numbers in different ways, and cannot read an encrypted field": Integer Float Decimal Fraction;
-    Countable "`{Self}` cannot be cast to an integer" "engines read text as numbers in different ways": Bool Integer Float Decimal Fraction;
-    Printable "`{Self}` cannot be cast to text" "engines write it in different ways; select it, and format it in Rust": Text Integer Date Null;
-    Day "this needs a date, but is given `{Self}`" "write a date as DATE '2030-12-31'": Date Moment;
-    Clock "this needs a time of day, but is given `{Self}`" "a date has none": Time Moment;
-    Moment "this needs a date with a time, but is given `{Self}`" "a date alone moves by days, months or years": Moment;
-    Sortable "`{Self}` cannot be ordered, grouped or told apart by the database" "it sees only ciphertext or JSON there; a whole source needs its fields listed":
-        Bool Integer Float Decimal Fraction Text Bytes Uuid Date Time Moment Address Duration Null;
-    Readable "the database cannot read `{Self}`" "select an encrypted field, and work on it in Rust":
-        Bool Integer Float Decimal Fraction Text Bytes Uuid Date Time Moment Address Duration Json Null;
+            $(impl Within<dyn $name> for class::$class {})*
+        )*};
+    }
+
+    sets! {
+        Condition: Bool Null;
+        Text: Text Null;
+        Printable: Text Integer Date Uuid Null;
+        Integer: Integer Null;
+        Number: Integer Float Decimal Fraction Null;
+        Countable: Bool Integer Float Decimal Fraction Text;
+        Day: Date Moment;
+        DayAlone: Date;
+        Clock: Time Moment;
+        Moment: Moment;
+        MovesByDays: Date Moment Duration;
+        MovesBySeconds: Moment Duration;
+        Span: Duration;
+        Json: Json;
+        JsonOrText: Json Text;
+        JsonKey: Text Integer;
+        Element: Bool Integer Float Decimal Fraction Text Bytes Uuid Date Time Moment Address Duration;
+        Sortable: Bool Integer Float Decimal Fraction Text Bytes Uuid Date Time Moment Address Duration Null;
+        Readable: Bool Integer Float Decimal Fraction Text Bytes Uuid Date Time Moment Address Duration Json List Null;
+    }
+
+    #[diagnostic::do_not_recommend]
+    impl Condition for super::Relevance {}
+
+    pub trait NeverNull {}
+
+    #[diagnostic::do_not_recommend]
+    impl NeverNull for crate::checked::types::Never {}
 }
 
 /// Two classes that can stand in one place. `Joint` is the type of that place, given the two built-in types.
@@ -148,7 +216,6 @@ pub trait Meets<Other> {
 
 macro_rules! meets {
     ($($left:ident $right:ident => $joint:ty;)*) => {$(
-        #[diagnostic::do_not_recommend]
         impl Meets<class::$right> for class::$left {
             type Joint<A, B> = $joint;
         }
@@ -161,30 +228,34 @@ meets! {
     Decimal Integer => A;     Decimal Float => f64;  Decimal Decimal => A;  Decimal Fraction => A;
     Fraction Integer => A;    Fraction Float => f64; Fraction Decimal => B; Fraction Fraction => A;
     Bool Bool => A; Text Text => A; Bytes Bytes => A; Uuid Uuid => A; Date Date => A; Time Time => A; Moment Moment => A;
-    Address Address => A; Duration Duration => A; Null Null => A;
+    Address Address => A; Duration Duration => A; Json Json => A; List List => A; Null Null => A;
+    Date Moment => B; Moment Date => A;
+
+    Bool IntegerOrBool => A; Integer IntegerOrBool => i64; Float IntegerOrBool => f64; Decimal IntegerOrBool => A;
+    Fraction IntegerOrBool => A; Null IntegerOrBool => i64;
+    Date TextOrDay => A; Moment TextOrDay => A; Time TextOrTime => A; Uuid TextOrUuid => A; Json TextOrJson => A; List TextOrJson => A;
 }
 
 macro_rules! meets_null {
     ($($class:ident)*) => { meets! { $($class Null => A; Null $class => B;)* } };
 }
-meets_null!(Bool Integer Float Decimal Fraction Text Bytes Uuid Date Time Moment Address Duration);
+meets_null!(Bool Integer Float Decimal Fraction Text Bytes Uuid Date Time Moment Address Duration Json List);
 
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` and `{Other}` cannot be compared or mixed",
-    label = "in this SQL",
-    note = "write a date as DATE '2030-12-31'; an encrypted field needs a `blind_index`, and `=` or IN with a value"
-)]
+impl<C> Meets<TextOr<C>> for class::Text {
+    type Joint<A, B> = A;
+}
+
+impl<C> Meets<TextOr<C>> for class::Null {
+    type Joint<A, B> = String;
+}
+
+/// They can be compared.
 pub trait GoesWith<Other> {}
 
 #[diagnostic::do_not_recommend]
-impl<A: Term, B: Term> GoesWith<B> for A where Class<A>: Meets<Class<B>> {}
+impl<A: Term + need::Sortable, B: Term> GoesWith<B> for A where Class<A>: Meets<Class<B>> {}
 
-/// As `GoesWith`, with the type of the place.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` and `{Other}` cannot stand in one place",
-    label = "in this SQL",
-    note = "the arms of a CASE or a UNION, and the arguments of `coalesce`, are of one kind; CAST changes one"
-)]
+/// They can stand in one place.
 pub trait Joins<Other> {
     type Joint;
 }
@@ -198,49 +269,75 @@ where
 }
 
 /// As `GoesWith`, for a field and a value that is known when the query runs.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` cannot be compared with `{Other}`",
-    label = "in this SQL",
-    note = "write a date as DATE '2030-12-31', and a list as `IN :list`; an encrypted field needs a `blind_index`"
-)]
 pub trait FoundBy<Other> {}
 
 #[diagnostic::do_not_recommend]
 impl<A: Column + GoesWith<B>, B> FoundBy<B> for A {}
 
 #[diagnostic::do_not_recommend]
-impl<A: Term, B: Term> FoundBy<B> for EncryptedField<A, BlindIndexed> where Class<A>: crate::query::Same<Class<B>> {}
+impl<A: Term, B: Term> FoundBy<B> for EncryptedField<A, BlindIndexed> where Class<A>: HashesLike<Class<B>> {}
 
-pub trait Computes<Other> {
-    type Result<A, B>;
+/// Equal values of the two classes have the same blind index.
+pub trait HashesLike<Other> {}
+
+impl<C> HashesLike<C> for C {}
+impl<C> HashesLike<TextOr<C>> for class::Text {}
+impl HashesLike<IntegerOrBool> for class::Integer {}
+
+pub mod arithmetic {
+    pub struct Plus;
+    pub struct Minus;
+    pub struct Times;
+    pub struct Over;
+    /// `sum` and `avg`, which pair a type with itself.
+    pub struct Total;
+    pub struct Mean;
+}
+
+pub trait Computes<Other, How> {
+    type Result<A: Basic, B: Basic>;
 }
 
 macro_rules! computes {
-    ($($left:ident)*) => { $(computes!(@each $left: Integer Float Decimal Fraction);)* };
-    (@each $left:ident: $($right:ident)*) => {$(
-        #[diagnostic::do_not_recommend]
-        impl Computes<class::$right> for class::$left {
-            type Result<A, B> = <Self as Meets<class::$right>>::Joint<A, B>;
+    ($($left:ident $how:ident $right:ident => $result:ty;)*) => {$(
+        impl Computes<class::$right, arithmetic::$how> for class::$left {
+            type Result<A: Basic, B: Basic> = $result;
         }
     )*};
 }
-computes!(Integer Float Decimal Fraction);
 
-#[diagnostic::on_unimplemented(
-    message = "arithmetic needs numbers, but is given `{Self}` and `{Other}`",
-    label = "in this SQL",
-    note = "join text with `||`, and move a date with `+ INTERVAL 1 DAY`; the database cannot read an encrypted field"
-)]
-pub trait Calculates<Other> {
+macro_rules! numbers {
+    ($($left:ident)*) => {$(
+        numbers!(@each $left: Integer Float Decimal Fraction);
+        computes! { Duration Times $left => A; $left Times Duration => B; Duration Over $left => A; }
+    )*};
+    (@each $left:ident: $($right:ident)*) => { $(numbers!(@one $left $right: Plus Minus Times Over Total);)* };
+    (@one $left:ident $right:ident: $($how:ident)*) => {
+        computes! { $($left $how $right => <Self as Meets<class::$right>>::Joint<A, B>;)* }
+    };
+}
+numbers!(Integer Float Decimal Fraction);
+
+computes! {
+    Integer Mean Integer => f64; Float Mean Float => f64; Decimal Mean Decimal => A; Fraction Mean Fraction => A;
+    Bool Total Bool => i64; Bool Mean Bool => f64;
+    Duration Plus Duration => A; Duration Minus Duration => A; Duration Total Duration => A; Duration Mean Duration => A;
+    Moment Plus Duration => A; Moment Minus Duration => A; Duration Plus Moment => B;
+    Date Plus Integer => A; Date Minus Integer => A; Integer Plus Date => B;
+    Date Minus Date => i64; Time Minus Time => A::Span;
+    Moment Minus Moment => A::Span; Moment Minus Date => A::Span; Date Minus Moment => B::Span;
+}
+
+pub trait Calculates<Other, How> {
     type Result;
 }
 
 #[diagnostic::do_not_recommend]
-impl<A: Term, B: Term> Calculates<B> for A
+impl<A: Term, B: Term, How> Calculates<B, How> for A
 where
-    Class<A>: Computes<Class<B>>,
+    Class<A>: Computes<Class<B>, How>,
 {
-    type Result = <Class<A> as Computes<Class<B>>>::Result<A::Base, B::Base>;
+    type Result = <Class<A> as Computes<Class<B>, How>>::Result<A::Base, B::Base>;
 }
 
 /// What a field of one class can be set to.
@@ -251,29 +348,13 @@ macro_rules! takes {
 }
 
 takes! {
-    Bool: Bool; Integer: Integer; Float: Integer Float Decimal Fraction; Decimal: Integer Decimal Fraction; Text: Text;
-    Bytes: Bytes; Uuid: Uuid; Date: Date; Time: Time; Moment: Moment; Json: Json; Address: Address; Duration: Duration; Opaque: ;
+    Bool: Bool IntegerOrBool; Integer: Integer IntegerOrBool; Float: Integer Float Decimal Fraction IntegerOrBool;
+    Decimal: Integer Decimal Fraction IntegerOrBool; Text: Text TextOrDay TextOrTime TextOrUuid TextOrJson; Bytes: Bytes;
+    Uuid: Uuid TextOrUuid; Date: Date Moment TextOrDay; Time: Time TextOrTime; Moment: Moment Date TextOrDay;
+    Json: Json TextOrJson; List: List TextOrJson; Address: Address; Duration: Duration; Opaque: ;
 }
 
-#[diagnostic::on_unimplemented(
-    message = "a field of `{Self}` cannot be set to `{Value}`",
-    label = "in this SQL",
-    note = "CAST changes a number's type; an encrypted or `json` field takes only a parameter"
-)]
 pub trait Holds<Value> {}
 
 #[diagnostic::do_not_recommend]
 impl<A: Term, B: Term> Holds<B> for A where Class<A>: Takes<Class<B>> {}
-
-#[diagnostic::on_unimplemented(
-    message = "this value can be NULL, but must not be",
-    label = "in this SQL",
-    note = "wrap it in `coalesce`, or make the field an `Option`"
-)]
-pub trait Allows<Value> {}
-
-#[diagnostic::do_not_recommend]
-impl<N> Allows<N> for Maybe {}
-
-#[diagnostic::do_not_recommend]
-impl Allows<Never> for Never {}

@@ -38,6 +38,7 @@ pub(crate) const STALE_VERSION_MARK: &str = "18446744073709551614";
 
 /// Followed by ` + N *`, where N is the position of the field that a value does not fit, counted from here.
 pub(crate) const INEXACT_MARK: &str = "18446744073709551613";
+pub(crate) const NO_NUMBER_MARK: &str = "18446744073709551612";
 pub(crate) const FIRST_POSITION: usize = 3;
 
 /// Gives a row with a state on a node of a cluster.

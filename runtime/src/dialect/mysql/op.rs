@@ -56,7 +56,49 @@ pub(super) fn template(dialect: Dialect, op: Op, kind: Kind) -> &'static str {
         (Op::Concat, _) => "CONCAT({0}, {1})",
         (Op::ToFloat, _) => "CAST({0} AS DOUBLE)",
         (Op::ToDecimal, Kind::F32 | Kind::F64) | (Op::Seed | Op::Typed, Kind::Decimal) => "CAST({0} AS DECIMAL(65,30))",
+        (Op::ToText, Kind::Uuid) => {
+            "LOWER(INSERT(INSERT(INSERT(INSERT(HEX({0}), 21, 0, '-'), 17, 0, '-'), 13, 0, '-'), 9, 0, '-'))"
+        }
         (Op::ToText, _) => "CAST({0} AS CHAR)",
+        (Op::Same, _) => "({0} <=> {1})",
+        (Op::Random, _) => "RAND()",
+        // Its bits are those of an unsigned number.
+        (Op::BitAnd, _) => "CAST({0} & {1} AS SIGNED)",
+        (Op::BitOr, _) => "CAST({0} | {1} AS SIGNED)",
+        (Op::BitNot, _) => "CAST(~{0} AS SIGNED)",
+        (Op::ShiftLeft, _) => "CAST({0} << {1} AS SIGNED)",
+        (Op::ShiftRight, _) => "CAST(IF({0} < 0, ~(~{0} >> {1}), {0} >> {1}) AS SIGNED)",
+        (Op::Weekday, _) => "(WEEKDAY({0}) + 1)",
+        (Op::StartOfDay, _) => "CAST(DATE({0}) AS DATETIME(6))",
+        (Op::SecondsBetween, Kind::Time) => {
+            "(TIMESTAMPDIFF(MICROSECOND, TIMESTAMP('2000-01-01', {1}), TIMESTAMP('2000-01-01', {0})) * 0.000001)"
+        }
+        (Op::SecondsBetween, _) => "(TIMESTAMPDIFF(MICROSECOND, {1}, {0}) * 0.000001)",
+        (Op::AddDuration, _) => "({0} + INTERVAL ({1} * 1000000 DIV 1) MICROSECOND)",
+        // The number is `NO_NUMBER_MARK`. A cast would take the start of any text.
+        (Op::ParseNumber, _) => {
+            "IF(18446744073709551612 + 4 * COALESCE(CHAR_LENGTH({0}) > 28 OR {0} NOT REGEXP '^-?[0-9]+([.][0-9]+)?$', 0) > 0, \
+             CAST({0} AS DECIMAL(65,30)), NULL)"
+        }
+        (Op::JsonMember, _) => "JSON_EXTRACT({0}, CONCAT('$.', CONVERT(JSON_QUOTE({1}) USING utf8mb4)))",
+        // It would take any other value for an array of one.
+        (Op::JsonElement, _) => {
+            "IF(CAST(JSON_TYPE({0}) AS BINARY) = 'ARRAY', JSON_EXTRACT({0}, CONCAT('$[', {1}, ']')), NULL)"
+        }
+        (Op::JsonText, _) => "IF(CAST(JSON_TYPE({0}) AS BINARY) = 'NULL', NULL, JSON_UNQUOTE({0}))",
+        (Op::ParseJson, _) => "JSON_EXTRACT({0}, '$')",
+        (Op::ToJson, Kind::Text) => "JSON_QUOTE({0})",
+        (Op::ToJson, Kind::Decimal) => {
+            "TRIM(TRAILING '.' FROM TRIM(TRAILING '0' FROM CAST(CAST({0} AS DECIMAL(65,30)) AS CHAR)))"
+        }
+        (Op::ToJson, Kind::Bytes) => r#"CONCAT('"\\\\x', LOWER(HEX({0})), '"')"#,
+        (Op::ToJson, Kind::Time) => "TIME_FORMAT({0}, '%H:%i:%s.%f')",
+        (Op::ToJson, Kind::DateTime | Kind::Instant) => "DATE_FORMAT({0}, '%Y-%m-%dT%H:%i:%s.%f')",
+        (Op::ToJson, _) => "CAST(CAST({0} AS DOUBLE) AS CHAR)",
+        (Op::Incoming, _) if dialect == Dialect::MariaDb => "VALUES({0})",
+        (Op::Incoming, _) => "rowsmith_new.{0}",
+        (Op::OnAnyDuplicate, _) if dialect == Dialect::MySql => " AS rowsmith_new ON DUPLICATE KEY UPDATE ",
+        (Op::JoinDistinct, _) => "GROUP_CONCAT(DISTINCT {0}{o} SEPARATOR {1})",
         (Op::Join, _) => "GROUP_CONCAT({0}{o} SEPARATOR {1})",
         (Op::Typed, Kind::Bytes | Kind::Uuid) => "CAST({0} AS BINARY)",
         // A NULL would have no type, and make a float or a text of what it is mixed with.

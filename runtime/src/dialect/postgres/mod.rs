@@ -26,6 +26,7 @@ pub(crate) struct Postgres;
 // A statement cannot raise an error, but it can fail to read a text as a number. The message quotes that text.
 /// Followed by the position of the field.
 pub(crate) const OUT_OF_RANGE_MARK: &str = "rowsmith: out of range: ";
+pub(crate) const NO_NUMBER_MARK: &str = "rowsmith: no number";
 pub(crate) const STALE_VERSION_MARK: &str = "rowsmith: stale version";
 
 /// Gives each `?` its number. SQL that has numbers already is left alone, and can use `?` as an operator.

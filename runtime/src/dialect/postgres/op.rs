@@ -58,6 +58,41 @@ pub(super) fn template(op: Op, kind: Kind) -> &'static str {
         (Op::Position, _) => "STRPOS({0}, {1})",
         (Op::Replace, _) => r#"REPLACE({0} COLLATE "C", {1}, {2})"#,
 
+        (Op::Log10, _) => "LOG({0})",
+        (Op::ShiftLeft, _) => "({0} << CAST({1} AS INTEGER))",
+        (Op::ShiftRight, _) => "({0} >> CAST({1} AS INTEGER))",
+        (Op::ParseNumber, _) => {
+            r#"CAST(CASE WHEN LENGTH(CAST({0} AS TEXT)) <= 28 AND CAST({0} AS TEXT) COLLATE "C" ~ '^-?[0-9]+([.][0-9]+)?$' THEN CAST({0} AS TEXT) ELSE 'rowsmith: no number' || LEFT(CAST({0} AS TEXT), 0) END AS NUMERIC)"#
+        }
+        (Op::NativeJson | Op::ParseJson, _) => "CAST({0} AS JSONB)",
+        (Op::JsonMember, _) => "(CAST({0} AS JSONB) -> CAST({1} AS TEXT))",
+        // It would take a number or a text for an array of one.
+        (Op::JsonElement, _) => {
+            "(CASE WHEN jsonb_typeof(CAST({0} AS JSONB)) = 'array' THEN CAST({0} AS JSONB) -> CAST({1} AS INTEGER) END)"
+        }
+        (Op::JsonText, _) => "(CAST({0} AS JSONB) #>> CAST(ARRAY[] AS TEXT[]))",
+        (Op::ToJson, Kind::Text) => "CAST(to_json(CAST({0} AS TEXT)) AS TEXT)",
+        (Op::ArrayToJson, _) => "CAST(to_json({0}) AS TEXT)",
+        (Op::ToJson, Kind::Decimal) => "CAST(trim_scale({0}) AS TEXT)",
+        (Op::ToJson, Kind::Bytes) => r#"('"\\x' || encode({0}, 'hex') || '"')"#,
+        (Op::ToJson, Kind::Time) => "to_char(CAST({0} AS INTERVAL), 'HH24:MI:SS.US')",
+        (Op::ToJson, Kind::DateTime | Kind::Instant) => r#"to_char({0}, 'YYYY-MM-DD"T"HH24:MI:SS.US')"#,
+        (Op::ToJson, _) => "CAST(CAST({0} AS DOUBLE PRECISION) AS TEXT)",
+        (Op::TypedArray, Kind::Bool) => "CAST({0} AS BOOLEAN[])",
+        (Op::TypedArray, Kind::Int { bits: 64, signed: false } | Kind::Decimal) => "CAST({0} AS NUMERIC[])",
+        (Op::TypedArray, Kind::Int { .. }) => "CAST({0} AS BIGINT[])",
+        (Op::TypedArray, Kind::F32 | Kind::F64) => "CAST({0} AS DOUBLE PRECISION[])",
+        (Op::TypedArray, Kind::Text | Kind::Json) => "CAST({0} AS TEXT[])",
+        (Op::TypedArray, Kind::Bytes) => "CAST({0} AS BYTEA[])",
+        (Op::TypedArray, Kind::Date) => "CAST({0} AS DATE[])",
+        (Op::TypedArray, Kind::Time) => "CAST({0} AS TIME[])",
+        (Op::TypedArray, Kind::DateTime) => "CAST({0} AS TIMESTAMP[])",
+        (Op::TypedArray, Kind::Instant) => "CAST({0} AS TIMESTAMPTZ[])",
+        (Op::TypedArray, Kind::Uuid) => "CAST({0} AS UUID[])",
+        (Op::Once, _) => "WITH rowsmith_once AS MATERIALIZED ({0}) SELECT * FROM rowsmith_once",
+
+        (Op::FromInterval, _) => "CAST(EXTRACT(EPOCH FROM {0}) AS NUMERIC)",
+        (Op::ToInterval, _) => "CAST(CAST({0} AS TEXT) || ' seconds' AS INTERVAL)",
         (Op::Second, _) => "FLOOR(EXTRACT(SECOND FROM {0}))",
         (Op::DaysBetween, _) => "(CAST({0} AS DATE) - CAST({1} AS DATE))",
         (Op::AddMonths, Kind::Date) => "CAST({0} + {1} * INTERVAL '1 month' AS DATE)",

@@ -59,6 +59,37 @@ pub(super) fn template(op: Op, kind: Kind) -> &'static str {
         (Op::AddMonths, _) => "(date(SUBSTR({0}, 1, 10), {1} || ' months', 'floor') || SUBSTR({0}, 11))",
         (Op::AddDays, _) => "(date(SUBSTR({0}, 1, 10), {1} || ' days') || SUBSTR({0}, 11))",
         (Op::AddSeconds, _) => "(datetime(SUBSTR({0}, 1, 19), {1} || ' seconds') || SUBSTR({0}, 20))",
+        (Op::Weekday, _) => "((CAST(strftime('%w', SUBSTR({0}, 1, 10)) AS INTEGER) + 6) % 7 + 1)",
+        (Op::StartOfDay | Op::AsMoment, _) => "(SUBSTR({0}, 1, 10) || ' 00:00:00')",
+        (Op::SecondsBetween, Kind::Time) => "rowsmith_between('2000-01-01 ' || {0}, '2000-01-01 ' || {1})",
+        (Op::SecondsBetween, _) => "rowsmith_between({0}, {1})",
+        (Op::AddDuration, _) => "rowsmith_later({0}, {1})",
+        // TRUE would name a column called `true`, if there is one.
+        (Op::IsTrue, _) => "(COALESCE({0}, 0) <> 0)",
+        (Op::Same, _) => "({0} IS {1})",
+        (Op::Power, _) => "rowsmith_math('power', {0}, {1})",
+        (Op::Sqrt, _) => "rowsmith_math('sqrt', {0}, 0)",
+        (Op::Exp, _) => "rowsmith_math('exp', {0}, 0)",
+        (Op::Ln, _) => "rowsmith_math('ln', {0}, 0)",
+        (Op::Log10, _) => "rowsmith_math('log10', {0}, 0)",
+        (Op::Random, _) => "((RANDOM() & 9007199254740991) / 9007199254740992.0)",
+        (Op::ParseNumber, _) => "rowsmith_number({0})",
+        (Op::ToText, Kind::Uuid) => "rowsmith_form({0}, 'uuid text')",
+        (Op::JsonMember, _) => "({0} -> ('$.' || NULLIF(json_quote('' || {1}), 'null')))",
+        (Op::JsonElement, _) => "({0} -> ('$[' || {1} || ']'))",
+        (Op::JsonText, _) => {
+            "(CASE json_type({0}) WHEN 'text' THEN {0} ->> '$' WHEN 'null' THEN NULL ELSE '' || json({0}) END)"
+        }
+        (Op::ParseJson, _) => "json({0})",
+        // Joined to nothing, a text is no longer taken for JSON that is quoted already.
+        (Op::ToJson, Kind::Text) => "NULLIF(json_quote('' || {0}), 'null')",
+        (Op::ToJson, Kind::Decimal) => "rowsmith_form({0}, 'decimal')",
+        (Op::ToJson, Kind::Bytes) => r#"iif({0} IS NULL, NULL, '"\\x' || LOWER(HEX({0})) || '"')"#,
+        (Op::ToJson, Kind::Time) => "SUBSTR({0} || '.000000', 1, 15)",
+        (Op::ToJson, Kind::DateTime | Kind::Instant) => "SUBSTR(REPLACE({0}, ' ', 'T') || '.000000', 1, 26)",
+        (Op::ToJson, _) => "rowsmith_form({0}, 'decimal')",
+        // With DISTINCT, an aggregate takes one argument.
+        (Op::JoinDistinct, _) => "SUBSTR(rowsmith_joined(DISTINCT {1} || {0}{o}){w}, LENGTH({1}) + 1)",
         (Op::Only, _) => "(SELECT rowsmith_only(c0) FROM ({0}))",
         _ => standard(op, kind),
     }

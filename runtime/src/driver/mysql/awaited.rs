@@ -58,6 +58,8 @@ async fn read<P: Protocol, R: Receiver + ?Sized>(
         // The counts of a result with rows come only after them.
         outcome.rows = if columns.is_empty() { result.affected_rows() } else { 0 };
         outcome.insert_id = result.last_insert_id().filter(|_| columns.is_empty()).unwrap_or(0).into();
+        outcome.rows_offered =
+            if columns.is_empty() { super::client::first_number(result.info().as_bytes()) } else { 0 };
         while let Some(row) = within(silence, result.next()).await? {
             if is_first && delivery.wants_more() {
                 deliver(row, &columns, form, &mut delivery);

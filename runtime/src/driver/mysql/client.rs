@@ -66,6 +66,12 @@ pub(super) fn deliver<R: Receiver + ?Sized>(row: Row, columns: &[Column], form: 
     }
 }
 
+/// That of a summary such as `Records: 3  Duplicates: 1`, in any language.
+pub(super) fn first_number(summary: &[u8]) -> u64 {
+    let digits = summary.iter().skip_while(|byte| !byte.is_ascii_digit()).take_while(|byte| byte.is_ascii_digit());
+    digits.fold(0, |number, digit| number.saturating_mul(10).saturating_add(u64::from(digit - b'0')))
+}
+
 /// Only the first result is delivered. The others are read to their end, since one may hold an error.
 fn read<P: Protocol, R: Receiver + ?Sized>(mut result: QueryResult<'_, '_, '_, P>, form: Form, rows: &mut R) -> Answer {
     let mut delivery = Delivery::to(rows);
@@ -74,6 +80,7 @@ fn read<P: Protocol, R: Receiver + ?Sized>(mut result: QueryResult<'_, '_, '_, P
     while let Some(set) = result.iter() {
         outcome.rows = set.affected_rows();
         outcome.insert_id = set.last_insert_id().unwrap_or(0).into();
+        outcome.rows_offered = first_number(set.info_ref());
         let mut columns = None;
         for row in set {
             let row = row?;

@@ -4,8 +4,10 @@ use std::io;
 
 use mysql::DriverError;
 
-use crate::dialect::mysql::{FIRST_POSITION, INEXACT_MARK, OTHER_UNIQUE_MARK, STALE_VERSION_MARK};
-use crate::driver::{CLASHED, Health, LOCK_TIMED_OUT, OUT_OF_RANGE, STATEMENT_TIMED_OUT, server, syntax_error, tls};
+use crate::dialect::mysql::{FIRST_POSITION, INEXACT_MARK, NO_NUMBER_MARK, OTHER_UNIQUE_MARK, STALE_VERSION_MARK};
+use crate::driver::{
+    CLASHED, Health, LOCK_TIMED_OUT, NO_NUMBER, OUT_OF_RANGE, STATEMENT_TIMED_OUT, server, syntax_error, tls,
+};
 use crate::error::{Detail, Error, ErrorKind};
 use crate::value::Value;
 
@@ -175,6 +177,7 @@ fn from_server(code: u16, message: &str) -> Error {
         1690 if between(message, "in '", "'").trim_start_matches('(').starts_with(STALE_VERSION_MARK) => {
             error(Kind::Conflict, "the version is stale").with_detail(Detail::StaleVersion)
         }
+        1690 if message.contains(NO_NUMBER_MARK) => error(Kind::InvalidValue, NO_NUMBER),
         1690 if message.contains(INEXACT_MARK) => {
             let number = message.split_once(INEXACT_MARK).and_then(|(_, rest)| {
                 rest.split(|character: char| !character.is_ascii_digit())

@@ -4,9 +4,9 @@ use std::error::Error as _;
 
 use tokio_postgres::error::DbError;
 
-use crate::dialect::postgres::{OUT_OF_RANGE_MARK, STALE_VERSION_MARK};
+use crate::dialect::postgres::{NO_NUMBER_MARK, OUT_OF_RANGE_MARK, STALE_VERSION_MARK};
 use crate::driver::{
-    CLASHED, Health, LOCK_TIMED_OUT, OUT_OF_RANGE, STATEMENT_TIMED_OUT, before_literal, lost, syntax_error,
+    CLASHED, Health, LOCK_TIMED_OUT, NO_NUMBER, OUT_OF_RANGE, STATEMENT_TIMED_OUT, before_literal, lost, syntax_error,
 };
 use crate::error::{Detail, Error, ErrorKind};
 
@@ -79,6 +79,7 @@ fn from_server(server: &DbError) -> Error {
     }
     let column = || server.column().map_or(Detail::None, |name| Detail::Column(name.to_owned()));
     match code {
+        "22P02" if quoted == NO_NUMBER_MARK => Error::new(Kind::InvalidValue, NO_NUMBER),
         "22P02" if quoted == STALE_VERSION_MARK => {
             Error::new(Kind::Conflict, "the version is stale").with_detail(Detail::StaleVersion)
         }

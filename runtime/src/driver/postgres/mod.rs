@@ -265,7 +265,7 @@ impl Open {
                     return delivered.map(|()| Outcome {
                         rows: answer.rows,
                         rows_read: reading.delivery.rows,
-                        insert_id: 0,
+                        ..Outcome::default()
                     });
                 }
                 Err(error) => error,

@@ -3,7 +3,7 @@
 use rusqlite::{ErrorCode, ffi};
 
 use super::functions::{OUT_OF_RANGE, STALE_VERSION, UNREADABLE};
-use crate::driver::LOCK_TIMED_OUT;
+use crate::driver::{LOCK_TIMED_OUT, NO_NUMBER};
 use crate::error::{Detail, Error, ErrorKind};
 
 pub(super) fn is_busy(error: &rusqlite::Error) -> bool {
@@ -64,6 +64,9 @@ fn by_message(message: String) -> Error {
         let position = message.strip_prefix(OUT_OF_RANGE).and_then(|position| position.parse().ok());
         return Error::new(ErrorKind::InvalidValue, crate::driver::OUT_OF_RANGE)
             .with_detail(position.map_or(Detail::None, Detail::Field));
+    }
+    if message == NO_NUMBER {
+        return Error::new(ErrorKind::InvalidValue, message);
     }
     if message == UNREADABLE {
         return Error::new(ErrorKind::Decode, message);

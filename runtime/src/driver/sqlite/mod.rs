@@ -240,7 +240,7 @@ impl Open {
     /// SQLite keeps the count of the last write through statements that write nothing.
     fn outcome(&self, total_before: u64) -> Outcome {
         let rows = if self.conn.total_changes() == total_before { 0 } else { self.conn.changes() };
-        Outcome { rows, rows_read: 0, insert_id: self.conn.last_insert_rowid().into() }
+        Outcome { rows, insert_id: self.conn.last_insert_rowid().into(), ..Outcome::default() }
     }
 }
 

@@ -61,7 +61,12 @@ pub(crate) fn read(value: &Value<'_>) -> Result<i128, ValueError> {
             "the stored interval has months, which have no fixed length; read it into a `String`",
         ));
     }
-    let micros = times(&text, SECOND).or_else(|| days_and_clock(&text)).or_else(|| iso_8601(&text));
+    // One that was computed can have more digits, which are cut off as those of a time are.
+    let seconds = text
+        .split_once('.')
+        .and_then(|(whole, _)| text.get(..whole.len() + 7))
+        .filter(|_| Digits::parse(&text).is_some());
+    let micros = times(seconds.unwrap_or(&text), SECOND).or_else(|| days_and_clock(&text)).or_else(|| iso_8601(&text));
     micros.ok_or_else(|| value.mismatch("a duration; on PostgreSQL, `IntervalStyle` must be `postgres` or `iso_8601`"))
 }
 

@@ -1,7 +1,7 @@
 //! Random expressions that `sql!` would accept, as the trees that it makes of them.
 
 use fastrand::Rng;
-use rowsmith::__private::sql::{Expr, Given, Kind, Op, list, parameter};
+use rowsmith::__private::sql::{Column, Expr, Function, Given, Kind, list, parameter};
 use rowsmith::prelude::*;
 
 use super::table::{self, Class, pick};
@@ -33,8 +33,12 @@ pub fn one<T>(item: T) -> &'static T {
     Box::leak(Box::new(item))
 }
 
-pub fn call<const N: usize>(op: Op, args: [Expr; N]) -> Expr {
+pub fn call<const N: usize>(op: Function, args: [Expr; N]) -> Expr {
     Expr::Call(op, keep(args))
+}
+
+pub fn column(relation: usize, field: &str) -> Expr {
+    Expr::Column(Column { relation, item: 0, position: table::position(field) })
 }
 
 /// What an expression can be made of.
@@ -107,9 +111,9 @@ impl Maker<'_> {
             Class::Int => Expr::Number(pick(rng, &["0", "1", "2", "-3", "10"])),
             Class::Decimal => Expr::Number(pick(rng, &["0.5", "-2.50", "2.0", "9.95"])),
             Class::Text => Expr::Text(pick(rng, texts)),
-            Class::Date => Expr::Moment(Kind::Date, pick(rng, table::DAYS)),
-            Class::Time => Expr::Moment(Kind::Time, pick(rng, table::TIMES)),
-            Class::Moment => Expr::Moment(Kind::DateTime, table::moment(rng).to_string().leak()),
+            Class::Date => Expr::Literal(Kind::Date, pick(rng, table::DAYS)),
+            Class::Time => Expr::Literal(Kind::Time, pick(rng, table::TIMES)),
+            Class::Moment => Expr::Literal(Kind::DateTime, table::moment(rng).to_string().leak()),
             Class::Float | Class::Bytes | Class::Uuid => Expr::Param(self.bind(class, None)),
         }
     }
@@ -119,21 +123,19 @@ impl Maker<'_> {
     }
 
     pub fn field(&mut self, relations: &[usize], class: Class) -> Expr {
-        Expr::Field(pick(self.rng, relations), self.field_name(class))
+        column(pick(self.rng, relations), self.field_name(class))
     }
 
-    fn leaf(&mut self, scope: &Scope, class: Class) -> Expr {
+    pub fn leaf(&mut self, scope: &Scope, class: Class) -> Expr {
         match scope {
             _ if self.rng.u8(..4) == 0 => self.value(class),
             Scope::Windows(relations) if self.rng.bool() => self.window(relations, class),
             Scope::Rows(relations) | Scope::Windows(relations) => self.field(relations, class),
             Scope::Derived(relation, classes) => match classes.iter().position(|known| *known == class) {
-                Some(at) => Expr::Derived(*relation, at),
+                Some(at) => Expr::Column(Column { relation: *relation, item: at, position: 0 }),
                 None => self.value(class),
             },
-            Scope::Groups(relations, Some((name, of))) if *of == class && self.rng.bool() => {
-                Expr::Field(relations[0], name)
-            }
+            Scope::Groups(relations, Some((name, of))) if *of == class && self.rng.bool() => column(relations[0], name),
             Scope::Groups(relations, _) => self.aggregate(relations, class),
         }
     }
@@ -155,7 +157,7 @@ impl Maker<'_> {
         let partner = self.partner(class);
         match self.rng.u8(..12) {
             0 => {
-                let op = pick(self.rng, &[Op::Coalesce, Op::NullIf, Op::Greatest, Op::Least]);
+                let op = pick(self.rng, &[Function::Coalesce, Function::NullIf, Function::Greatest, Function::Least]);
                 let mut args = [self.expr(scope, class, depth), self.expr(scope, partner, depth)];
                 self.rng.shuffle(&mut args);
                 call(op, args)
@@ -170,15 +172,16 @@ impl Maker<'_> {
                 Expr::Case(keep(value), keep([test]), keep(results))
             }
             2 if self.allows_subqueries => self.scalar(scope, class),
+            3 | 4 => self.rarer(scope, class, depth),
             _ => match class {
                 Class::Bool => self.condition(scope, depth),
                 Class::Int | Class::Float | Class::Decimal => self.number(scope, class, depth),
                 Class::Text => self.text(scope, depth),
-                Class::Date if self.rng.u8(..3) == 0 => call(Op::Date, [self.expr(scope, Class::Moment, depth)]),
+                Class::Date if self.rng.u8(..3) == 0 => call(Function::Date, [self.expr(scope, Class::Moment, depth)]),
                 Class::Date | Class::Moment => {
-                    let ops = [Op::AddMonths, Op::AddDays, Op::AddSeconds];
+                    let ops = [Function::AddMonths, Function::AddDays, Function::AddSeconds];
                     let op = pick(self.rng, &ops[..if class == Class::Date { 2 } else { 3 }]);
-                    let steps = call(Op::Remainder, [self.expr(scope, Class::Int, depth), Expr::Number("50")]);
+                    let steps = call(Function::Remainder, [self.expr(scope, Class::Int, depth), Expr::Number("50")]);
                     call(op, [self.expr(scope, class, depth), steps])
                 }
                 Class::Bytes | Class::Uuid | Class::Time => self.leaf(scope, class),
@@ -191,11 +194,14 @@ impl Maker<'_> {
         let partner = if NUMBERS.contains(&class) { pick(self.rng, NUMBERS) } else { class };
         let beside = |maker: &mut Self| maker.expr(scope, partner, depth);
         match self.rng.u8(..14) {
-            0 | 1 => call(pick(self.rng, &[Op::And, Op::Or]), [(); 2].map(|()| self.expr(scope, Class::Bool, depth))),
-            2 => call(Op::Not, [self.expr(scope, Class::Bool, depth)]),
-            3 => call(Op::IsNull, [self.expr(scope, class, depth)]),
+            0 | 1 => call(
+                pick(self.rng, &[Function::And, Function::Or]),
+                [(); 2].map(|()| self.expr(scope, Class::Bool, depth)),
+            ),
+            2 => call(Function::Not, [self.expr(scope, Class::Bool, depth)]),
+            3 => call(Function::IsNull, [self.expr(scope, class, depth)]),
             4 | 5 => call(
-                pick(self.rng, &[Op::Between, Op::In]),
+                pick(self.rng, &[Function::Between, Function::In]),
                 [self.expr(scope, class, depth), beside(self), beside(self)],
             ),
             6 => {
@@ -207,16 +213,19 @@ impl Maker<'_> {
                 let pattern = match self.rng.u8(..3) {
                     0 => wild,
                     1 => self.expr(scope, Class::Text, depth),
-                    _ => call(Op::Concat, [self.expr(scope, Class::Text, depth), wild]),
+                    _ => call(Function::Concat, [self.expr(scope, Class::Text, depth), wild]),
                 };
-                call(Op::Like, [self.expr(scope, Class::Text, depth), pattern])
+                call(Function::Like, [self.expr(scope, Class::Text, depth), pattern])
             }
             9 if self.allows_subqueries => {
-                Expr::InQuery(one(self.expr(scope, class, depth)), self.subquery(scope, partner))
+                Expr::InQuery(keep([self.expr(scope, class, depth)]), self.subquery(scope, partner))
             }
             10 if self.allows_subqueries => Expr::Exists(self.subquery(scope, class)),
             _ => {
-                let op = pick(self.rng, &[Op::Eq, Op::Eq, Op::Ne, Op::Lt, Op::Le, Op::Gt, Op::Ge]);
+                let op = pick(
+                    self.rng,
+                    &[Function::Eq, Function::Eq, Function::Ne, Function::Lt, Function::Le, Function::Gt, Function::Ge],
+                );
                 call(op, [self.expr(scope, class, depth), beside(self)])
             }
         }
@@ -227,19 +236,29 @@ impl Maker<'_> {
         let any_number = pick(self.rng, NUMBERS);
         let digits = Expr::Number(pick(self.rng, &["0", "1", "2"]));
         match (self.rng.u8(..10), class) {
-            (0, _) => call(pick(self.rng, &[Op::Abs, Op::Floor, Op::Ceil]), [self.expr(scope, class, depth)]),
-            (1, _) => call(Op::Round, [self.expr(scope, class, depth), digits]),
-            (2, Class::Float) => call(Op::ToFloat, [self.expr(scope, any_number, depth)]),
-            (2, Class::Decimal) => call(Op::ToDecimal, [self.expr(scope, any_number, depth), digits]),
+            (0, _) => call(
+                pick(self.rng, &[Function::Abs, Function::Floor, Function::Ceil]),
+                [self.expr(scope, class, depth)],
+            ),
+            (1, _) => call(Function::Round, [self.expr(scope, class, depth), digits]),
+            (2, Class::Float) => call(Function::ToFloat, [self.expr(scope, any_number, depth)]),
+            (2, Class::Decimal) => call(Function::ToDecimal, [self.expr(scope, any_number, depth), digits]),
             (2, _) => {
                 let from = pick(self.rng, &[Class::Bool, any_number]);
-                call(Op::ToInteger, [self.expr(scope, from, depth)])
+                call(Function::ToInteger, [self.expr(scope, from, depth)])
             }
-            (3, Class::Int) if self.rng.bool() => call(Op::Length, [self.expr(scope, Class::Text, depth)]),
-            (3, Class::Int) => call(Op::Position, [(); 2].map(|()| self.expr(scope, Class::Text, depth))),
+            (3, Class::Int) if self.rng.bool() => call(Function::Length, [self.expr(scope, Class::Text, depth)]),
+            (3, Class::Int) => call(Function::Position, [(); 2].map(|()| self.expr(scope, Class::Text, depth))),
             (4, Class::Int) => {
                 let of = pick(self.rng, &[Class::Date, Class::Time, Class::Moment]);
-                let parts = [Op::Year, Op::Month, Op::Day, Op::Hour, Op::Minute, Op::Second];
+                let parts = [
+                    Function::Year,
+                    Function::Month,
+                    Function::Day,
+                    Function::Hour,
+                    Function::Minute,
+                    Function::Second,
+                ];
                 let op = pick(
                     self.rng,
                     if of == Class::Date {
@@ -252,12 +271,14 @@ impl Maker<'_> {
                 );
                 call(op, [self.expr(scope, of, depth)])
             }
-            (5, Class::Int) if self.rng.bool() => call(Op::Remainder, [(); 2].map(|()| self.expr(scope, class, depth))),
+            (5, Class::Int) if self.rng.bool() => {
+                call(Function::Remainder, [(); 2].map(|()| self.expr(scope, class, depth)))
+            }
             (5, Class::Int) => {
-                call(Op::DaysBetween, [Class::Date, Class::Moment].map(|of| self.expr(scope, of, depth)))
+                call(Function::DaysBetween, [Class::Date, Class::Moment].map(|of| self.expr(scope, of, depth)))
             }
             _ => {
-                let op = pick(self.rng, &[Op::Add, Op::Subtract, Op::Multiply, Op::Divide]);
+                let op = pick(self.rng, &[Function::Add, Function::Subtract, Function::Multiply, Function::Divide]);
                 let mut args = [self.expr(scope, class, depth), self.expr(scope, partner, depth)];
                 self.rng.shuffle(&mut args);
                 call(op, args)
@@ -268,16 +289,33 @@ impl Maker<'_> {
     fn text(&mut self, scope: &Scope, depth: u8) -> Expr {
         if self.rng.u8(..10) == 0 {
             let of = pick(self.rng, &[Class::Int, Class::Date]);
-            return call(Op::ToText, [self.expr(scope, of, depth)]);
+            return call(Function::ToText, [self.expr(scope, of, depth)]);
         }
         let text = self.expr(scope, Class::Text, depth);
         match self.rng.u8(..8) {
-            0 | 1 => call(Op::Concat, [text, self.expr(scope, Class::Text, depth)]),
-            2 => call(Op::Replace, [text, self.expr(scope, Class::Text, depth), self.expr(scope, Class::Text, depth)]),
-            3 => call(Op::Substring, [text, self.expr(scope, Class::Int, depth), self.expr(scope, Class::Int, depth)]),
-            _ => {
-                call(pick(self.rng, &[Op::Lower, Op::Upper, Op::Trim, Op::TrimStart, Op::TrimEnd, Op::ToText]), [text])
-            }
+            0 | 1 => call(Function::Concat, [text, self.expr(scope, Class::Text, depth)]),
+            2 => call(
+                Function::Replace,
+                [text, self.expr(scope, Class::Text, depth), self.expr(scope, Class::Text, depth)],
+            ),
+            3 => call(
+                Function::Substring,
+                [text, self.expr(scope, Class::Int, depth), self.expr(scope, Class::Int, depth)],
+            ),
+            _ => call(
+                pick(
+                    self.rng,
+                    &[
+                        Function::Lower,
+                        Function::Upper,
+                        Function::Trim,
+                        Function::TrimStart,
+                        Function::TrimEnd,
+                        Function::ToText,
+                    ],
+                ),
+                [text],
+            ),
         }
     }
 }

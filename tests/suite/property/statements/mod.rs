@@ -1,15 +1,16 @@
 //! Random statements of `sql!`, which each server must answer as SQLite does. `ROWSMITH_ROUNDS` makes more of them.
 
 mod exprs;
+mod functions;
 mod queries;
 mod table;
 
-use rowsmith::__private::sql::{Bound, Site, Statement, query, source, write};
+use rowsmith::__private::sql::{Body, Bound, Site, Statement, query, source, write};
 use rowsmith::prelude::*;
 use rowsmith_tests::Fixture;
 
 use crate::Outcome;
-use exprs::{Maker, one};
+use exprs::{Maker, keep, one};
 use queries::Made;
 use table::Thing;
 
@@ -17,9 +18,19 @@ use table::Thing;
 type Run = dyn Fn(&Db) -> (String, rowsmith::Result<Vec<String>>);
 
 fn runner(made: Made, maker: Maker<'_>) -> Box<Run> {
-    let Made { statement, columns, is_ordered } = made;
-    let is_query = matches!(statement, Statement::Query(_));
-    let bound = Bound::new(one(Site::new(&[source::<Thing>], &[], statement)), maker.given);
+    let Made { body, columns, is_ordered } = made;
+    let is_query = matches!(body, Body::Query(_));
+    let tested = keep(0..maker.given.len().min(2));
+    let statement = Statement {
+        sources: &[source::<Thing>],
+        foreign: &[],
+        tested,
+        engines: u8::MAX,
+        locks: false,
+        with: &[],
+        body,
+    };
+    let bound = Bound::new(one(Site::new(statement)), maker.given);
     if is_query {
         let query = query(bound, move |row| {
             Ok(columns.iter().map(|class| table::read(row, *class)).collect::<Result<Vec<_>, _>>()?.join(", "))

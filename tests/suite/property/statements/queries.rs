@@ -1,39 +1,40 @@
 //! Random queries and writes, each with one right answer.
 
-use rowsmith::__private::sql::{Expr, Join, Op, Query, Relation, Select, Statement, Term};
+use rowsmith::__private::sql::{
+    Aggregate, Body, Call, Change, Combine, Expr, Function, Join, Joint, Matching, Query, Relation, Select, Term, Write,
+};
 
-use super::exprs::{Maker, NUMBERS, Scope, call, keep, one};
-use super::table::{Class, pick};
+use super::exprs::{Maker, NUMBERS, Scope, call, column, keep, one};
+use super::table::{Class, pick, position};
 
 const DEPTH: u8 = 3;
 
-fn of_arms(arms: Vec<(bool, Select)>, order: Vec<Term>) -> Query {
-    Query {
-        with: &[],
-        recursive: false,
-        recurses: false,
-        arms: keep(arms),
-        order: keep(order),
-        limit: None,
-        offset: None,
-        for_update: false,
-    }
+fn of_arms(arms: Vec<(Combine, Select)>, order: Vec<Term>) -> Query {
+    Query { recurses: false, arms: keep(arms), order: keep(order), limit: None, offset: None, lock: None }
 }
 
 fn select(items: Vec<Expr>, from: Vec<Join>, filter: Option<Expr>) -> Select {
-    Select { distinct: false, items: keep(items), from: keep(from), filter: filter.map(one), groups: &[], having: None }
+    Select {
+        distinct: false,
+        distinct_on: &[],
+        items: keep(items),
+        from: keep(from),
+        filter: filter.map(one),
+        groups: &[],
+        having: None,
+    }
 }
 
 fn by_key(relations: &[usize]) -> Vec<Term> {
     relations
         .iter()
-        .map(|relation| Term { expr: Expr::Field(*relation, "id"), descending: false, reverses_nulls: false })
+        .map(|relation| Term { expr: column(*relation, "id"), descending: false, reverses_nulls: false })
         .collect()
 }
 
 /// A statement, the classes of its columns, and whether its rows come in a fixed order.
 pub struct Made {
-    pub statement: Statement,
+    pub body: Body,
     pub columns: Vec<Class>,
     pub is_ordered: bool,
 }
@@ -47,12 +48,18 @@ impl Maker<'_> {
     /// The table, or a join of it with itself, and the numbers of those.
     fn tables(&mut self, may_join: bool) -> (Vec<Join>, Vec<usize>) {
         let mut relations = vec![self.relation()];
-        let mut joins = vec![Join { number: relations[0], relation: Relation::Source(0), left: false, on: None }];
+        let mut joins =
+            vec![Join { number: relations[0], relation: Relation::Source(0), joint: Joint::Inner, on: None }];
         if may_join && self.rng.u8(..4) == 0 {
             let number = self.relation();
             let class = self.class();
-            let on = call(Op::Eq, [self.field(&relations, class), self.field(&[number], class)]);
-            joins.push(Join { number, relation: Relation::Source(0), left: self.rng.bool(), on: Some(one(on)) });
+            let on = call(Function::Eq, [self.field(&relations, class), self.field(&[number], class)]);
+            joins.push(Join {
+                number,
+                relation: Relation::Source(0),
+                joint: pick(self.rng, &[Joint::Inner, Joint::Left, Joint::Right, Joint::Full]),
+                on: Some(one(on)),
+            });
             relations.push(number);
         }
         (joins, relations)
@@ -80,14 +87,15 @@ impl Maker<'_> {
     }
 
     /// A function that makes one value of this class from many, and its arguments.
-    fn folding(&mut self, relations: &[usize], class: Class) -> (Op, &'static [Expr]) {
+    fn folding(&mut self, relations: &[usize], class: Class) -> (Aggregate, &'static [Expr]) {
         let (op, of) = match (self.rng.u8(..4), class) {
-            (0, Class::Int) if self.rng.bool() => return (Op::Count, &[]),
-            (0, Class::Int) => (Op::Count, self.class()),
-            (0, Class::Float) => (Op::Average, pick(self.rng, &[Class::Int, Class::Float])),
-            (0, Class::Decimal) => (Op::Average, class),
-            (1, _) if NUMBERS.contains(&class) => (Op::Sum, class),
-            _ => (pick(self.rng, &[Op::Min, Op::Max]), class),
+            (0, Class::Int) if self.rng.bool() => return (Aggregate::Count, &[]),
+            (0, Class::Int) => (Aggregate::Count, self.class()),
+            (0, Class::Float) => (Aggregate::Average, pick(self.rng, &[Class::Int, Class::Float])),
+            (0, Class::Decimal) => (Aggregate::Average, class),
+            (0, Class::Bool) => (pick(self.rng, &[Aggregate::Every, Aggregate::Any]), class),
+            (1, _) if NUMBERS.contains(&class) => (Aggregate::Sum, class),
+            _ => (pick(self.rng, &[Aggregate::Min, Aggregate::Max]), class),
         };
         (op, keep([self.plain(relations, of)]))
     }
@@ -95,16 +103,15 @@ impl Maker<'_> {
     pub fn aggregate(&mut self, relations: &[usize], class: Class) -> Expr {
         if class == Class::Text && self.rng.u8(..4) == 0 {
             let args = keep([self.plain(relations, class), Expr::Text("1")]);
-            return Expr::Aggregate {
-                op: Op::Join,
-                distinct: false,
-                args,
-                order: keep(self.order(relations)),
-                over: None,
-            };
+            return Expr::Aggregate(
+                Aggregate::Join,
+                one(Call { distinct: false, args, order: keep(self.order(relations)), filter: None, over: None }),
+            );
         }
         let (op, args) = self.folding(relations, class);
-        Expr::Aggregate { op, distinct: !args.is_empty() && self.rng.u8(..4) == 0, args, order: &[], over: None }
+        let distinct = !args.is_empty() && self.rng.u8(..4) == 0;
+        let filter = (self.rng.u8(..4) == 0).then(|| one(self.plain(relations, Class::Bool)));
+        Expr::Aggregate(op, one(Call { distinct, args, order: &[], filter, over: None }))
     }
 
     pub fn window(&mut self, relations: &[usize], class: Class) -> Expr {
@@ -113,14 +120,14 @@ impl Maker<'_> {
         let mut order = self.order(relations);
         let mut frame = "";
         let (op, args) = match (self.rng.u8(..5), class) {
-            (0, Class::Int) if self.rng.bool() => (Op::RowNumber, &[][..]),
-            (0, Class::Int) => (Op::Tile, keep([Expr::Number("3")])),
+            (0, Class::Int) if self.rng.bool() => (Aggregate::RowNumber, &[][..]),
+            (0, Class::Int) => (Aggregate::Tile, keep([Expr::Number("3")])),
             (1, Class::Int) => {
                 order.truncate(self.rng.usize(..2));
-                (pick(self.rng, &[Op::Rank, Op::DenseRank]), &[][..])
+                (pick(self.rng, &[Aggregate::Rank, Aggregate::DenseRank]), &[][..])
             }
             (2, _) => (
-                pick(self.rng, &[Op::Lag, Op::Lead, Op::FirstValue, Op::LastValue]),
+                pick(self.rng, &[Aggregate::Lag, Aggregate::Lead, Aggregate::FirstValue, Aggregate::LastValue]),
                 keep([self.plain(relations, class)]),
             ),
             (3, _) => {
@@ -132,7 +139,10 @@ impl Maker<'_> {
                 self.folding(relations, class)
             }
         };
-        Expr::Aggregate { op, distinct: false, args, order: keep(order), over: Some((partition, frame)) }
+        Expr::Aggregate(
+            op,
+            one(Call { distinct: false, args, order: keep(order), filter: None, over: Some((partition, frame)) }),
+        )
     }
 
     /// The table of a subquery, and a filter that may look at the query around it.
@@ -154,19 +164,19 @@ impl Maker<'_> {
         let (joins, relations, filter) = self.inner(if is_limited { &apart } else { around });
         let arm = select(vec![self.plain(&relations, class)], joins, filter);
         let order = if is_limited { self.order(&relations) } else { Vec::new() };
-        one(Query { limit: is_limited.then_some(&Expr::Number("3")), ..of_arms(vec![(false, arm)], order) })
+        one(Query { limit: is_limited.then_some(&Expr::Number("3")), ..of_arms(vec![(Combine::Union, arm)], order) })
     }
 
     pub fn scalar(&mut self, around: &Scope, class: Class) -> Expr {
         let (joins, relations, filter) = self.inner(around);
         if self.rng.bool() {
             let arm = select(vec![self.aggregate(&relations, class)], joins, filter);
-            return Expr::Scalar(one(of_arms(vec![(false, arm)], Vec::new())), true);
+            return Expr::Scalar(one(of_arms(vec![(Combine::Union, arm)], Vec::new())), true);
         }
-        let only = call(Op::Eq, [Expr::Field(relations[0], "id"), Expr::Number("3")]);
-        let filter = filter.into_iter().fold(only, |only, filter| call(Op::And, [only, filter]));
+        let only = call(Function::Eq, [column(relations[0], "id"), Expr::Number("3")]);
+        let filter = filter.into_iter().fold(only, |only, filter| call(Function::And, [only, filter]));
         let arm = select(vec![self.plain(&relations, class)], joins, Some(filter));
-        Expr::Scalar(one(of_arms(vec![(false, arm)], Vec::new())), false)
+        Expr::Scalar(one(of_arms(vec![(Combine::Union, arm)], Vec::new())), false)
     }
 
     fn items(&mut self, scope: &Scope, columns: &[Class], depth: u8) -> Vec<Expr> {
@@ -186,58 +196,67 @@ impl Maker<'_> {
             0 | 1 => {
                 let (joins, relations) = self.tables(true);
                 let by = self.rng.bool().then(|| self.class()).map(|class| (self.field_name(class), class));
-                let groups = keep(by.map(|(name, _)| Expr::Field(relations[0], name)));
+                let groups = keep(by.map(|(name, _)| column(relations[0], name)));
                 let filter = self.filter(&Scope::Rows(relations.clone()));
                 let scope = Scope::Groups(relations.clone(), by);
                 let mut items = self.items(&scope, &columns, DEPTH - 1);
                 items[0] = self.aggregate(&relations, columns[0]);
-                vec![(false, Select { groups, having: self.filter(&scope).map(one), ..select(items, joins, filter) })]
+                vec![(
+                    Combine::Union,
+                    Select { groups, having: self.filter(&scope).map(one), ..select(items, joins, filter) },
+                )]
             }
             2 => {
                 let (joins, relations) = self.tables(false);
                 let items = self.items(&Scope::Windows(relations.clone()), &columns, 1);
                 order = by_key(&relations);
-                vec![(false, select(items, joins, self.filter(&Scope::Rows(relations))))]
+                vec![(Combine::Union, select(items, joins, self.filter(&Scope::Rows(relations))))]
             }
             3 => {
+                let combine = pick(self.rng, &[Combine::Union, Combine::UnionAll, Combine::Intersect, Combine::Except]);
                 let partners: Vec<Class> = columns.iter().map(|class| self.partner(*class)).collect();
-                vec![(false, self.rows(&partners, 1).0), (self.rng.bool(), self.rows(&columns, 1).0)]
+                vec![(Combine::Union, self.rows(&partners, 1).0), (combine, self.rows(&columns, 1).0)]
             }
-            4 => vec![(false, Select { distinct: true, ..self.rows(&columns, 2).0 })],
+            4 => vec![(Combine::Union, Select { distinct: true, ..self.rows(&columns, 2).0 })],
             5 => {
                 let inner: Vec<Class> = columns.iter().copied().chain([Class::Text, Class::Int]).collect();
-                let query = one(of_arms(vec![(false, self.rows(&inner, 1).0)], Vec::new()));
+                let query = one(of_arms(vec![(Combine::Union, self.rows(&inner, 1).0)], Vec::new()));
                 let number = self.relation();
                 let scope = Scope::Derived(number, inner);
-                let from = vec![Join { number, relation: Relation::Query(query), left: false, on: None }];
-                vec![(false, select(self.items(&scope, &columns, 2), from, self.filter(&scope)))]
+                let from = vec![Join { number, relation: Relation::Query(query), joint: Joint::Inner, on: None }];
+                vec![(Combine::Union, select(self.items(&scope, &columns, 2), from, self.filter(&scope)))]
             }
             _ => {
                 let (select, relations) = self.rows(&columns, DEPTH);
                 order = self.order(&relations);
-                vec![(false, select)]
+                vec![(Combine::Union, select)]
             }
         };
-        Made { is_ordered: !order.is_empty(), statement: Statement::Query(of_arms(arms, order)), columns }
+        Made { is_ordered: !order.is_empty(), body: Body::Query(of_arms(arms, order)), columns }
     }
 
     /// Its filter may read the table that it writes.
     pub fn write(&mut self) -> Made {
         let scope = Scope::Rows(vec![self.relation()]);
         let filter = self.expr(&scope, Class::Bool, DEPTH);
-        let statement = if self.rng.u8(..3) == 0 {
-            Statement::Delete(filter)
+        let matching = Matching { from: &[], filter, order: &[], limit: None };
+        let change = if self.rng.u8(..3) == 0 {
+            Change::Delete(matching)
         } else {
             let (name, class) = pick(self.rng, NULLABLE);
             // A subquery in a value must not look at the row.
             let value = if self.rng.bool() {
                 self.scalar(&Scope::Rows(Vec::new()), class)
             } else {
-                call(Op::Coalesce, [self.plain(&[0], class), Expr::Null])
+                call(Function::Coalesce, [self.plain(&[0], class), Expr::Null])
             };
-            Statement::Update(keep([name]), keep([value]), filter)
+            Change::Update(keep([(position(name), value)]), matching)
         };
-        Made { statement, columns: Vec::new(), is_ordered: true }
+        Made {
+            body: Body::Write(Write { source: 0, relation: 0, change, returning: &[] }),
+            columns: Vec::new(),
+            is_ordered: true,
+        }
     }
 }
 

@@ -72,6 +72,10 @@ pub fn fields(class: Class, with_nocase: bool) -> &'static [&'static str] {
     }
 }
 
+pub fn position(field: &str) -> usize {
+    Thing::FIELDS.iter().position(|known| *known == field).unwrap()
+}
+
 pub const ASCII: &[&str] = &["", "a", "A", "ab", "Ab", "AB", "b", "B", "a ", " b", "ba", "1"];
 /// No two differ only in case, or an engine could show either for both.
 const NOCASE: &[&str] = &["", "A", "aB", "b", "A ", "Ba"];
