@@ -50,6 +50,7 @@ mod server;
 mod sessions;
 mod sql;
 mod sql_answers;
+mod sql_ported;
 mod streams;
 mod sync;
 mod tables;
