@@ -7,6 +7,7 @@ mod data;
 mod measure;
 mod race;
 mod rebuild;
+mod statements;
 mod upkeep;
 
 use std::env;
@@ -67,6 +68,9 @@ fn main() -> Outcome {
     for engine in ENGINES.into_iter().filter(chosen).filter(|_| choice.words != ["rebuild"]) {
         println!("\n## {engine}");
         let url = create(engine)?;
+        if engine == "postgres" && choice.has("statements") {
+            statements::run(&url, choice.rounds)?;
+        }
         let db = Db::open(&url)?;
         data::fill(&db)?;
         race::run(&url, &db, &choice)?;

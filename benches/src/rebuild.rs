@@ -83,16 +83,30 @@ fn program(module: &str) -> String {
     format!("{modules}fn main() {{\n{uses}}}\n")
 }
 
+/// A program, and the dependency that it is written for.
+pub struct Program {
+    pub library: &'static str,
+    pub dependency: &'static str,
+    pub text: String,
+}
+
 pub fn run(rounds: usize) -> Outcome {
+    let programs =
+        LIBRARIES.map(|(library, dependency, module)| Program { library, dependency, text: program(module) });
+    compare("Rebuild", &programs, rounds, "")
+}
+
+/// Prints how long each takes to build. SQLx's macros ask the database at `url`.
+pub fn compare(title: &str, programs: &[Program], rounds: usize, url: &str) -> Outcome {
     let benches = Path::new(env!("CARGO_MANIFEST_DIR"));
     let folder = benches.join("target/rebuild");
-    let mut times = LIBRARIES.map(|_| Vec::new());
+    let mut times = vec![Vec::new(); programs.len()];
     // The first round builds the dependencies too, and does not count.
     for round in 0..=rounds.min(3) {
-        for ((name, dependency, module), times) in LIBRARIES.iter().zip(&mut times) {
-            eprintln!("rebuild with {name} ...");
-            let own = folder.join(name);
-            let name = name.to_lowercase();
+        for (Program { library, dependency, text }, times) in programs.iter().zip(&mut times) {
+            eprintln!("rebuild with {library} ...");
+            let own = folder.join(library);
+            let name = library.to_lowercase();
             if round == 0 {
                 fs::create_dir_all(own.join("src"))?;
                 let package = format!(
@@ -101,21 +115,22 @@ pub fn run(rounds: usize) -> Outcome {
                 fs::write(own.join("Cargo.toml"), package)
                     .and(fs::copy(benches.join("Cargo.lock"), own.join("Cargo.lock")))?;
             }
-            fs::write(own.join("src/main.rs"), program(module))?;
+            fs::write(own.join("src/main.rs"), text)?;
             let mut cargo = Command::new(env!("CARGO"));
             cargo
                 .args(["build", "--quiet"])
                 .current_dir(own)
                 .env("CARGO_INCREMENTAL", "0")
+                .env("DATABASE_URL", url)
                 .env("CARGO_TARGET_DIR", folder.join("target"));
             let (seconds, _) =
                 timed(|| cargo.status()?.success().then_some(()).ok_or_else(|| "the build failed".into()))?;
             times.extend((round > 0).then_some(seconds));
         }
     }
-    println!("\n## Rebuild\n\n| library | seconds |\n|---|--:|");
-    for ((name, ..), times) in LIBRARIES.iter().zip(times) {
-        println!("| {name} | {:.1} |", median(times));
+    println!("\n## {title}\n\n| library | seconds |\n|---|--:|");
+    for (Program { library, .. }, times) in programs.iter().zip(times) {
+        println!("| {library} | {:.1} |", median(times));
     }
     Ok(())
 }
