@@ -69,7 +69,8 @@ fn keys_are_added_chosen_and_removed_and_never_shown() -> Outcome {
     keys.set_primary(new)?;
     let copy = Keyring::import(&format!(" \"{}\"\n", keys.export()?))?;
     assert_eq!((copy.decrypt(&old, "")?, copy.keys(), copy.primary_id()), (b"old".to_vec(), keys.keys(), new));
-    assert!(!format!("{keys:?}").contains("77, "));
+    // A random id may end in 77 too.
+    assert!(!format!("{keys:?}").contains("77, 77"));
     keys.remove_key(1)?;
     refused(keys.decrypt(&old, ""), Crypto, &["no key with the id 1"]);
     refused(Keyring::from_env("ROWSMITH_NO_SUCH_VARIABLE"), Crypto, &["ROWSMITH_NO_SUCH_VARIABLE", "not set"]);
